@@ -1,0 +1,115 @@
+"""Conditions on a region: decide them where it can be done, and ask for the region to be split where not."""
+
+from collections.abc import Callable
+
+import sympy
+from sympy import Basic, Expr, S
+
+from symq.algebra.chart import NEGATIVE, POSITIVE, ZERO, raised, times
+from symq.algebra.nodes import If
+from symq.algebra.region import Fact, Region
+from symq.errors import Unsupported
+
+BRANCHING = (If, sympy.Min, sympy.Max, sympy.Abs)
+BINDING = (sympy.Sum, sympy.Product, sympy.Integral)
+
+
+class Split(Exception):
+    """The answer depends on `fact`. `symq.algebra.cases.explore` catches this and runs both sides."""
+
+    def __init__(self, fact: Fact) -> None:
+        self.fact = fact
+
+
+def decide(condition: Basic, region: Region) -> bool | None:
+    """Whether `condition` holds on all of the region, on none of it, or None if that is not known."""
+    if condition is S.true or condition is S.false or isinstance(condition, bool):
+        return bool(condition)
+    if isinstance(condition, sympy.Not):
+        inner = decide(condition.args[0], region)
+        return None if inner is None else not inner
+    if isinstance(condition, sympy.And | sympy.Or):
+        decisive = isinstance(condition, sympy.Or)
+        parts = [decide(part, region) for part in condition.args]
+        return decisive if decisive in parts else None if None in parts else not decisive
+    fact = _fact(condition)
+    expr = settle(fact.expr, region)
+    if expr.has(*BRANCHING):
+        return None
+    signs = region.signs(expr)
+    return True if signs <= fact.signs else None if signs & fact.signs else False
+
+
+def holds(condition: Basic, region: Region) -> bool:
+    """Whether `condition` holds. Raises Split where that differs over the region."""
+    if (known := decide(condition, region)) is not None:
+        return known
+    if isinstance(condition, sympy.Not):
+        return not holds(condition.args[0], region)
+    if isinstance(condition, sympy.And | sympy.Or):
+        return (all if isinstance(condition, sympy.And) else any)(holds(part, region) for part in condition.args)
+    fact = _fact(condition)
+    expr = resolve(fact.expr, region)
+    signs = region.signs(expr)
+    if signs <= fact.signs or not signs & fact.signs:
+        return signs <= fact.signs
+    direction, factors = region.open_factors(expr)
+    part, power = factors[0]
+    if len(factors) == 1:
+        wanted = frozenset(s for s in (-1, 0, 1) if times(raised(frozenset({s}), power), direction) <= fact.signs)
+        raise Split(Fact(part, wanted))
+    if (0 in fact.signs) != (1 in fact.signs) == (-1 in fact.signs):
+        raise Split(Fact(next(f for f, m in factors if m > 0 and 0 in region.signs(f)), ZERO))
+    raise Split(Fact(part, POSITIVE if 1 in region.signs(part) else NEGATIVE))
+
+
+def _fact(condition: Basic) -> Fact:
+    if not condition.is_Relational:
+        raise Unsupported("a condition must be made of comparisons, 'and', 'or' and 'not'")
+    return Fact.of(condition)
+
+
+def vanishes(expr: Expr, region: Region) -> bool:
+    """Whether `expr` is zero, splitting the region on each factor that can be."""
+    return holds(sympy.Eq(expr, 0, evaluate=False), region)
+
+
+def as_if(expr: Expr) -> Expr:
+    """A min, max or abs as the choice that it makes."""
+    if isinstance(expr, sympy.Abs):
+        return Expr.__new__(If, sympy.Le(expr.args[0], 0, evaluate=False), -expr.args[0], expr.args[0])
+    if isinstance(expr, sympy.Min | sympy.Max):
+        first, second = expr.args[0], expr.func(*expr.args[1:])
+        chosen = (first, second) if isinstance(expr, sympy.Min) else (second, first)
+        return Expr.__new__(If, sympy.Le(first, second, evaluate=False), *chosen)
+    return expr
+
+
+def settle(expr: Expr, region: Region) -> Expr:
+    """`expr` without the choices that the region decides."""
+    return _choose(expr, region, decide, frozenset())
+
+
+def resolve(expr: Expr, region: Region) -> Expr:
+    """`expr` without any choice, apart from those on the index of a sum. Raises Split where one is open."""
+    return _choose(expr, region, holds, frozenset())
+
+
+def _choose(expr: Basic, region: Region, judge: Callable[[Basic, Region], bool | None], bound: frozenset[Expr]) -> Basic:
+    if expr.is_Atom or not expr.has(*BRANCHING):
+        return expr
+    if isinstance(expr, BRANCHING):
+        condition, then, otherwise = as_if(expr).args
+        if not condition.free_symbols & bound:
+            verdict = decide(condition, region)
+            # Where the two sides of a min or max are equal, either choice is right.
+            if verdict is None and not isinstance(expr, If) and decide(condition.lhs >= condition.rhs, region):
+                verdict = False
+            if verdict is None and judge is not decide:
+                verdict = judge(condition, region)
+            if verdict is not None:
+                return _choose(then if verdict else otherwise, region, judge, bound)
+    if isinstance(expr, BINDING):
+        bound = bound | set(expr.variables)
+    arguments = [_choose(argument, region, judge, bound) for argument in expr.args]
+    return expr if all(a is b for a, b in zip(arguments, expr.args, strict=True)) else expr.func(*arguments)

@@ -1,0 +1,190 @@
+"""Candidate ways to write one expression, and the choice of the shortest."""
+
+from collections.abc import Callable, Collection, Iterator
+from functools import lru_cache
+
+from sympy import Add, Basic, Expr, Mul, Pow, Product, Rational, S, Sum, Tuple, exp
+
+from symq.algebra.chart import NEGATIVE, evident_signs
+from symq.algebra.field import Field, Frac, Polynomial, coefficients, collect, degree, factor
+from symq.algebra.monomials import keep_apart, regroup
+from symq.algebra.normal import Positivity, normalize
+from symq.algebra.roots import Root
+
+SMALL = 60
+"""Terms up to which alternative forms are tried."""
+
+LARGE = 400
+"""Terms past which an expression is only cancelled."""
+
+
+@lru_cache(maxsize=20_000)
+def size(expr: Basic) -> int:
+    """Roughly, the number of marks that it takes to write `expr`."""
+    if expr.is_Atom:
+        return 0 if expr is S.NegativeOne else 2 if expr.is_Rational and not expr.is_Integer and abs(expr.p) > 1 else 1
+    if isinstance(expr, Root):
+        return 1
+    return sum(map(size, expr.args)) + (len(expr.args) - 1 if expr.is_Add else 0 if expr.is_Mul or expr.is_Pow else 1)
+
+
+class Writer:
+    """Writes expressions with each factor turned so that `looks_positive` holds of it.
+
+    `positive` is a proof of sign, needed to split a power. Sums are collected in the symbols of `named`.
+    """
+
+    def __init__(self, positive: Positivity, looks_positive: Callable[[Expr], bool], named: Collection[Expr] = ()) -> None:
+        self.positive = positive
+        self.looks_positive = looks_positive
+        self.named = named
+        self._written: dict[Expr, Expr] = {}
+
+    def write(self, expr: Expr) -> Expr:
+        if expr.is_Atom:
+            return expr
+        if expr not in self._written:
+            field, (value,) = normalize([expr], self.positive)
+            self._written[expr] = _Forms(self, field).best(value)
+        return self._written[expr]
+
+    def generator(self, generator: Expr) -> Expr:
+        """A generator with its arguments written in turn."""
+        if generator.is_Atom or isinstance(generator, exp | Root):
+            return generator
+        if generator.is_Pow:
+            return Pow(self._base(generator.base), generator.exp)
+        if isinstance(generator, Sum | Product):
+            return generator.func(self.write(generator.function), *generator.limits)
+        return generator.func(*map(self._argument, generator.args)) if generator.is_Function else generator
+
+    def _base(self, base: Expr) -> Expr:
+        written = self.write(base)
+        return written if written.is_Add or not base.is_Add else base
+
+    def _argument(self, argument: Basic) -> Basic:
+        if isinstance(argument, Tuple):
+            return Tuple(*map(self._argument, argument))
+        if not isinstance(argument, Expr) or argument.is_integer:
+            return argument
+        whole, rest = argument.expand().as_independent(*(s for s in argument.free_symbols if not s.is_integer), as_Add=True)
+        return min(self.write(argument), whole + self.write(rest), key=size)
+
+
+class _Forms:
+    def __init__(self, writer: Writer, field: Field) -> None:
+        self.writer = writer
+        self.field = field
+        self.generators = [writer.generator(g) for g in field.generators]
+        self.special = [i for i, g in enumerate(field.generators) if not g.is_Symbol or g in writer.named]
+
+    def best(self, value: Frac) -> Expr:
+        if not value:
+            return S.Zero
+        if len(value) > LARGE:
+            flip = -1 if evident_signs(value.den, self.field) == NEGATIVE or not self._upright(value.den) else 1
+            return self.field.polynomial(flip * value.num) / self.field.polynomial(flip * value.den)
+        candidates = [(size(product := self.product(value)), product)]
+        if (collected := self.collected(value)) is not None:
+            candidates.append((0.85 * size(collected), collected))
+        elif (inverse := self.collected(1 / value)) is not None:
+            candidates.append((0.85 * size(inverse), 1 / inverse))
+        if len(value) <= SMALL:
+            candidates += [(1.15 * size(split) + 1, split) for split in self.two_parts(value)]
+        return min(candidates, key=lambda candidate: candidate[0])[1]
+
+    def product(self, value: Frac, *, nested: bool = True) -> Expr:
+        """Factored, except where several simple factors are shorter multiplied out, as in 1 − ρ²."""
+        (top, bottom), found = factor(value)
+        factors: list[tuple[Expr, int]] = []
+        for side in (1, -1):
+            simple = [f for f, m in found if m == side and len(f) > 1]
+            if len(simple) > 1:
+                joined = simple[0]
+                for other in simple[1:]:
+                    joined = joined * other
+                if len(joined) <= sum(map(len, simple)) - 1 or _is_geometric(joined):
+                    found = [(f, m) for f, m in found if m != side or len(f) == 1] + [(joined, side)]
+        for part, power in found:
+            if len(part) > 1 and not self._upright(part):
+                part, top = -part, top * (-1) ** abs(power)
+            factors.append((self.polynomial(part, nested=nested), power))
+        if top * bottom < 0:
+            top = self._move_sign_inside(factors, top)
+        return regroup(Rational(top, bottom), factors, self.writer.write, self.writer.positive)
+
+    def _move_sign_inside(self, factors: list[tuple[Expr, int]], top: int) -> int:
+        for i, (part, power) in enumerate(factors):
+            if power % 2 and part.is_Add and any(t.could_extract_minus_sign() for t in part.args):
+                if not self.writer.positive(part) and not self.writer.looks_positive(-part) and power > 0:
+                    factors[i] = (Add(*(keep_apart(*(-t).as_coeff_Mul()) for t in part.args)), power)
+                    return -top
+        return top
+
+    def _upright(self, polynomial: Polynomial) -> bool:
+        signs = {c > 0 for c in polynomial.coeffs()}
+        if len(signs) == 1:
+            return bool(signs.pop())
+        return self.writer.looks_positive(self.field.polynomial(polynomial))
+
+    def polynomial(self, polynomial: Polynomial, *, nested: bool) -> Expr:
+        """Multiplied out, or collected in some of its generators if that is clearly shorter."""
+        if len(polynomial) == 1 and polynomial.total_degree() == 1 and polynomial.leading_coefficient() == 1:
+            return self.generators[[int(e) for e in polynomial.monomial(0)].index(1)]
+        expanded = Add(*(self._monomial(exponents, int(c)) for exponents, c in polynomial.terms()))
+        if not nested or not 2 < len(polynomial) <= SMALL:
+            return expanded
+        used = [i for i in range(len(self.generators)) if degree(polynomial, i) > 0]
+        choices = [[i for i in self.special if i in used], *([i] for i in used if len(used) > 1)]
+        forms = [(0.85 * size(expanded), expanded)]
+        for positions in filter(None, choices):
+            form = Add(*(self.product(Frac(part), nested=False) for part in self._groups(polynomial, positions)))
+            forms.append((size(form), form))
+        return min(forms, key=lambda form: form[0])[1]
+
+    def _groups(self, polynomial: Polynomial, positions: list[int]) -> Iterator[Polynomial]:
+        for exponents, part in collect(polynomial, positions).items():
+            for position, exponent in zip(positions, exponents, strict=True):
+                part = part * self.field.ring.gen(position) ** exponent
+            yield part
+
+    def _monomial(self, exponents: tuple[int, ...], coefficient: int) -> Expr:
+        factors = [(g, int(e)) for g, e in zip(self.generators, exponents, strict=False) if e]
+        if all(g.is_Symbol for g, _ in factors):
+            return Mul(coefficient, *(g**e for g, e in factors))
+        return regroup(Rational(coefficient), factors, self.writer.write, self.writer.positive)
+
+    def collected(self, value: Frac) -> Expr | None:
+        """A sum with one term for each product of exponentials, sums and named pieces, if they allow that."""
+        for positions in (self.special, [i for i in self.special if len(collect(value.den, [i])) == 1]):
+            if positions and len(collect(value.den, positions)) == 1:
+                parts = list(self._groups(value.num, positions))
+                if 1 < len(parts) <= SMALL:
+                    return Add(*(self.product(Frac(part, value.den)) for part in parts))
+        return None
+
+    def two_parts(self, value: Frac) -> Iterator[Expr]:
+        """Sums of two simpler fractions: one pole split off, or the part without an exponential."""
+        below = [(f, m) for f, m in value.den.factor()[1]]
+        for position in range(len(self.generators)):
+            for part in self._parts_in(value, below, position):
+                rest = self.field.reduce(value - part)
+                if part and rest and len(part) + len(rest) <= len(value) + 2:
+                    yield Add(self.product(part), self.product(rest))
+
+    def _parts_in(self, value: Frac, below: list[tuple[Polynomial, int]], position: int) -> Iterator[Frac]:
+        if position in self.special:
+            if value.involves(position) and not coefficients(value.den, position)[0].is_zero():
+                yield value.substitute(position, self.field.zero)
+            return
+        for pole, power in below if len(below) > 1 else ():
+            if power == 1 and degree(pole, position) == 1:
+                rest, slope = coefficients(pole, position)
+                yield (value * Frac(pole)).substitute(position, Frac(-rest, slope)) / Frac(pole)
+
+
+def _is_geometric(polynomial: Polynomial) -> bool:
+    """Whether it is like 1 + ρ + ρ² + ρ³, which reads better than its cyclotomic factors."""
+    return all(c == 1 for c in polynomial.coeffs()) and len(polynomial) == polynomial.total_degree() + 1 and (
+        sum(d > 0 for d in polynomial.degrees()) <= 2 and max(polynomial.degrees()) > 2
+    )

@@ -1,0 +1,95 @@
+"""Write a product of generators as a textbook would: ρ^(k + 1), (cρ)^c, one exponential, (c − 1)!, a binomial."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from itertools import combinations
+
+from sympy import Add, Expr, Mul, Pow, Rational, RisingFactorial, S, binomial, default_sort_key, exp, factorial
+
+from symq.algebra.normal import Positivity
+
+Powers = dict[Expr, Expr]
+
+
+def keep_apart(constant: Rational, rest: Expr) -> Expr:
+    """constant·rest, without the distribution over a sum that SymPy would make."""
+    return Mul(constant, rest, evaluate=False) if rest.is_Add and constant != 1 else constant * rest
+
+
+def regroup(
+    constant: Rational, factors: Iterable[tuple[Expr, int]], inner: Callable[[Expr], Expr], positive: Positivity
+) -> Expr:
+    """The product, with `inner` applied to its exponents and to bases that it forms."""
+    powers: Powers = defaultdict(lambda: S.Zero)
+    for part, multiple in factors:
+        base, exponent = (part.base, part.exp) if part.is_Pow else part.as_base_exp()
+        powers[base] += exponent * multiple
+    growth = powers.pop(S.Exp1, S.Zero)
+    _absorb_into_factorials(powers, positive)
+    _pair_factorials(powers)
+    parts = _group_bases(powers, inner)
+    if growth != 0:
+        parts.append(exp(inner(growth)))
+    coefficient, rest = Mul(*parts).as_coeff_Mul()
+    return keep_apart(constant * coefficient, rest)
+
+
+def _factorials(powers: Powers) -> list[Expr]:
+    return sorted((b for b, e in powers.items() if isinstance(b, factorial) and e in (1, -1)), key=default_sort_key)
+
+
+def _absorb_into_factorials(powers: Powers, positive: Positivity) -> None:
+    for whole in _factorials(powers):
+        side, top = powers.pop(whole), whole.args[0]
+        while True:
+            if powers.get(top + 1, S.Zero) == side:
+                top += 1
+                powers[top] -= side
+            elif powers.get(top, S.Zero) == -side and (side == 1 or positive(top)):
+                powers[top] += side
+                top -= 1
+            else:
+                break
+        powers[factorial(top)] += side
+
+
+def _pair_factorials(powers: Powers) -> None:
+    for top in _factorials(powers):
+        side = powers[top]
+        opposite = [f for f in _factorials(powers) if powers[f] == -side]
+        whole = top.args[0]
+        pair = next((p for p in combinations(opposite, 2) if (whole - p[0].args[0] - p[1].args[0]).expand() == 0), None)
+        below = next((f for f in opposite if (whole - f.args[0]).expand().is_integer), None)
+        if pair:
+            chosen = min((f.args[0] for f in pair), key=lambda argument: len(Add.make_args(argument)))
+            joined, used = binomial(whole, chosen), (top, *pair)
+        elif below is not None and not whole.is_integer and len(Add.make_args(whole)) > len(Add.make_args(below.args[0])):
+            joined, used = RisingFactorial(below.args[0] + 1, (whole - below.args[0]).expand()), (top, below)
+        else:
+            continue
+        powers.update(dict.fromkeys(used, S.Zero))
+        powers[joined] += side
+
+
+def _group_bases(powers: Powers, inner: Callable[[Expr], Expr]) -> list[Expr]:
+    """Bases whose exponents are whole multiples of one expression go under one exponent."""
+    parts, groups = [], defaultdict(list)
+    for base, exponent in powers.items():
+        shift, varying = exponent.expand().as_coeff_Add()
+        if varying == 0:
+            parts.append(Pow(base, shift))
+            continue
+        multiple, unit = varying.as_content_primitive()
+        if not multiple.is_Integer:
+            multiple, unit = S.One, varying
+        if all(term.could_extract_minus_sign() for term in Add.make_args(unit)) or -unit in groups:
+            multiple, unit = -multiple, -unit
+        groups[unit].append((base, multiple, shift))
+    for unit, members in groups.items():
+        shifts = {shift / multiple for _, multiple, shift in members}
+        common = shifts.pop() if len(shifts) == 1 and all(s.is_Integer for s in shifts) else S.Zero
+        side = -1 if all(multiple < 0 and not base.is_Rational for base, multiple, _ in members) else 1
+        joined = Mul(*(base ** (side * multiple) for base, multiple, _ in members))
+        parts.append(Pow(joined, side * inner(unit + common)))
+        parts += [Pow(base, shift - common * multiple) for base, multiple, shift in members]
+    return parts

@@ -1,0 +1,93 @@
+"""Expression nodes that SymPy lacks, and guarded forms of the operations that can explode."""
+
+from collections.abc import Iterable
+from math import lgamma, log, log10
+
+from sympy import Add, Basic, Expr, Mul, Product, S, Sum, Symbol, factorial, false, true
+
+from symq import limits
+from symq.algebra.roots import Root
+from symq.errors import LimitReached
+
+WRITTEN_OUT = 30
+"""The most terms of a symbolic sum that are written one by one."""
+
+
+class If(Expr):
+    """`then` where `condition` holds, else `otherwise`.
+
+    Unlike SymPy's Piecewise it never rewrites its condition, and sums do not pull it out of their terms.
+    """
+
+    is_commutative = True
+
+    def __new__(cls, condition: Basic, then: Basic, otherwise: Basic) -> Expr:
+        then, otherwise = S(then), S(otherwise)
+        if condition is true or condition is True or then == otherwise:
+            return then
+        if condition is false or condition is False:
+            return otherwise
+        return Expr.__new__(cls, condition, then, otherwise)
+
+
+def indicator(condition: Basic) -> Expr:
+    return If(condition, S.One, S.Zero)
+
+
+def is_undefined(expr: Basic) -> bool:
+    return bool(expr.has(S.NaN, S.ComplexInfinity))
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    """`base**exponent`, refused where it would pass a limit."""
+    if exponent.is_Rational and base not in (S.Zero, S.One, S.NegativeOne):
+        if base.is_Rational:
+            too_large = abs(exponent) * log10(max(abs(base.p), base.q)) > limits.DIGITS
+        else:
+            too_large = abs(exponent) > limits.DEGREE
+        if too_large:
+            raise LimitReached(f"a power is too large (limits: {limits.DIGITS} digits, degree {limits.DEGREE})")
+    return base**exponent
+
+
+def guarded_factorial(argument: Expr) -> Expr:
+    if argument.is_Integer and argument > 1:
+        size = min(int(argument), 10 * limits.DIGITS)
+        if lgamma(size + 1) / log(10) > limits.DIGITS:
+            raise LimitReached(f"a factorial is too large (limit: {limits.DIGITS} digits)")
+    return factorial(argument)
+
+
+def at(expr: Expr, index: Expr, value: Expr) -> Expr:
+    """`expr` at one value of the index, with the sums and products that become short written out."""
+    return write_out_short(expr.xreplace({index: S(value)}))
+
+
+def write_out_short(expr: Expr, *, over_roots: bool = False) -> Expr:
+    """`expr` with its short sums and products written out. Sums over a polynomial's roots read better unwritten."""
+
+    def is_short(node: Expr) -> bool:
+        if not isinstance(node, Sum | Product) or len(node.limits) > 1:
+            return False
+        running, first, last = node.limits[0]
+        if not over_roots and any(root.rank == running for root in node.atoms(Root)):
+            return False
+        return bool((last - first).is_Integer and last - first < WRITTEN_OUT)
+
+    def written(node: Expr) -> Expr:
+        running, first, last = node.limits[0]
+        terms = (at(node.function, running, first + i) for i in range(last - first + 1))
+        return (Add if isinstance(node, Sum) else Mul)(*terms)
+
+    return expr.replace(is_short, written) if expr.has(Sum, Product) else expr
+
+
+def by_name(symbols: Iterable[Symbol]) -> list[Symbol]:
+    return sorted(symbols, key=lambda symbol: symbol.name)
+
+
+def unused_name(preferred: Iterable[str], taken: Iterable[str]) -> str:
+    """The first of `preferred` that is not taken, else the first one with a number added."""
+    names, used = list(preferred), set(taken)
+    numbered = (f"{names[0].split('_')[0]}_{i}" for i in range(1, len(used) + 2))
+    return next(name for name in (*names, *numbered) if name not in used)

@@ -1,0 +1,117 @@
+"""Inversion of rational transforms by partial fractions: one routine for Laplace transforms and for sequences."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from math import factorial
+
+import sympy
+from sympy import Add, Dummy, Expr, S, Sum, cos, exp, sin, sqrt
+
+from symq.algebra.cases import Excluded, Reason
+from symq.algebra.chart import NEGATIVE
+from symq.algebra.conditions import vanishes
+from symq.algebra.field import Field, Frac, Polynomial, coefficients, degree
+from symq.algebra.nodes import indicator
+from symq.algebra.normal import canonical, normalize
+from symq.algebra.region import Region
+from symq.algebra.roots import Root
+from symq.errors import Unsupported
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """K(x), its logarithmic derivative, and the real and imaginary parts of K(m + iw)."""
+
+    value: Callable[[Expr], Expr]
+    slope: Callable[[Expr], Expr]
+    parts: Callable[[Expr, Expr], tuple[Expr, Expr]]
+
+
+def inverse_laplace(transform: Expr, s: Expr, t: Expr, region: Region) -> Expr:
+    """The function of t ≥ 0 whose Laplace transform is the given proper rational function of s."""
+    kernel = Kernel(lambda x: exp(x * t), lambda _: t, lambda m, w: (exp(m * t) * cos(w * t), exp(m * t) * sin(w * t)))
+    return _residue_sum(transform, s, kernel, region)
+
+
+def series_coefficient(function: Expr, z: Expr, k: Expr, region: Region) -> Expr:
+    """The coefficient of z^k, for k ≥ 0, in a rational function of z that is finite at 0.
+
+    It is the sum of the residues of f(1/x)·x^(k − 1). A polynomial part of f gives the pole at 0, and single terms.
+    """
+
+    def parts(m: Expr, w: Expr) -> tuple[Expr, Expr]:
+        size, angle = sqrt(canonical(m**2 + w**2)) ** k, k * (S.Pi / 2 - sympy.atan(m / w))
+        return size * cos(angle), size * sin(angle)
+
+    ring, (value, variable) = normalize([region.apply(function), z], region.is_positive)
+    position, early = ring.position[z], []
+    while (excess := degree(value.num, position) - degree(value.den, position)) >= 0:
+        lead = Frac(coefficients(value.num, position)[-1], coefficients(value.den, position)[-1])
+        early.append(ring.expr(lead) * indicator(sympy.Eq(k, excess)))
+        value = value - lead * variable**excess
+    reflected = ring.expr(value.substitute(position, 1 / variable) / variable)
+    return Add(*early, _residue_sum(reflected, z, Kernel(lambda x: x**k, lambda x: k / x, parts), region))
+
+
+def distinct_factors(polynomial: Polynomial, ring: Field, position: int, region: Region) -> list[tuple[Polynomial, int]]:
+    """The irreducible factors in one generator, on a region where no two of their roots meet.
+
+    The region is split where they do. On the thin side the caller, run again, brings a polynomial that factors
+    differently, unless the equality could not be solved for a parameter; then that side is given up.
+    """
+    factors = [(f, int(m)) for f, m in polynomial.factor()[1] if degree(f, position) > 0]
+    name = ring.ring.names()[position]
+    meetings = [f.discriminant(name) for f, _ in factors if degree(f, position) > 1]
+    meetings += [f.resultant(g, name) for (f, _), (g, _) in combinations(factors, 2)]
+    meetings += [coefficients(f, position)[-1] for f, _ in factors]
+    if any(vanishes(ring.polynomial(meeting), region) for meeting in meetings):
+        raise Excluded(Reason.UNSOLVED, Unsupported("two roots coincide here, and symq cannot derive this case"))
+    return factors
+
+
+def _residue_sum(function: Expr, x: Expr, kernel: Kernel, region: Region) -> Expr:
+    """Σ of the residues of function(x)·K(x) at the poles of the function."""
+    pole = Dummy("pole")
+    ring, (value, slope, variable, root) = normalize([region.apply(function), kernel.slope(x), x, pole], region.is_positive)
+    if ring.depending_on(x):
+        raise Unsupported("the transform is not a rational function, so it has no partial fractions")
+    position, terms = ring.position[x], []
+    for part, power in distinct_factors(value.den, ring, position, region):
+        whole = Frac(part)
+        others = (whole - whole.substitute(position, root)) / (variable - root)
+        regular = value * whole**power / others**power
+        for _ in range(power - 1):
+            regular = regular.derivative(position) + regular * slope
+        residue = ring.expr(regular.substitute(position, root) / factorial(power - 1))
+        terms.append(_over_roots([ring.polynomial(c) for c in coefficients(part, position)], residue, pole, kernel, region))
+    return Add(*terms)
+
+
+def _over_roots(polynomial: list[Expr], residue: Expr, pole: Expr, kernel: Kernel, region: Region) -> Expr:
+    def term(root: Expr) -> Expr:
+        return canonical(residue.xreplace({pole: root}), region.is_positive) * kernel.value(root)
+
+    if len(polynomial) == 2:
+        return term(canonical(-polynomial[0] / polynomial[1]))
+    if len(polynomial) > 3:
+        rank = Dummy("i", integer=True)
+        return Sum(term(Root(rank, *polynomial)), (rank, 1, len(polynomial) - 1))
+    c, b, a = polynomial
+    middle, spread = canonical(-b / (2 * a)), canonical((b**2 - 4 * a * c) / (4 * a**2))
+    if region.signs(spread) != NEGATIVE:
+        width = canonical(sqrt(spread), region.is_positive)
+        return term(middle - width) + term(middle + width)
+    width = canonical(sqrt(-spread), region.is_positive)
+    return _conjugate_pair(residue, pole, middle, width, kernel)
+
+
+def _conjugate_pair(residue: Expr, pole: Expr, middle: Expr, width: Expr, kernel: Kernel) -> Expr:
+    """r(x)·K(x) summed over x = middle ± i·width, in real form."""
+    ring, (value, centre, radius, unit) = normalize([residue, middle, width, pole])
+    position = ring.position[pole]
+    ring.relations[position] = (unit**2 + 1).num  # the pole's generator is free now, and serves as i
+    above, below = (value.substitute(position, centre + side * radius * unit) for side in (1, -1))
+    real, imaginary = (ring.expr(ring.reduce(part)) for part in (above + below, (above - below) / unit))
+    cosine, sine = kernel.parts(middle, width)
+    return real * cosine - imaginary * sine

@@ -1,0 +1,72 @@
+"""Points of a region, with small and readable coordinates first. The same call gives the same points."""
+
+from collections.abc import Iterable, Iterator
+from random import Random
+
+from sympy import Expr, Integer, Rational, floor
+
+from symq.algebra.nodes import by_name, is_undefined
+from symq.algebra.numeric import sign_at
+from symq.algebra.region import Region
+from symq.errors import Unsupported
+
+_REALS = [Rational(text) for text in "1 2 3 1/2 4 5 1/3 3/2 1/4 7 2/3 10 3/4 1/5 5/2 1/10 9/10 13 7/3 20 1/20".split()]
+_ATTEMPTS = 400
+
+
+def points(region: Region, symbols: Iterable[Expr], *, generic: bool = False) -> Iterator[dict[Expr, Expr]]:
+    """Distinct points with values for `symbols` and for those of the region.
+
+    With `generic`, real coordinates are unlikely to satisfy any equation by chance, and are not readable.
+    """
+    everything = set(symbols).union(*(fact.expr.free_symbols for fact in region.facts))
+    free = by_name(everything - region.substitution.keys())
+    random, seen = Random(0), set()
+    for attempt in range(_ATTEMPTS if free else 1):
+        reach = 2 + attempt // 3 + 3 * generic
+        point = {symbol: _draw(symbol, reach, random, generic) for symbol in free}
+        if attempt > 40 and attempt % 2 or generic and attempt % 2:
+            point = _through_chart(region, point, random, generic)
+        point |= {symbol: value.xreplace(point) for symbol, value in region.substitution.items()}
+        if (key := tuple(point.values())) not in seen:
+            seen.add(key)
+            if _inside(region, point):
+                yield point
+
+
+def typical_point(region: Region, symbols: Iterable[Expr]) -> dict[Expr, Expr] | None:
+    return next(points(region, symbols, generic=True), None)
+
+
+def _draw(symbol: Expr, reach: int, random: Random, generic: bool) -> Expr:
+    if symbol.is_integer:
+        least = 1 if symbol.is_positive else 0 if symbol.is_nonnegative else -2
+        return Integer(least + generic + random.randrange(min(reach, 40)))
+    if generic:
+        return Rational(random.randrange(20, 400), 97)
+    if symbol.is_positive or reach < 8 or random.random() < 0.7:
+        return random.choice(_REALS[: reach + 1])
+    return Integer(0) if symbol.is_nonnegative else -random.choice(_REALS)
+
+
+def _through_chart(region: Region, point: dict[Expr, Expr], random: Random, generic: bool) -> dict[Expr, Expr]:
+    """A point that meets the inequalities by construction, for a region too narrow to hit by chance."""
+    images = {symbol: region.chart.images.get(symbol, symbol) for symbol in point}
+    slack = dict(point)
+    for image in images.values():
+        for variable in sorted(image.free_symbols - slack.keys(), key=lambda dummy: dummy.dummy_index):
+            slack[variable] = _draw(variable, 6, random, generic) if variable.is_positive else Integer(random.randrange(4))
+    values = {symbol: image.xreplace(slack) for symbol, image in images.items()}
+    return {symbol: floor(value) if symbol.is_integer else value for symbol, value in values.items()}
+
+
+def _inside(region: Region, point: dict[Expr, Expr]) -> bool:
+    for symbol, value in point.items():
+        if is_undefined(value) or any(
+            getattr(symbol, name) and not getattr(value, name) for name in ("is_positive", "is_nonnegative", "is_integer")
+        ):
+            return False
+    try:
+        return all(sign_at(fact.expr, point) in fact.signs for fact in region.facts)
+    except (ZeroDivisionError, Unsupported):
+        return False

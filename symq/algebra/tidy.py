@@ -1,0 +1,239 @@
+"""Formulas and conditions as a textbook writes them.
+
+A formula uses an abbreviation where that makes it no longer, and its factors are turned so that they are positive
+at a typical point of the region: ρ/(1 − ρ), never −λ/(λ − μ). The value never depends on these choices.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import sympy
+from sympy import Add, Basic, Expr, Mul, Rel, S, Symbol
+
+from symq.algebra.chart import ANY, NONZERO, ZERO, times
+from symq.algebra.conditions import BRANCHING
+from symq.algebra.field import Frac, coefficients, degree
+from symq.algebra.forms import LARGE, Writer, size
+from symq.algebra.inequalities import integer_form
+from symq.algebra.nodes import by_name, is_undefined
+from symq.algebra.normal import canonical, normalize
+from symq.algebra.numeric import sign_at
+from symq.algebra.region import Fact, Region
+from symq.algebra.sampling import points
+from symq.errors import Unsupported
+
+
+@dataclass(frozen=True)
+class Abbreviation:
+    """A name for an expression. A `coined` one is symq's own, so it must be explained wherever it is used."""
+
+    symbol: Symbol
+    meaning: Expr
+    coined: bool = False
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression, and the coined names in it, each with its own meaning written tidily."""
+
+    expr: Basic
+    where: tuple[tuple[Symbol, Expr], ...] = ()
+
+    def written_out(self) -> Basic:
+        expr = self.expr
+        for symbol, meaning in self.where:
+            expr = substitute(expr, {symbol: meaning})
+        return expr
+
+
+def substitute(expr: Basic, values: dict[Expr, Expr]) -> Basic:
+    """Like `xreplace`, but a number times a sum stays a product."""
+    if expr in values or expr.is_Atom or not expr.has(*values):
+        return values.get(expr, expr)
+    arguments = [substitute(argument, values) for argument in expr.args]
+    if expr.is_Mul and len(arguments) == 2 and arguments[0].is_Rational and arguments[1].is_Add:
+        return Mul(*arguments, evaluate=False)
+    return expr.func(*arguments)
+
+
+class Tidier:
+    """Tidies on one region. A later abbreviation's meaning may use the names of earlier ones."""
+
+    def __init__(self, region: Region, abbreviations: Sequence[Abbreviation] = ()) -> None:
+        self.region = region
+        self.abbreviations = [a for a in abbreviations if region.apply(a.meaning).free_symbols or a.coined]
+        self.meanings: dict[Expr, Expr] = {}
+        for abbreviation in self.abbreviations:
+            self.meanings[abbreviation.symbol] = region.apply(abbreviation.meaning.xreplace(self.meanings))
+        coined = {a.symbol for a in self.abbreviations if a.coined}
+        self.writer = Writer(self._is_positive, self._looks_positive, coined)
+
+    def _is_positive(self, expr: Expr) -> bool:
+        return bool(expr.is_Symbol and expr.is_positive) or self.region.is_positive(expr.xreplace(self.meanings))
+
+    @cached_property
+    def _typical(self) -> dict[Expr, Expr]:
+        """A point of the region, where possible one at which the user's abbreviations are below 1."""
+        ratios = [self.meanings[a.symbol] for a in self.abbreviations if not a.coined]
+        ratios = [r for r in ratios if r.is_rational_function()]
+        candidates = list(islice(points(self.region, set().union(*(r.free_symbols for r in ratios)), generic=True), 6))
+        return max(candidates, key=lambda p: sum((r.xreplace(p) - 1).is_negative is True for r in ratios), default={})
+
+    def _looks_positive(self, expr: Expr) -> bool:
+        expr = expr.xreplace(self.meanings)
+        point = dict(self._typical)
+        # Names that the region leaves open: late in the alphabet is large, so that μ − λ and N − k are upright.
+        for i, symbol in enumerate(by_name(expr.free_symbols - point.keys())):
+            large = symbol.is_integer and symbol.is_positive
+            point[symbol] = S(7 if large else 2) if symbol.is_integer else sympy.Rational(2 + i, 23)
+        try:
+            if sign := sign_at(expr, point):
+                return sign > 0
+        except (ZeroDivisionError, Unsupported):
+            pass
+        return not expr.could_extract_minus_sign()
+
+    def formula(self, expr: Basic) -> Formula:
+        written = self.expression(expr)
+        if written in self.writer.named:
+            return self._explained(self._meaning(written))
+        return self._explained(written)
+
+    def _meaning(self, symbol: Expr) -> Expr:
+        """The meaning of a coined name, in the names before it and the user's own."""
+        position, meaning = next((i, a.meaning) for i, a in enumerate(self.abbreviations) if a.symbol == symbol)
+        usable = [a for i, a in enumerate(self.abbreviations) if i < position or not a.coined]
+        return self._shortest(self.region.apply(meaning), usable)
+
+    def _explained(self, written: Basic) -> Formula:
+        where, used = [], set(written.free_symbols)
+        for abbreviation in reversed(self.abbreviations):
+            if abbreviation.coined and abbreviation.symbol in used:
+                where.append((abbreviation.symbol, meaning := self._meaning(abbreviation.symbol)))
+                used |= meaning.free_symbols
+        return Formula(written, tuple(where))
+
+    def expression(self, expr: Basic) -> Basic:
+        """A number, a matrix or a condition in its tidy form."""
+        if isinstance(expr, sympy.MatrixBase):
+            return sympy.ImmutableMatrix(expr.applyfunc(self.expression))
+        if not isinstance(expr, Expr):
+            return self.condition(expr)
+        if expr.is_Atom or expr.has(*BRANCHING, sympy.Integral) or expr.is_infinite:
+            return expr
+        return self._shortest(self.region.apply(expr), self.abbreviations)
+
+    def _shortest(self, expr: Expr, abbreviations: Sequence[Abbreviation]) -> Expr:
+        best = self.writer.write(expr)
+        for abbreviation in sorted(abbreviations, key=lambda a: not a.coined):
+            options = [(self.writer.write(option), option) for option in self._rewritings(expr, abbreviation)]
+            if abbreviation.coined and (direct := self._by_name(best, abbreviation)) != best:
+                options.insert(0, (direct, direct))
+            if not options:
+                continue
+            written, option = min(options, key=lambda pair: size(pair[0]))
+            if abbreviation.coined:
+                better = size(written) < size(best) - 1
+            else:
+                fewer = len(written.free_symbols) - len(best.free_symbols)
+                better = size(written) <= size(best) + (4 if fewer < 0 else 3 if fewer == 0 else -3)
+            if better and abbreviation.symbol in written.free_symbols:
+                best, expr = written, option
+        return best
+
+    def _by_name(self, written: Expr, abbreviation: Abbreviation) -> Expr:
+        meaning = self.writer.write(self.region.apply(abbreviation.meaning))
+        return substitute(written, {meaning: abbreviation.symbol})
+
+    def _rewritings(self, expr: Expr, abbreviation: Abbreviation) -> Iterator[Expr]:
+        """`expr` with one generator of the meaning replaced by its value in terms of the name."""
+        meaning = self.region.apply(abbreviation.meaning)
+        if meaning.has(*BRANCHING) or is_undefined(meaning):
+            return
+        field, (value, defined, name) = normalize([expr, meaning, abbreviation.symbol], self._is_positive)
+        if len(value) > LARGE:
+            return
+        equation, plain = (defined - name).num, field.expr(value)
+        solvable = [i for i, g in enumerate(field.generators)
+                    if defined.involves(i) and degree(equation, i) == 1 and not g.is_integer
+                    and not any(defined.involves(j) for j in field.depending_on(g))]
+        opaque = [i for i in solvable if _is_opaque(field.generators[i]) or field.generators[i] in self.writer.named]
+        symbols = [i for i in solvable if field.generators[i].is_Symbol and field.generators[i] not in self.meanings]
+        for position in opaque if opaque or abbreviation.coined else symbols[:3]:
+            if plain.has(field.generators[position]):
+                rest, slope = coefficients(equation, position)
+                rewritten = plain.xreplace({field.generators[position]: field.expr(Frac(-rest, slope))})
+                if not is_undefined(rewritten):
+                    yield rewritten
+
+    def condition(self, condition: Basic) -> Basic:
+        if isinstance(condition, sympy.And | sympy.Or | sympy.Not):
+            return condition.func(*map(self.condition, condition.args))
+        if not condition.is_Relational or condition.has(*BRANCHING):
+            return condition
+        fact = Fact.of(condition)
+        if integer_form(fact.expr):
+            return _integer_relation(fact)
+        own = [a for a in self.abbreviations if not a.coined and a.meaning.is_rational_function()]
+        options = [fact.expr, *(option for a in own for option in self._rewritings(fact.expr, a))]
+        relations = [self._relation(Fact(option, fact.signs)) for option in options]
+        return min(relations, key=lambda r: size(r) + len(r.free_symbols) - 2 * bool(r.free_symbols & self.meanings.keys()))
+
+    def _relation(self, fact: Fact) -> Basic:
+        direction, factors = _EVERYWHERE.open_factors(fact.expr)
+        if not factors:
+            return S(direction <= fact.signs)
+        core, signs = Mul(*(f**m for f, m in factors)), times(fact.signs, direction)
+        if any(m < 0 for _, m in factors) or len(factors) > 1:
+            return Fact(self.writer.write(core), signs).relation()
+        terms = Add.make_args(core.expand())
+        plus = Add(*(t for t in terms if not t.could_extract_minus_sign()))
+        left, right = self.writer.write(plus), self.writer.write((plus - core).expand())
+        if signs in (ZERO, NONZERO):
+            left, right = sorted((left, right), key=lambda side: (side.is_number, size(side), str(side)))
+        elif (1 in signs and not right.is_number) or (left.is_number and not right.is_number):
+            left, right, signs = right, left, times(signs, frozenset({-1}))
+        left, right = self._as_ratios(left, right)
+        return Rel(left, right, Fact(_ANYTHING, signs).relation().rel_op, evaluate=False)
+
+    def _as_ratios(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
+        """a·f < b·g as a/b < g/f, and ρ·f < g as ρ < g/f, where the divisors are positive."""
+        (first, *_), (second, *_) = (
+            [*by_name(f for f in Mul.make_args(side) if f.is_Symbol and not f.is_integer), S.One] for side in (left, right)
+        )
+        named = [f for f in Mul.make_args(left) if f in self.meanings]
+        first, second = (named[0], S.One) if named else (first, second)
+        rest, other = left / first, right / second
+        wanted = not rest.is_number and not other.is_number and (named or 1 not in (first, second))
+        if wanted and _EVERYWHERE.is_positive(rest * second):
+            return first / second, other / rest
+        return left, right
+
+
+_EVERYWHERE = Region()
+_ANYTHING = sympy.Dummy()
+
+
+def _is_opaque(generator: Expr) -> bool:
+    return not (generator.is_Symbol or isinstance(generator, sympy.factorial | sympy.exp)) and (
+        not generator.is_Pow or generator.exp.is_Rational
+    )
+
+
+def _integer_relation(fact: Fact) -> Basic:
+    """An index on the left, and no constant if a strict or a weak sign avoids it: k < c, not c − k − 1 ≥ 0."""
+    row = integer_form(fact.expr) or {}
+    symbols = sorted((s for s in row if s is not S.One), key=lambda s: (bool(s.is_positive), s.name.swapcase()))
+    if not symbols or fact.signs == ANY:
+        return fact.relation()
+    side = 1 if row[symbols[0]] > 0 else -1
+    left, signs = abs(row[symbols[0]]) * symbols[0], times(fact.signs, frozenset({side}))
+    right = left - side * Add(*(c * term for term, c in row.items()))
+    options = [(right, signs)]
+    if signs not in (ZERO, NONZERO):
+        step = sum(signs) * (-1 if 0 in signs else 1)
+        options.append((right + step, signs ^ ZERO))
+    right, signs = min(options, key=lambda option: (size(option[0]), 0 not in option[1]))
+    return Rel(left, canonical(right), Fact(_ANYTHING, signs).relation().rel_op, evaluate=False)

@@ -1,0 +1,1 @@
+"""The one grammar for model files, queries and claims, and the printers whose output it reads back."""

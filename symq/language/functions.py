@@ -1,0 +1,75 @@
+"""The functions of the language: how many arguments each takes, of what kind, and the expression that it makes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import sympy
+from sympy import Basic, Expr
+
+from symq.algebra.nodes import If, guarded_factorial
+from symq.algebra.roots import Root
+from symq.errors import InputError
+from symq.language import queries
+
+
+@dataclass(frozen=True)
+class Signature:
+    """`kinds` has a letter for each argument: a value, a condition, a name or a list.
+
+    A final `+` lets the last one repeat, and a final `?` makes it optional.
+    """
+
+    kinds: str
+    build: Callable[..., Basic]
+    usage: str
+    conditional: bool = False
+
+
+def _derivative(function: Expr, variable: Expr, order: Expr = sympy.S.One) -> Expr:
+    if not order.is_Integer or not 0 < order <= 100:
+        raise InputError("the order of a derivative must be a number from 1 to 100")
+    return sympy.Derivative(function, (variable, order))
+
+
+def _root(polynomial: Expr, variable: Expr, rank: Expr) -> Expr:
+    if not polynomial.is_polynomial(variable) or not polynomial.has(variable):
+        raise InputError(f"root needs a polynomial in {variable}")
+    return Root.of(polynomial, variable, rank)
+
+
+def _over_range(kind: type, name: str) -> Signature:
+    return Signature("vnvv", lambda f, k, a, b: kind(f, (k, a, b)), f"{name}(f, k, a, b)")
+
+
+MATHEMATICS: dict[str, Signature] = {
+    **{name: Signature("v", getattr(sympy, name), f"{name}(x)") for name in ("exp", "log", "sqrt", "floor", "ceiling")},
+    **{name: Signature("v", getattr(sympy, name), f"{name}(x)") for name in ("sin", "cos", "atan")},
+    "abs": Signature("v", sympy.Abs, "abs(x)"),
+    "min": Signature("vv+", sympy.Min, "min(a, b)"),
+    "max": Signature("vv+", sympy.Max, "max(a, b)"),
+    "mod": Signature("vv", sympy.Mod, "mod(a, b)"),
+    "binomial": Signature("vv", lambda n, k: sympy.binomial(n, k, evaluate=False), "binomial(n, k)"),
+    "factorial": Signature("v", guarded_factorial, "factorial(k)"),
+    "rising": Signature("vv", lambda a, k: sympy.RisingFactorial(a, k, evaluate=False), "rising(a, k)"),
+    "besseli": Signature("vv", sympy.besseli, "besseli(order, x)"),
+    "hyper": Signature("llv", sympy.hyper, "hyper([a, …], [b, …], x)"),
+    "root": Signature("vnv", _root, "root(polynomial, x, j)"),
+    "sum": _over_range(sympy.Sum, "sum"),
+    "prod": _over_range(sympy.Product, "prod"),
+    "integral": _over_range(sympy.Integral, "integral"),
+    "diff": Signature("vnv?", _derivative, "diff(f, x)"),
+    "limit": Signature("vnv", lambda f, x, a: sympy.Limit(f, x, a), "limit(f, x, a)"),
+    "if": Signature("cvv", If, "if(condition, a, b)"),
+}
+
+QUERIES: dict[str, Signature] = {
+    "P": Signature("c", queries.Probability, "P(event), such as P(L == 0)", conditional=True),
+    "E": Signature("v", queries.Mean, "E(f), such as E(L)", conditional=True),
+    "Var": Signature("v", queries.Variance, "Var(f), such as Var(L)", conditional=True),
+    "p": Signature("v+", queries.StateProbability, "p(i, j)"),
+    "pgf": Signature("vv", queries.GeneratingFunction, "pgf(L, z)"),
+    "lst": Signature("vv", queries.LaplaceTransform, "lst(W, s)"),
+    "pdf": Signature("vv", queries.Density, "pdf(W, t)"),
+    "rate": Signature("n", queries.EventRate, "rate(event)"),
+    "hit": Signature("c", queries.FirstPassage, "hit(event)"),
+}

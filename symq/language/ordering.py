@@ -1,0 +1,89 @@
+"""The order in which a textbook writes terms and factors, shared by all the printers."""
+
+from typing import Any
+
+import sympy
+from sympy import Add, Expr, Mul, S
+
+from symq.language.names import GREEK
+
+_COUNTS = frozenset("cdijkmnrKLNB")
+_LATE = frozenset("stxz")
+_FIRST_GREEK = ("lambda", "mu")
+
+
+def is_count(symbol: Expr) -> bool:
+    """Whether a symbol is a whole number or, where nothing is known of it, is named like one."""
+    return bool(symbol.is_integer) or (symbol.is_real is None and symbol.name in _COUNTS)
+
+
+def symbol_key(symbol: Expr) -> tuple[Any, ...]:
+    stem, _, subscript = symbol.name.partition("_")
+    if is_count(symbol):
+        group = 0
+    elif stem in GREEK:
+        group = 2 if stem in _FIRST_GREEK else 3
+    else:
+        group = 5 if stem in _LATE else 4 if stem[:1].isupper() or symbol.name == "p_0" else 1
+    return group, stem, len(subscript), subscript
+
+
+def is_negative_term(term: Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_negative)
+
+
+def ordered_terms(expr: Expr) -> list[Expr]:
+    """Rising powers, as in 1 + ρ − ρ², but k + 1 for counts; and a positive term first if there is one."""
+    counting = all(map(is_count, expr.free_symbols)) and not expr.has(sympy.Function, sympy.Sum) and not any(
+        not p.exp.is_Integer for p in expr.atoms(sympy.Pow)
+    )
+    terms = sorted(Add.make_args(expr), key=lambda term: _term_key(term, counting))
+    first = next((i for i, term in enumerate(terms) if not is_negative_term(term)), 0)
+    return [terms[first], *terms[:first], *terms[first + 1 :]]
+
+
+def _term_key(term: Expr, counting: bool) -> tuple[Any, ...]:
+    degree, weight, names = 0, 0, []
+    for part in Mul.make_args(term):
+        base, exponent = (part.base, part.exp) if part.is_Pow else (part, S.One)
+        if base.is_Symbol and exponent.is_Rational:
+            degree += abs(exponent) * (counting or not is_count(base))
+            names.append((symbol_key(base), -exponent))
+        elif isinstance(base, sympy.Sum):
+            weight -= 100
+        elif not part.is_Rational:
+            weight += 1 + (not exponent.is_number) + (len(exponent.args) > 0) / 2
+    if counting:
+        return -degree, is_negative_term(term), sorted(names)
+    lone_count = all(map(is_count, term.free_symbols)) and bool(names) and not weight
+    return weight, degree, not lone_count, sorted(names), str(term) if weight else ""
+
+
+def _factor_key(part: Expr) -> tuple[Any, ...]:
+    base, exponent = (part.base, part.exp) if part.is_Pow else (part, S.One)
+    if base.is_Symbol and exponent.is_Integer:
+        key = symbol_key(base)
+        return (1, key) if key[0] != 4 else (6, key)
+    if base.is_Add and exponent.is_Integer:
+        return 3, len(base.args), sorted(map(symbol_key, base.free_symbols)), str(base)
+    if isinstance(base, sympy.factorial | sympy.binomial):
+        return 2, (len(str(base)),), str(base)
+    if part.is_Pow and base.is_Atom + base.is_Mul + base.is_Add:
+        return (4 if not exponent.is_Rational else 5), str(base)
+    return (9 if isinstance(base, sympy.Sum | sympy.Product | sympy.Integral) else 8 if isinstance(base, sympy.exp) else 7), str(base)
+
+
+def fraction_parts(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
+    """Whether a product is negated, and its factors above and below the line, in order."""
+    coefficient, rest = expr.as_coeff_Mul()
+    if not coefficient.is_Rational:
+        return bool(coefficient.is_negative), [abs(coefficient), *([] if rest == 1 else [rest])], []
+    above, below = [], []
+    for part in Mul.make_args(rest) if rest != 1 else ():
+        if part.is_Pow and all(map(is_negative_term, Add.make_args(part.exp))):
+            below.append(part.base if part.exp == -1 else sympy.Pow(part.base, -part.exp, evaluate=False))
+        else:
+            above.append(part)
+    numbers = [[S(n)] if n != 1 else [] for n in (abs(coefficient.p), coefficient.q)]
+    above, below = (number + sorted(side, key=_factor_key) for number, side in zip(numbers, (above, below), strict=True))
+    return coefficient < 0, above or [S.One], below

@@ -1,0 +1,271 @@
+"""Text to SymPy expressions in plain symbols. Nothing here evaluates text as Python; `scope` gives names meaning."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Any
+
+import sympy
+from lark import Lark, Token, Tree
+from lark.exceptions import UnexpectedInput
+from sympy import Basic, Expr, Rational, S, Symbol
+from sympy.logic.boolalg import Boolean
+
+from symq import limits
+from symq.algebra.nodes import guarded_factorial, is_undefined, power
+from symq.errors import InputError, LimitReached, suggestion
+from symq.language.functions import MATHEMATICS, QUERIES, Signature
+from symq.language.names import GREEK, SUPERSCRIPTS, canonical_name
+from symq.language.queries import AtTime, Quantity
+
+_OPERATORS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}
+_RAISED = str.maketrans(SUPERSCRIPTS + "⁻", "0123456789-")
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What the parser must know of a model to tell a call from a product."""
+
+    queries: frozenset[str] = frozenset()
+    parameters: frozenset[str] = frozenset()
+    real_parameters: frozenset[str] = frozenset()
+    random: frozenset[str] = frozenset()
+    matrices: frozenset[str] = field(default_factory=frozenset)
+
+
+PLAIN = Vocabulary()
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`sides` joined by `relations`, where `condition` holds. `units[i]` is the last printed digit of a number."""
+
+    sides: tuple[Basic, ...]
+    relations: tuple[str, ...]
+    condition: Basic
+    units: tuple[Expr | None, ...]
+
+
+@cache
+def _grammar() -> Lark:
+    return Lark((files(__package__) / "grammar.lark").read_text("utf-8"), parser="lalr", lexer="basic")
+
+
+def parse(text: str, vocabulary: Vocabulary = PLAIN) -> Basic:
+    """An expression or a condition."""
+    body, condition = _tree(text, vocabulary).children
+    if condition is not None:
+        raise InputError("'for' belongs only after a balance equation or a claim")
+    return _Builder(vocabulary).run(body)
+
+
+def parse_statement(text: str, vocabulary: Vocabulary = PLAIN) -> Statement:
+    """A chain of comparisons, kept apart so that each link can be judged."""
+    body, condition = _tree(text, vocabulary).children
+    if body.data != "chain":
+        raise InputError("expected an equation or an inequality, such as E(L) = rho/(1 - rho)")
+    builder, sides = _Builder(vocabulary), body.children[::2]
+    return Statement(
+        tuple(map(builder.run, sides)),
+        tuple(_OPERATORS.get(str(token), str(token)) for token in body.children[1::2]),
+        S.true if condition is None else as_condition(builder.run(condition)),
+        tuple(map(_printed_unit, sides)),
+    )
+
+
+def _printed_unit(side: Tree[Token]) -> Expr | None:
+    tokens: list[Any] = list(side.scan_values(lambda value: value is not None))
+    if side.data in ("number", "negative") and [token.type for token in tokens if token.type != "MINUS"] == ["NUMBER"]:
+        return Rational(10) ** int(Decimal(str(tokens[-1])).as_tuple().exponent)
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _tree(text: str, vocabulary: Vocabulary) -> Any:
+    if re.search(r"[\x00-\x08\x0b\x0c]|[\t\r\n](heta|au|imes|ho|u|frac)\b", text):
+        raise InputError("a backslash was read as an escape; put LaTeX in single quotes, or leave out the backslash")
+    text = re.sub(f"⁻?[{SUPERSCRIPTS}]+", lambda match: f"^({match[0].translate(_RAISED)})", text)
+    # "k != 1" is a comparison, but a factorial can also stand before "==".
+    text = text.replace("!==", "! ==")
+    try:
+        parser = _grammar().parse_interactive()
+        tokens = _with_calls(list(_grammar().lex(text)), vocabulary)
+        for token in tokens:
+            parser.feed_token(token)
+        return parser.feed_eof(tokens[-1] if tokens else None)
+    except UnexpectedInput as error:
+        raise InputError(_syntax_message(text, error)) from None
+
+
+def _syntax_message(text: str, error: Any) -> str:
+    shown = text if len(text) <= 80 else text[:77] + "…"
+    if getattr(error, "token", None) is not None and error.token.type == "$END":
+        return f'"{shown}" ends too early' if text.strip() else "the expression is empty"
+    position = error.pos_in_stream or 0
+    if re.search(r"\d,\d", text[max(0, position - 1) : position + 2]):
+        return f'cannot read "{shown}": write a decimal point, not a decimal comma'
+    return f"cannot read \"{shown}\": unexpected '{text[position]}' at character {position + 1}"
+
+
+def _with_calls(tokens: list[Token], vocabulary: Vocabulary) -> list[Token]:
+    depth = 0
+    for i, token in enumerate(tokens):
+        depth += (token in "([{") - (token in ")]}")
+        if depth > limits.NESTING:
+            raise LimitReached(f"brackets are nested deeper than the limit of {limits.NESTING}")
+        following = tokens[i + 1] if i + 1 < len(tokens) else None
+        if token.type == "NUMBER" and following is not None and following.type == "NUMBER":
+            raise InputError(f"two numbers, {token} and {following}, stand side by side; put an operator between them")
+        if token.type == "NAME" and following in ("(", "[") and _is_call(token, tokens[i + 1 :], vocabulary):
+            tokens[i] = Token.new_borrow_pos("FUNCTION", str(token), token)
+        elif token.type == "NAME" and token.startswith("\\") and canonical_name(token).partition("_")[0] not in GREEK:
+            raise InputError(f"{token} is not a Greek letter, and other LaTeX commands are not read")
+    return tokens
+
+
+def _is_call(token: Token, rest: list[Token], vocabulary: Vocabulary) -> bool:
+    name, depth, inside = canonical_name(token), 0, []
+    for other in rest:
+        depth += (other in "([{") - (other in ")]}")
+        if depth == 0:
+            break
+        inside.append(other)
+    names = {canonical_name(other) for other in inside if other.type == "NAME"}
+    touching = rest[0].start_pos == token.end_pos
+    if name in vocabulary.queries:
+        if name not in vocabulary.parameters or name == "E" or "," in inside or names & vocabulary.random:
+            return True
+        return name in ("p", "rate") and touching and not names & vocabulary.real_parameters
+    if name in vocabulary.random:
+        return touching and not names & vocabulary.random
+    if name in vocabulary.parameters:
+        return False
+    if name in MATHEMATICS or (name in vocabulary.matrices and rest[0] == "["):
+        return True
+    stem = name.partition("_")[0]
+    if "," in inside or (touching and len(stem) > 1 and stem not in GREEK):
+        known = [*MATHEMATICS, *vocabulary.queries]
+        raise InputError(f"there is no function '{token}' (for a product write {token}*(…)){suggestion(name, known)}")
+    return False
+
+
+def as_condition(expr: Basic) -> Basic:
+    if not isinstance(expr, Boolean) or expr.is_Symbol:
+        raise InputError("expected a condition, such as n > 0")
+    return expr
+
+
+def as_value(expr: Basic) -> Expr:
+    if not isinstance(expr, Expr):
+        raise InputError("expected a value, not a condition or a list; if(condition, 1, 0) makes a condition a number")
+    return expr
+
+
+class _Builder:
+    """Turns a parse tree into an expression; each method is named after a rule of the grammar."""
+
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self.vocabulary = vocabulary
+
+    def run(self, tree: Tree[Token]) -> Basic:
+        try:
+            expr = self._build(tree)
+        except RecursionError:
+            raise LimitReached("the expression is nested too deeply") from None
+        except (TypeError, ValueError, ZeroDivisionError) as error:
+            raise InputError(f"the expression has no value ({str(error).strip()})") from None
+        if is_undefined(expr):
+            raise InputError("the expression divides by zero")
+        return expr
+
+    def _build(self, tree: Any) -> Any:
+        return getattr(self, tree.data)(*map(self._build, tree.children)) if isinstance(tree, Tree) else tree
+
+    def number(self, token: Token) -> Expr:
+        _, digits, exponent = Decimal(str(token)).as_tuple()
+        return S(int(Decimal((0, digits, 0)))) * power(S(10), S(int(exponent)))
+
+    def name(self, token: Token) -> Expr:
+        return Symbol(canonical_name(token))
+
+    def infinity(self, _token: Token) -> Expr:
+        return S.Infinity
+
+    def listing(self, *items: Basic | None) -> Basic:
+        return sympy.Tuple(*(as_value(item) for item in items if item is not None))
+
+    def any_of(self, *parts: Basic) -> Basic:
+        return sympy.Or(*map(as_condition, parts))
+
+    def all_of(self, *parts: Basic) -> Basic:
+        return sympy.And(*map(as_condition, parts))
+
+    def negate(self, part: Basic) -> Basic:
+        return sympy.Not(as_condition(part))
+
+    def chain(self, *items: Any) -> Basic:
+        sides, relations = [as_value(side) for side in items[::2]], items[1::2]
+        if "≈" in relations:
+            raise InputError("≈ can only join the two sides of a claim")
+        links = zip(sides, sides[1:], relations, strict=False)
+        return sympy.And(*(sympy.Rel(a, b, _OPERATORS.get(str(op), str(op))) for a, b, op in links))
+
+    def add(self, first: Basic, *rest: Any) -> Expr:
+        signed = (as_value(term) * (1 if op.type == "PLUS" else -1) for op, term in zip(rest[::2], rest[1::2], strict=True))
+        return sympy.Add(as_value(first), *signed)
+
+    def multiply(self, *factors: Basic) -> Expr:
+        return sympy.Mul(*map(as_value, factors))
+
+    def factor(self, value: Basic) -> Basic:
+        return value
+
+    def divisor(self, value: Basic) -> Expr:
+        return 1 / as_value(value)
+
+    def negative(self, _sign: Token, value: Basic) -> Expr:
+        return -as_value(value)
+
+    def positive(self, _sign: Token, value: Basic) -> Expr:
+        return as_value(value)
+
+    def raise_to(self, base: Basic, exponent: Basic) -> Expr:
+        return power(as_value(base), as_value(exponent))
+
+    def factorial(self, value: Basic) -> Expr:
+        return guarded_factorial(as_value(value))
+
+    def arguments(self, *items: Basic | None) -> tuple[Basic | None, ...]:
+        return items
+
+    def subscript(self, token: Token, items: tuple[Any, ...]) -> Basic:
+        name = canonical_name(token)
+        if name not in self.vocabulary.matrices:
+            return self.call(token, items)
+        if len(items) != 3 or items[-1] is not None:
+            raise InputError(f"write {name}[row, column]")
+        return Quantity(Symbol(name), *map(as_value, items[:-1]))
+
+    def call(self, token: Token, items: tuple[Any, ...]) -> Basic:
+        name, (*arguments, given) = canonical_name(token), items
+        if name in self.vocabulary.queries:
+            signature = QUERIES[name]
+        elif name in self.vocabulary.random:
+            signature = Signature("v", lambda time: AtTime(Symbol(name), time), f"{name}(t)")
+        else:
+            signature = MATHEMATICS[name]
+        kinds = "".join(map(_kind, arguments))
+        pattern = signature.kinds.replace("v", "[vn]")
+        if not re.fullmatch(pattern, kinds) or (given is not None and not signature.conditional):
+            raise InputError(f"{token} is written {signature.usage}")
+        return signature.build(*arguments, *([] if given is None else [as_condition(given)]))
+
+
+def _kind(argument: Basic) -> str:
+    if isinstance(argument, Expr):
+        return "n" if argument.is_Symbol else "v"
+    return "l" if isinstance(argument, sympy.Tuple) else "c"

@@ -1,0 +1,203 @@
+"""Expressions as text that `parser` reads back: plain ASCII, or Unicode for a terminal."""
+
+import re
+from collections.abc import Sequence
+
+import sympy
+from flint import fmpz
+from sympy import Basic, Expr, S
+
+from symq.algebra.nodes import If, unused_name
+from symq.algebra.roots import Root
+from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS, stem_and_subscript
+from symq.language.ordering import fraction_parts, is_negative_term, ordered_terms
+from symq.language.queries import AtTime, Conditional, Quantity, Query
+
+FUNCTION_NAMES = {"Min": "min", "Max": "max", "Abs": "abs", "Mod": "mod", "RisingFactorial": "rising"}
+_RANGE_NAMES = {sympy.Sum: "sum", sympy.Product: "prod", sympy.Integral: "integral"}
+
+
+def as_choices(expr: Basic) -> list[tuple[Expr, Basic]]:
+    """The (value, condition) pairs of a Piecewise or of nested Ifs."""
+    if isinstance(expr, sympy.Piecewise):
+        return [(value, condition) for value, condition in expr.args]
+    if isinstance(expr, If):
+        return [(expr.args[1], expr.args[0]), *as_choices(expr.args[2])]
+    return [(expr, S.true)]
+
+
+class TextPrinter:
+    """ASCII with every `*` written. The other printers change the marks and keep this layout."""
+
+    minus = "-"
+    infinity = "oo"
+    relations: dict[str, str] = {}  # noqa: RUF012
+
+    def __call__(self, expr: Basic) -> str:
+        expr = S(expr)
+        if isinstance(expr, sympy.MatrixBase):
+            return self.matrix(expr)
+        if expr.is_Integer and expr >= 0:
+            return str(fmpz(expr.p))  # Python's own conversion refuses long integers
+        if expr.is_Symbol:
+            return self.symbol(expr)
+        if expr.is_Add:
+            first, *rest = ordered_terms(expr)
+            return self(first) + "".join(self._later_term(term) for term in rest)
+        if expr.is_Mul or expr.is_Rational or expr is S.NegativeInfinity or (expr.is_Pow and fraction_parts(expr)[2]):
+            negative, above, below = fraction_parts(expr)
+            return self.minus * bool(negative) + self.fraction(above, below, bool(negative))
+        if expr.is_Pow:
+            return self.square_root(expr.base) if expr.exp is S.Half else self.power(expr.base, expr.exp)
+        if expr.is_Relational:
+            return f"{self(expr.lhs)} {self.relations.get(expr.rel_op, expr.rel_op)} {self(expr.rhs)}"
+        if isinstance(expr, sympy.And | sympy.Or | sympy.Not):
+            return self.logic(expr)
+        return self.special(expr)
+
+    def _later_term(self, term: Expr) -> str:
+        if not is_negative_term(term):
+            return f" + {self(term)}"
+        return f" {self.minus} {self.fraction(*fraction_parts(term)[1:], True)}"
+
+    def special(self, expr: Basic) -> str:
+        if isinstance(expr, If | sympy.Piecewise):
+            return self.choices(as_choices(expr))
+        if isinstance(expr, Query):
+            return self.query(expr)
+        if isinstance(expr, sympy.factorial):
+            return self.operand(expr.args[0]) + "!"
+        if isinstance(expr, sympy.gamma):
+            return self(sympy.factorial(expr.args[0] - 1, evaluate=False))
+        if type(expr) in _RANGE_NAMES:
+            *inner, (index, low, high) = expr.limits
+            return self.over_range(expr, expr.func(expr.function, *inner) if inner else expr.function, index, low, high)
+        if isinstance(expr, sympy.Derivative):
+            variable, order = expr.variable_count[-1]
+            inner = sympy.Derivative(expr.expr, *expr.variable_count[:-1]) if expr.variable_count[1:] else expr.expr
+            return self.derivative(inner, variable, order)
+        if isinstance(expr, Root):
+            x = sympy.Symbol(unused_name("xyw", (s.name for s in expr.free_symbols)))
+            return self.call("root", [expr.polynomial(x), x, expr.rank])
+        if isinstance(expr, sympy.Limit):
+            return self.call("limit", expr.args[:3])
+        if isinstance(expr, sympy.Tuple):
+            return f"[{', '.join(map(self, expr))}]"
+        if expr is S.Exp1:
+            return self.call("exp", [S.One])
+        if expr.args:
+            return self.call(FUNCTION_NAMES.get(expr.func.__name__, expr.func.__name__), expr.args)
+        return self.constant(expr)
+
+    def constant(self, expr: Basic) -> str:
+        known = {S.Infinity: self.infinity, S.Pi: "(4*atan(1))", S.ImaginaryUnit: "sqrt(-1)"}
+        return known.get(expr) or {S.true: "0 < 1", S.false: "1 < 0"}.get(expr) or str(expr)
+
+    def symbol(self, symbol: Expr) -> str:
+        return str(symbol.name)
+
+    def brackets(self, text: str) -> str:
+        return f"({text})"
+
+    def operand(self, expr: Expr) -> str:
+        """`expr` as the base of a power or of a factorial."""
+        tight = expr.is_Symbol or (expr.is_Integer and expr >= 0) or isinstance(expr, Query)
+        tight = tight or (expr.is_Function and not isinstance(expr, sympy.factorial | sympy.exp))
+        return self(expr) if tight else self.brackets(self(expr))
+
+    def factor(self, expr: Expr) -> str:
+        return self.brackets(self(expr)) if expr.is_Add or expr.is_Mul else self(expr)
+
+    def product(self, factors: Sequence[Expr]) -> str:
+        return "*".join(map(self.factor, factors))
+
+    def fraction(self, above: Sequence[Expr], below: Sequence[Expr], _negated: bool) -> str:
+        if not below:
+            return self.product(above)
+        return f"{self.product(above)}/{self.brackets(self.product(below)) if len(below) > 1 else self.product(below)}"
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        return f"{self.operand(base)}^{self(exponent) if exponent.is_Symbol or exponent.is_Integer else f'({self(exponent)})'}"
+
+    def square_root(self, radicand: Expr) -> str:
+        return self.call("sqrt", [radicand])
+
+    def call(self, name: str, arguments: Sequence[Basic]) -> str:
+        return f"{name}({', '.join(map(self, arguments))})"
+
+    def over_range(self, whole: Expr, body: Expr, index: Expr, low: Expr, high: Expr) -> str:
+        index, body = self.renamed(index, body, whole)
+        return self.call(_RANGE_NAMES[type(whole)], [body, index, low, high])
+
+    @staticmethod
+    def renamed(index: Expr, body: Expr, whole: Expr) -> tuple[Expr, Expr]:
+        """A bound variable gets another letter if a free one has its name."""
+        taken = {symbol.name for symbol in whole.free_symbols}
+        if index.name not in taken:
+            return index, body
+        fresh = sympy.Dummy(unused_name("jilnr", {symbol.name for symbol in whole.atoms(sympy.Symbol)}), integer=index.is_integer)
+        return fresh, body.xreplace({index: fresh})
+
+    def derivative(self, function: Expr, variable: Expr, order: Expr) -> str:
+        return self.call("diff", [function, variable] if order == 1 else [function, variable, order])
+
+    def choices(self, pairs: Sequence[tuple[Expr, Basic]]) -> str:
+        (value, condition), *rest = pairs
+        return f"if({self(condition)}, {self(value)}, {self.choices(rest)})" if rest else self(value)
+
+    def word(self, word: str) -> str:
+        return f" {word} "
+
+    def logic(self, expr: Basic) -> str:
+        parts = [self.brackets(self(a)) if isinstance(a, sympy.And | sympy.Or) else self(a) for a in expr.args]
+        if isinstance(expr, sympy.Not):
+            return self.word("not").lstrip() + parts[0]
+        return self.word("and" if isinstance(expr, sympy.And) else "or").join(parts)
+
+    def query(self, query: Expr) -> str:
+        if isinstance(query, Conditional):
+            return f"{query.name}({self(query.subject)}{'' if query.given is S.true else f' | {self(query.given)}'})"
+        if isinstance(query, Quantity):
+            return query.label + (f"[{', '.join(map(self, query.indices))}]" if query.indices else "")
+        if isinstance(query, AtTime):
+            return self.call(self(query.args[0]), query.args[1:])
+        return self.call(query.name, query.args)
+
+    def matrix(self, matrix: sympy.MatrixBase) -> str:
+        return "[" + ", ".join(f"[{', '.join(map(self, row))}]" for row in matrix.tolist()) + "]"
+
+
+class UnicodePrinter(TextPrinter):
+    """Greek letters, raised digits, and products without a sign where that reads back the same."""
+
+    minus = "−"
+    infinity = "∞"
+    relations = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}  # noqa: RUF012
+
+    def constant(self, expr: Basic) -> str:
+        return {S.true: "always", S.false: "never"}.get(expr) or super().constant(expr)
+
+    def symbol(self, symbol: Expr) -> str:
+        stem, subscript = stem_and_subscript(symbol)
+        if subscript.isdigit():
+            return GREEK.get(stem, stem) + subscript.translate(str.maketrans("0123456789", SUBSCRIPTS))
+        return GREEK.get(stem, stem) + (f"_{subscript}" if subscript else "")
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        if exponent.is_Integer:
+            return self.operand(base) + self(exponent).translate(str.maketrans("0123456789", SUPERSCRIPTS))
+        return super().power(base, exponent)
+
+    def product(self, factors: Sequence[Expr]) -> str:
+        text, previous = "", ""
+        for part in map(self.factor, factors):
+            run_together = re.search(r"[A-Za-z]$", previous) and re.match(r"[A-Za-z(]", part)
+            after_exponent = re.search(r"\^(\w+|\(.*\))$|_\w+$", previous)
+            before_word = re.match(r"[A-Za-z]{2}|\d|[eE]", part)
+            needs_dot = previous and (run_together or after_exponent or before_word)
+            text, previous = text + ("·" if needs_dot else "") + part, part
+        return text
+
+
+to_text = TextPrinter()
+to_unicode = UnicodePrinter()

@@ -1,0 +1,90 @@
+"""The questions that can be put to a model, as nodes of a SymPy expression. They only hold their arguments."""
+
+from sympy import Basic, Expr, S
+
+
+class Query(Expr):
+    is_commutative = True
+    name = ""
+
+    def __new__(cls, *arguments: Basic) -> Expr:
+        return Expr.__new__(cls, *map(S, arguments))
+
+
+class Conditional(Query):
+    """A query about `subject`, given an event."""
+
+    def __new__(cls, subject: Basic, given: Basic = S.true) -> Expr:
+        return super().__new__(cls, subject, given)
+
+    @property
+    def subject(self) -> Basic:
+        return self.args[0]
+
+    @property
+    def given(self) -> Basic:
+        return self.args[1]
+
+
+class Probability(Conditional):
+    name = "P"
+
+
+class Mean(Conditional):
+    name = "E"
+
+
+class Variance(Conditional):
+    name = "Var"
+
+
+class StateProbability(Query):
+    name = "p"
+
+
+class Transform(Query):
+    """A function of `point` that describes the law of `variable`."""
+
+    @property
+    def variable(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def point(self) -> Expr:
+        return self.args[1]
+
+
+class GeneratingFunction(Transform):
+    name = "pgf"
+
+
+class LaplaceTransform(Transform):
+    name = "lst"
+
+
+class Density(Transform):
+    name = "pdf"
+
+
+class EventRate(Query):
+    name = "rate"
+
+
+class Quantity(Query):
+    """A named property of a model, such as `throughput`, or with indices an entry of one, such as `R[0, 1]`."""
+
+    @property
+    def label(self) -> str:
+        return str(self.args[0].name)
+
+    @property
+    def indices(self) -> tuple[Expr, ...]:
+        return tuple(self.args[1:])
+
+
+class AtTime(Query):
+    """A random variable at a time."""
+
+
+class FirstPassage(Query):
+    name = "hit"

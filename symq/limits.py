@@ -1,0 +1,19 @@
+"""Sizes past which symq refuses with `LimitReached`. A program may assign to them."""
+
+STATES = 100_000
+"""States that are listed one by one."""
+
+DIGITS = 100_000
+"""Digits of a number written as a power or a factorial."""
+
+DEGREE = 10_000
+"""Whole-number exponent of a symbolic expression."""
+
+TERMS = 200_000
+"""Terms of a sum or a product that is worked out one by one."""
+
+CASES = 600
+"""Branches of one formula."""
+
+NESTING = 60
+"""Depth of brackets in an expression."""

@@ -1,0 +1,51 @@
+"""Models from Python. Each class takes the keys of its file form; a value may be text, a number or a SymPy object."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from symq.models.model import Model
+
+
+class Transitions(Model):
+    """`transitions` are dictionaries with `to`, `rate` and optionally `when` and `event`.
+
+    `state` gives each variable a `(low, high)` tuple or a list of labels.
+    """
+
+    def __init__(self, transitions: Sequence[Mapping[str, Any]], state: Mapping[Any, Any], **keys: Any) -> None:
+        super().__init__({"transitions": transitions, "state": state, **keys})
+
+
+class BirthDeath(Model):
+    """The rates are in terms of a symbol named `n`."""
+
+    def __init__(self, birth: Any, death: Any, capacity: Any = "oo", **keys: Any) -> None:
+        super().__init__({"birth": birth, "death": death, "capacity": capacity, **keys})
+
+
+class Balance(Model):
+    """Each equation is an `Eq` in `p(…)`, or a pair of one and the condition under which it holds."""
+
+    def __init__(self, equations: Sequence[Any], state: Mapping[Any, Any], **keys: Any) -> None:
+        super().__init__({"balance": equations, "state": state, **keys})
+
+
+class Generator(Model):
+    """A finite chain in continuous time."""
+
+    def __init__(self, matrix: Any, **keys: Any) -> None:
+        super().__init__({"generator": matrix, **keys})
+
+
+class TransitionMatrix(Model):
+    """A finite chain in discrete time."""
+
+    def __init__(self, matrix: Any, **keys: Any) -> None:
+        super().__init__({"transition_matrix": matrix, **keys})
+
+
+class Queue(Model):
+    """A queue in Kendall's notation."""
+
+    def __init__(self, kendall: str, **keys: Any) -> None:
+        super().__init__({"queue": kendall, **keys})

@@ -1,0 +1,85 @@
+"""Models given by a generator or a transition matrix."""
+
+from collections.abc import Sequence
+
+import sympy
+from sympy import Add, Expr, S
+
+from symq.algebra.normal import canonical
+from symq.algebra.zero import is_zero
+from symq.errors import InputError
+from symq.language.printing import to_unicode
+from symq.models.chain import Chain, Transition, Variable
+from symq.models.reader import Reader
+
+Entries = list[list[Expr | None]]
+
+
+def entries(reader: Reader, key: str, *, starred: bool) -> Entries:
+    """The entries of a matrix. If `starred`, a diagonal entry may be "*", which is read as None."""
+    rows: Entries = []
+    for i, row in enumerate(reader.matrix(key)):
+        rows.append([])
+        for j, raw in enumerate(row):
+            place = f"{key}, row {i + 1}, column {j + 1}"
+            if isinstance(raw, str) and raw.strip() == "*":
+                if i != j or not starred:
+                    raise InputError('"*" can only stand on the diagonal', key=place)
+                rows[-1].append(None)
+            else:
+                rows[-1].append(S.Zero if isinstance(raw, int) and raw == 0 else reader.rate(raw, place))
+    return rows
+
+
+def _key(reader: Reader) -> str:
+    return "generator" if "generator" in reader.keys else "transition_matrix"
+
+
+def read(reader: Reader) -> Chain:
+    key = _key(reader)
+    shape = len(reader.matrix(key)), len(reader.matrix(key)[0])
+    if shape[0] != shape[1]:
+        raise InputError(f"the matrix must be square, but has {shape[0]} rows and {shape[1]} columns", key=key)
+    # A rate may well be called n, so the entries are read before that name goes to the state.
+    rows, discrete = entries(reader, key, starred=True), key == "transition_matrix"
+    used = {s.name for row in rows for entry in row if entry is not None for s in entry.free_symbols}
+    n = sympy.Dummy("n", integer=True) if "n" in used else reader.symbol("n", key)
+    variable = Variable(n, S.Zero, S(len(rows) - 1))
+    if "states" in reader.keys:
+        if len(labels := reader.get("states", list)) != len(rows):
+            raise InputError(f"there are {len(labels)} labels for {len(rows)} rows", key="states")
+        variable = _labelled(reader, n, labels, used)
+    moves = tuple(
+        Transition(sympy.Eq(n, variable.listing()[i], evaluate=False), (S(variable.listing()[j]),), rate,
+                   key=f"{key}, row {i + 1}, column {j + 1}")
+        for i, row in enumerate(rows)
+        for j, rate in enumerate(row)
+        if i != j and rate is not None and rate != 0
+    )
+    reader.matrices[key] = rows
+    return Chain((variable,), moves, reader.start((variable,)), discrete, keeps_all_states=True)
+
+
+def _labelled(reader: Reader, n: Expr, labels: list[object], used: set[str]) -> Variable:
+    if all(isinstance(label, int) for label in labels) and len(set(labels)) == len(labels):
+        values = tuple(int(str(label)) for label in labels)
+        return Variable(n, S(min(values)), S(max(values)), values)
+    variable = reader.labelled(n, labels, "states", numeric=True)
+    if clash := used & reader.labels.keys():
+        raise InputError(f"{min(clash)} is both a label and a parameter", key="states")
+    return variable
+
+
+def check_rows(chain: Chain, reader: Reader) -> Chain:
+    key = _key(reader)
+    rows, wanted = reader.matrices[key], S(int(chain.discrete))
+    for i, row in enumerate(rows):
+        if not adds_up(row, wanted):
+            flipped = all(adds_up(column, wanted) for column in zip(*rows, strict=True))
+            hint = "; the columns do, so transpose the matrix" if flipped else ""
+            raise InputError(f"row {i + 1} adds up to {to_unicode(canonical(Add(*row)))}, not {wanted}{hint}", key=key)
+    return chain
+
+
+def adds_up(row: Sequence[Expr | None], wanted: Expr) -> bool:
+    return any(entry is None for entry in row) or is_zero(Add(*row) - wanted)

@@ -1,0 +1,196 @@
+"""A model as declared. Building it with values for some parameters gives a `Chain` and the names that go with it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy import Basic, Expr, S, Symbol
+
+from symq.algebra.conditions import decide
+from symq.algebra.region import Region, linear_solutions
+from symq.errors import InputError, located, suggestion
+from symq.language.functions import QUERIES
+from symq.language.names import is_name
+from symq.language.parser import Vocabulary, as_value
+from symq.language.printing import to_unicode
+from symq.models.chain import Chain
+from symq.models.claims import Claim, read_claims
+from symq.models.forms import form_of
+from symq.models.kinds import Kind, counted, counts_in
+from symq.models.namespace import MATRICES, RANDOM, Namespace
+from symq.models.reader import Reader, typed
+from symq.models.scope import Scope, plain
+from symq.models.written import Originals, as_written, name_of
+
+Values = Mapping[Any, Any]
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A model with some parameters bound. `chain` is None for a file of plain identities."""
+
+    chain: Chain | None
+    names: Namespace
+    region: Region
+    conditions: tuple[Basic, ...]
+
+
+class Model:
+    """A declaration: the keys of a model file, whose values may also be SymPy objects."""
+
+    def __init__(self, keys: Mapping[str, Any], file: str | None = None) -> None:
+        self.keys = dict(keys)
+        self.file = file
+        self.originals: Originals = {}
+        self._instances: dict[frozenset[tuple[str, Basic]], Instance] = {}
+        with located(file=file):
+            self.form = form_of(self.keys)
+            self.title: str = typed(self.keys.get("title", ""), str, "title")
+            self.description: str = typed(self.keys.get("description", ""), str, "description")
+            self.claims: tuple[Claim, ...] = read_claims(self.keys.get("claim", []))
+            self._survey()
+
+    def __repr__(self) -> str:
+        return f"<symq model {self.name}>"
+
+    @property
+    def name(self) -> str:
+        return self.title or str(self.keys.get("queue") or "") or (self.file or "Markov chain").rpartition("/")[2]
+
+    def _survey(self) -> None:
+        """Read everything with plain symbols, to learn the parameters and what they count."""
+        self._declared = self._declared_kinds()
+        table = typed(self.keys.get("define", {}), dict, "define")
+        self._defined = {name_of(name, self.originals): raw for name, raw in table.items()}
+        seen: dict[str, Expr] = {}
+        reader = self._reader(Scope({}, {}, lambda name: seen.setdefault(name, plain(name))))
+        chain, conditions = self._read(reader)
+        counts = set().union(*map(counted, reader.counts), counts_in(chain, [chain.size, chain.waiting or S.Zero]) if chain else ())
+        counts |= {name for name, symbol in self.originals.items() if symbol.is_integer}
+        self.kinds = {name: self._declared.get(name, Kind.INTEGER if name in counts else Kind.POSITIVE) for name in seen}
+        self._state_names = set(reader.fixed)
+        self._abbreviated = set(reader.definitions)
+        for name in reader.definitions:
+            with located(key=f"define.{name}"):
+                replace(reader.scope, unknown=plain).resolve(Symbol(name))
+
+    def _declared_kinds(self) -> dict[str, Kind]:
+        kinds = {}
+        for name, kind in typed(self.keys.get("parameters", {}), dict, "parameters").items():
+            choices = [choice.value for choice in Kind]
+            if kind not in choices:
+                raise InputError(f"unknown kind{suggestion(str(kind), choices)}", key=f"parameters.{name}")
+            kinds[name_of(name, self.originals)] = Kind(kind)
+        return kinds
+
+    def _reader(self, scope: Scope) -> Reader:
+        own = frozenset(self._defined) | frozenset(map(str, self.keys.get("state", ()) if isinstance(self.keys.get("state"), dict) else ()))
+        vocabulary = Vocabulary(queries=frozenset(QUERIES), matrices=frozenset(MATRICES) - own)
+        definitions = {}
+        for name, raw in self._defined.items():
+            with located(key=f"define.{name}"):
+                if not is_name(name):
+                    raise InputError("a name is made of letters, digits and _")
+                definitions[name] = _definition(raw, vocabulary, self.originals)
+        return Reader(self.keys, replace(scope, written=definitions | dict(scope.written)), self.originals)
+
+    def _read(self, reader: Reader) -> tuple[Chain | None, list[Basic]]:
+        chain = self.form.read(reader) if self.form else None
+        if chain is not None:
+            first = chain.symbols[0]
+            # L and Lq need not be the model's own names to be usable in its definitions.
+            inner = replace(reader.scope, unknown=lambda name: first if name == "L" else reader.scope.unknown(name))
+            sizes = {}
+            for name in ("L", "Lq"):
+                if name in reader.fixed or name in reader.definitions:
+                    with located(key=f"define.{name}"):
+                        sizes[name] = as_value(inner.resolve(Symbol(name)))
+            fifo = chain.fifo or reader.get("fifo", bool, False)
+            chain = replace(chain, size=sizes.get("L", first), waiting=sizes.get("Lq", chain.waiting), fifo=fifo)
+        assumed = self.keys.get("assume", [])
+        assumed = assumed if isinstance(assumed, list | tuple) else [assumed]
+        conditions = [reader.condition(raw, f"assume[{i}]") for i, raw in enumerate(assumed, 1)]
+        for i, condition in enumerate(conditions, 1):
+            if any(symbol.is_Dummy for symbol in condition.free_symbols):
+                raise InputError("an assumption is about parameters, not about the state", key=f"assume[{i}]")
+            if condition is S.false:
+                raise InputError(f"{assumed[i - 1]} does not hold at these values", key=f"assume[{i}]")
+        return chain, conditions
+
+    def owns(self, name: str) -> bool:
+        """Whether `name` can be given a value: a parameter, or an abbreviation."""
+        return name in self.kinds or name in self._abbreviated
+
+    def build(self, values: Values | None = None) -> Instance:
+        with located(file=self.file):
+            bound = self.bindings(values or {})
+            key = frozenset(bound.items())
+            if key not in self._instances:
+                if len(self._instances) > 64:
+                    self._instances.clear()
+                self._instances[key] = self._build(bound)
+            return self._instances[key]
+
+    def bindings(self, values: Values) -> dict[str, Basic]:
+        """Values for parameters, as written. A value for an abbreviation fixes one of the parameters in it."""
+        given = {}
+        for raw_name, raw in values.items():
+            name = name_of(raw_name)
+            with located(key=name):
+                if not self.owns(name):
+                    raise InputError(f"the model has no such parameter{suggestion(name, self.kinds)}")
+                given[name] = as_value(as_written(raw, originals=self.originals))
+        bound = {name: value for name, value in given.items() if name in self.kinds}
+        for name in given.keys() - bound.keys():
+            scope = self.build(bound).names.scope(lambda other: Kind.POSITIVE.symbol(other))
+            equation = scope.resolve(Symbol(name) - given[name])
+            if equation != 0:
+                solutions = [pair for pair in linear_solutions(equation, Region()) if pair[0].name in self.kinds]
+                if not solutions or any(symbol.is_Dummy for symbol in equation.free_symbols):
+                    raise InputError("this value contradicts the others, or fixes no parameter", key=name)
+                bound[solutions[0][0].name] = as_written(solutions[0][1])
+        return bound
+
+    def _build(self, bound: dict[str, Basic]) -> Instance:
+        kinds = dict(self.kinds)
+        for name, value in bound.items():
+            whole = kinds[name] in (Kind.INTEGER, Kind.COUNT)
+            for symbol in value.free_symbols:
+                if symbol.name in self._state_names:
+                    raise InputError(f"a value cannot depend on the state variable {symbol.name}", key=name)
+                if symbol.name not in self._abbreviated:
+                    kinds.setdefault(symbol.name, self._declared.get(symbol.name, Kind.INTEGER if whole else Kind.POSITIVE))
+        reader = self._reader(Scope({}, bound, lambda name: kinds[name].symbol(name), frozenset(kinds)))
+        values = {name: reader.scope.resolve(Symbol(name)) for name in kinds}
+        for name in bound:
+            kinds[name].check(name, values[name])
+        chain, assumed = self._read(reader)
+        conditions = [kind.range_of(values[name]) for name, kind in kinds.items() if values[name] is not S.Infinity]
+        conditions += [*assumed, *(chain.conditions if chain else ())]
+        conditions += [chain.contains(chain.start)] if chain else []
+        if conditions and conditions[-1] is S.false:
+            raise InputError("the starting state is outside the ranges of the state variables", key="start")
+        parts = tuple(dict.fromkeys(p for c in conditions for p in sympy.And.make_args(c) if p is not S.true))
+        chain = replace(chain, conditions=parts) if chain else None
+        region = (chain or Chain((), (), (), conditions=parts)).region
+        if region.empty or any(decide(part, region) is False for part in parts):
+            raise InputError(f"these conditions cannot all hold: {', '.join(map(to_unicode, parts))}", key="assume")
+        if chain and self.form:
+            chain = self.form.complete(chain, reader)
+        names = Namespace(chain, values, kinds, self._declared, reader.fixed, reader.definitions, self.originals)
+        return Instance(chain, names, region, parts)
+
+
+def _definition(raw: object, vocabulary: Vocabulary, originals: Originals) -> Basic:
+    """A definition may use queries, and may as well use `p` or `P` as a parameter."""
+    try:
+        return as_written(raw, vocabulary, originals)
+    except InputError as error:
+        try:
+            return as_written(raw, originals=originals)
+        except InputError:
+            raise error from None

@@ -1,0 +1,188 @@
+"""The names that a query or a claim about a model can use, and the typing of its free variables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+from sympy import Basic, Dummy, Expr, Symbol
+
+from symq.algebra.conditions import BRANCHING
+from symq.algebra.tidy import Abbreviation, substitute
+from symq.errors import InputError, SymqError, Unsupported, suggestion
+from symq.language.functions import QUERIES
+from symq.language.parser import Vocabulary
+from symq.language.queries import (
+    AtTime,
+    Conditional,
+    Density,
+    EventRate,
+    FirstPassage,
+    GeneratingFunction,
+    LaplaceTransform,
+    Quantity,
+    Query,
+    StateProbability,
+    Transform,
+)
+from symq.models.chain import Chain, Variable
+from symq.models.kinds import Kind, comparisons, counted, summation_bounds, thresholds
+from symq.models.scope import Approach, Scope, Slope, plain
+from symq.models.written import Originals
+
+SIZE, WAITING, FOUND = (Dummy(name, integer=True) for name in ("L", "Lq", "La"))
+SOJOURN, WAIT, BUSY, IDLE = (Dummy(name, real=True) for name in ("W", "Wq", "BP", "IP"))
+DURATIONS = (SOJOURN, WAIT, BUSY, IDLE)
+RANDOM = {symbol.name: symbol for symbol in (SIZE, WAITING, FOUND, *DURATIONS)}
+RANDOM |= {"L_s": SIZE, "Ls": SIZE, "L_q": WAITING, "L_a": FOUND, "W_s": SOJOURN, "Ws": SOJOURN, "W_q": WAIT}
+MATRICES = ("R", "G")
+QUANTITIES = ("throughput", "stable", "decay", *MATRICES)
+_FREE = "free "
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """Expressions in typed symbols, and the free variables that they share."""
+
+    exprs: tuple[Basic, ...]
+    free: dict[Symbol, Kind]
+
+
+@dataclass(frozen=True, eq=False)
+class Namespace:
+    """`values` has each parameter's symbol or bound value; `fixed` has the state variables and the labels."""
+
+    chain: Chain | None
+    values: Mapping[str, Expr]
+    kinds: Mapping[str, Kind]
+    declared: Mapping[str, Kind]
+    fixed: Mapping[str, Expr]
+    definitions: Mapping[str, Basic]
+    originals: Originals
+
+    @cached_property
+    def own(self) -> frozenset[str]:
+        return frozenset({*self.values, *self.fixed, *self.definitions, *self.declared})
+
+    @cached_property
+    def _built_in(self) -> dict[str, Expr]:
+        if self.chain is None:
+            return {}
+        standard = RANDOM | {name: Quantity(Symbol(name)) for name in QUANTITIES}
+        defined_sizes = {"L", "Lq"} & self.definitions.keys() - self.values.keys()
+        return {name: meaning for name, meaning in standard.items() if name not in self.own - defined_sizes}
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        random = {name for name, meaning in {**self.fixed, **self._built_in}.items() if meaning.is_Dummy}
+        counts = {name for name, kind in self.kinds.items() if kind in (Kind.INTEGER, Kind.COUNT)}
+        return Vocabulary(
+            queries=frozenset(QUERIES if self.chain else ()),
+            parameters=self.own - random,
+            real_parameters=frozenset({*self.values, *self.definitions} - counts),
+            random=frozenset(random),
+            matrices=frozenset(MATRICES) & self._built_in.keys(),
+        )
+
+    def scope(self, unknown: Callable[[str], Expr], given: Mapping[str, Basic] | None = None) -> Scope:
+        fixed = {**self.values, **self.fixed, **self._built_in}
+        return Scope(fixed, {**self.definitions, **(given or {})}, unknown, frozenset(self.values))
+
+    @cached_property
+    def abbreviations(self) -> tuple[Abbreviation, ...]:
+        """The definitions that are formulas in the parameters alone."""
+        parameters = set().union(*(value.free_symbols for value in self.values.values()))
+        found = []
+        for name in self.definitions.keys() - self.values.keys():
+            try:
+                meaning = self.scope(plain).resolve(Symbol(name))
+            except SymqError:
+                continue
+            formula = isinstance(meaning, Expr) and not meaning.is_Atom and not meaning.has(Query, Slope, Approach, *BRANCHING)
+            if formula and meaning.free_symbols and meaning.free_symbols <= parameters:
+                found.append(Abbreviation(Symbol(name, positive=bool(meaning.is_positive) or None, real=True), meaning))
+        return tuple(sorted(found, key=lambda a: list(self.definitions).index(a.symbol.name)))
+
+    def resolve(self, written: Sequence[Basic], given: Mapping[str, Basic] | None = None) -> Resolved:
+        """Type the expressions together. `given` has values for free variables."""
+        written = [self._with_free_indices(expr, written) for expr in written]
+        seen: dict[str, Expr] = {}
+        survey = self.scope(lambda name: seen.setdefault(name, plain(name.removeprefix(_FREE))), given)
+        rough = sympy.Tuple(*map(survey.resolve, written))
+        self._check(rough)
+        inferred = self._infer(rough)
+        kinds = {name: self.declared.get(s.name) or inferred.get(s.name, Kind.POSITIVE) for name, s in seen.items()}
+        symbols = {name: kind.symbol(seen[name].name) for name, kind in kinds.items()}
+        exprs = tuple(map(self.scope(symbols.__getitem__, given).resolve, written))
+        return Resolved(exprs, {symbols[name]: kind for name, kind in kinds.items()})
+
+    def _with_free_indices(self, expr: Basic, together: Iterable[Basic]) -> Basic:
+        """In p(n) = (1 − ρ)ρ^n the state variable's name is a free index, except inside P and E."""
+        indices = {s for other in together for p in other.atoms(StateProbability) for s in p.free_symbols}
+        indices &= set().union(*(other.free_symbols for other in together))
+        renaming = {s: Symbol(_FREE + s.name) for s in indices if s.name in self.fixed and self.fixed[s.name].is_Dummy}
+        return expr.xreplace({query: query for query in expr.atoms(Conditional, Transform)} | renaming) if renaming else expr
+
+    def _infer(self, expr: Basic) -> dict[str, Kind]:
+        kinds: dict[str, Kind] = {}
+
+        def assign(kind: Kind, names: Iterable[str]) -> None:
+            kinds.update(dict.fromkeys(names, kind))
+
+        def names_in(parts: Iterable[Basic]) -> set[str]:
+            return {symbol.name for part in parts for symbol in part.free_symbols if not symbol.is_Dummy}
+
+        assign(Kind.REAL, names_in(query.point for query in expr.atoms(GeneratingFunction)))
+        assign(Kind.NONNEGATIVE, names_in(query.point for query in expr.atoms(LaplaceTransform, Density)))
+        assign(Kind.NONNEGATIVE, names_in(d for d in comparisons(expr) if d.has(*DURATIONS)))
+        factorials = (a for f in expr.atoms(sympy.factorial, sympy.binomial) for a in f.args)
+        assign(Kind.INTEGER, summation_bounds(expr).union(*map(counted, factorials)))
+        assign(Kind.INTEGER, set().union(*(counted(p.exp) for p in expr.atoms(sympy.Pow) if p.base in DURATIONS)))
+        indices = [i for p in expr.atoms(StateProbability) for i in p.args]
+        indices += [i for quantity in expr.atoms(Quantity) for i in quantity.indices]
+        assign(Kind.COUNT, thresholds(comparisons(expr), ()).union(*map(counted, indices)))
+        return kinds
+
+    def _check(self, expr: Basic) -> None:
+        if expr.has(AtTime, FirstPassage):
+            raise Unsupported("symq answers questions about the steady state, not about a given time or a first passage")
+        if self.chain is None:
+            if expr.has(Query):
+                raise InputError("a query needs a model, and this file declares none")
+            return
+        outside = expr.xreplace({q: q.point if isinstance(q, Transform) else sympy.S.One for q in expr.atoms(Conditional, Transform)})
+        for symbol in sorted(outside.free_symbols & {*self.chain.symbols, *RANDOM.values()}, key=str):
+            raise InputError(f"{symbol.name} is a random variable; ask for E({symbol.name}) or for a probability P(…)")
+        for query in expr.atoms(Conditional, Transform):
+            subject = query.args[0]
+            if not any(s.is_Dummy for s in subject.free_symbols) and (names := [s for s in subject.free_symbols if s.is_real is None]):
+                name = min(s.name for s in names)
+                raise InputError(f"the model has no random variable {name}{suggestion(name, self.vocabulary.random)}")
+            self._check_labels(query)
+        for rate in expr.atoms(EventRate):
+            if (event := rate.args[0].name) not in self.chain.events:
+                raise InputError(f"no transition has the event {event}{suggestion(event, self.chain.events)}")
+        for p in expr.atoms(StateProbability):
+            if len(p.args) != len(self.chain.variables):
+                raise InputError(f"p takes one index for each state variable: p({', '.join(v.name for v in self.chain.variables)})")
+            for variable, index in zip(self.chain.variables, p.args, strict=True):
+                _check_label(variable, index)
+
+    def _check_labels(self, query: Query) -> None:
+        for variable in self.chain.variables if self.chain else ():
+            equalities = [e for e in query.atoms(sympy.Eq, sympy.Ne) if variable.symbol in e.args]
+            for equality in equalities:
+                _check_label(variable, equality.rhs if equality.lhs == variable.symbol else equality.lhs)
+            if not variable.numeric and query.xreplace(dict.fromkeys(equalities, sympy.true)).has(variable.symbol):
+                raise InputError(f"the values of {variable.name} are labels: compare it with == or !=")
+
+    def in_own_symbols(self, expr: Basic) -> Basic:
+        """`expr` in the SymPy symbols that the caller used."""
+        return substitute(expr, {s: self.originals[s.name] for s in expr.free_symbols if s.name in self.originals})
+
+
+def _check_label(variable: Variable, value: Expr) -> None:
+    if variable.labels and value.is_Symbol and value.is_real is None and (len(value.name) > 1 or not variable.numeric):
+        raise InputError(f"{variable.name} has no label {value.name}{suggestion(value.name, variable.labels)}")

@@ -1,0 +1,183 @@
+"""Typed access to the keys of a declaration, with errors that name the key."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from sympy import Basic, Dummy, Expr, S
+
+from symq.errors import InputError, located, suggestion
+from symq.language.names import canonical_name, is_name
+from symq.language.parser import PLAIN, Vocabulary, as_condition, as_value
+from symq.language.queries import Query
+from symq.models.chain import Equation, Variable
+from symq.models.scope import Scope
+from symq.models.written import Originals, as_written, name_of
+
+_TYPE_NAMES = {str: "text", bool: "true or false", list: "a list", dict: "a table"}
+
+
+def check_keys(table: Mapping[Any, Any], known: Collection[str], prefix: str = "") -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f"unknown key{suggestion(str(key), known)}", key=f"{prefix}{key}")
+
+
+def typed(value: Any, kind: type, key: str) -> Any:
+    if kind is list and isinstance(value, tuple | sympy.MatrixBase) or hasattr(value, "tolist"):
+        value = value.tolist() if hasattr(value, "tolist") else list(value)
+    if not isinstance(value, kind):
+        raise InputError(f"expected {_TYPE_NAMES[kind]}", key=key)
+    return value
+
+
+class Reader:
+    """Reads one declaration. A form declares its state variables and labels here before it reads expressions."""
+
+    def __init__(self, keys: Mapping[str, Any], scope: Scope, originals: Originals) -> None:
+        self.keys = keys
+        self.originals = originals
+        self.fixed: dict[str, Expr] = {}
+        self.definitions: dict[str, Basic] = dict(scope.written)
+        self.scope = replace(scope, fixed=self.fixed, written=self.definitions)
+        self.labels: dict[str, int] = {}
+        self.counts: list[Basic] = []
+        # What a form keeps between reading and completing.
+        self.matrices: dict[str, list[list[Expr | None]]] = {}
+        self.equations: list[Equation] = []
+
+    def get(self, key: str, kind: type, default: Any = None) -> Any:
+        if key not in self.keys:
+            if default is None:
+                raise InputError("this key is missing", key=key)
+            return default
+        return typed(self.keys[key], kind, key)
+
+    def written(self, raw: object, vocabulary: Vocabulary = PLAIN) -> Basic:
+        return as_written(raw, vocabulary, self.originals)
+
+    def _expression(self, raw: object) -> Basic:
+        expr = self.scope.resolve(self.written(raw))
+        if expr.has(Query):
+            raise InputError("a model cannot depend on a query about itself")
+        return expr
+
+    def value(self, raw: object, key: str) -> Expr:
+        with located(key=key):
+            return as_value(self._expression(raw))
+
+    def rate(self, raw: object, key: str) -> Expr:
+        rate = self.value(raw, key)
+        if rate.has(S.Infinity, S.NegativeInfinity) and not rate.has(sympy.Sum) or rate.is_extended_real is False:
+            raise InputError("a rate must be a finite real number", key=key)
+        return rate
+
+    def condition(self, raw: object, key: str) -> Basic:
+        with located(key=key):
+            return as_condition(self._expression(raw))
+
+    def count(self, raw: object, key: str) -> Expr:
+        """A whole number, a symbolic one, or ∞."""
+        value = self.value(raw, key)
+        self.counts.append(value)
+        varying = any(symbol.is_Dummy for symbol in value.free_symbols)
+        if varying or (value.is_number and not value.is_Integer and not value.is_infinite):
+            raise InputError("expected a whole number, a parameter or oo", key=key)
+        return value
+
+    def matrix(self, key: str) -> list[list[Any]]:
+        rows = [typed(row, list, f"{key}, row {i + 1}") for i, row in enumerate(self.get(key, list))]
+        if not rows or not rows[0]:
+            raise InputError("the matrix is empty", key=key)
+        for i, row in enumerate(rows):
+            if len(row) != len(rows[0]):
+                raise InputError(f"row {i + 1} has {len(row)} entries, but row 1 has {len(rows[0])}", key=key)
+        return rows
+
+    def declare(self, name: str, meaning: Expr, key: str) -> None:
+        if name in self.fixed or name in self.definitions:
+            raise InputError(f"the name {name} has two meanings", key=key)
+        self.fixed[name] = meaning
+
+    def symbol(self, name: str, key: str) -> Expr:
+        self.declare(name, symbol := Dummy(name, integer=True), key)
+        return symbol
+
+    def labelled(self, symbol: Expr, raw: list[Any], key: str, *, numeric: bool) -> Variable:
+        """A variable with listed values. A label has one code throughout a model, so that variables can share it."""
+        labels = [str(label) for label in raw]
+        if not labels or len(set(map(canonical_name, labels))) < len(labels):
+            raise InputError("expected a list of different labels", key=key)
+        if not numeric and all(isinstance(label, int) for label in raw):
+            return Variable(symbol, S(min(raw)), S(max(raw)), tuple(sorted(raw)))
+        codes = []
+        for label in map(canonical_name, labels):
+            if label not in self.labels:
+                self.labels[label] = len(self.labels)
+                if is_name(label):
+                    self.declare(label, S(self.labels[label]), key)
+                elif not numeric:
+                    raise InputError(f'the label "{label}" must be a name made of letters, digits and _', key=key)
+            codes.append(self.labels[label])
+        return Variable(symbol, S(min(codes)), S(max(codes)), tuple(codes), tuple(labels), numeric)
+
+    def variables(self) -> tuple[Variable, ...]:
+        """The variables that the key `state` declares."""
+        table = self.get("state", dict)
+        if not table:
+            raise InputError('declare at least one variable, such as n = "0..oo"', key="state")
+        found = []
+        for raw_name, values in table.items():
+            name = name_of(raw_name, self.originals)
+            key = f"state.{name}"
+            if not is_name(name):
+                raise InputError("a name is made of letters, digits and _", key=key)
+            symbol = self.symbol(name, key)
+            if isinstance(values, list):
+                found.append(self.labelled(symbol, values, key, numeric=False))
+            else:
+                found.append(self._ranged(symbol, values, key))
+        return tuple(found)
+
+    def _ranged(self, symbol: Expr, raw: object, key: str) -> Variable:
+        ends = re.split(r"\.\.\.?|…", raw) if isinstance(raw, str) else raw
+        ends = (ends.start, ends.stop - 1) if isinstance(ends, range) and ends.step == 1 else ends
+        if not isinstance(ends, list | tuple) or len(ends) != 2:
+            raise InputError('expected a range such as "0..oo", or a list of labels', key=key)
+        low, high = (self.count(end, key) for end in ends)
+        if low.is_infinite:
+            raise InputError("a range must have a lowest value", key=key)
+        if (high - low).is_extended_negative:
+            raise InputError(f"the range {low}..{high} is empty", key=key)
+        return Variable(symbol, low, high)
+
+    def assignment(self, raw: object, variables: tuple[Variable, ...], key: str) -> dict[Expr, Expr]:
+        """A table that gives values to state variables."""
+        known = {variable.name: variable for variable in variables}
+        table = {name_of(name, self.originals): value for name, value in typed(raw, dict, key).items()}
+        check_keys(table, known, f"{key}.")
+        values = {}
+        for name, value in table.items():
+            variable = known[name]
+            if variable.labels and str(value) in variable.labels:
+                values[variable.symbol] = S(variable.values[variable.labels.index(str(value))])
+                continue
+            if variable.labels and isinstance(value, str) and is_name(value):
+                if canonical_name(value) not in self.fixed.keys() | self.definitions.keys():
+                    raise InputError(f"{name} has no label {value}{suggestion(value, variable.labels)}", key=f"{key}.{name}")
+            values[variable.symbol] = self.value(value, f"{key}.{name}")
+        return values
+
+    def start(self, variables: tuple[Variable, ...]) -> tuple[Expr, ...]:
+        given = self.assignment(self.keys.get("start", {}), variables, "start")
+        return tuple(given.get(v.symbol, S(v.values[0]) if v.values else v.low) for v in variables)
+
+    def is_discrete(self) -> bool:
+        time = self.get("time", str, "continuous")
+        if time not in ("continuous", "discrete"):
+            raise InputError('expected "continuous" or "discrete"', key="time")
+        return bool(time == "discrete")

@@ -1,0 +1,96 @@
+"""What each name means: turns expressions as written, in plain symbols, into expressions in typed ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import sympy
+from sympy import Basic, Dummy, Expr, Symbol
+
+from symq.algebra.nodes import guarded_factorial, is_undefined, power
+from symq.errors import InputError
+from symq.language.queries import EventRate, Quantity
+
+_INDEXED = (sympy.Sum, sympy.Product)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """`fixed` names have a meaning, `written` ones stand for another expression, and `unknown` serves the rest.
+
+    The index of a sum hides any other meaning of its name, except a parameter's inside a definition.
+    """
+
+    fixed: Mapping[str, Expr]
+    written: Mapping[str, Basic]
+    unknown: Callable[[str], Expr]
+    protected: frozenset[str] = frozenset()
+
+    def resolve(self, expr: Basic) -> Basic:
+        try:
+            result = self._resolve(expr, {}, ())
+        except (TypeError, ValueError, ZeroDivisionError) as error:
+            raise InputError(f"the expression has no value here ({str(error).strip()})") from None
+        if is_undefined(result):
+            raise InputError("the expression divides by zero at these values")
+        return result
+
+    def _resolve(self, expr: Basic, bound: Mapping[str, Expr], inside: tuple[str, ...]) -> Basic:
+        if expr.is_Symbol:
+            return self._name(expr.name, bound, inside)
+        if expr.is_Atom or isinstance(expr, EventRate):
+            return expr
+        if isinstance(expr, (*_INDEXED, sympy.Integral)):
+            *inner, (index, low, high) = expr.limits
+            running = Dummy(index.name, integer=True) if isinstance(expr, _INDEXED) else Dummy(index.name, real=True)
+            body = expr.func(expr.function, *inner) if inner else expr.function
+            ends = (self._resolve(end, bound, inside) for end in (low, high))
+            return expr.func(self._resolve(body, {**bound, index.name: running}, inside), (running, *ends))
+        if isinstance(expr, Quantity):
+            return Quantity(expr.args[0], *(self._resolve(index, bound, inside) for index in expr.indices))
+        if isinstance(expr, sympy.Derivative | sympy.Limit):
+            return self._in_variable(expr, bound, inside)
+        arguments = [self._resolve(argument, bound, inside) for argument in expr.args]
+        if expr.is_Pow:
+            return power(*arguments)
+        if isinstance(expr, sympy.binomial | sympy.RisingFactorial):
+            return expr.func(*arguments, evaluate=all(a.is_Rational and abs(a) < 10_000 for a in arguments))
+        return guarded_factorial(*arguments) if isinstance(expr, sympy.factorial) else expr.func(*arguments)
+
+    def _in_variable(self, expr: Expr, bound: Mapping[str, Expr], inside: tuple[str, ...]) -> Expr:
+        """A derivative or a limit. Its variable may be an abbreviation, so it is kept as an expression."""
+        function = self._resolve(expr.args[0], bound, inside)
+        if isinstance(expr, sympy.Limit):
+            return Approach(function, *(self._resolve(argument, bound, inside) for argument in expr.args[1:3]))
+        for variable, order in expr.variable_count:
+            function = Slope(function, self._resolve(variable, bound, inside), order)
+        return function
+
+    def _name(self, name: str, bound: Mapping[str, Expr], inside: tuple[str, ...]) -> Basic:
+        if name in bound:
+            return bound[name]
+        if name in self.fixed:
+            return self.fixed[name]
+        if name not in self.written:
+            return self.unknown(name)
+        if name in inside:
+            raise InputError(f"{name} is defined in terms of itself ({' → '.join((*inside, name))})")
+        visible = {key: value for key, value in bound.items() if key not in self.protected}
+        return self._resolve(self.written[name], visible, (*inside, name))
+
+
+class Slope(Expr):
+    """Slope(f, x, order): a derivative that waits until the queries in f have been answered."""
+
+    is_commutative = True
+
+
+class Approach(Expr):
+    """Approach(f, x, a): a limit that waits until the queries in f have been answered."""
+
+    is_commutative = True
+
+
+def plain(name: str) -> Expr:
+    return Symbol(name)

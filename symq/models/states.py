@@ -1,0 +1,185 @@
+"""List the states of a chain and the moves between them, checking each move against the model's declarations."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+
+import sympy
+from sympy import Add, Basic, Expr, S
+
+from symq import limits
+from symq.algebra.cases import Reason, require
+from symq.algebra.conditions import holds, resolve, vanishes
+from symq.algebra.inequalities import integer_form
+from symq.algebra.nodes import is_undefined, write_out_short
+from symq.algebra.region import Region
+from symq.errors import InputError, LimitReached, Unsupported, located
+from symq.language.printing import to_unicode
+from symq.models.chain import Chain, State, Transition
+
+
+@dataclass(frozen=True)
+class Move:
+    target: State
+    rate: Expr
+    transition: Transition
+
+
+_Reading = Callable[[State], Basic]
+_Rule = tuple[Transition, list[_Reading], _Reading, list[_Reading]]
+
+
+def by_state(expr: Basic, chain: Chain, finish: Callable[[Basic], Basic]) -> _Reading:
+    """`finish` of `expr` at a state, computed once for each value of the variables that `expr` uses."""
+    used = [(i, symbol) for i, symbol in enumerate(chain.symbols) if expr.has(symbol)]
+    known: dict[State, Basic] = {}
+
+    def value(state: State) -> Basic:
+        key = tuple(state[i] for i, _ in used)
+        if key not in known:
+            try:
+                there = expr.xreplace({symbol: S(state[i]) for i, symbol in used})
+            except TypeError:  # SymPy's way to refuse a comparison with an undefined side
+                there = S.NaN
+            if is_undefined(there):
+                raise InputError(f"the expression divides by zero in the state {chain.describe(state)}")
+            known[key] = finish(there)
+        return known[key]
+
+    return value
+
+
+class Mover:
+    """The moves out of any state, on a region of the parameters. It raises Split where they depend on a parameter."""
+
+    def __init__(self, chain: Chain, region: Region) -> None:
+        self.chain = chain
+        self.region = region
+        self._positive: dict[Expr, bool] = {}
+        self._rules: dict[State | None, list[_Rule]] = defaultdict(list)
+        self._inside = [by_state(v.contains(v.symbol), chain, self._truth) for v in chain.variables]
+        for transition in chain.transitions:
+            pinned = self._only_state(transition.guard)
+            guards = [] if pinned else [by_state(g, chain, self._truth) for g in sympy.And.make_args(transition.guard)]
+            targets = [by_state(target, chain, self._value) for target in transition.target]
+            self._rules[pinned].append((transition, guards, by_state(transition.rate, chain, self._value), targets))
+
+    def _only_state(self, guard: Basic) -> State | None:
+        """The state of a guard like n == 3, so that a matrix's entries need not all be tried at each state."""
+        parts = sympy.And.make_args(guard)
+        values = {part.lhs: int(part.rhs) for part in parts if isinstance(part, sympy.Eq) and part.rhs.is_Integer}
+        complete = len(parts) == len(values) and values.keys() == set(self.chain.symbols)
+        return tuple(values[symbol] for symbol in self.chain.symbols) if complete else None
+
+    def _truth(self, condition: Basic) -> bool:
+        return holds(condition, self.region)
+
+    def _value(self, expr: Expr) -> Expr:
+        return expr if expr.is_Rational else write_out_short(self.region.apply(resolve(expr, self.region)))
+
+    def contains(self, state: State) -> bool:
+        return all(inside(state) for inside in self._inside)
+
+    def __call__(self, state: State, *, checked: bool = True) -> list[Move]:
+        moves = []
+        for transition, guards, rate_at, targets in (*self._rules.get(state, ()), *self._rules.get(None, ())):
+            with located(key=transition.key):
+                if all(guard(state) for guard in guards) and self._is_active(rate := rate_at(state), state):
+                    moves.append(Move(self._target([t(state) for t in targets], state, checked), rate, transition))
+        if self.chain.discrete:
+            self._check_total(Add(*(move.rate for move in moves)), state)
+        return moves
+
+    def _is_active(self, rate: Expr, state: State) -> bool:
+        if rate not in self._positive:
+            self._positive[rate] = is_active(rate, self.region, f"in the state {self.chain.describe(state)}")
+        return self._positive[rate]
+
+    def _target(self, values: list[Expr], state: State, checked: bool) -> State:
+        if not all(value.is_Integer for value in values):
+            if any(value.free_symbols for value in values):
+                names = ", ".join(sorted({s.name for value in values for s in value.free_symbols}))
+                raise Unsupported(f"the size of a jump must be a number here; give {names} a value with --set")
+            raise InputError(f"from the state {self.chain.describe(state)} it leads to a value that is not whole")
+        target = tuple(map(int, values))
+        if checked and not self.contains(target):
+            raise leaves_range(self.chain, state, target)
+        return target
+
+    def _check_total(self, total: Expr, state: State) -> None:
+        if total != 1 and -1 in self.region.signs(1 - total):
+            cause = f"the probabilities of leaving the state {self.chain.describe(state)} add up to {to_unicode(total)}, above 1"
+            require(total <= 1, self.region, Reason.INADMISSIBLE, InputError(cause))
+
+
+def leaves_range(chain: Chain, state: Iterable[Expr | int], target: Iterable[Expr | int], key: str | None = None) -> InputError:
+    cause = f"it leaves the declared range, from {chain.describe(list(state))} to {chain.describe(list(target))}"
+    return InputError(f"{cause}; restrict it with 'when'", key=key)
+
+
+def is_active(rate: Expr, region: Region, place: str) -> bool:
+    """Whether a rate is not zero. A rate such as a − b is taken to be positive, and that becomes a condition."""
+    signs = region.signs(rate)
+    if signs in ({0}, {1}):
+        return 1 in signs
+    if any(integer_form(f) and vanishes(f, region) for f, power in region.open_factors(rate)[1] if power > 0):
+        return False
+    error = InputError(f"the rate is negative {place}: {to_unicode(rate)}")
+    if 1 not in signs:
+        raise error
+    require(rate > 0, region, Reason.INADMISSIBLE, error)
+    return True
+
+
+@dataclass(frozen=True)
+class StateGraph:
+    """States in ascending order, and the total rate from each to each other one, by position."""
+
+    states: list[State]
+    rates: list[dict[int, Expr]]
+    can_stay: list[bool]
+
+
+def state_order(chain: Chain) -> Callable[[State], tuple[int, ...]]:
+    return lambda state: tuple(v.values.index(x) if v.values else x for v, x in zip(chain.variables, state, strict=True))
+
+
+def starting_states(chain: Chain, region: Region) -> list[State]:
+    if chain.keeps_all_states and all(v.is_listed for v in chain.variables):
+        if prod(len(v.listing()) for v in chain.variables) > limits.STATES:
+            raise too_many_states()
+        return list(product(*(v.listing() for v in chain.variables)))
+    start = [region.apply(value) for value in chain.start]
+    if not all(value.is_Integer for value in start):
+        raise Unsupported("this method needs a starting state made of numbers; give it values with --set", key="start")
+    return [tuple(map(int, start))]
+
+
+def too_many_states() -> LimitReached:
+    return LimitReached(f"the chain has more states than the limit of {limits.STATES}")
+
+
+def state_graph(chain: Chain, region: Region, most: int | None = None) -> StateGraph:
+    """All the states of a finite chain. Raises LimitReached past `most` of them."""
+    mover, queue = Mover(chain, region), starting_states(chain, region)
+    moves: dict[State, list[Move]] = {state: [] for state in queue}
+    for state in queue:
+        moves[state] = mover(state)
+        for move in moves[state]:
+            if move.target not in moves:
+                moves[move.target] = []
+                queue.append(move.target)
+        if len(queue) > (most or limits.STATES):
+            raise too_many_states()
+    states = sorted(moves, key=state_order(chain))
+    position = {state: i for i, state in enumerate(states)}
+    rates: list[dict[int, Expr]] = [{} for _ in states]
+    for state, row in zip(states, rates, strict=True):
+        for move in moves[state]:
+            if move.target != state:
+                j = position[move.target]
+                row[j] = row[j] + move.rate if j in row else move.rate
+    can_stay = [not chain.discrete or region.signs(1 - Add(*row.values())) != {0} for row in rates]
+    return StateGraph(states, rates, can_stay)
