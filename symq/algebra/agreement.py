@@ -1,12 +1,14 @@
 """The test behind the check of a derivation step."""
 
 from itertools import islice
+from math import comb
 
+from flint import acb
 from sympy import Expr, S
 
-from symq.algebra.numeric import gap_at
+from symq.algebra.numeric import Evaluator, Imprecise, gap_at, refine, value_at
 from symq.algebra.region import Region
-from symq.algebra.sampling import points
+from symq.algebra.sampling import points, typical_point
 from symq.algebra.zero import is_zero
 from symq.errors import Unsupported
 
@@ -35,3 +37,40 @@ def numerically_equal(left: Expr, right: Expr, region: Region, wanted: int = 2) 
         if agreed == wanted:
             break
     return True if agreed else None
+
+
+def agree_at(function: Expr, variable: Expr, point: Expr, wanted: Expr, region: Region) -> bool:
+    """Whether `function` is `wanted` at the point or, if it has a removable singularity there, right beside it."""
+    if not variable.is_Symbol or variable in region.substitution:
+        return True
+    if agree(function.xreplace({variable: point}), wanted, region):
+        return True
+    sample = typical_point(region, (function - wanted).free_symbols | {variable})
+    beside = {**(sample or {}), variable: point + S(10) ** -30}
+    return sample is not None and abs(value_at(function - wanted, beside).approximate) < 1e-15
+
+
+def never_negative(expr: Expr, region: Region) -> bool:
+    """False if `expr` is negative at a sample point."""
+    point = typical_point(region, expr.free_symbols)
+    try:
+        return point is None or gap_at(expr, S.Zero, point) >= 0
+    except (ZeroDivisionError, Unsupported):
+        return True
+
+
+def matches_derivative(function: Expr, variable: Expr, order: int, wanted: Expr, region: Region) -> bool:
+    """Whether a difference quotient of `function` at 0, with a tiny step, is `wanted` at a sample point."""
+    point, step = typical_point(region, (function - wanted).free_symbols - {variable}), S(10) ** -25
+    if point is None:
+        return True
+
+    def gap(evaluate: Evaluator) -> bool:
+        values = (evaluate.with_value(variable, evaluate((j + 1) * step))(function) for j in range(order + 1))
+        difference = sum((-1) ** (order - j) * comb(order, j) * value for j, value in enumerate(values))
+        error = abs(acb(difference / evaluate(step) ** order - evaluate(wanted))) / (1 + abs(acb(evaluate(wanted))))
+        if not error < 1e-12 and not error > 1e-13:
+            raise Imprecise
+        return bool(error < 1e-12)
+
+    return bool(refine(gap, point))

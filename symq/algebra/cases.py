@@ -16,7 +16,7 @@ from sympy import Basic, Expr, S
 
 from symq import limits
 from symq.algebra.conditions import Split, decide, holds
-from symq.algebra.nodes import If, is_undefined
+from symq.algebra.nodes import If, is_undefined, write_out_short
 from symq.algebra.region import Fact, Region
 from symq.algebra.zero import is_zero
 from symq.errors import LimitReached, SymqError
@@ -150,13 +150,21 @@ def _extends(general: Leaf[T], special: Leaf[T], formula: Callable[[T], Expr]) -
     wide, narrow = formula(general.value), formula(special.value)
     if wide == narrow:
         return True
-    if not isinstance(wide, Expr) or special.region.substitution.keys() <= general.region.substitution.keys():
+    if not isinstance(wide, Expr) or wide.is_infinite or narrow.is_infinite:
         return False
     try:
-        there = special.region.apply(wide)
-        return not is_undefined(there) and not there.has(sympy.Sum) and is_zero(there - narrow)
+        there = write_out_short(special.region.apply(wide))
+        return not is_undefined(there) and is_zero(there - narrow) and _is_defined_on(there, special.region)
     except ZeroDivisionError:
         return False
+
+
+def _is_defined_on(expr: Expr, region: Region) -> bool:
+    """Whether no factorial in `expr` can have a pole, and no denominator is a factor that the region lets vanish."""
+    below = {p.base for p in expr.atoms(sympy.Pow) if p.exp.is_negative}
+    factorials = [f.args[0] + 1 for f in expr.atoms(sympy.factorial) if f.free_symbols <= expr.free_symbols and f not in below]
+    simple = [base for base in below if base.free_symbols <= expr.free_symbols and base.is_rational_function()]
+    return all(map(region.is_positive, factorials)) and not any(0 in region.signs(base) for base in simple)
 
 
 def as_expr(tree: Tree[Expr]) -> Expr:
@@ -172,7 +180,7 @@ def function_of(symbol: Expr, compute: Callable[[Region], Expr], region: Region)
     return as_expr(merged(explore(compute, region, only=symbol), lambda value: value))
 
 
-def guarded_leaves(tree: Tree[T], region: Region) -> list[tuple[Basic, Leaf[T]]]:
+def guarded_leaves(tree: Tree[T], region: Region, formula: Callable[[T], Expr]) -> list[tuple[Basic, Leaf[T]]]:
     """Each leaf with a condition that singles it out among the leaves, free of what the rest of it implies."""
 
     def walk(node: Tree[T], path: tuple[Fact, ...]) -> Iterator[tuple[tuple[Fact, ...], Leaf[T]]]:
@@ -183,7 +191,17 @@ def guarded_leaves(tree: Tree[T], region: Region) -> list[tuple[Basic, Leaf[T]]]
             yield from walk(node.yes, (*path, node.fact) if forks else path)
             yield from walk(node.no, (*path, node.fact.negated()) if forks else path)
 
-    return [(_condensed(path, region), leaf) for path, leaf in walk(tree, ())]
+    found: list[tuple[tuple[Fact, ...], Leaf[T]]] = []
+    for path, leaf in walk(tree, ()):
+        # Two leaves with one formula, on the two sides of one fact, need no mention of that fact.
+        for i, (other_path, other) in enumerate(found):
+            differing = set(path) ^ set(other_path) if formula(leaf.value) == formula(other.value) else set()
+            if len(differing) == 2 and {fact.negated() for fact in differing} == differing:
+                found[i] = tuple(fact for fact in path if fact not in differing), other if leaf.region.is_thin else leaf
+                break
+        else:
+            found.append((path, leaf))
+    return [(_condensed(path, region), leaf) for path, leaf in found]
 
 
 def _condensed(path: tuple[Fact, ...], region: Region) -> Basic:

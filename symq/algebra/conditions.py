@@ -79,7 +79,9 @@ def as_if(expr: Expr) -> Expr:
     if isinstance(expr, sympy.Abs):
         return Expr.__new__(If, sympy.Le(expr.args[0], 0, evaluate=False), -expr.args[0], expr.args[0])
     if isinstance(expr, sympy.Min | sympy.Max):
-        first, second = expr.args[0], expr.func(*expr.args[1:])
+        # With the running variable on the left, min(n, c) changes its form after n = c, as a reader expects.
+        first, *others = sorted(expr.args, key=lambda side: not any(s.is_Dummy for s in side.free_symbols))
+        second = expr.func(*others)
         chosen = (first, second) if isinstance(expr, sympy.Min) else (second, first)
         return Expr.__new__(If, sympy.Le(first, second, evaluate=False), *chosen)
     return expr

@@ -1,9 +1,9 @@
 """Candidate ways to write one expression, and the choice of the shortest."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import lru_cache
 
-from sympy import Add, Basic, Expr, Mul, Pow, Product, Rational, S, Sum, Tuple, exp
+from sympy import Add, Basic, Expr, Mul, Pow, Product, Rational, S, Sum, Tuple, exp, hyper
 
 from symq.algebra.chart import NEGATIVE, evident_signs
 from symq.algebra.field import Field, Frac, Polynomial, coefficients, collect, degree, factor
@@ -84,16 +84,28 @@ class _Forms:
         if len(value) > LARGE:
             flip = -1 if evident_signs(value.den, self.field) == NEGATIVE or not self._upright(value.den) else 1
             return self.field.polynomial(flip * value.num) / self.field.polynomial(flip * value.den)
-        candidates = [(size(product := self.product(value)), product)]
-        if (collected := self.collected(value)) is not None:
-            candidates.append((0.85 * size(collected), collected))
-        elif (inverse := self.collected(1 / value)) is not None:
-            candidates.append((0.85 * size(inverse), 1 / inverse))
+        value = self._with_decaying_exponentials(value)
+        candidates = [(size(product := self.product(value, whole=True)), product)]
+        candidates += [(0.85 * size(collected) + 1, collected) for collected in self.collected(value)]
+        if any(degree(value.den, i) > 0 and g.has(Sum, hyper) for i, g in enumerate(self.generators)):
+            candidates += [(0.85 * size(inverse), 1 / inverse) for inverse in self.collected(1 / value)]
         if len(value) <= SMALL:
-            candidates += [(1.15 * size(split) + 1, split) for split in self.two_parts(value)]
+            candidates += [(weight * size(split) + 1, split) for weight, split in self.two_parts(value)]
         return min(candidates, key=lambda candidate: candidate[0])[1]
 
-    def product(self, value: Frac, *, nested: bool = True) -> Expr:
+    def _with_decaying_exponentials(self, value: Frac) -> Frac:
+        """Where eˣ stands below the line, e⁻ˣ becomes the generator: 1 − e⁻ˣ, not (eˣ − 1)/eˣ."""
+        for position, generator in enumerate(self.generators):
+            if isinstance(generator, exp) and degree(value.den, position) > 0:
+                value = value.substitute(position, 1 / Frac(self.field.ring.gen(position)))
+                self.generators[position] = 1 / generator
+        return value
+
+    def _expr(self, polynomial: Polynomial) -> Expr:
+        terms = polynomial.terms()
+        return Add(*(Mul(int(c), *(g ** int(e) for g, e in zip(self.generators, es, strict=False) if e)) for es, c in terms))
+
+    def product(self, value: Frac, *, nested: bool = True, whole: bool = False) -> Expr:
         """Factored, except where several simple factors are shorter multiplied out, as in 1 − ρ²."""
         (top, bottom), found = factor(value)
         factors: list[tuple[Expr, int]] = []
@@ -103,29 +115,30 @@ class _Forms:
                 joined = simple[0]
                 for other in simple[1:]:
                     joined = joined * other
-                if len(joined) <= sum(map(len, simple)) - 1 or _is_geometric(joined):
+                if len(joined) <= sum(map(len, simple)) - 2 or _is_geometric(joined):
                     found = [(f, m) for f, m in found if m != side or len(f) == 1] + [(joined, side)]
         for part, power in found:
             if len(part) > 1 and not self._upright(part):
                 part, top = -part, top * (-1) ** abs(power)
             factors.append((self.polynomial(part, nested=nested), power))
-        if top * bottom < 0:
+        if top * bottom < 0 and whole:
             top = self._move_sign_inside(factors, top)
         return regroup(Rational(top, bottom), factors, self.writer.write, self.writer.positive)
 
     def _move_sign_inside(self, factors: list[tuple[Expr, int]], top: int) -> int:
+        """A formula that can be positive somewhere should not start with a minus."""
         for i, (part, power) in enumerate(factors):
-            if power % 2 and part.is_Add and any(t.could_extract_minus_sign() for t in part.args):
-                if not self.writer.positive(part) and not self.writer.looks_positive(-part) and power > 0:
-                    factors[i] = (Add(*(keep_apart(*(-t).as_coeff_Mul()) for t in part.args)), power)
-                    return -top
+            mixed = part.is_Add and any(term.could_extract_minus_sign() for term in part.args)
+            if mixed and power % 2 and not self.writer.positive(part):
+                factors[i] = (Add(*(_negated(term) for term in part.args)), power)
+                return -top
         return top
 
     def _upright(self, polynomial: Polynomial) -> bool:
         signs = {c > 0 for c in polynomial.coeffs()}
         if len(signs) == 1:
             return bool(signs.pop())
-        return self.writer.looks_positive(self.field.polynomial(polynomial))
+        return self.writer.looks_positive(self._expr(polynomial))
 
     def polynomial(self, polynomial: Polynomial, *, nested: bool) -> Expr:
         """Multiplied out, or collected in some of its generators if that is clearly shorter."""
@@ -138,7 +151,7 @@ class _Forms:
         choices = [[i for i in self.special if i in used], *([i] for i in used if len(used) > 1)]
         forms = [(0.85 * size(expanded), expanded)]
         for positions in filter(None, choices):
-            form = Add(*(self.product(Frac(part), nested=False) for part in self._groups(polynomial, positions)))
+            form = _joined(self.product(Frac(part), nested=False) for part in self._groups(polynomial, positions))
             forms.append((size(form), form))
         return min(forms, key=lambda form: form[0])[1]
 
@@ -154,23 +167,25 @@ class _Forms:
             return Mul(coefficient, *(g**e for g, e in factors))
         return regroup(Rational(coefficient), factors, self.writer.write, self.writer.positive)
 
-    def collected(self, value: Frac) -> Expr | None:
-        """A sum with one term for each product of exponentials, sums and named pieces, if they allow that."""
-        for positions in (self.special, [i for i in self.special if len(collect(value.den, [i])) == 1]):
-            if positions and len(collect(value.den, positions)) == 1:
-                parts = list(self._groups(value.num, positions))
-                if 1 < len(parts) <= SMALL:
-                    return Add(*(self.product(Frac(part, value.den)) for part in parts))
-        return None
+    def collected(self, value: Frac) -> Iterator[Expr]:
+        """Sums with one term for each product of exponentials, sums and named pieces, or for each power of one."""
+        free = [i for i in self.special if value.involves(i) and len(collect(value.den, [i])) == 1]
+        named = [[i] for i in free if self.field.generators[i] in self.writer.named and len(free) > 1]
+        for positions in [free, *named] if free else []:
+            parts = list(self._groups(value.num, positions))
+            if 1 < len(parts) <= SMALL:
+                yield _joined(self.product(Frac(part, value.den)) for part in parts)
 
-    def two_parts(self, value: Frac) -> Iterator[Expr]:
-        """Sums of two simpler fractions: one pole split off, or the part without an exponential."""
+    def two_parts(self, value: Frac) -> Iterator[tuple[float, Expr]]:
+        """Sums of two simpler fractions, each with the weight of its size: one pole split off, or the part without an exponential."""
         below = [(f, m) for f, m in value.den.factor()[1]]
         for position in range(len(self.generators)):
             for part in self._parts_in(value, below, position):
-                rest = self.field.reduce(value - part)
+                rest = value - part
                 if part and rest and len(part) + len(rest) <= len(value) + 2:
-                    yield Add(self.product(part), self.product(rest))
+                    parts = self.product(part), self.product(rest)
+                    clear = position in self.special or all(map(self.writer.positive, parts))
+                    yield 1.6 if not clear else 0.95 if position in self.special else 1.1, _joined(parts)
 
     def _parts_in(self, value: Frac, below: list[tuple[Polynomial, int]], position: int) -> Iterator[Frac]:
         if position in self.special:
@@ -188,3 +203,14 @@ def _is_geometric(polynomial: Polynomial) -> bool:
     return all(c == 1 for c in polynomial.coeffs()) and len(polynomial) == polynomial.total_degree() + 1 and (
         sum(d > 0 for d in polynomial.degrees()) <= 2 and max(polynomial.degrees()) > 2
     )
+
+
+def _negated(term: Expr) -> Expr:
+    constant, rest = term.as_coeff_Mul()
+    return keep_apart(-constant, rest)
+
+
+def _joined(terms: Iterable[Expr]) -> Expr:
+    """A sum in which no term is a bare −(a + b)."""
+    pairs = (term.as_coeff_Mul() for term in terms)
+    return Add(*(Add(*map(_negated, rest.args)) if c == -1 and rest.is_Add else keep_apart(c, rest) for c, rest in pairs))

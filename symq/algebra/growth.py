@@ -29,6 +29,8 @@ def ratio_limit(ratio: Expr, index: Expr, region: Region) -> tuple[Expr, Expr | 
 
     L may be 0 or ∞. The ratio may be made of powers of the index and of constants raised to the index.
     """
+    if index not in ratio.free_symbols:
+        return ratio, S.Zero
     ring, (value, _) = normalize([region.apply(ratio), index], region.is_positive)
     if not value:
         return S.Zero, None
@@ -38,7 +40,8 @@ def ratio_limit(ratio: Expr, index: Expr, region: Region) -> tuple[Expr, Expr | 
     (top_base, top_terms), (bottom_base, bottom_terms) = top, bottom
     if not vanishes(top_base - bottom_base, region):
         return (S.Zero if holds(top_base < bottom_base, region) else S.Infinity), None
-    top_order, bottom_order = max(top_terms), max(bottom_terms)
+    bottom_order = _order(bottom_terms, None, region)
+    top_order = _order(top_terms, bottom_order, region)
     if top_order != bottom_order:
         return (S.Zero if top_order < bottom_order else S.Infinity), None
     limit = canonical(top_terms[top_order] / bottom_terms[top_order])
@@ -72,7 +75,15 @@ def _leading(polynomial: Polynomial, ring: Field, index: Expr, region: Region) -
     for other, other_terms in groups[1:]:
         if holds(other > base, region):
             base, terms = other, other_terms
-    return base, {order: c for order, c in terms.items() if order < max(terms) or not vanishes(c, region)}
+    return base, terms
+
+
+def _order(terms: dict[Expr, Expr], enough: Expr | None, region: Region) -> Expr:
+    """The highest power with a coefficient that is not zero; up to `enough`, whether it is makes no difference."""
+    for order in sorted(terms, reverse=True):
+        if (enough is not None and order <= enough) or not vanishes(terms[order], region):
+            return order
+    return S.NegativeInfinity
 
 
 def _limit_by_sympy(ratio: Expr, index: Expr) -> Expr:

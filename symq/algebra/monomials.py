@@ -90,6 +90,6 @@ def _group_bases(powers: Powers, inner: Callable[[Expr], Expr]) -> list[Expr]:
         common = shifts.pop() if len(shifts) == 1 and all(s.is_Integer for s in shifts) else S.Zero
         side = -1 if all(multiple < 0 and not base.is_Rational for base, multiple, _ in members) else 1
         joined = Mul(*(base ** (side * multiple) for base, multiple, _ in members))
-        parts.append(Pow(joined, side * inner(unit + common)))
+        parts.append(Pow(joined, inner(side * (unit + common))))
         parts += [Pow(base, shift - common * multiple) for base, multiple, shift in members]
     return parts

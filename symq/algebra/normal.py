@@ -198,7 +198,7 @@ class _Normalizer:
                 bases.append((-f, m))
                 rest *= S.NegativeOne**m
             elif freely:
-                flip = f.as_coeff_Add()[0] < 0
+                flip = bool(f.as_coeff_Add()[0] < 0)
                 bases.append((-f if flip else f, m))
                 rest *= S.NegativeOne ** (m * flip)
             else:

@@ -115,7 +115,7 @@ class Region:
         solutions = linear_solutions(equation, self)
         if not solutions:
             return False
-        symbol, value = next((pair for pair in solutions if self.is_positive(pair[1])), solutions[0])
+        symbol, value = min(solutions, key=lambda pair: (bool(pair[0].is_integer), not pair[1].is_polynomial(), not pair[0].is_integer and not self.is_positive(pair[1])))
         self.substitution = {s: canonical(v.xreplace({symbol: value})) for s, v in self.substitution.items()}
         self.substitution[symbol] = value
         self._stated, self._rows, self._bounds = {}, (), ()

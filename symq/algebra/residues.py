@@ -115,3 +115,14 @@ def _conjugate_pair(residue: Expr, pole: Expr, middle: Expr, width: Expr, kernel
     real, imaginary = (ring.expr(ring.reduce(part)) for part in (above + below, (above - below) / unit))
     cosine, sine = kernel.parts(middle, width)
     return real * cosine - imaginary * sine
+
+
+def taylor_coefficient(function: Expr, x: Expr, order: int, region: Region) -> Expr:
+    """One coefficient at 0 of a rational function of x, by long division."""
+    ring, (value, _) = normalize([function, x], region.is_positive)
+    above, below = ([Frac(c) for c in coefficients(side, ring.position[x])] for side in (value.num, value.den))
+    found: list[Frac] = []
+    for n in range(order + 1):
+        known = ring.total(b * c for b, c in zip(below[1:], reversed(found), strict=False))
+        found.append(ring.reduce(((above[n] if n < len(above) else ring.zero) - known) / below[0]))
+    return ring.expr(found[-1])

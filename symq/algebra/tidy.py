@@ -12,7 +12,7 @@ from itertools import islice
 import sympy
 from sympy import Add, Basic, Expr, Mul, Rel, S, Symbol
 
-from symq.algebra.chart import ANY, NONZERO, ZERO, times
+from symq.algebra.chart import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, times
 from symq.algebra.conditions import BRANCHING
 from symq.algebra.field import Frac, coefficients, degree
 from symq.algebra.forms import LARGE, Writer, size
@@ -133,7 +133,7 @@ class Tidier:
                 options.insert(0, (direct, direct))
             if not options:
                 continue
-            written, option = min(options, key=lambda pair: size(pair[0]))
+            written, option = min(options, key=lambda pair: size(pair[0]) + 4 * pair[0].has(1 / abbreviation.symbol))
             if abbreviation.coined:
                 better = size(written) < size(best) - 1
             else:
@@ -188,6 +188,11 @@ class Tidier:
         core, signs = Mul(*(f**m for f, m in factors)), times(fact.signs, direction)
         if any(m < 0 for _, m in factors) or len(factors) > 1:
             return Fact(self.writer.write(core), signs).relation()
+        for name in core.free_symbols & self.meanings.keys():
+            line = core.as_poly(name)
+            if line is not None and line.degree() == 1 and (slope := _EVERYWHERE.signs(line.nth(1))) in (POSITIVE, NEGATIVE):
+                bound = self.writer.write(-line.nth(0) / line.nth(1))
+                return Rel(name, bound, Fact(_ANYTHING, times(signs, slope)).relation().rel_op, evaluate=False)
         terms = Add.make_args(core.expand())
         plus = Add(*(t for t in terms if not t.could_extract_minus_sign()))
         left, right = self.writer.write(plus), self.writer.write((plus - core).expand())
@@ -199,14 +204,12 @@ class Tidier:
         return Rel(left, right, Fact(_ANYTHING, signs).relation().rel_op, evaluate=False)
 
     def _as_ratios(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
-        """a·f < b·g as a/b < g/f, and ρ·f < g as ρ < g/f, where the divisors are positive."""
+        """a·f < b·g as a/b < g/f, where the divisors are positive."""
         (first, *_), (second, *_) = (
             [*by_name(f for f in Mul.make_args(side) if f.is_Symbol and not f.is_integer), S.One] for side in (left, right)
         )
-        named = [f for f in Mul.make_args(left) if f in self.meanings]
-        first, second = (named[0], S.One) if named else (first, second)
         rest, other = left / first, right / second
-        wanted = not rest.is_number and not other.is_number and (named or 1 not in (first, second))
+        wanted = not rest.is_number and not other.is_number and 1 not in (first, second)
         if wanted and _EVERYWHERE.is_positive(rest * second):
             return first / second, other / rest
         return left, right

@@ -63,7 +63,7 @@ def _factor_key(part: Expr) -> tuple[Any, ...]:
     base, exponent = (part.base, part.exp) if part.is_Pow else (part, S.One)
     if base.is_Symbol and exponent.is_Integer:
         key = symbol_key(base)
-        return (1, key) if key[0] != 4 else (6, key)
+        return {4: 6, 5: 3.5}.get(key[0], 1), key
     if base.is_Add and exponent.is_Integer:
         return 3, len(base.args), sorted(map(symbol_key, base.free_symbols)), str(base)
     if isinstance(base, sympy.factorial | sympy.binomial):

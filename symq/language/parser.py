@@ -196,7 +196,10 @@ class _Builder:
         return S.Infinity
 
     def listing(self, *items: Basic | None) -> Basic:
-        return sympy.Tuple(*(as_value(item) for item in items if item is not None))
+        entries = [item for item in items if item is not None]
+        if entries and all(isinstance(row, sympy.Tuple) and len(row) == len(entries[0]) > 0 for row in entries):
+            return sympy.ImmutableMatrix([list(row) for row in entries])
+        return sympy.Tuple(*map(as_value, entries))
 
     def any_of(self, *parts: Basic) -> Basic:
         return sympy.Or(*map(as_condition, parts))

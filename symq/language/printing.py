@@ -189,13 +189,14 @@ class UnicodePrinter(TextPrinter):
         return super().power(base, exponent)
 
     def product(self, factors: Sequence[Expr]) -> str:
-        text, previous = "", ""
-        for part in map(self.factor, factors):
-            run_together = re.search(r"[A-Za-z]$", previous) and re.match(r"[A-Za-z(]", part)
-            after_exponent = re.search(r"\^(\w+|\(.*\))$|_\w+$", previous)
-            before_word = re.match(r"[A-Za-z]{2}|\d|[eE]", part)
-            needs_dot = previous and (run_together or after_exponent or before_word)
-            text, previous = text + ("·" if needs_dot else "") + part, part
+        text, open_ended = "", False
+        for expr in factors:
+            part = self.factor(expr)
+            run_together = re.search(r"[A-Za-z]$", text) and re.match(r"[A-Za-z]", part)
+            like_a_call = part.startswith("(") and re.search(r"([A-Za-z]{2}|[pPELWn])$", text)
+            needs_dot = text and (open_ended or run_together or like_a_call or re.match(r"[A-Za-z]{2}|\d|[eE]", part))
+            text += ("·" if needs_dot else "") + part
+            open_ended = (expr.is_Pow and not expr.exp.is_Integer) or (expr.is_Symbol and "_" in part)
         return text
 
 

@@ -79,6 +79,7 @@ class LinearSystem:
 class Chain:
     """A Markov chain.
 
+    Its states are those reachable from `start` or, if it `keeps_all_states`, all that are not `absent`.
     `size` and `waiting` are L and Lq as functions of the state; `waiting` is None if the model does not say.
     `conditions` restrict the parameters. Without `has_rates`, only the steady-state law is meaningful.
     """
@@ -88,6 +89,7 @@ class Chain:
     start: tuple[Expr, ...]
     discrete: bool = False
     keeps_all_states: bool = False
+    absent: Basic = S.false
     fifo: bool = False
     size: Expr = S.Zero
     waiting: Expr | None = None

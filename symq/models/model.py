@@ -51,6 +51,7 @@ class Model:
             self.form = form_of(self.keys)
             self.title: str = typed(self.keys.get("title", ""), str, "title")
             self.description: str = typed(self.keys.get("description", ""), str, "description")
+            self.results: list[str] = [typed(q, str, "results") for q in typed(self.keys.get("results", []), list, "results")]
             self.claims: tuple[Claim, ...] = read_claims(self.keys.get("claim", []))
             self._survey()
 

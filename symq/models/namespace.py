@@ -83,7 +83,7 @@ class Namespace:
             parameters=self.own - random,
             real_parameters=frozenset({*self.values, *self.definitions} - counts),
             random=frozenset(random),
-            matrices=frozenset(MATRICES) & self._built_in.keys(),
+            matrices=frozenset(MATRICES).intersection(self._built_in),
         )
 
     def scope(self, unknown: Callable[[str], Expr], given: Mapping[str, Basic] | None = None) -> Scope:

@@ -189,29 +189,36 @@ def _as_global_balance(chain: Chain, reading: Sequence[_Owned]) -> Chain:
     owners = Add(*(indicator(owned.covers) for owned in reading))
     for state, region in _somewhere(chain, owners > 1):
         raise _Overlap(f"two equations balance the state {_example(chain, state, region)}, and may contradict each other")
-    missing = _somewhere(chain, sympy.Eq(owners, 0))
-    surplus = [If(o.covers, o.leaving, 0) - Add(*(If(t.guard, t.rate, 0) for t in o.inflows)) for o in reading]
-    transitions = [transition for owned in reading for transition in owned.inflows]
-    if missing:
-        state, region = missing[0]
-        finite = all(v.high is not S.Infinity for v in chain.variables)
-        if not finite or len({s for s, _ in missing}) > 1 or sympy.Tuple(*state).has(*chain.symbols):
-            raise InputError(f"no equation balances the state {_example(chain, state, region)}, which leaves the solution open")
-        # The omitted equation is the sum of the others: it receives whatever they do not.
-        rest = Transition(owners > 0, state, Add(*surplus), key="balance")
-        rates = _over_states(chain, lambda fix, part: part.signs(resolve(fix(If(rest.guard, rest.rate, 0)), part)))
-        if any(-1 in signs for _, _, signs in rates):
-            raise Unsupported("with an equation left out, the others must be global balance equations, unscaled")
-        return _with_transitions(chain, [*transitions, rest])
+    # An equation with one term says that its states are never visited.
+    absent = sympy.Or(*(owned.covers for owned in reading if not owned.inflows))
+    chain, reading = replace(chain, absent=absent), [owned for owned in reading if owned.inflows]
+    flows = [If(o.covers, o.leaving, 0) - Add(*(If(t.guard, t.rate, 0) for t in o.inflows)) for o in reading]
+    surplus = [If(absent, 0, flow) for flow in flows]
+    if missing := _somewhere(chain, sympy.Eq(owners, 0)):
+        rest = _omitted_equation(chain, missing, If(owners > 0, Add(*surplus), 0))
+        return _with_transitions(chain, [*(transition for owned in reading for transition in owned.inflows), *rest])
     scales = _scales(chain, surplus)
     return _with_transitions(
         chain, [replace(t, rate=t.rate * scale) for owned, scale in zip(reading, scales, strict=True) for t in owned.inflows]
     )
 
 
+def _omitted_equation(chain: Chain, missing: list[tuple[Index, Region]], surplus: Expr) -> list[Transition]:
+    """The moves into a state without an equation: it receives whatever the other equations do not."""
+    state, region = missing[0]
+    signs = set().union(*(s for *_, s in _over_states(chain, lambda fix, part: part.signs(resolve(fix(surplus), part)))))
+    single = len({s for s, _ in missing}) == 1 and not sympy.Tuple(*state).has(*chain.symbols)
+    if not single or (signs != {0} and any(v.high is S.Infinity for v in chain.variables)):
+        raise InputError(f"no equation balances the state {_example(chain, state, region)}, which leaves the solution open")
+    if -1 in signs:
+        raise Unsupported("with an equation left out, the others must be global balance equations, unscaled")
+    return [] if signs == {0} else [Transition(S.true, state, surplus, key="balance")]
+
+
 def _with_transitions(chain: Chain, transitions: Sequence[Transition]) -> Chain:
     # Equations say nothing of where the chain starts, so all the states that they cover count.
-    return replace(chain, transitions=tuple(transitions), keeps_all_states=True)
+    present = [replace(t, guard=sympy.And(t.guard, sympy.Not(chain.absent))) for t in transitions]
+    return replace(chain, transitions=tuple(present), keeps_all_states=True)
 
 
 def _scales(chain: Chain, surplus: list[Expr]) -> list[Expr]:

@@ -41,6 +41,8 @@ class Scope:
             return self._name(expr.name, bound, inside)
         if expr.is_Atom or isinstance(expr, EventRate):
             return expr
+        if isinstance(expr, sympy.MatrixBase):
+            return expr.applyfunc(lambda entry: self._resolve(entry, bound, inside))
         if isinstance(expr, (*_INDEXED, sympy.Integral)):
             *inner, (index, low, high) = expr.limits
             running = Dummy(index.name, integer=True) if isinstance(expr, _INDEXED) else Dummy(index.name, real=True)

@@ -150,7 +150,8 @@ def starting_states(chain: Chain, region: Region) -> list[State]:
     if chain.keeps_all_states and all(v.is_listed for v in chain.variables):
         if prod(len(v.listing()) for v in chain.variables) > limits.STATES:
             raise too_many_states()
-        return list(product(*(v.listing() for v in chain.variables)))
+        is_absent = by_state(chain.absent, chain, lambda condition: holds(condition, region))
+        return [state for state in product(*(v.listing() for v in chain.variables)) if not is_absent(state)]
     start = [region.apply(value) for value in chain.start]
     if not all(value.is_Integer for value in start):
         raise Unsupported("this method needs a starting state made of numbers; give it values with --set", key="start")

@@ -1,0 +1,138 @@
+"""What each command does. Each returns its exit status."""
+
+import json
+import re
+import shutil
+import sys
+from math import isfinite
+from typing import Any
+
+import sympy
+from sympy import Basic
+
+from symq.algebra.roots import Root
+from symq.errors import InputError, SymqError, located
+from symq.language.names import canonical_name, is_name
+from symq.language.printing import to_unicode
+from symq.models.files import as_model, models_in
+from symq.report.results import plain_text_of
+from symq.report.verdicts import details, tally
+from symq.solution import Result, Solution
+from symq.verify.checking import judgements
+from symq.verify.verdicts import Judgement
+
+_COLOURS = {"proved": "green", "refuted": "red", "supported": "cyan", "undecided": "yellow"}
+
+
+def _assignments(options: list[str], flag: str) -> dict[str, str]:
+    """NAME=VALUE pairs, from one option each or joined by commas."""
+    values: dict[str, str] = {}
+    for pair in (pair for option in options for pair in re.split(r",\s*(?=[^\s,=()]+\s*=)", option)):
+        name, mark, value = pair.partition("=")
+        if not mark or not is_name(name):
+            raise InputError("write NAME=VALUE, such as lambda=2", key=f"{flag} {pair}")
+        if values.setdefault(canonical_name(name), value) != value:
+            raise InputError("this name is given two values", key=f"{flag} {name}")
+    return values
+
+
+def solve(source: str, get: list[str], set_: list[str], at: list[str], method: str | None, *, steps: bool, as_json: bool) -> int:
+    model, bound, point = as_model(source), _assignments(set_, "--set"), _assignments(at, "--at")
+    solution = Solution(model, {name: value for name, value in bound.items() if model.owns(name)}, method)
+    queries = get or model.results or solution.usual_queries()
+    for name in solution.check_names([*bound, *point], queries):
+        print(f"symq: warning: no query uses {name}", file=sys.stderr)
+    results = []
+    for query in queries:
+        used = solution.free_names(query)
+        free = {name: value for name, value in bound.items() if name in used and name not in solution.instance.names.kinds}
+        there = {name: value for name, value in point.items() if name in used or model.owns(name) or name in solution.symbols}
+        results.append(solution.result(query, set=free, at=there))
+    with located(file=model.file):
+        print(json.dumps(_solved_json(solution, results, steps), indent=2) if as_json else _solved_text(solution, results, steps))
+    return 0
+
+
+def _solved_json(solution: Solution, results: list[Result], steps: bool) -> dict[str, Any]:
+    return {
+        "method": solution.method,
+        "results": [
+            {
+                "query": result.query,
+                "text": result.text,
+                "latex": result.latex,
+                "srepr": _srepr(result.expr),
+                "conditions": result.conditions,
+                "value": _finite(result.value),
+                **({"steps": [step.rule for step in result.derivation], "working": str(result.derivation)} if steps else {}),
+            }
+            for result in results
+        ],
+    }
+
+
+def _srepr(expr: Basic) -> str:
+    """In stock SymPy, where a named root is an undefined function of its rank and its coefficients."""
+    return str(sympy.srepr(expr.replace(Root, sympy.Function("Root")) if expr.has(Root) else expr, order="none"))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, list):
+        return [_finite(entry) for entry in value]
+    return None if isinstance(value, float) and not isfinite(value) else value
+
+
+def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
+    explained: set[str] = set()
+    lines = [plain_text_of(result, explained) for result in results]
+    blocks = [f"{solution.model.name} ({solution.method} method)"]
+    if steps:
+        from symq.report.working import as_text
+
+        blocks += [as_text(results, min(100, shutil.get_terminal_size().columns)), "Results"]
+    answers = [result.answer for result in results]
+    conditions = list(dict.fromkeys(to_unicode(c) for answer in answers for c in answer.conditions))
+    shown = {s.name for a in answers for case in a.cases for part in (case.formula.written_out(), case.condition, *a.conditions) for s in part.free_symbols}
+    meanings = [f"{to_unicode(a.symbol)} = {to_unicode(a.meaning)}" for a in solution.instance.names.abbreviations if a.symbol.name in shown]
+    notes = [f"with {', '.join(meanings)}"] * bool(meanings) + [f"for {', '.join(conditions)}"] * bool(conditions)
+    return "\n\n".join(filter(None, [*blocks, "\n".join(lines), "; ".join(notes)]))
+
+
+def check(paths: list[str], *, as_json: bool) -> int:
+    found: list[Judgement] = []
+    for model in models_in(paths):
+        for i, judgement in enumerate(judgements(model)):
+            found.append(judgement)
+            if not as_json:
+                _print_judgement(judgement, None if i else model.file or model.name)
+    print(json.dumps({"claims": [judgement.as_json() for judgement in found]}, indent=2) if as_json else tally(found))
+    return int(not all(judgement.passed for judgement in found))
+
+
+def _print_judgement(judgement: Judgement, heading: str | None) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    console, claim = Console(soft_wrap=True, highlight=False), judgement.claim
+    if heading:
+        console.print(Text(heading, "bold"))
+    mark, when = " " if judgement.passed else "!", f"   when {claim.when}" if claim.when else ""
+    verdict = (f"{judgement.verdict:<9}", _COLOURS[judgement.verdict])
+    console.print(Text.assemble((mark, "bold red"), " ", verdict, f"  {claim.ref}: {' '.join(claim.states.split())}{when}"))
+    for line in details(judgement):
+        console.print(Text(" " * 13 + line))
+
+
+def report(paths: list[str], output: str, get: list[str], set_: list[str], at: list[str], method: str | None) -> int:
+    from symq.report.document import write_report
+
+    chapters = write_report(paths, output, get=get, set=_assignments(set_, "--set"), at=_assignments(at, "--at"), method=method)
+    found = [judgement for chapter in chapters for judgement in chapter.judgements]
+    for chapter in chapters:
+        for query, cause in chapter.unanswered:
+            print(f"symq: warning: {SymqError(cause, file=chapter.model.file, key=query)}", file=sys.stderr)
+        for i, judgement in enumerate(j for j in chapter.judgements if j.witness or not j.passed):
+            _print_judgement(judgement, None if i else chapter.model.file)
+    print(f"wrote {output}: {len(chapters)} model{'s' * (len(chapters) != 1)}; {tally(found)}")
+    return int(not all(judgement.passed for judgement in found))

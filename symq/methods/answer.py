@@ -1,0 +1,141 @@
+"""The answer to one query: its branches, its conditions, its tidy forms and its steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
+
+import sympy
+from sympy import Basic, Expr, S
+
+from symq.algebra.agreement import agree
+from symq.algebra.cases import Gap, Leaf, Reason, Tree, ends, guarded_leaves, leaves, merged, where
+from symq.algebra.conditions import decide, holds
+from symq.algebra.forms import size
+from symq.algebra.region import Region
+from symq.algebra.tidy import Formula, Tidier
+from symq.errors import CheckFailed, SymqError
+from symq.methods.solver import Derived, Solver
+from symq.methods.work import Entry, Work
+from symq.models.kinds import Kind
+from symq.models.namespace import Resolved
+
+_CHECKED_SIZE = 5000
+
+
+@dataclass(frozen=True)
+class Case:
+    """A formula, and the condition under which it is the one that applies."""
+
+    condition: Basic
+    formula: Formula
+
+
+def failure(tree: Tree[object]) -> SymqError:
+    """Why no branch has a value. Not knowing outranks the other reasons, which may hold only in part."""
+    gaps = [end for end in ends(tree) if isinstance(end, Gap)]
+    return min(gaps, key=lambda gap: (gap.region.is_thin, gap.why.reason is not Reason.UNSOLVED)).why.error
+
+
+class Answer:
+    def __init__(self, solver: Solver, query: Resolved) -> None:
+        self.solver = solver
+        self.names = solver.instance.names
+        (self.query,), self.free = query.exprs, query.free
+        self.ranges = [kind.range_of(symbol) for symbol, kind in self.free.items() if kind is Kind.PROBABILITY]
+        self.region = solver.instance.region.given(*self.ranges)
+        self.tree = solver.explore(self._derive, self.region, frozenset(symbol.name for symbol in self.free))
+        if not leaves(self.tree):
+            raise failure(self.tree)
+
+    def _derive(self, work: Work) -> Basic:
+        value = self.solver.evaluate(self.query, work)
+        return value if isinstance(value, Expr | sympy.MatrixBase) else S(holds(value, work.region))
+
+    @property
+    def is_condition(self) -> bool:
+        return not isinstance(leaves(self.tree)[0].value.value, Expr | sympy.MatrixBase)
+
+    @cached_property
+    def domain(self) -> Basic:
+        """Where the formula was derived, beyond the model's own conditions."""
+        return _simplified(where(self.tree, lambda _: S.true), self.region)
+
+    @cached_property
+    def branches(self) -> list[tuple[Basic, Leaf[Derived[Basic]]]]:
+        """The general branch first."""
+        inner = self.region.given(*(part for part in sympy.And.make_args(self.domain) if part.is_Relational))
+        guarded = guarded_leaves(merged(self.tree, attrgetter("value")), inner, attrgetter("value"))
+        return sorted(guarded, key=lambda pair: (pair[1].value.value in (0, S.Infinity), pair[1].region.is_thin))
+
+    @property
+    def entries(self) -> list[Entry]:
+        """The steps of every branch, each once."""
+        return list({entry: None for _, leaf in self.branches for entry in leaf.value.work.entries})
+
+    def _cases(self, *, abbreviated: bool) -> list[Case]:
+        own = self.names.abbreviations if abbreviated else ()
+        outer = Tidier(self.region, own)
+        if self.is_condition:
+            return [Case(S.true, Formula(outer.condition(_simplified(where(self.tree, lambda d: d.value), self.region))))]
+        cases = []
+        for condition, leaf in self.branches:
+            raw, region = leaf.value.value, leaf.region
+            tidier = Tidier(region, [*leaf.value.work.names, *own])
+            formula = tidier.formula(raw)
+            if isinstance(raw, Expr) and size(raw) < _CHECKED_SIZE:
+                if not agree(formula.written_out().xreplace(tidier.meanings), raw, region):
+                    raise CheckFailed("tidying changed the value of a formula, so no result is given; this is a fault in symq")
+            cases.append(Case(outer.condition(condition), formula))
+        return cases
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        """With the model's abbreviations."""
+        return self._cases(abbreviated=True) if self.names.abbreviations else self._plain_cases
+
+    @cached_property
+    def _plain_cases(self) -> list[Case]:
+        return self._cases(abbreviated=False)
+
+    @cached_property
+    def expr(self) -> Basic:
+        """One expression in the parameters alone."""
+        return joined(self._plain_cases)
+
+    @cached_property
+    def conditions(self) -> list[Basic]:
+        """What must hold for the formula to be right, tidily."""
+        tidier = Tidier(Region(), self.names.abbreviations)
+        indices = [sympy.Ge(symbol, int(kind is Kind.INTEGER), evaluate=False)
+                   for symbol, kind in self.free.items() if kind in (Kind.COUNT, Kind.NONNEGATIVE, Kind.INTEGER)]
+        found = [*sympy.And.make_args(self.domain), *self.solver.instance.conditions, *self.ranges]
+        return [*dict.fromkeys(tidier.condition(c) for c in found if c is not S.true), *indices]
+
+
+def joined(cases: list[Case]) -> Basic:
+    *first, last = [(case.formula.written_out(), case.condition) for case in cases]
+    if not first:
+        return last[0]
+    if isinstance(last[0], sympy.MatrixBase):
+        return sympy.ImmutableMatrix(*last[0].shape, lambda i, j: sympy.Piecewise(*((m[i, j], c) for m, c in first), (last[0][i, j], True)))
+    return sympy.Piecewise(*first, (last[0], True), evaluate=False)
+
+
+def _simplified(condition: Basic, region: Region) -> Basic:
+    """`condition` without the parts that the others imply."""
+    if isinstance(condition, sympy.And):
+        parts = list(condition.args)
+        for part in condition.args:
+            others = region.given(*(p for p in parts if p is not part and p.is_Relational))
+            if decide(part, others):
+                parts.remove(part)
+        inner = region.given(*(p for p in parts if p.is_Relational))
+        return sympy.And(*(p if p.is_Relational else _simplified(p, inner) for p in parts))
+    if isinstance(condition, sympy.Or):
+        parts = [_simplified(part, region) for part in condition.args]
+        shared = set.intersection(*(set(sympy.And.make_args(part)) for part in parts))
+        return sympy.And(*shared, sympy.Or(*(sympy.And(*(set(sympy.And.make_args(part)) - shared)) for part in parts)))
+    verdict = decide(condition, region)
+    return condition if verdict is None else S(verdict)

@@ -1,0 +1,119 @@
+"""Customers who join: their rate, what they find, and Little's law. These hold for any chain in steady state."""
+
+from dataclasses import dataclass
+
+from sympy import Basic, Expr, S, Symbol
+
+from symq.algebra.agreement import agree
+from symq.algebra.cases import Excluded, Reason
+from symq.algebra.conditions import settle
+from symq.algebra.pieces import in_range
+from symq.algebra.region import Region
+from symq.errors import InputError, Unsupported
+from symq.language.queries import Mean, Quantity
+from symq.methods.law import Law
+from symq.methods.work import Step, Work
+from symq.models.chain import Chain
+from symq.models.namespace import SIZE, SOJOURN, WAIT, WAITING
+
+THROUGHPUT = Quantity(Symbol("throughput"))
+
+
+@dataclass(frozen=True, eq=False)
+class SeenOnArrival(Step):
+    """subject = E[f·a]/E[a], where a is the rate of joining in each state."""
+
+    subject: Basic
+    joining: Expr
+    weighted: Expr
+    rate: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return agree(self.result * self.rate, self.weighted, region)
+
+
+@dataclass(frozen=True, eq=False)
+class Pasta(Step):
+    """Customers join at the same `rate` in every state, so they see time averages."""
+
+    chain: Chain
+    rate: Expr
+
+    def check(self, region: Region) -> bool:
+        return not self.rate.has(*self.chain.symbols) and region.is_positive(self.rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Little(Step):
+    """E(time) = E(number)/throughput."""
+
+    time: Expr
+    number: Expr
+    mean_number: Expr
+    throughput: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return self.result.is_infinite or agree(self.result * self.throughput, self.mean_number, region)
+
+
+def require_rates(chain: Chain) -> None:
+    if not chain.has_rates:
+        raise Unsupported("these equations fix the distribution but not the rates; give the model by transitions")
+
+
+def on_states(function: Expr, chain: Chain, region: Region) -> Expr:
+    """`function` without the choices that the ranges of the state variables decide."""
+    for variable in chain.variables:
+        region = in_range(variable.symbol, variable.low, variable.high, region) if variable.low != variable.high else region
+    return settle(function, region)
+
+
+def _joining(law: Law, work: Work, *, customers: bool) -> Expr:
+    require_rates(law.chain)
+    return on_states(law.chain.joining_rate(customers=customers), law.chain, work.region)
+
+
+def throughput(law: Law, work: Work) -> Expr:
+    joining = _joining(law, work, customers=True)
+    if not joining.has(*law.chain.symbols):
+        return joining
+    return work.once((law, "throughput"), lambda inner: law.mean(joining, THROUGHPUT, inner))
+
+
+def _nonzero(rate: Expr, work: Work) -> Expr:
+    if work.region.signs(rate) == {0}:
+        raise Excluded(Reason.UNDEFINED, InputError("no customer joins in the steady state: no transition raises L"))
+    return rate
+
+
+def seen_on_arrival(law: Law, function: Expr, subject: Basic, work: Work) -> Expr:
+    """The mean of a function of the state just before an arrival that joins."""
+    joining = _joining(law, work, customers=False)
+    if not function.has(*law.chain.symbols):
+        return function
+    if not joining.has(*law.chain.symbols):
+        work.once((law, "pasta"), lambda inner: inner.record(Pasta(law.chain, _nonzero(joining, inner))))
+        return law.mean(function, subject, work)
+    singly = joining == _joining(law, work, customers=True)
+    rate = _nonzero(throughput(law, work) if singly else law.mean(joining, Mean(joining), work), work)
+    weighted = law.mean(function * joining, Mean(function * joining), work)
+    work.record(SeenOnArrival(subject, joining, weighted, rate, weighted / rate))
+    return weighted / rate
+
+
+def mean_of_size(law: Law, number: Expr, work: Work) -> Expr:
+    """E(L) or E(Lq)."""
+    function = law.chain.size if number is SIZE else law.waiting(work)
+    return S.Zero if function == 0 else work.once((law, number), lambda inner: law.mean(function, Mean(number), inner))
+
+
+def little(law: Law, time: Expr, work: Work) -> Expr:
+    def derive(inner: Work) -> Expr:
+        number = {SOJOURN: SIZE, WAIT: WAITING}[time]
+        mean, rate = mean_of_size(law, number, inner), _nonzero(throughput(law, inner), inner)
+        inner.record(step := Little(time, number, mean, rate, mean if mean.is_infinite else mean / rate))
+        return step.result
+
+    return work.once((law, time), derive)

@@ -1,0 +1,122 @@
+"""The product form.
+
+Across the cut between n and n + 1 the flows balance, so p(n) = p(low)·∏ birth(i)/death(i + 1). The chain is
+positive recurrent exactly when these weights have a finite sum, and every mean is a sum over them.
+"""
+
+import sympy
+from sympy import Add, Basic, Expr, S
+
+from symq.algebra.forms import size
+from symq.algebra.growth import convergence, ratio_limit
+from symq.algebra.nodes import at
+from symq.algebra.normal import canonical
+from symq.algebra.pieces import Piece, pieces
+from symq.algebra.products import product
+from symq.algebra.sums import Summed, total
+from symq.methods.birth_death.rates import BirthDeathRates, Servers, servers_of
+from symq.methods.birth_death.steps import BalanceEquations, Normalisation, ProductForm, RatioTest, SeriesMean
+from symq.methods.birth_death.waiting import ServedInOrder
+from symq.methods.law import Delay, Law
+from symq.methods.work import Work
+from symq.errors import Unsupported
+from symq.language.printing import to_unicode
+
+_OPEN = (sympy.Sum, sympy.Product, sympy.hyper)
+
+
+class BirthDeath(Law):
+    method = "birth-death"
+
+    def __init__(self, rates: BirthDeathRates, work: Work) -> None:
+        super().__init__(rates.chain)
+        self.rates = rates
+        self.index = rates.index
+        work.record(rates)
+
+    def weights(self, work: Work) -> tuple[Piece, ...]:
+        return work.once((self, "weights"), self._weights)
+
+    def _weights(self, work: Work) -> tuple[Piece, ...]:
+        n, reached, found = self.index, S.One, []
+        if not self.rates.cuts:
+            return (Piece(self.rates.low, self.rates.low, S.One),)
+        work.record(BalanceEquations.of(self.rates, work.region))
+        for cut in self.rates.cuts:
+            weight = reached * product(cut.value[0] / cut.value[1], n, cut.low, n - 1, cut.within(n, work.region))
+            found.append(Piece(cut.low, self.rates.high if cut is self.rates.cuts[-1] else cut.high, weight))
+            reached = S.Zero if cut.high is S.Infinity else at(weight, n, cut.high + 1)
+        work.record(ProductForm(self.rates, tuple(found)))
+        return tuple(found)
+
+    def stability(self, work: Work) -> Basic:
+        return work.once((self, "stability"), self._stability)
+
+    def _stability(self, work: Work) -> Basic:
+        """States above the closed class are left for good exactly when Σ ∏ death/birth diverges."""
+        last = self.rates.above or (self.rates.cuts[-1] if self.rates.high is S.Infinity else None)
+        if last is None:
+            return S.true
+        n, (up, down), of_return = self.index, last.value, last is self.rates.above
+        self.weights(work)
+        ratio = down / up.xreplace({n: n + 1}) if of_return else up / down
+        condition = convergence(ratio, n, work.region)
+        condition = sympy.Not(condition) if of_return else condition
+        work.record(RatioTest(n, ratio, ratio_limit(ratio, n, work.region)[0], condition, of_return))
+        return condition
+
+    def instability(self) -> str:
+        last = self.rates.above or self.rates.cuts[-1]
+        up, down = (to_unicode(canonical(rate)) for rate in (last.value[0], last.value[1].xreplace({self.index: self.index - 1})))
+        return f"for large {self.index.name} it moves up at rate {up} and down at rate {down}"
+
+    def _sums(self, function: Expr, work: Work) -> list[list[Summed]]:
+        parts: list[list[Summed]] = []
+        for piece in self.weights(work):
+            total(piece.value * function, self.index, piece.low, piece.high, work.region, log := [])
+            parts.append(log)
+        return parts
+
+    def _normalise(self, work: Work) -> Expr:
+        by_piece = self._sums(S.One, work)
+        masses = [Add(*(part.value for part in parts)) for parts in by_piece]
+        whole = Add(*masses)
+        is_open = whole.has(*_OPEN)
+        if is_open or size(canonical(whole).as_numer_denom()[0]) > 40:
+            first = work.coin(1 / whole, f"p_{self.rates.low}" if self.rates.low.is_Atom else "p_0", "pi_0")
+        work.record(Normalisation(self.rates.low, tuple(part for parts in by_piece for part in parts), whole))
+        if is_open and self.rates.high is S.Infinity and len(masses) > 1 and not masses[-1].has(*_OPEN):
+            work.coin(first * masses[-1], "C", "Q")
+        elif is_open and self.rates.high is not S.Infinity:
+            work.coin(first * at(self.weights(work)[-1].value, self.index, self.rates.high), "B", "Q")
+        return whole
+
+    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
+        whole = work.once((self, "total"), self._normalise)
+        parts = tuple(part for parts in self._sums(function, work) for part in parts)
+        added = Add(*(part.value for part in parts))
+        if infinite := {part.value for part in parts if part.value.is_infinite}:
+            result = Add(*infinite)
+        else:
+            result = added / whole
+        work.record(SeriesMean(subject, function, self.rates.low, parts, whole, result))
+        return result
+
+    def servers(self, work: Work) -> Servers | None:
+        return work.once((self, "servers"), lambda inner: servers_of(self.rates, inner.region))
+
+    def waiting(self, work: Work) -> Expr:
+        if self.chain.waiting is None and (servers := self.servers(work)):
+            return S.Zero if servers.count == self.rates.high else sympy.Max(self.index - servers.count, 0)
+        return super().waiting(work)
+
+    def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
+        servers = self.servers(work)
+        if servers is None:
+            raise Unsupported("the laws of W and Wq need a death rate of the form min(n, c)·μ; their means do not")
+        if in_queue and self.chain.waiting is not None:
+            gap = self.chain.waiting - (0 if servers.count is S.Infinity else sympy.Max(self.index - servers.count, 0))
+            if any(span.within(self.index, work.region).signs(span.value) != {0}
+                   for span in pieces(gap, self.index, self.rates.low, self.rates.high, work.region)):
+                raise Unsupported("the law of Wq needs Lq to be the number beyond the servers; its mean does not")
+        return ServedInOrder(self, self.rates, servers, in_queue, weight)

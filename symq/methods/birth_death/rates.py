@@ -1,0 +1,218 @@
+"""Recognise a birth–death chain, and find the interval of states on which it settles."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import sympy
+from sympy import Add, Expr, S, Tuple
+
+from symq.algebra.cases import Reason, require
+from symq.algebra.conditions import decide, holds, settle
+from symq.algebra.nodes import If, is_undefined
+from symq.algebra.normal import canonical
+from symq.algebra.numeric import gap_at
+from symq.algebra.pieces import Piece, in_range, pieces
+from symq.algebra.region import Region
+from symq.algebra.sampling import points
+from symq.errors import InputError, NoSteadyState, Unsupported, located
+from symq.language.printing import to_unicode
+from symq.methods.work import Step
+from symq.models.chain import Chain
+from symq.models.states import StateGraph, leaves_range
+
+
+@dataclass(frozen=True, eq=False)
+class BirthDeathRates(Step):
+    """The chain on its closed class `low`..`high`.
+
+    Each of `cuts` covers some n and holds (birth rate at n, death rate at n + 1). `birth` and `death` are the rates
+    as single formulas, or None for a matrix. `above` holds the cuts of transient states that reach up to infinity.
+    """
+
+    foundation = True
+    chain: Chain
+    low: Expr
+    high: Expr
+    cuts: tuple[Piece, ...]
+    birth: Expr | None = None
+    death: Expr | None = None
+    above: Piece | None = None
+
+    @property
+    def index(self) -> Expr:
+        return self.chain.symbols[0]
+
+    def across(self, state: Expr, region: Region) -> tuple[Expr, Expr]:
+        """The rates up from `state` and down to it."""
+        if self.birth is not None and self.death is not None:
+            rates = self.birth.xreplace({self.index: state}), self.death.xreplace({self.index: state + 1})
+            return settle(rates[0], region), settle(rates[1], region)
+        up, down = next(cut.value for cut in self.cuts if cut.low <= state <= cut.high)
+        return up, down
+
+    def check(self, region: Region) -> bool:
+        """At sample values, the cuts agree with the model's own transitions."""
+        n = self.index
+        for cut in self.cuts[:20]:
+            symbols = Tuple(cut.value, *(Tuple(t.guard, t.rate) for t in self.chain.transitions[:50])).free_symbols
+            for point in islice(points(cut.within(n, region), symbols | {n}), 2):
+                for source, target, rate in ((n, n + 1, cut.value[0]), (n + 1, n, cut.value[1])):
+                    if gap_at(self.chain.at(_rate_to(self.chain, target - source), [source]), rate, point):
+                        return False
+        return True
+
+
+def _rate_to(chain: Chain, jump: Expr | int) -> Expr:
+    (n,) = chain.symbols
+    return Add(*(If(sympy.And(t.guard, sympy.Eq(t.target[0] - n, jump)), t.rate, 0) for t in chain.transitions))
+
+
+def from_table(chain: Chain, graph: StateGraph) -> BirthDeathRates:
+    cuts: list[Piece] = []
+    for i, (state,) in enumerate(graph.states[:-1]):
+        rates = Tuple(graph.rates[i][i + 1], graph.rates[i + 1][i])
+        low = cuts.pop().low if cuts and cuts[-1].value == rates else S(state)
+        cuts.append(Piece(low, S(state), rates))
+    return BirthDeathRates(chain, cuts[0].low, cuts[-1].high + 1, tuple(cuts))
+
+
+def moves_by_one(chain: Chain, region: Region) -> bool:
+    if len(chain.variables) > 1 or chain.variables[0].values or chain.absent is not S.false:
+        return False
+    (variable,), (n,) = chain.variables, chain.symbols
+    far = Add(*(If(sympy.And(t.guard, abs(t.target[0] - n) > 1), t.rate, 0) for t in chain.transitions))
+    try:
+        return all(piece.value == 0 for piece in pieces(far, n, variable.low, variable.high, region))
+    except Unsupported:
+        return False
+
+
+def from_formulas(chain: Chain, region: Region) -> BirthDeathRates:
+    """The states that can be reached end at the nearest zero of the birth rate above the start, and of the death
+    rate below it. A further zero between them makes the states beyond it transient."""
+    (variable,), (n,) = chain.variables, chain.symbols
+    birth, death, start = region.apply(_rate_to(chain, 1)), region.apply(_rate_to(chain, -1)), chain.start[0]
+    top = _zero(birth, n, start, variable.high, region, last=False)
+    bottom = _zero(death, n, variable.low, start, region, last=True)
+    if bottom is None or (top is None and variable.high is not S.Infinity):
+        edge, jump = (variable.low, -1) if bottom is None else (variable.high, 1)
+        culprit = next(t for t in chain.transitions if decide(chain.at(sympy.And(t.guard, sympy.Eq(t.target[0] - n, jump)), [edge]), region) is not False)
+        raise leaves_range(chain, [edge], [edge + jump], culprit.key)
+    top = S.Infinity if top is None else top
+    _check_signs(chain, birth, death, bottom, top, region)
+    floor, ceiling = _zero(death, n, start + 1, top, region, last=True), _zero(birth, n, bottom, start - 1, region, last=False)
+    if floor is not None and ceiling is not None:
+        ends = f"{n.name} from {to_unicode(bottom)} to {to_unicode(ceiling)}, and from {to_unicode(floor)} to {to_unicode(top)}"
+        raise NoSteadyState(f"there is no unique steady state, since the chain has more than one closed class: {ends}")
+    if floor is S.Infinity:
+        raise NoSteadyState("the chain only moves up from some state on, so it is not stable and has no steady state")
+    low, high = bottom if floor is None else floor, top if ceiling is None else ceiling
+    both = Tuple(birth, death.xreplace({n: n + 1}))
+    above = pieces(both, n, start, top, region)[-1] if ceiling is not None and top is S.Infinity else None
+    birth, death = settle(birth, in_range(n, low, high - 1, region)), settle(death, in_range(n, low + 1, high, region))
+    return BirthDeathRates(chain, low, high, tuple(pieces(both, n, low, high - 1, region)), birth, death, above)
+
+
+def _spans(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> list[Piece]:
+    if not decide(high >= low - 1, region) and not holds(high >= low, region):
+        return []
+    return pieces(rate, n, low, high, region)
+
+
+def _zero(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region, *, last: bool) -> Expr | None:
+    """The first or the last state from `low` to `high` at which `rate` is zero."""
+    spans = _spans(rate, n, low, high, region)
+    for span in reversed(spans) if last else spans:
+        if canonical(span.value) == 0:
+            if holds(span.high >= span.low, region):
+                return span.high if last else span.low
+            continue
+        found = None
+        for part, power in span.within(n, region).open_factors(span.value)[1]:
+            root = _whole_root(part, n, region)
+            if root is not None and holds(sympy.And(root >= span.low, root <= span.high), region):
+                if power < 0:
+                    raise InputError(f"a rate divides by zero in the state {n.name} = {to_unicode(root)}")
+                if found is None or holds(root > found if last else root < found, region):
+                    found = root
+        if found is not None:
+            return found
+        if span.low == span.high and not _is_active_at(span, n, region):
+            return span.low
+    return None
+
+
+def _is_active_at(span: Piece, n: Expr, region: Region) -> bool:
+    if is_undefined(rate := span.value.xreplace({n: span.low})):
+        raise InputError(f"a rate divides by zero in the state {n.name} = {to_unicode(span.low)}")
+    return region.signs(rate) != {0}
+
+
+def _whole_root(part: Expr, n: Expr, region: Region) -> Expr | None:
+    """The zero of a factor, if it is linear in n with a whole root; else 0 if it vanishes there, as √n does."""
+    line = part.as_poly(n)
+    if line is not None and line.degree() == 1:
+        root = canonical(-line.nth(0) / line.nth(1))
+        return root if root.is_integer else None
+    return S.Zero if part.has(n) and part.xreplace({n: S.Zero}) == 0 else None
+
+
+def _check_signs(chain: Chain, birth: Expr, death: Expr, low: Expr, high: Expr, region: Region) -> None:
+    (n,) = chain.symbols
+    for name, rate, jump, first, last in (("birth", birth, 1, low, high - 1), ("death", death, -1, low + 1, high)):
+        keys = [t.key for t in chain.transitions if t.target[0] - n == jump]
+        with located(key=keys[0] if len(keys) == 1 else None):
+            for span in _spans(rate, n, first, last, region):
+                _require_nonnegative(span, n, region, f"the {name} rate")
+    if chain.discrete:
+        for span in _spans(1 - Add(*(If(t.guard, t.rate, 0) for t in chain.transitions)), n, low, high, region):
+            _require_nonnegative(span, n, region, "the probability of staying put")
+
+
+def _require_nonnegative(span: Piece, n: Expr, region: Region, what: str) -> None:
+    """A linear factor keeps its sign if it has it at both ends; that becomes a condition on the parameters."""
+    inside = span.within(n, region)
+    if -1 not in inside.signs(span.value):
+        return
+    error = InputError(f"{what} is negative in a state that can be reached: {to_unicode(span.value)}")
+    moving = [part for part, power in inside.open_factors(span.value)[1] if part.has(n) and power % 2]
+    if any((line := part.as_poly(n)) is None or line.degree() > 1 for part in moving):
+        if span.low.is_Integer and span.high.is_Integer and span.high - span.low < 1000:
+            for state in range(span.low, span.high + 1):
+                require(span.value.xreplace({n: S(state)}) >= 0, region, Reason.INADMISSIBLE, error)
+            return
+        raise Unsupported(f"symq cannot show that {what} is never negative; add conditions with 'assume'")
+    at_low = span.value.xreplace({n: span.low})
+    if 1 not in inside.signs(span.value):
+        raise error
+    strict = what.endswith("rate") and not at_low.is_number
+    require(at_low > 0 if strict else at_low >= 0, region, Reason.INADMISSIBLE, error)
+    for part in moving:
+        far = part.diff(n) if span.high is S.Infinity else part.xreplace({n: span.high})
+        same_side = far * part.xreplace({n: span.low})
+        require(same_side > 0 if strict else same_side >= 0, region, Reason.INADMISSIBLE, error)
+
+
+@dataclass(frozen=True)
+class Servers:
+    """The death rate is min(n, count)·rate: so many exponential servers."""
+
+    count: Expr
+    rate: Expr
+
+
+def servers_of(rates: BirthDeathRates, region: Region) -> Servers | None:
+    n = rates.index
+    if rates.chain.size != n or rates.low != 0 or not rates.cuts:
+        return None
+    rate = rates.across(S.Zero, region)[1]
+    last = canonical(rates.cuts[-1].value[1] / rate)
+    count = last if last.is_integer and not last.has(n) else rates.high
+    if last.has(n) and len(rates.cuts) > 1 and rates.birth is not None:
+        return None
+    gap = [cut.value[1] - rate * (n + 1 if count is S.Infinity else sympy.Min(n + 1, count)) for cut in rates.cuts]
+    for cut, difference in zip(rates.cuts, gap, strict=True):
+        for span in pieces(difference, n, cut.low, cut.high, region):
+            if span.within(n, region).signs(span.value) != {0}:
+                return None
+    return Servers(count, rate)

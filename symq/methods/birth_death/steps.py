@@ -1,0 +1,138 @@
+"""The steps of a birth–death derivation."""
+
+from dataclasses import dataclass
+
+import sympy
+from sympy import Add, Basic, Expr, S
+
+from symq.algebra.agreement import agree
+from symq.algebra.growth import shifted
+from symq.algebra.nodes import If, at
+from symq.algebra.numeric import value_at
+from symq.algebra.pieces import Piece, in_range
+from symq.algebra.region import Region
+from symq.algebra.sampling import typical_point
+from symq.algebra.sums import Summed
+from symq.methods.birth_death.rates import BirthDeathRates
+from symq.methods.work import Step
+
+_CORNER = 4
+
+
+@dataclass(frozen=True, eq=False)
+class BalanceEquations(Step):
+    """The generator's corner, and the balance equations that follow from what can happen in a short time.
+
+    `bottom` and `top` are the rates up and down across the outermost cuts. `interior` has the rates in from below,
+    up, down and in from above at a state n between them, where one formula covers them all.
+    """
+
+    foundation = True
+    rates: BirthDeathRates
+    corner: sympy.ImmutableMatrix
+    complete: bool
+    bottom: tuple[Expr, Expr]
+    top: tuple[Expr, Expr] | None
+    interior: tuple[Expr, Expr, Expr, Expr] | None
+
+    @staticmethod
+    def of(rates: BirthDeathRates, region: Region) -> "BalanceEquations":
+        count = rates.high - rates.low + 1
+        complete = bool(count.is_Integer and count <= _CORNER + 1)
+        size = int(count) if complete else _CORNER
+        matrix = sympy.zeros(size if complete else size - 1, size)
+        for i in range(size - 1):
+            up, down = rates.across(rates.low + i, region)
+            matrix[i, i + 1] = up
+            matrix[i, i] -= up
+            if i + 1 < matrix.rows:
+                matrix[i + 1, i] = down
+                matrix[i + 1, i + 1] -= down
+        n, interior = rates.index, None
+        if rates.birth is not None and not (inside := in_range(n, rates.low + 1, rates.high - 1, region)).empty:
+            (below, down), (up, above) = rates.across(n - 1, inside), rates.across(n, inside)
+            interior = None if sympy.Tuple(below, up, down, above).has(If) else (below, up, down, above)
+        top = None if rates.high is S.Infinity else rates.across(rates.high - 1, region)
+        return BalanceEquations(rates, sympy.ImmutableMatrix(matrix), complete, rates.across(rates.low, region), top, interior)
+
+    def check(self, region: Region) -> bool:
+        """Each row of the generator adds up to zero."""
+        return all(Add(*row).expand() == 0 for row in self.corner.tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class ProductForm(Step):
+    """p(n) = p(low)·weight on each piece, from the cut equations birth(n)·p(n) = death(n + 1)·p(n + 1)."""
+
+    foundation = True
+    rates: BirthDeathRates
+    weights: tuple[Piece, ...]
+
+    @property
+    def ratios(self) -> list[Piece]:
+        return [Piece(cut.low, cut.high, cut.value[0] / cut.value[1]) for cut in self.rates.cuts]
+
+    def check(self, region: Region) -> bool:
+        """The weights start at 1, join up, and satisfy every cut equation."""
+        n, reached = self.rates.index, S.One
+        for cut, weight in zip(self.rates.cuts, self.weights, strict=False):
+            inside, (up, down) = cut.within(n, region), cut.value
+            if not agree(at(weight.value, n, cut.low), reached, region):
+                return False
+            if not agree(weight.value * up, shifted(weight.value, n) * down, inside):
+                return False
+            reached = at(weight.value, n, cut.high + 1) if cut.high is not S.Infinity else S.Zero
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class RatioTest(Step):
+    """The series of weights converges under `condition`, since `ratio` tends to `limit`.
+
+    If `of_return`, the states above the closed class are transient, and the test is for the chain to leave them.
+    """
+
+    foundation = True
+    index: Expr
+    ratio: Expr
+    limit: Expr
+    condition: Basic
+    of_return: bool = False
+
+    def check(self, region: Region) -> bool:
+        """At a sample point, the ratio moves towards the limit."""
+        point = typical_point(region, self.ratio.free_symbols - {self.index})
+        gap = 1 / self.ratio if self.limit is S.Infinity else self.ratio - self.limit
+        if point is None or region.apply(gap) == 0:
+            return True
+        near, far = (abs(value_at(gap, {**point, self.index: S(10) ** power}).approximate) for power in (4, 8))
+        return bool(far <= 0.9 * near)
+
+
+@dataclass(frozen=True, eq=False)
+class Normalisation(Step):
+    """1/p(low) = `total`, the sum of the weights."""
+
+    foundation = True
+    restated = True
+    low: Expr
+    parts: tuple[Summed, ...]
+    total: Expr
+
+    def check(self, region: Region) -> bool:
+        return all(part.check(region) for part in self.parts) and agree(Add(*(p.value for p in self.parts)), self.total, region)
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesMean(Step):
+    """subject = Σ function(n)·p(n) = p(low)·Σ parts."""
+
+    subject: Basic
+    function: Expr
+    low: Expr
+    parts: tuple[Summed, ...]
+    total: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return all(part.check(region) for part in self.parts)

@@ -1,0 +1,151 @@
+"""Waiting times at c exponential servers that take customers in order of arrival.
+
+A customer who finds La waits for m = max(La − c + 1, 0) completions at rate cμ, so the wait is a mixture of Erlang
+laws. The time in the system adds an independent service at rate μ.
+"""
+
+from dataclasses import dataclass
+
+import sympy
+from sympy import Add, Basic, Dummy, Expr, RisingFactorial, S, exp, factorial
+
+from symq.algebra.agreement import agree, agree_at, never_negative
+from symq.algebra.conditions import holds
+from symq.algebra.nodes import indicator
+from symq.algebra.region import Region
+from symq.language.queries import LaplaceTransform, Mean, Probability
+from symq.methods.arrivals import seen_on_arrival
+from symq.methods.birth_death.rates import BirthDeathRates, Servers
+from symq.methods.inversion import tail_from_transform
+from symq.methods.law import Delay, Law
+from symq.methods.nested import sum_over
+from symq.methods.work import Step, Work
+from symq.models.namespace import FOUND, SOJOURN
+
+
+@dataclass(frozen=True, eq=False)
+class ErlangMixture(Step):
+    """A customer who finds La waits for `stages` service completions, at the total `rate` of the servers.
+
+    `result` is the transform at `s` of that wait, and of a service at `own_rate` after it unless that is None.
+    """
+
+    subject: Basic
+    stages: Expr
+    rate: Expr
+    own_rate: Expr | None
+    s: Expr
+    mass: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        """The transform at 0 is the total probability."""
+        return agree_at(self.result, self.s, S.Zero, self.mass, region)
+
+
+@dataclass(frozen=True, eq=False)
+class ErlangMoment(Step):
+    """A moment of the wait: that of an Erlang law with m stages is m(m + 1)…(m + order − 1)/rate^order."""
+
+    subject: Basic
+    order: int
+    stages: Expr
+    rate: Expr
+    own_rate: Expr | None
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        """The Erlang moment is the derivative of its transform."""
+        s, m = Dummy(positive=True), Dummy(integer=True, positive=True)
+        derivative = (-1) ** self.order * ((1 + s) ** -m).diff(s, self.order).xreplace({s: S.Zero})
+        return agree(derivative, RisingFactorial(m, self.order), region) and never_negative(self.result, region)
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonMixture(Step):
+    """A tail: m completions take longer than t if a Poisson process at `rate` has fewer than m points."""
+
+    subject: Basic
+    t: Expr
+    stages: Expr
+    rate: Expr
+    own_rate: Expr | None
+    at_zero: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return agree_at(self.result, self.t, S.Zero, self.at_zero, region)
+
+
+class ServedInOrder(Delay):
+    def __init__(self, law: Law, rates: BirthDeathRates, servers: Servers, in_queue: bool, weight: Expr) -> None:
+        super().__init__(law, in_queue, weight)
+        self.rates = rates
+        self.n = law.chain.symbols[0]
+        self.service_rate = servers.rate
+        # With one server, the customer's own service is just one more stage at the same rate.
+        merged = servers.count == 1 and not in_queue
+        self.own_rate = None if in_queue or merged else servers.rate
+        self.count = servers.count
+        self.rate = servers.rate * (1 if servers.count is S.Infinity else servers.count)
+        self.first = servers.count - 1 - int(merged)
+        self.stages = S.Zero if servers.count is S.Infinity else sympy.Max(self.n - self.first, 0)
+
+    def _seen(self, function: Expr, work: Work) -> Expr:
+        weighted = self.weight * function
+        return seen_on_arrival(self.law, weighted, Mean(weighted.xreplace({self.n: FOUND})), work)
+
+    @property
+    def _shown_stages(self) -> Expr:
+        return FOUND + 1 if self.first == -1 else self.stages.xreplace({self.n: FOUND})
+
+    def transform(self, s: Expr, work: Work) -> Expr:
+        result = self._seen((self.rate / (self.rate + s)) ** self.stages, work)
+        if self.own_rate is not None:
+            result *= self.own_rate / (self.own_rate + s)
+        mass = self._seen(S.One, work.on(work.region))
+        subject = self.describe(LaplaceTransform(self.variable, s))
+        work.record(ErlangMixture(subject, self._shown_stages, self.rate, self.own_rate, s, mass, result))
+        return result
+
+    def moment(self, order: int, work: Work) -> Expr:
+        own = [S.One] if self.own_rate is None else [factorial(j) / self.own_rate**j for j in range(order + 1)]
+        terms = (sympy.binomial(order, j) * RisingFactorial(self.stages, order - j) / self.rate ** (order - j) * part
+                 for j, part in enumerate(own))
+        result = self._seen(Add(*terms), work)
+        work.record(ErlangMoment(self.describe(Mean(self.variable**order)), order, self._shown_stages, self.rate, self.own_rate, result))
+        return result
+
+    def _is_positive(self, work: Work) -> Expr:
+        return self._seen(S.One if self.variable is SOJOURN else indicator(self.stages > 0), work)
+
+    def tail(self, t: Expr, work: Work) -> Expr:
+        if t == 0:
+            return self._is_positive(work)
+        if self._has_rational_transform(work):
+            return tail_from_transform(self, t, work)
+        result = self._conditioned_tail(t, work)
+        at_zero = self._is_positive(work.on(work.region))
+        work.record(PoissonMixture(self.describe(Probability(self.variable > t)), t, self._shown_stages, self.rate, self.own_rate, at_zero, result))
+        return result
+
+    def _has_rational_transform(self, work: Work) -> bool:
+        """True where the law above the servers is geometric for ever, or where no one waits."""
+        cuts, high = self.rates.cuts, self.rates.high
+        geometric = high is S.Infinity and not cuts[-1].value.has(self.n) and (len(cuts) < 2 or cuts[-1].low == self.count)
+        return bool(self.count in (S.Infinity, high) and self.count != 1 or geometric and not self.weight.has(self.n))
+
+    def _conditioned_tail(self, t: Expr, work: Work) -> Expr:
+        """Σ_j Poisson(j)·P(more than j stages). An own service that is slower than the stages lasts a geometric
+        number of them, which sums to a term in exp(−μt)."""
+        last = self.rates.high - 2 - self.first
+        slower = self.own_rate is not None and not holds(sympy.Eq(self.count, 1), work.region)
+        extra = int(self.own_rate is not None and not slower)
+        stay = 1 - 1 / self.count if slower else S.One
+
+        def term(j: Expr, inner: Work) -> Expr:
+            beyond = indicator(self.stages + extra > j) * (1 - stay ** (j - self.stages) if slower else 1)
+            return (self.rate * t) ** j / factorial(j) * self._seen(beyond, inner)
+
+        result = exp(-self.rate * t) * sum_over(term, Dummy("j", integer=True), S.Zero, last + extra, work)
+        return result + (exp(-self.service_rate * t) * self._seen(stay**-self.stages, work) if slower else 0)

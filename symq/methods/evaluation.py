@@ -1,0 +1,160 @@
+"""Work an expression out: answer its queries, make its choices, and do its sums, integrals, derivatives and limits."""
+
+from collections.abc import Callable
+
+import sympy
+from sympy import Basic, Dummy, Expr, S
+
+from symq.algebra.cases import Excluded, Reason, function_of, require
+from symq.algebra.conditions import BRANCHING, holds, resolve
+from symq.algebra.integrals import integral
+from symq.algebra.nodes import WRITTEN_OUT, If, is_undefined
+from symq.algebra.normal import canonical
+from symq.algebra.pieces import in_range
+from symq.algebra.products import product
+from symq.algebra.region import Fact, Region, linear_solutions
+from symq.errors import InputError, Unsupported
+from symq.language.queries import Query
+from symq.methods.nested import sum_over
+from symq.methods.work import Work
+from symq.models.scope import Approach, Slope
+
+Ask = Callable[[Query, Work], Basic]
+_PENDING = (Query, Slope, Approach, sympy.Sum, sympy.Product, sympy.Integral, *BRANCHING)
+
+
+def undefined(cause: str) -> Excluded:
+    return Excluded(Reason.UNDEFINED, InputError(cause))
+
+
+class Evaluation:
+    """`ask` answers the queries."""
+
+    def __init__(self, ask: Ask) -> None:
+        self.ask = ask
+
+    def __call__(self, expr: Basic, work: Work) -> Basic:
+        try:
+            result = self._evaluate(expr, work)
+            result = work.region.apply(result)
+        except ZeroDivisionError:
+            result = S.NaN
+        if is_undefined(result):
+            raise undefined("the expression is not defined: it divides by zero, or subtracts infinite values")
+        return result
+
+    def _evaluate(self, expr: Basic, work: Work) -> Basic:
+        if not expr.has(*_PENDING):
+            return expr
+        if isinstance(expr, sympy.MatrixBase):
+            return expr.applyfunc(lambda entry: self(entry, work))
+        if isinstance(expr, Query):
+            return self.ask(expr, work)
+        if isinstance(expr, BRANCHING):
+            if not isinstance(expr, If):
+                return resolve(expr.func(*(self(argument, work) for argument in expr.args)), work.region)
+            condition, then, otherwise = expr.args
+            return self(then if holds(self(condition, work), work.region) else otherwise, work)
+        if isinstance(expr, sympy.Sum | sympy.Product | sympy.Integral):
+            return self._over_range(expr, work)
+        if isinstance(expr, Slope | Approach):
+            return self._in_variable(expr, work)
+        arguments = [self(argument, work) for argument in expr.args]
+        if isinstance(expr, Expr) and not all(isinstance(a, Expr | sympy.Tuple) for a in arguments):
+            if not any(isinstance(a, sympy.MatrixBase) for a in arguments):
+                raise InputError("'stable' is a condition, not a number")
+        if any(isinstance(a, sympy.MatrixBase) for a in arguments):
+            return _with_matrices(expr, arguments)
+        if expr.is_Mul and any(a.is_infinite for a in arguments):
+            signs = work.region.signs(sympy.Mul(*(a for a in arguments if not a.is_infinite)))
+            return sympy.Mul(*(a for a in arguments if a.is_infinite), sum(signs)) if len(signs) == 1 else S.NaN
+        return expr.func(*arguments)
+
+    def _over_range(self, expr: Expr, work: Work) -> Expr:
+        *inner, (index, low, high) = expr.limits
+        body = expr.func(expr.function, *inner) if inner else expr.function
+        low, high = self(low, work), self(high, work)
+        if isinstance(expr, sympy.Integral):
+            x = Dummy(index.name, positive=True) if work.region.signs(low) <= {0, 1} and holds(high >= low, work.region) else index
+            function = body.xreplace({index: x})
+            if function.has(Query, Slope, Approach):
+                function = function_of(x, lambda region: self(body.xreplace({index: x}), work.on(region)), work.region)
+            return integral(function, x, low, high, work.region)
+        if not all(end.is_integer or end.is_infinite for end in (low, high)):
+            raise InputError('the bounds of a sum or a product must be whole numbers; declare them "integer"')
+        if isinstance(expr, sympy.Sum):
+            return sum_over(lambda value, part: self(body.xreplace({index: value}), part), index, low, high, work)
+        if (high - low).is_Integer and high - low < WRITTEN_OUT:
+            return sympy.Mul(*(self(body.xreplace({index: low + i}), work) for i in range(high - low + 1)))
+        inside = in_range(index, low, high, work.region)
+        if body.has(*_PENDING) or high.is_infinite or 0 in inside.signs(body) or -1 in inside.signs(body):
+            if body.has(Query):
+                raise Unsupported("symq cannot take a product of queries over a symbolic range")
+            return sympy.Product(body, (index, low, high))
+        if -1 in work.region.signs(high - low + 1) and holds(high < low, work.region):
+            return S.One
+        return product(body, index, low, high, inside)
+
+    def _in_variable(self, expr: Expr, work: Work) -> Expr:
+        """A derivative or a limit in a parameter, or in an abbreviation with the other parameters held fixed."""
+        body, variable, extra = expr.args
+        function, x, back = self(body, work), variable, {}
+        if not variable.is_Symbol:
+            x = Dummy(positive=True) if work.region.is_positive(variable) else Dummy(real=True)
+            solutions = [pair for pair in linear_solutions(variable - x, Region()) if pair[0] != x]
+            if not solutions:
+                raise InputError("a derivative or a limit needs a variable that has not been given a value")
+            back = dict(solutions[:1])
+        moving = set(back) or {x}
+        if any(s in moving or value.free_symbols & moving for s, value in work.region.substitution.items() if isinstance(expr, Approach) or not s.is_integer):
+            raise Excluded(Reason.UNSOLVED, Unsupported("symq does not differentiate or take limits on a special branch"))
+        function = function.xreplace(back)
+        if isinstance(expr, Slope):
+            if x.is_integer:
+                raise InputError(f"{x.name} is a whole number, so there is no derivative in it")
+            return function.diff(x, extra).xreplace({x: variable})
+        return _limit(function, x, self(extra, work), back, work.region)
+
+
+def _with_matrices(expr: Expr, arguments: list[Basic]) -> Basic:
+    matrices = [a for a in arguments if isinstance(a, sympy.MatrixBase)]
+    if expr.is_Add and len(matrices) == len(arguments):
+        return sum(matrices[1:], matrices[0])
+    if expr.is_Mul and len(matrices) == 1:
+        return matrices[0] * sympy.Mul(*(a for a in arguments if a is not matrices[0]))
+    if expr.is_Pow and isinstance(arguments[1], sympy.Integer) and arguments[1] > 0:
+        return matrices[0] ** arguments[1]
+    raise Unsupported("matrices can be added, scaled and raised to a whole power; for more, use entries such as R[0, 1]")
+
+
+def _limit(function: Expr, x: Expr, point: Expr, back: dict[Expr, Expr], region: Region) -> Expr:
+    """The limit from inside the region. A branch of the region that does not come near the point is left out."""
+    side = "+"
+    for fact in region.facts:
+        bound = canonical(fact.expr.xreplace(back))
+        if x in bound.free_symbols:
+            there = _plain_limit(bound, x, point, "+", region)
+            if there == 0:
+                slope = region.signs(bound.diff(x).xreplace({x: point}))
+                side = "-" if len(fact.signs - {0}) == 1 and slope == {-sum(fact.signs)} else side
+            else:
+                far = InputError("the limit is taken where the model has no steady state")
+                require(Fact(there, fact.signs).relation(), region, Reason.INADMISSIBLE, far)
+    return _plain_limit(function, x, point, side, region)
+
+
+def _plain_limit(function: Expr, x: Expr, point: Expr, side: str, region: Region) -> Expr:
+    function = canonical(function, region.is_positive)
+    if not point.is_infinite and not function.has(sympy.floor, sympy.ceiling, sympy.Mod):
+        if not is_undefined(direct := function.xreplace({x: point})) and not direct.has(S.Infinity, S.NegativeInfinity):
+            try:
+                return canonical(direct, region.is_positive)
+            except ZeroDivisionError:
+                pass
+    try:
+        result = sympy.limit(function, x, point, side)
+    except (NotImplementedError, ValueError, TypeError):
+        result = S.NaN
+    if result.has(sympy.Limit, sympy.AccumBounds, sympy.sign, S.NaN) or (result.has(S.Infinity) and not result.is_Atom):
+        raise Unsupported("symq cannot find this limit")
+    return result

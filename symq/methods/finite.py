@@ -1,0 +1,229 @@
+"""Any finite chain, exactly.
+
+The chain has a unique steady state if and only if it has one closed class. The states outside it get probability
+zero, and on it the balance equations w·Q = 0 have one positive solution up to scale. In discrete time Q = P − I,
+and for a periodic chain the solution is the long-run fraction of steps.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+from sympy import Add, Basic, Expr, S
+
+from symq.algebra.agreement import agree
+from symq.algebra.conditions import resolve
+from symq.algebra.elimination import Removal, null_vector
+from symq.algebra.field import Field, Frac, Polynomial, common_denominator
+from symq.algebra.forms import SMALL
+from symq.algebra.graphs import classes, period
+from symq.algebra.matrices import Matrices
+from symq.algebra.normal import normalize
+from symq.algebra.region import Region
+from symq.errors import InputError, NoSteadyState, Unsupported
+from symq.methods.law import Delay, Law
+from symq.methods.tagged import FiniteDelay
+from symq.methods.work import Step, Work
+from symq.models.chain import Chain, LinearSystem, State
+from symq.models.states import StateGraph, by_state
+
+
+@dataclass(frozen=True, eq=False)
+class Classes(Step):
+    """The communicating classes, as lists of positions in `graph.states`."""
+
+    foundation = True
+    graph: StateGraph
+    closed: list[list[int]]
+    transient: list[list[int]]
+    period: int
+
+    @property
+    def absorbing(self) -> list[int]:
+        return [members[0] for members in self.closed if len(members) == 1]
+
+    def check(self, region: Region) -> bool:
+        """Nothing leaves a closed class, and every state is in one class."""
+        placed = sorted(i for members in (*self.closed, *self.transient) for i in members)
+        shut = all(set(members).issuperset(j for i in members for j in self.graph.rates[i]) for members in self.closed)
+        return shut and placed == list(range(len(self.graph.states)))
+
+
+@dataclass(frozen=True, eq=False)
+class Weights(Step):
+    """Polynomials proportional to the steady-state probabilities of `states`."""
+
+    foundation = True
+    states: list[State]
+    field: Field
+    polynomials: list[Polynomial]
+
+    def weight(self, position: int) -> Expr:
+        return self.field.polynomial(self.polynomials[position])
+
+    @cached_property
+    def total(self) -> Polynomial:
+        return sum(self.polynomials[1:], self.polynomials[0])
+
+    @property
+    def total_expr(self) -> Expr:
+        return self.field.polynomial(self.total)
+
+
+@dataclass(frozen=True, eq=False)
+class Elimination(Weights):
+    """The balance equations with the off-diagonal `rates`, solved by `removals`, or by minors if that is None."""
+
+    rates: list[dict[int, Frac]]
+    removals: list[Removal] | None
+
+    def leaving(self, position: int) -> Expr:
+        return self.field.expr(self.field.total(self.rates[position].values()))
+
+    def entering(self, position: int) -> list[tuple[int, Expr]]:
+        return [(i, self.field.expr(row[position])) for i, row in enumerate(self.rates) if position in row]
+
+    def check(self, region: Region) -> bool:
+        """The weights satisfy every balance equation exactly."""
+        scale = common_denominator([self.field.one, *(rate for row in self.rates for rate in row.values())])
+        net = [self.field.zero.num for _ in self.states]
+        for i, row in enumerate(self.rates):
+            for j, rate in row.items():
+                flow = self.polynomials[i] * (rate.num * (scale / rate.den))
+                net[i], net[j] = net[i] - flow, net[j] + flow
+        return all(value.is_zero() for value in net) and not self.total.is_zero()
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSolution(Weights):
+    """The one solution, up to scale, of equations that do not give rates."""
+
+    rows: list[list[Frac]]
+
+    def check(self, region: Region) -> bool:
+        products = (zip(row, self.polynomials, strict=True) for row in self.rows)
+        return not any(self.field.reduce(self.field.total(a * Frac(w) for a, w in pairs)) for pairs in products)
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSum(Step):
+    """subject = Σ value·p(state), with the states grouped by their value."""
+
+    subject: Basic
+    weights: Weights
+    groups: dict[Expr, list[int]]
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        """Adding state by state, in exact arithmetic at one point, gives the same as adding by groups."""
+        field = self.weights.field
+        if not all(g.is_Symbol for g in field.generators) or not all(v.is_Rational for v in self.groups):
+            terms = (value * self.weights.weight(i) for value, members in self.groups.items() for i in members)
+            return agree(Add(*terms), self.result * self.weights.total_expr, region)
+        point = [101 + 7 * i for i in range(field.ring.nvars())]
+        numbers = [int(polynomial(*point)) for polynomial in self.weights.polynomials]
+        wanted = Add(*(value * sum(numbers[i] for i in members) for value, members in self.groups.items()))
+        return bool(self.result.xreplace(dict(zip(field.generators, map(S, point), strict=False))) * sum(numbers) == wanted)
+
+
+class Finite(Law):
+    method = "finite"
+
+    def __init__(self, chain: Chain, graph: StateGraph | None) -> None:
+        super().__init__(chain)
+        self.graph = graph
+
+    def _classes(self, work: Work) -> Classes:
+        assert self.graph is not None
+        closed, transient = classes(self.graph.rates)
+        loops = [[*row, *([i] if stays else [])] for i, (row, stays) in enumerate(zip(self.graph.rates, self.graph.can_stay, strict=True))]
+        work.record(step := Classes(self.graph, closed, transient, period(loops, closed[0])))
+        return step
+
+    def stability(self, work: Work) -> Basic:
+        if self.graph is None:
+            work.once((self, "weights"), self._weights)
+            return S.true
+        return S(len(work.once((self, "classes"), self._classes).closed) == 1)
+
+    def require_stable(self, work: Work) -> None:
+        if not self.stability(work):
+            found = work.once((self, "classes"), self._classes)
+            raise several_classes(self.chain, [[found.graph.states[i] for i in members] for members in found.closed])
+
+    def _weights(self, work: Work) -> Weights:
+        step = _solve_system(self.chain.system, work.region) if self.chain.system else self._eliminate(work)
+        if SMALL // 10 < len(step.total) <= 2000:
+            work.coin(step.total_expr, "D", "Z")
+        work.record(step)
+        return step
+
+    def _eliminate(self, work: Work) -> Elimination:
+        found = work.once((self, "classes"), self._classes)
+        position = {i: place for place, i in enumerate(found.closed[0])}
+        distinct = list({rate: None for i in position for rate in found.graph.rates[i].values()})
+        field, values = normalize(distinct, work.region.is_positive)
+        converted = dict(zip(distinct, values, strict=True))
+        rates = [{position[j]: converted[rate] for j, rate in found.graph.rates[i].items()} for i in position]
+        polynomials, removals = null_vector(rates, field)
+        return Elimination([found.graph.states[i] for i in position], field, polynomials, rates, removals)
+
+    def states(self, work: Work) -> list[State]:
+        return self.graph.states if self.graph else work.once((self, "weights"), self._weights).states
+
+    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
+        weights = work.once((self, "weights"), self._weights)
+        value_at = by_state(function, self.chain, lambda value: resolve(value, work.region))
+        groups: dict[Expr, list[int]] = defaultdict(list)
+        for i, state in enumerate(weights.states):
+            if (value := value_at(state)) != 0:
+                groups[value].append(i)
+        field = weights.field
+        sums = {value: field.total(Frac(weights.polynomials[i]) for i in members) for value, members in groups.items()}
+        whole = field.total(mass * field.constant(v.p, v.q) for v, mass in sums.items() if v.is_Rational)
+        if all(value.is_Rational for value in sums):
+            result = field.expr(whole / Frac(weights.total))
+        else:
+            others = Add(*(value * field.expr(mass) for value, mass in sums.items() if not value.is_Rational))
+            result = (field.expr(whole) + others) / weights.total_expr
+        work.record(WeightedSum(subject, weights, dict(groups), result))
+        return result
+
+    def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
+        weights = work.once((self, "weights"), self._weights)
+        law = {state: weights.weight(i) / weights.total_expr for i, state in enumerate(weights.states)}
+        return FiniteDelay(self, law, in_queue, weight, work)
+
+
+def several_classes(chain: Chain, closed: list[list[State]]) -> NoSteadyState:
+    def listed(states: list[State]) -> str:
+        return "{" + "; ".join(map(chain.describe, states[:4])) + ("; …}" if len(states) > 4 else "}")
+
+    names = ", ".join(map(listed, closed[:6])) + (", …" if len(closed) > 6 else "")
+    return NoSteadyState(f"there is no unique steady state, since the chain has {len(closed)} closed classes: {names}")
+
+
+def _solve_system(system: LinearSystem, region: Region) -> LinearSolution:
+    width = len(system.states)
+    field, entries = normalize([region.apply(entry) for row in system.rows for entry in row], region.is_positive)
+    rows = [entries[i : i + width] for i in range(0, len(entries), width)] or [[field.zero] * width]
+    basis = Matrices(field).null_space(rows)
+    if len(basis) > 1:
+        raise InputError(f"the equations leave the solution open: {len(basis) - 1} more independent ones are needed", key="balance")
+    if not basis or not (total := field.total(basis[0])):
+        raise InputError("the equations are inconsistent: no solution adds up to 1", key="balance")
+    law = [entry / total for entry in basis[0]]
+    signs = [region.signs(field.expr(probability)) for probability in law]
+    if any(s == {-1} for s in signs):
+        raise InputError("the equations are inconsistent: their only solution has a negative probability", key="balance")
+    if any(-1 in s for s in signs):
+        raise Unsupported("the solution of these equations may be negative; add conditions with 'assume'", key="balance")
+    scale = common_denominator(law)
+    return LinearSolution(list(system.states), field, [p.num * (scale / p.den) for p in law], rows)
+
+
+def is_path(graph: StateGraph) -> bool:
+    """Whether each state moves to both its neighbours, and to no other state."""
+    last = len(graph.states) - 1
+    adjacent = all(b[0] - a[0] == 1 for a, b in zip(graph.states, graph.states[1:], strict=False))
+    return last > 0 and adjacent and all(row.keys() == {i - 1, i + 1} - {-1, last + 1} for i, row in enumerate(graph.rates))

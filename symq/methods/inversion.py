@@ -1,0 +1,54 @@
+"""The tail of a delay from its rational transform."""
+
+from dataclasses import dataclass
+
+from sympy import Basic, Dummy, Expr, S
+
+from symq.algebra.agreement import agree
+from symq.algebra.normal import canonical
+from symq.algebra.region import Region
+from symq.algebra.residues import inverse_laplace
+from symq.language.queries import LaplaceTransform, Probability
+from symq.methods.law import Delay
+from symq.methods.work import Step, Work
+
+_ORDERS_CHECKED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class PartialFractions(Step):
+    """The tail `subject` = `result`, the inverse of `image` = (mass − transform)/s."""
+
+    subject: Basic
+    transform: Basic
+    s: Expr
+    t: Expr
+    mass: Expr
+    image: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        """The first derivatives of the result at t = 0 are the coefficients of the image's expansion in 1/s."""
+        u, derivative = Dummy(positive=True), self.result
+        rest = canonical(region.apply(self.image).xreplace({self.s: 1 / u}), region.is_positive)
+        for _ in range(_ORDERS_CHECKED):
+            rest = canonical(rest / u, region.is_positive)
+            coefficient = rest.xreplace({u: S.Zero})
+            if not agree(derivative.xreplace({self.t: S.Zero}), coefficient, region):
+                return False
+            rest, derivative = rest - coefficient, derivative.diff(self.t)
+        return True
+
+
+def tail_from_transform(delay: Delay, t: Expr, work: Work) -> Expr:
+    def derive(inner: Work) -> PartialFractions:
+        s, time = (Dummy(inner.fresh_name(*names), positive=True) for names in ("suw", "tx"))
+        transform = canonical(inner.region.apply(delay.transform(s, inner)), inner.region.is_positive)
+        mass = transform.xreplace({s: S.Zero})
+        image = canonical((mass - transform) / s, inner.region.is_positive)
+        subjects = map(delay.describe, (Probability(delay.variable > time), LaplaceTransform(delay.variable, s)))
+        inner.record(step := PartialFractions(*subjects, s, time, mass, image, inverse_laplace(image, s, time, inner.region)))
+        return step
+
+    step = work.once((delay, "tail"), derive)
+    return step.result.xreplace({step.t: t})

@@ -1,0 +1,93 @@
+"""What a method must provide. Every steady-state query is built from these few operations."""
+
+from abc import ABC, abstractmethod
+
+import sympy
+from sympy import Basic, Expr, S
+
+from symq.algebra.cases import Reason, require
+from symq.algebra.conditions import decide
+from symq.algebra.nodes import indicator
+from symq.algebra.tidy import Tidier
+from symq.errors import InputError, NoSteadyState, Unsupported
+from symq.language.printing import to_unicode
+from symq.language.queries import LaplaceTransform, Mean, Probability, Query
+from symq.methods.work import Work
+from symq.models.chain import Chain
+from symq.models.namespace import FOUND, SOJOURN, WAIT
+
+
+class Delay(ABC):
+    """The time D that a joining customer spends in the system or in the queue, weighted by h(La).
+
+    Each method returns E[h(La)·g(D)] for its g, so conditional laws are quotients of these.
+    """
+
+    def __init__(self, law: "Law", in_queue: bool, weight: Expr) -> None:
+        self.law = law
+        self.variable = WAIT if in_queue else SOJOURN
+        self.weight = weight
+
+    def describe(self, query: Query) -> Query:
+        """What a probability, a mean or a transform of the delay becomes under the weight."""
+        if self.weight == 1:
+            return query
+        if isinstance(query, LaplaceTransform):
+            function = sympy.exp(-query.point * query.variable)
+        else:
+            function = indicator(query.args[0]) if isinstance(query, Probability) else query.args[0]
+        return Mean(function * self.weight.xreplace({self.law.chain.size: FOUND}))
+
+    @abstractmethod
+    def transform(self, s: Expr, work: Work) -> Expr:
+        """g = exp(−sD)."""
+
+    @abstractmethod
+    def moment(self, order: int, work: Work) -> Expr:
+        """g = D^order."""
+
+    @abstractmethod
+    def tail(self, t: Expr, work: Work) -> Expr:
+        """g = [D > t], for t ≥ 0."""
+
+
+class Law(ABC):
+    """The steady state of a chain, as one method finds it."""
+
+    method: str
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+
+    @abstractmethod
+    def stability(self, work: Work) -> Basic:
+        """The condition for a unique steady state."""
+
+    @abstractmethod
+    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
+        """The mean of a function of the state, where the chain is stable. Steps call the result `subject`."""
+
+    def waiting(self, work: Work) -> Expr:
+        """Lq as a function of the state. A `fifo` model that does not define it has one server."""
+        if self.chain.waiting is not None:
+            return self.chain.waiting
+        if self.chain.fifo:
+            return sympy.Max(self.chain.size - 1, 0)
+        raise InputError('the model does not say how many are waiting; add Lq under [define], such as Lq = "max(n - 1, 0)"')
+
+    def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
+        """Wq or W. `weight` is a function of the state that an arrival finds."""
+        raise Unsupported(f"the {self.method} method gives only the means of W and Wq")
+
+    def quantity(self, name: str, work: Work) -> Basic:
+        raise Unsupported(f"{name} belongs to a quasi-birth–death process, and the {self.method} method does not give it")
+
+    def require_stable(self, work: Work) -> None:
+        condition = self.stability(work)
+        if decide(condition, work.region) is not True:
+            shown = condition if condition is S.false else Tidier(self.chain.region).condition(condition)
+            reason = self.instability() if shown is S.false else f"it needs {to_unicode(shown)}"
+            require(condition, work.region, Reason.INADMISSIBLE, NoSteadyState(f"the chain is not stable, so it has no steady state: {reason}"))
+
+    def instability(self) -> str:
+        return "it drifts upwards or never settles"

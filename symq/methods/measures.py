@@ -1,0 +1,151 @@
+"""Answer each kind of query from the few operations of a `Law`."""
+
+from dataclasses import dataclass
+
+import sympy
+from sympy import Add, Basic, Expr, S, exp
+
+from symq.algebra.agreement import agree, never_negative
+from symq.algebra.cases import Excluded, Reason
+from symq.algebra.conditions import resolve
+from symq.algebra.nodes import If, indicator, is_undefined
+from symq.algebra.region import Region
+from symq.errors import InputError, Unsupported
+from symq.language import queries
+from symq.language.queries import Mean, Probability, Query
+from symq.methods import arrivals, durations
+from symq.methods.evaluation import Evaluation, undefined
+from symq.methods.law import Law
+from symq.methods.work import Step, Work
+from symq.models.namespace import DURATIONS, FOUND, SIZE, WAITING
+
+
+@dataclass(frozen=True, eq=False)
+class Conditioning(Step):
+    """subject = joint/chance, where `chance` is the probability of the given event."""
+
+    subject: queries.Conditional
+    joint: Expr
+    chance: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return self.result.is_infinite or agree(self.result * self.chance, self.joint, region)
+
+
+@dataclass(frozen=True, eq=False)
+class Spread(Step):
+    """A variance from the first two moments."""
+
+    subject: queries.Variance
+    first: Expr
+    second: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        """A variance is never negative."""
+        return bool(self.result.is_infinite) or never_negative(self.result, region)
+
+
+class Measures:
+    def __init__(self, law: Law, evaluate: Evaluation) -> None:
+        self.law = law
+        self.chain = law.chain
+        self.evaluate = evaluate
+
+    def answer(self, query: Query, work: Work) -> Basic:
+        if isinstance(query, queries.Quantity) and query.label == "stable":
+            return self.law.stability(work)
+        self.law.require_stable(work)
+        inner = {q: self.evaluate(q, work) for argument in query.args for q in _outermost(argument)}
+        query = query.func(*(argument.xreplace(inner) for argument in query.args))
+        return work.once((self.law, query), lambda fresh: self._answer(query, fresh))
+
+    def _answer(self, query: Query, work: Work) -> Basic:
+        if isinstance(query, queries.Variance):
+            first, second = (self.answer(Mean(query.subject**order, query.given), work) for order in (1, 2))
+            work.record(step := Spread(query, first, second, second if second.is_infinite else second - first**2))
+            return step.result
+        if isinstance(query, queries.Conditional):
+            function = indicator(query.subject) if isinstance(query, Probability) else query.subject
+            return self._mean(function, query, work) if query.given is S.true else self._conditional(function, query, work)
+        if isinstance(query, queries.StateProbability):
+            event = sympy.And(*(sympy.Eq(n, value) for n, value in zip(self.chain.symbols, query.args, strict=True)))
+            return self._mean(indicator(event), query, work)
+        if isinstance(query, queries.Transform):
+            return self._transform(query, work)
+        if isinstance(query, queries.EventRate):
+            arrivals.require_rates(self.chain)
+            return self._mean(arrivals.on_states(self.chain.event_rate(query.args[0].name), self.chain, work.region), query, work)
+        assert isinstance(query, queries.Quantity)
+        return arrivals.throughput(self.law, work) if query.label == "throughput" else self._quantity(query, work)
+
+    def _quantity(self, query: queries.Quantity, work: Work) -> Basic:
+        value = self.law.quantity(query.label, work)
+        if not query.indices:
+            return value
+        if not all(index.is_Integer and 0 <= index < value.rows for index in query.indices):
+            raise InputError(f"the indices of {query.label} are numbers from 0 to {value.rows - 1}")
+        return value[query.indices]
+
+    def _conditional(self, function: Expr, query: queries.Conditional, work: Work) -> Expr:
+        chance = self.answer(Probability(query.given), work)
+        if work.region.signs(chance) == {0}:
+            raise undefined("the event after | has probability zero")
+        if isinstance(query, Probability):
+            joint = self.answer(Probability(sympy.And(query.subject, query.given)), work)
+        else:
+            joint = self.answer(Mean(If(query.given, function, 0)), work)
+        work.record(step := Conditioning(query, joint, chance, joint if joint.is_infinite else joint / chance))
+        return step.result
+
+    def _transform(self, query: queries.Transform, work: Work) -> Expr:
+        variable, point = query.variable, query.point
+        if isinstance(query, queries.Density):
+            if variable not in DURATIONS:
+                raise InputError("pdf is for a time, such as W or Wq; for a count ask for P(L == k)")
+            return durations.density(self.law, variable, point, work)
+        if isinstance(query, queries.GeneratingFunction):
+            if variable.has(*DURATIONS):
+                raise InputError("pgf is for a count; for a time ask for lst(W, s)")
+            function = indicator(sympy.Eq(variable, 0)) if point == 0 else point**variable
+        else:
+            function = exp(-point * variable)
+        try:
+            result = self._mean(function, query, work)
+        except Excluded as why:
+            result = S.NaN
+            if why.reason is not Reason.UNDEFINED:
+                raise
+        if result.is_infinite or result is S.NaN:
+            raise Excluded(Reason.INADMISSIBLE, InputError("the transform does not converge at this point"))
+        return result
+
+    def _mean(self, function: Expr, subject: Query, work: Work) -> Expr:
+        if function in (SIZE, WAITING, self.chain.size):
+            return arrivals.mean_of_size(self.law, WAITING if function is WAITING else SIZE, work)
+        times = [time for time in DURATIONS if function.has(time)]
+        of_state = function.has(SIZE, WAITING, *self.chain.symbols)
+        if len(times) + (of_state and bool(times or function.has(FOUND))) > 1 or (of_state and function.has(FOUND)):
+            if function.is_Add:
+                return Add(*(self.answer(Mean(term), work) for term in function.args))
+            if of_state:
+                raise InputError("the state is averaged over time, and W, Wq and La over customers; use La for what a customer finds")
+            raise Unsupported("symq gives the law of W and that of Wq, but not their joint law")
+        if times:
+            result = durations.mean_with_time(self.law, function, times[0], work)
+        elif function.has(FOUND):
+            result = arrivals.seen_on_arrival(self.law, function.xreplace({FOUND: self.chain.size}), subject, work)
+        else:
+            waiting = self.law.waiting(work) if function.has(WAITING) else WAITING
+            function = function.xreplace({SIZE: self.chain.size, WAITING: waiting})
+            constant = not function.has(*self.chain.symbols)
+            result = resolve(function, work.region) if constant else self.law.mean(function, subject, work)
+        if is_undefined(result):
+            raise undefined("the mean is not defined")
+        return result
+
+
+def _outermost(expr: Basic) -> list[Query]:
+    """Queries inside a query, as E(L) in E((L − E(L))^2)."""
+    return [expr] if isinstance(expr, Query) else [q for argument in expr.args for q in _outermost(argument)]

@@ -1,0 +1,60 @@
+"""The queries that describe a model when the user names none."""
+
+from itertools import product
+from math import prod
+
+from sympy import S
+
+from symq.algebra.cases import leaves
+from symq.algebra.nodes import unused_name
+from symq.errors import SymqError
+from symq.language.names import is_name
+from symq.methods.arrivals import throughput
+from symq.methods.finite import Finite
+from symq.methods.solver import Solver
+from symq.methods.work import Work
+from symq.models.chain import Variable
+
+_LISTED_STATES = 40
+_LISTED_PHASES = 8
+
+
+def usual_queries(solver: Solver) -> list[str]:
+    found = leaves(solver.explore(lambda work: _queries(solver, work)))
+    return ["stable", *(found[0].value.value if found else [f"E({solver.instance.chain.variables[0].name})"])]
+
+
+def _queries(solver: Solver, work: Work) -> list[str]:
+    law, own = solver.law(work), solver.instance.names.own
+    law.require_stable(work)
+    chain, first = law.chain, law.chain.variables[0]
+    named_size = "L" in solver.instance.names.definitions or first.name == "L"
+    index = unused_name("kijm", own)
+    if isinstance(law, Finite):
+        states = law.states(work)
+        listed = [f"p({', '.join(_label(v, x) for v, x in zip(chain.variables, s, strict=True))})" for s in states]
+        queries = listed if len(listed) <= _LISTED_STATES else listed[:1]
+    elif len(chain.variables) == 1:
+        short = first.is_listed and len(first.listing()) <= _LISTED_PHASES and chain.keeps_all_states
+        queries = [f"p({value})" for value in first.listing()] if short else [f"P({first.name} == {index})"]
+    else:
+        columns = [[_label(v, x) for x in v.listing()] if v.high is not S.Infinity else [index] for v in chain.variables]
+        few = prod(map(len, columns)) <= _LISTED_PHASES
+        queries = [f"p({', '.join(state)})" for state in product(*columns)] if few else []
+    if first.labels and not named_size:
+        return queries
+    queries.append(f"E({'L' if named_size else first.name})")
+    is_table = chain.keeps_all_states and first.is_listed and not named_size
+    if is_table or not chain.has_rates or work.region.signs(throughput(law, work)) == {0}:
+        return queries
+    try:
+        law.waiting(work)
+        wanted = ["Lq", "throughput", "W", "Wq"]
+    except SymqError:
+        wanted = ["throughput", "W"]
+    usable = [name for name in wanted if name not in own or name == "Lq" and name in solver.instance.names.definitions]
+    return queries + [name if name == "throughput" else f"E({name})" for name in usable]
+
+
+def _label(variable: Variable, value: int) -> str:
+    return variable.label(value) if is_name(variable.label(value)) else str(value)

@@ -1,0 +1,75 @@
+"""Derive expressions about one model, on every branch of its parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from sympy import Basic, S
+
+from symq.algebra.cases import Excluded, Reason, Tree, explore, require
+from symq.algebra.region import Region
+from symq.algebra.sampling import typical_point
+from symq.errors import CheckFailed, InputError, NoSteadyState, Unsupported
+from symq.language.queries import Quantity, Query
+from symq.methods.choice import check_method, choose
+from symq.methods.evaluation import Evaluation
+from symq.methods.law import Law
+from symq.methods.measures import Measures
+from symq.methods.work import Work
+from symq.models.model import Instance
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Derived(Generic[T]):
+    value: T
+    work: Work
+
+
+class Solver:
+    def __init__(self, instance: Instance, method: str | None = None) -> None:
+        self.instance = instance
+        self.forced = check_method(method)
+        self.evaluate = Evaluation(self._ask)
+        self.method_used: str | None = None
+
+    def law(self, work: Work) -> Law:
+        chain = self.instance.chain
+        if chain is None:
+            raise InputError("this file holds claims but declares no model")
+        law = work.once(("law", self.forced), lambda inner: choose(chain, self.forced, inner))
+        self.method_used = self.method_used or law.method
+        return law
+
+    def _ask(self, query: Query, work: Work) -> Basic:
+        try:
+            law = self.law(work)
+        except NoSteadyState:
+            if isinstance(query, Quantity) and query.label == "stable":
+                return S.false
+            raise
+        return Measures(law, self.evaluate).answer(query, work)
+
+    def explore(self, compute: Callable[[Work], T], region: Region | None = None, taken: frozenset[str] = frozenset()) -> Tree[Derived[T]]:
+        """`compute` on each branch. A failure on a part of the region makes a gap; it need not spoil the rest."""
+        root = region or self.instance.region
+
+        def run(part: Region) -> Derived[T]:
+            work = Work(part, self.instance.names.own | taken)
+            try:
+                for condition in self.instance.conditions:
+                    require(condition, part, Reason.INADMISSIBLE, InputError("the values break an assumption of the model"))
+                if part.is_thin and not root.is_thin and typical_point(part, ()) is None:
+                    raise Unsupported("symq cannot describe this special case")
+                return Derived(compute(work), work)
+            except (InputError, NoSteadyState) as error:
+                if part is root:
+                    raise
+                raise Excluded(Reason.INADMISSIBLE, error) from None
+            except (Unsupported, CheckFailed) as error:
+                if part is root or (isinstance(error, CheckFailed) and not part.is_thin):
+                    raise
+                raise Excluded(Reason.UNSOLVED, error) from None
+
+        return explore(run, root)

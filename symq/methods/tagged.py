@@ -1,0 +1,176 @@
+"""Waiting times under `fifo`, from the chain that a joining customer sees.
+
+Later arrivals neither delay nor speed a customer, so they can be left out: a transition that would raise L changes
+only the rest of the state. The customer then leaves when L reaches 0. W is the time until then, and Wq the part of
+it in which Lq > 0. Little's law checks the promise: a mean that differs from E(L)/throughput refutes it.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import sympy
+from sympy import Add, Basic, Dummy, Expr, S
+
+from symq.algebra.agreement import agree_at, matches_derivative
+from symq.algebra.cases import Reason, require
+from symq.algebra.conditions import holds, resolve
+from symq.algebra.field import Frac
+from symq.algebra.matrices import Matrices
+from symq.algebra.normal import canonical, normalize
+from symq.algebra.region import Region
+from symq.algebra.residues import taylor_coefficient
+from symq.errors import InputError, LimitReached, Unsupported
+from symq.language.queries import LaplaceTransform, Mean
+from symq.methods.arrivals import little, seen_on_arrival, throughput
+from symq.methods.inversion import tail_from_transform
+from symq.methods.law import Delay, Law
+from symq.methods.work import Step, Work
+from symq.models.chain import State
+from symq.models.namespace import WAIT
+from symq.models.states import Mover, by_state
+
+_MOST_STATES = 600
+
+
+@dataclass(frozen=True, eq=False)
+class TaggedCustomer(Step):
+    """`result` is the transform of `variable` at `s`, from the first-step equations of the customer's chain."""
+
+    subject: Basic
+    variable: Expr
+    s: Expr
+    mass: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return agree_at(self.result, self.s, S.Zero, self.mass, region)
+
+
+@dataclass(frozen=True, eq=False)
+class TransformMoment(Step):
+    """A moment is (−1)^order times that derivative of the transform at 0."""
+
+    subject: Basic
+    order: int
+    s: Expr
+    transform: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        """A central difference of the transform gives the same."""
+        return matches_derivative(self.transform, self.s, self.order, (-1) ** self.order * self.result, region)
+
+
+class CustomerChain:
+    """The moves of a customer who is last in line, with later arrivals left out."""
+
+    def __init__(self, law: Law, in_queue: bool, work: Work) -> None:
+        chain, region = law.chain, work.region
+        if chain.size not in chain.symbols:
+            raise Unsupported("the laws of W and Wq need L to be one of the state variables; their means do not")
+        self.position = chain.symbols.index(chain.size)
+        self.mover = Mover(chain, region)
+        self.is_timed = by_state(law.waiting(work) > 0 if in_queue else S.true, chain, lambda c: holds(c, region))
+
+    def arrivals(self, state: State) -> list[tuple[State, Expr]]:
+        moves = [move for move in self.mover(state) if move.target[self.position] > state[self.position]]
+        if any(move.target[self.position] > state[self.position] + 1 for move in moves):
+            raise Unsupported("the laws of W and Wq need customers to arrive one at a time; their means do not")
+        return [(move.target, move.rate) for move in moves]
+
+    def moves(self, state: State) -> list[tuple[State, Expr]]:
+        found, level = [], state[self.position]
+        for move in self.mover(state, checked=False):
+            target = (*move.target[: self.position], min(level, move.target[self.position]), *move.target[self.position + 1 :])
+            if target != state:
+                found.append((target, move.rate))
+        return found
+
+
+class RationalDelay(Delay):
+    """A delay whose transform is a rational function."""
+
+    def __init__(self, law: Law, in_queue: bool, weight: Expr, work: Work) -> None:
+        super().__init__(law, in_queue, weight)
+        self.s = Dummy(work.fresh_name("s", "u", "w"), positive=True)
+        self.customer = CustomerChain(law, in_queue, work)
+        self.image = self._verified(work)
+
+    @abstractmethod
+    def _flow(self, work: Work) -> Expr:
+        """Σ p(state)·weight(state)·rate(arrival)·E[exp(−sD) | state after the arrival]."""
+
+    def _verified(self, work: Work) -> Expr:
+        aside = work.on(work.region)
+        try:
+            image = canonical(self._flow(work) / throughput(self.law, aside), work.region.is_positive)
+        except ZeroDivisionError:
+            raise InputError("fifo = true does not hold: without later arrivals a customer may never leave", key="fifo") from None
+        if self.weight != 1:
+            self.law.delay(self.variable is WAIT, S.One, aside)
+        elif not matches_derivative(image, self.s, 1, -little(self.law, self.variable, aside), work.region):
+            raise InputError(
+                f"fifo = true does not hold: leaving out later arrivals changes the mean of {self.variable.name} "
+                "from that of Little's law, so they delay or speed a customer",
+                key="fifo",
+            )
+        mass = seen_on_arrival(self.law, self.weight, Mean(self.weight), aside)
+        work.record(TaggedCustomer(self.describe(LaplaceTransform(self.variable, self.s)), self.variable, self.s, mass, image))
+        return image
+
+    def transform(self, s: Expr, work: Work) -> Expr:
+        if -1 in work.region.signs(s):
+            require(s >= 0, work.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+        return self.image.xreplace({self.s: s})
+
+    def moment(self, order: int, work: Work) -> Expr:
+        result = (-1) ** order * sympy.factorial(order) * taylor_coefficient(self.image, self.s, order, work.region)
+        work.record(TransformMoment(self.describe(Mean(self.variable**order)), order, self.s, self.image, result))
+        return result
+
+    def tail(self, t: Expr, work: Work) -> Expr:
+        return tail_from_transform(self, t, work)
+
+    def passage(self, starts: list[State], work: Work) -> dict[State, Expr]:
+        """E[exp(−sD)] from each of `starts`, by the first-step equations, from the lowest level up."""
+        at, moves, queue = self.customer.position, {}, list(dict.fromkeys(starts))
+        for state in queue:
+            moves[state] = self.customer.moves(state) if state[at] > 0 else []
+            queue += {target for target, _ in moves[state]} - set(queue)
+            if len(queue) > _MOST_STATES:
+                raise LimitReached(f"the chain of a waiting customer has more states than the limit of {_MOST_STATES}")
+        distinct = list({rate: None for row in moves.values() for _, rate in row})
+        field, (s, *values) = normalize([self.s, *distinct], work.region.is_positive)
+        rates, algebra = dict(zip(distinct, values, strict=True)), Matrices(field)
+        known: dict[State, Frac] = {state: field.one for state in queue if state[at] <= 0}
+        for level in sorted({state[at] for state in queue if state[at] > 0}):
+            place = {state: i for i, state in enumerate(sorted(state for state in queue if state[at] == level))}
+            matrix, right = algebra.zeros(len(place), len(place)), algebra.zeros(len(place), 1)
+            for state, i in place.items():
+                matrix[i][i] = field.total(rates[rate] for _, rate in moves[state]) + (s if self.customer.is_timed(state) else 0)
+                for target, rate in moves[state]:
+                    if target in place:
+                        matrix[i][place[target]] -= rates[rate]
+                    else:
+                        right[i][0] += rates[rate] * known[target]
+            known |= {state: row[0] for state, row in zip(place, algebra.solve(matrix, right), strict=True)}
+        return {state: field.expr(known[state]) for state in starts}
+
+    def flow_from(self, probabilities: dict[State, Expr], work: Work) -> Expr:
+        """The part of `_flow` that comes from arrivals in the given states."""
+        weight_at = by_state(self.weight, self.law.chain, lambda value: resolve(value, work.region))
+        joining = [(p * weight_at(state) * rate, target)
+                   for state, p in probabilities.items() for target, rate in self.customer.arrivals(state)]
+        transforms = self.passage([target for _, target in joining], work)
+        return Add(*(flow * transforms[target] for flow, target in joining))
+
+
+class FiniteDelay(RationalDelay):
+    def __init__(self, law: Law, probabilities: dict[State, Expr], in_queue: bool, weight: Expr, work: Work) -> None:
+        self.probabilities = probabilities
+        super().__init__(law, in_queue, weight, work)
+
+    def _flow(self, work: Work) -> Expr:
+        return self.flow_from(self.probabilities, work)

@@ -1,0 +1,98 @@
+"""A derivation in progress: the region that it is valid on, its checked steps, and what it has worked out already."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeVar
+
+from sympy import Expr, Symbol
+
+from symq.algebra.nodes import unused_name
+from symq.algebra.region import Region
+from symq.algebra.tidy import Abbreviation
+from symq.errors import CheckFailed
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One application of a rule: its inputs and its result as fields, and a check that can fail."""
+
+    foundation: ClassVar[bool] = False
+    """Whether the step belongs to solving the model, and not to answering one query."""
+
+    restated: ClassVar[bool] = False
+    """Whether a foundation step is worth showing again on a special branch."""
+
+    @property
+    def rule(self) -> str:
+        """The class's name in snake case, which is also the name of the step's template."""
+        return re.sub(r"(?<!^)(?=[A-Z])", "_", type(self).__name__).lower()
+
+    def check(self, region: Region) -> bool:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A step with the region on which it was taken and the names coined before it."""
+
+    step: Step
+    region: Region
+    names: tuple[Abbreviation, ...]
+
+
+@dataclass
+class Work:
+    region: Region
+    taken: frozenset[str] = frozenset()
+    entries: list[Entry] = field(default_factory=list)
+    names: list[Abbreviation] = field(default_factory=list)
+
+    def record(self, step: Step) -> None:
+        if not step.check(self.region):
+            raise CheckFailed(f"the step '{step.rule}' failed its check, so no result is given; this is a fault in symq")
+        self.entries.append(Entry(step, self.region, tuple(self.names)))
+
+    def fresh_name(self, *preferred: str) -> str:
+        return unused_name(preferred, self.taken | {name.symbol.name for name in self.names})
+
+    def coin(self, meaning: Expr, *preferred: str, positive: bool = True) -> Symbol:
+        """Offer a name for `meaning`; formulas use it where that shortens them."""
+        known = next((name.symbol for name in self.names if name.meaning == meaning), None)
+        if known is None:
+            known = Symbol(self.fresh_name(*preferred), positive=positive or None)
+            self.names.append(Abbreviation(known, meaning, coined=True))
+        return known
+
+    def on(self, region: Region) -> Work:
+        """Fresh work on a part of the region. `absorb` takes its steps over."""
+        return Work(region, self.taken, names=list(self.names))
+
+    def absorb(self, other: Work) -> None:
+        self.entries += [entry for entry in other.entries if entry not in self.entries]
+        known = {name.symbol.name for name in self.names}
+        self.names += [name for name in other.names if name.symbol.name not in known]
+
+    def once(self, key: Hashable, compute: Callable[[Work], T]) -> T:
+        """`compute`, or what it gave on this region or on one that contains it.
+
+        Nothing is inherited across an equality between real parameters: there, the derivation starts afresh.
+        """
+        region: Region | None = self.region
+        while region is not None and key not in region.memo:
+            region = region.parent if region.parent and _pinned(region.parent) == _pinned(region) else None
+        if region is None:
+            region, inner = self.region, self.on(self.region)
+            region.memo[key] = compute(inner), inner
+        stored: Any = region.memo[key]
+        self.absorb(stored[1])
+        result: T = stored[0]
+        return result
+
+
+def _pinned(region: Region) -> set[Expr]:
+    return {symbol for symbol in region.substitution if not symbol.is_integer}

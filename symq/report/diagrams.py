@@ -1,0 +1,109 @@
+"""Rate diagrams: where the states go and how the arrows bend. `diagram.tex` draws them in TikZ."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import cos, hypot, pi, sin
+
+from sympy import Expr, S
+
+from symq.algebra.pieces import in_range
+from symq.algebra.region import Region
+from symq.methods.birth_death.rates import BirthDeathRates
+from symq.methods.finite import Classes
+from symq.methods.work import Entry
+from symq.models.chain import State
+from symq.report.escaping import Tex
+from symq.report.pen import Pen
+from symq.report.width import width
+
+_CENTIMETRES = 0.17
+_ROW, _RING, _GRID = 8, 8, 30
+
+
+@dataclass(frozen=True)
+class Node:
+    """A state, or with no label the dots that stand for those left out."""
+
+    x: float
+    y: float
+    label: Tex | None
+
+
+@dataclass(frozen=True)
+class Arrow:
+    source: int
+    target: int
+    label: Tex
+    bend: int
+    position: float = 0.5
+
+
+@dataclass(frozen=True)
+class Diagram:
+    nodes: list[Node]
+    arrows: list[Arrow]
+
+
+def diagram(entries: Iterable[Entry], pen: Pen) -> Diagram | None:
+    """The diagram of the chain that the steps describe, unless it is too large to read."""
+    for entry in entries:
+        pen.focus(entry.region, ())
+        if isinstance(entry.step, BirthDeathRates):
+            return _row(entry.step, entry.region, pen)
+        if isinstance(entry.step, Classes):
+            graph = entry.step.graph
+            return _graph(graph.states, {(i, j): rate for i, row in enumerate(graph.rates) for j, rate in row.items()}, pen)
+    return None
+
+
+def _row(rates: BirthDeathRates, region: Region, pen: Pen) -> Diagram:
+    low, high, n = rates.low, rates.high, rates.index
+    if (high - low).is_Integer and high - low < _ROW:
+        runs = [[low + i for i in range(high - low + 1)]]
+    elif rates.birth is None:
+        runs = [[low, low + 1, low + 2], [high - 1, high]]
+    else:
+        runs = [[low, low + 1], [n, n + 1], [] if high is S.Infinity else [high - 1, high]]
+        runs[0] += [low + 2] if high is S.Infinity else []
+    nodes: list[Node] = []
+    arrows, x = [], 0.0
+    for run in runs:
+        if nodes:
+            nodes.append(Node(x := x + 1.0, 0, None))
+            x += 1.0
+        for i, state in enumerate(run):
+            if i:
+                there = in_range(n, low, high - 1, region) if state.has(n) else region.given(state <= high)
+                up, down = (pen.print(pen.plain(rate)) for rate in rates.across(state - 1, there))
+                x += max(1.9, _CENTIMETRES * max(width(up), width(down)) + 0.3)
+                arrows += [Arrow(len(nodes) - 1, len(nodes), up, 35), Arrow(len(nodes), len(nodes) - 1, down, 35)]
+            nodes.append(Node(x, 0, pen.print(state)))
+    return Diagram(nodes, arrows)
+
+
+def _graph(states: list[State], rates: dict[tuple[int, int], Expr], pen: Pen) -> Diagram | None:
+    if len(states) > (_GRID if len(states[0]) == 2 else _RING) or len(rates) > 4 * len(states):
+        return None
+    labels = {edge: pen.print(pen.plain(rate)) for edge, rate in rates.items()}
+    names = [pen.state(state, brackets=False) for state in states]
+    gap = max(2.4, _CENTIMETRES * (max(map(width, labels.values()), default=0) + max(map(width, names))) + 1.4)
+    if len(states[0]) == 2:
+        columns, rows = (list(dict.fromkeys(state[k] for state in states)) for k in (0, 1))
+        places = [(gap * columns.index(a), max(2.4, 0.8 * gap) * sorted(rows).index(b)) for a, b in states]
+    else:
+        radius = gap * 0.6 / sin(pi / max(2, len(states)))
+        turn = 2 * pi / len(states)
+        places = [(-radius * cos(i * turn), radius * sin(i * turn)) for i in range(len(states))]
+    nodes = [Node(round(x, 2), round(y, 2), name) for (x, y), name in zip(places, names, strict=True)]
+    return Diagram(nodes, [_arrow(i, j, label, nodes, (j, i) in labels) for (i, j), label in labels.items()])
+
+
+def _arrow(source: int, target: int, label: Tex, nodes: list[Node], two_way: bool) -> Arrow:
+    """Straight where nothing is in the way. A slanting arrow has its label off centre, clear of any that cross it."""
+    a, b = nodes[source], nodes[target]
+    length = hypot(b.x - a.x, b.y - a.y)
+    blocked = any(
+        hypot(c.x - a.x, c.y - a.y) + hypot(b.x - c.x, b.y - c.y) < length + 0.15 for c in nodes if c is not a and c is not b
+    )
+    slanting = abs(a.x - b.x) > 0.01 and abs(a.y - b.y) > 0.01
+    return Arrow(source, target, label, 38 if blocked else 16 if two_way else 0, 0.33 if slanting and len(nodes) > 3 else 0.5)

@@ -1,0 +1,162 @@
+"""The media that a step's template can be rendered to. Templates are written once, in a small part of LaTeX."""
+
+import re
+import textwrap
+from itertools import zip_longest
+
+import sympy
+
+from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS
+from symq.language.printing import TextPrinter, UnicodePrinter
+from symq.report.escaping import Tex, escape
+from symq.report.latex import LatexPrinter
+from symq.report.width import LINE, width
+
+
+class Latex:
+    """For the article, whose preamble defines `\\fitted` and `longformula`."""
+
+    printer: TextPrinter = LatexPrinter(breakable=True)
+
+    def math(self, text: str) -> Tex:
+        """What `printer` gave, ready to stand in a template."""
+        return Tex(text)
+
+    def text(self, text: str) -> Tex:
+        return escape(text)
+
+    def is_wide(self, body: str) -> bool:
+        return width(body) > LINE
+
+    def display(self, body: str) -> Tex:
+        body = " ".join(body.split())
+        if width(body) < 0.85 * LINE:
+            return Tex(f"\\begin{{equation}}\n  {body}\n\\end{{equation}}")
+        if width(body) < 1.1 * LINE or "\\begin" in body:
+            return Tex(f"\\begin{{equation}}\n  \\fitted{{{body}}}\n\\end{{equation}}")
+        return Tex(f"\\begin{{longformula}}\n  {body}\n\\end{{longformula}}")
+
+    def finish(self, source: str) -> str:
+        return re.sub(r"\n{3,}", "\n\n", re.sub(r"\n+(?=\\begin\{(equation|longformula))", "\n", source))
+
+
+class Markdown(Latex):
+    """For a notebook."""
+
+    printer = LatexPrinter()
+
+    def text(self, text: str) -> Tex:
+        return Tex(re.sub(r"([\\`*_$<>\[\]#&])", r"\\\1", text))
+
+    def display(self, body: str) -> Tex:
+        return Tex(f"\n\n$${' '.join(body.split())}$$\n\n")
+
+
+_OPEN, _CLOSE, _DISPLAY = "\ue000", "\ue001", "\ue002"
+_COMMANDS = {
+    **GREEK, "le": " ≤ ", "ge": " ≥ ", "ne": " ≠ ", "to": " → ", "infty": "∞", "cdots": "⋯", "ldots": "…", "sum": "Σ",
+    "prod": "∏", "quad": "  ", "qquad": "    ", ",": " ", " ": " ", "cdot": "·", "approx": " ≈ ", "times": "×",
+    "leftarrow": " ← ", "det": "det", "mid": " | ", "{": "{", "}": "}", "max": "max", "lvert": "|", "rvert": "|",
+}  # fmt: skip
+_TOKEN = re.compile(rf"{_OPEN}\d+{_CLOSE}|\\[A-Za-z]+ ?|\\.|.", re.DOTALL)
+
+
+class GridPrinter(UnicodePrinter):
+    """Matrices over several lines."""
+
+    def matrix(self, matrix: sympy.MatrixBase) -> str:
+        cells = [[self(entry) for entry in row] for row in matrix.tolist()]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        fences = ["()"] if len(cells) == 1 else ["⎛⎞", *["⎜⎟"] * (len(cells) - 2), "⎝⎠"]
+        rows = ("   ".join(cell.center(w) for cell, w in zip(row, widths, strict=True)) for row in cells)
+        return "\n".join(f"{fence[0]} {row} {fence[1]}" for fence, row in zip(fences, rows, strict=True))
+
+
+class Terminal(Latex):
+    """Unicode text. Printed expressions are set aside while the LaTeX around them is converted."""
+
+    printer = GridPrinter()
+
+    def __init__(self, columns: int = 100) -> None:
+        self.columns = columns
+        self._aside: list[str] = []
+        self._in_math = False
+
+    def math(self, text: str) -> Tex:
+        self._aside.append(text)
+        return Tex(f"{_OPEN}{len(self._aside) - 1}{_CLOSE}")
+
+    text = math
+
+    def is_wide(self, body: str) -> bool:
+        return True
+
+    def display(self, body: str) -> Tex:
+        return Tex(f"\n\n{_DISPLAY}{' '.join(body.split())}\n\n")
+
+    def finish(self, source: str) -> str:
+        blocks = []
+        for block in filter(str.strip, re.split(r"\n\s*\n", source)):
+            tokens = _TOKEN.findall(" ".join(block.strip().removeprefix(_DISPLAY).split()))[::-1]
+            parts, self._in_math = [], block.strip().startswith(_DISPLAY)
+            while tokens:
+                parts.append(self._item(tokens))
+            if block.strip().startswith(_DISPLAY):
+                blocks.append(textwrap.indent(side_by_side(parts), "    "))
+            else:
+                blocks.append(textwrap.fill(re.sub(" +", " ", "".join(parts)), self.columns, break_long_words=False))
+        return re.sub(r"(?m)(^    .*)\n\n(?=    [^⎛])", r"\1\n", "\n\n".join(blocks))
+
+    def _item(self, tokens: list[str]) -> str:
+        token = tokens.pop()
+        if token.startswith(_OPEN):
+            return self._aside[int(token[1:-1])]
+        if token == "{":
+            parts = []
+            while tokens[-1] != "}":
+                parts.append(self._item(tokens))
+            tokens.pop()
+            return "".join(parts)
+        if token in "^_":
+            script, small = self._item(tokens).strip(), SUPERSCRIPTS if token == "^" else SUBSCRIPTS
+            if script.isdigit() or (token, script[:1]) == ("^", "−") and script[1:].isdigit():
+                return script.translate(str.maketrans("0123456789−", small + "⁻"))
+            return token + (script if len(script) == 1 else f"({script})")
+        if token.startswith("\\"):
+            return self._command(token[1:].rstrip() or " ", tokens)
+        if token == "$":
+            self._in_math = not self._in_math
+            return ""
+        return "−" if token == "-" and self._in_math else " " if token == "~" else token
+
+    def _command(self, name: str, tokens: list[str]) -> str:
+        if name == "frac":
+            top, bottom = self._item(tokens).strip(), self._item(tokens).strip()
+            return f"{_tight(top, ' ')}/{_tight(bottom, '')}"
+        if name in ("sum", "prod") and tokens[-1] == "_":
+            tokens.pop()
+            low = self._item(tokens).replace("=", " = ").replace("  ", " ")
+            high = f" to {self._item(tokens)}" if tokens[-1] == "^" and tokens.pop() else ""
+            return f"{_COMMANDS[name]}[{low}{high}]"
+        return _COMMANDS.get(name, "")
+
+
+def _tight(text: str, loose: str) -> str:
+    """`text` in brackets unless it binds tightly: below the line only a single item does."""
+    outside = text
+    while (reduced := re.sub(r"\([^()]*\)", "", outside)) != outside:
+        outside = reduced
+    needs = " " in outside or "/" in outside if loose else len(re.sub(f"[{SUPERSCRIPTS}{SUBSCRIPTS}]", "", outside)) > 1
+    return f"({text})" if needs else text
+
+
+def side_by_side(parts: list[str]) -> str:
+    """Pieces of text, some of several lines, set next to each other and centred vertically."""
+    if not any("\n" in part for part in parts):
+        return re.sub(r"(?<=\S)  (?=[≤≥≠→≈←])|(?<=[≤≥≠→≈←])  (?=\S)", " ", "".join(parts)).rstrip()
+    height, columns = max(part.count("\n") for part in parts) + 1, []
+    for part in parts:
+        lines = part.split("\n")
+        lines = [""] * ((height - len(lines)) // 2) + lines
+        columns.append([line.ljust(max(map(len, lines))) for line, _ in zip_longest(lines, range(height), fillvalue="")])
+    return "\n".join("".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -1,0 +1,197 @@
+"""What templates write with: it prints expressions in the model's notation, and remembers what has been said."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+import sympy
+from sympy import Basic, Expr, S
+
+from symq.algebra.forms import size
+from symq.algebra.nodes import If, at, unused_name
+from symq.algebra.pieces import Piece
+from symq.algebra.region import Region
+from symq.algebra.tidy import Abbreviation, Tidier, substitute
+from symq.language.names import canonical_name
+from symq.language.parser import Statement
+from symq.language.queries import Conditional, Mean, StateProbability, Transform
+from symq.methods.answer import Case
+from symq.methods.arrivals import on_states
+from symq.models.chain import State, Variable
+from symq.models.namespace import Namespace
+from symq.models.written import as_written
+from symq.report.escaping import Tex
+from symq.report.media import Latex
+from symq.report.results import explanations
+from symq.report.templates import environment
+
+_LONGEST = 700
+
+
+class Pen:
+    def __init__(self, medium: Latex, names: Namespace | None = None) -> None:
+        self.medium = medium
+        self.names = names
+        self.chain = names.chain if names else None
+        self._said: set[object] = set()
+        self._letters: dict[Expr, Expr] = {}
+        if names and self.chain and self.chain.variables[0].name == "L":
+            self._letters[self.chain.symbols[0]] = sympy.Dummy(self.letter("n", "i", "l"), integer=True)
+        self.focus(Region(), ())
+
+    def render(self, template: str, **variables: Any) -> Tex:
+        helpers = {name: getattr(self, name) for name in ("display", "tidy", "plain", "factor", "conclude", "first", "state")}
+        return Tex(environment().get_template(template).render(pen=self, chain=self.chain, oo=S.Infinity, **helpers, **variables))
+
+    def focus(self, region: Region, coined: Sequence[Abbreviation]) -> None:
+        """Tidy on this region from now on."""
+        self.region = region
+        own = self.names.abbreviations if self.names else ()
+        self._tidier, self._own, self._bare = Tidier(region, [*coined, *own]), Tidier(region, own), Tidier(region)
+
+    def letter(self, *preferred: str) -> str:
+        """A letter that the model does not use."""
+        return unused_name(preferred, self.names.own if self.names else ())
+
+    def symbol(self, *preferred: str) -> Expr:
+        return sympy.Symbol(self.letter(*preferred))
+
+    def print(self, value: Any) -> Tex:
+        if isinstance(value, Tex):
+            return value
+        if isinstance(value, Basic | sympy.MatrixBase):
+            return self._math(value, self.medium.printer)
+        return Tex(value) if isinstance(value, int) else self.medium.text(str(value))
+
+    def factor(self, expr: Expr) -> Tex:
+        """`expr`, in brackets if it is a sum or negative."""
+        printer, expr = self.medium.printer, S(expr)
+        if expr == 1:
+            return Tex("")
+        loose = expr.is_Add or expr.could_extract_minus_sign()
+        return self._math(expr, (lambda e: printer.brackets(printer(e))) if loose else printer)
+
+    def _math(self, expr: Basic, printer: Callable[[Basic], str]) -> Tex:
+        if isinstance(expr, Expr) and not expr.is_Matrix and size(expr) > _LONGEST:
+            return Tex(self.render("too_long.tex", marks=size(expr)).strip())
+        return self.medium.math(printer(self._in_notation(expr)))
+
+    def _in_notation(self, expr: Basic) -> Basic:
+        """Labels for their codes, and a letter of its own for the state of a queue."""
+        if self.chain is None or isinstance(expr, sympy.MatrixBase):
+            return expr
+        changes = dict(self._letters) if not expr.has(Conditional, Transform) else {}
+        for variable in (v for v in self.chain.variables if v.labels):
+            for relation in expr.atoms(sympy.Eq, sympy.Ne):
+                if relation.lhs == variable.symbol and relation.rhs in variable.values:
+                    changes[relation] = relation.func(relation.lhs, sympy.Symbol(variable.label(relation.rhs)), evaluate=False)
+        if any(v.labels for v in self.chain.variables):
+            changes |= {p: StateProbability(*self._labels(p.args)) for p in expr.atoms(StateProbability)}
+        return substitute(expr, changes) if changes else expr
+
+    def _labels(self, state: Iterable[Expr | int]) -> list[Expr]:
+        assert self.chain is not None
+        pairs = zip(self.chain.variables, state, strict=True)
+        return [sympy.Symbol(v.label(x)) if v.labels and x in v.values else S(x) for v, x in pairs]
+
+    def state(self, state: State, *, brackets: bool = True) -> Tex:
+        parts = ", ".join(self.print(value) for value in self._labels(state))
+        return Tex(f"({parts})" if brackets and len(state) > 1 else parts)
+
+    def label(self, variable: Variable, value: int) -> Expr:
+        return sympy.Symbol(variable.label(value)) if variable.labels else S(value)
+
+    def span(self, index: Expr, piece: Piece) -> Tex:
+        n, low = self.print(index), self.print(piece.low)
+        return Tex(rf"{n} \ge {low}" if piece.high is S.Infinity else rf"{low} \le {n} \le {self.print(piece.high)}")
+
+    def guard(self, condition: Basic) -> Basic:
+        """A transition's condition, without what the ranges of the state variables imply."""
+        assert self.chain is not None
+        parts = [on_states(If(part, 1, 0), self.chain, self.region) for part in sympy.And.make_args(condition)]
+        return sympy.And(*(self.plain(part.args[0]) if not part.has(sympy.Eq, sympy.Ne) else part.args[0] for part in parts if part.args))
+
+    def continued(self, corner: sympy.MatrixBase) -> Tex:
+        """The corner of a banded matrix, with dots where the band goes on."""
+        blank, dots = sympy.Symbol(""), sympy.Symbol("⋱")
+        rows = [[blank if entry == 0 else entry for entry in row] + [blank] for row in corner.tolist()]
+        return self.print(sympy.ImmutableMatrix([*rows, [blank] * (corner.cols - 2) + [dots] * 3]))
+
+    def relation(self, relation: str) -> Tex:
+        return Tex(r"\approx" if relation == "≈" else self.medium.printer.relations.get(relation, relation))
+
+    def side(self, statement: Statement, position: int) -> Tex:
+        """A side of a claim; a printed number keeps its decimals."""
+        side, unit = statement.sides[position], statement.units[position]
+        if unit is None or unit >= 1:
+            return self.print(side)
+        return Tex(f"{Decimal(int(side / unit)).scaleb(1 - len(str(unit.q))):f}")
+
+    def digits(self, number: str) -> Tex:
+        """A number as a witness shows it, which may be too long for one line."""
+        parts = [number.replace("oo", r"\infty")] if len(number) < 30 else textwrap.wrap(number, 10)
+        return Tex("$" + r"\allowbreak ".join(parts) + "$")
+
+    def number(self, number: Any) -> Tex:
+        if isinstance(number, list):
+            return self.print(sympy.ImmutableMatrix([[sympy.Symbol(entry.digits(6)) for entry in row] for row in number]))
+        if isinstance(number, bool):
+            return Tex(r"\text{yes}" if number else r"\text{no}")
+        return Tex(re.sub(r"e([+-]\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", number.digits(6)).replace("+inf", r"\infty"))
+
+    raw = staticmethod(Tex)
+    at = staticmethod(at)
+    mean = staticmethod(Mean)
+    given = staticmethod(as_written)
+
+    @staticmethod
+    def name(name: str) -> Expr:
+        return sympy.Symbol(canonical_name(name))
+
+    def tidy(self, expr: Basic) -> Basic:
+        """With the model's abbreviations."""
+        return self._own.expression(S(expr))
+
+    def plain(self, expr: Basic) -> Basic:
+        """In the parameters alone, as a rate should be."""
+        return self._bare.expression(S(expr))
+
+    def first(self, *key: object) -> bool:
+        """True only the first time that it is asked with this key."""
+        fresh = key not in self._said
+        self._said.add(key)
+        return fresh
+
+    def display(self, caller: Callable[[], str]) -> Tex:
+        """For `<% call display() %>…<% endcall %>`."""
+        return self.medium.display(caller())
+
+    def conclude(self, subject: Basic | str, value: Basic, caller: Callable[[], str] | None = None) -> Tex:
+        """subject = [the caller's working =] value, tidied, with any new name explained."""
+        return self.cases(subject, [Case(S.true, self._tidier.formula(value))], caller() if caller else "")
+
+    def explain(self, meaning: Expr) -> Basic:
+        """The coined name for `meaning`, which the template is about to define itself; else the meaning."""
+        for abbreviation in self._tidier.abbreviations:
+            if abbreviation.coined and abbreviation.meaning == meaning:
+                self.first("name", abbreviation.symbol, self._tidier.formula(abbreviation.symbol).expr)
+                return abbreviation.symbol
+        return self.tidy(meaning)
+
+    def cases(self, subject: Basic | str, cases: list[Case], working: str = "") -> Tex:
+        """A result with its branches, unless it has just been shown."""
+        fresh = [case for case in cases if self.first("shown", subject, case.formula.expr)]
+        if not fresh and len(cases) == 1 and not working:
+            return Tex("")
+        where = [entry for entry in explanations(cases) if self.first("name", *entry[:2])]
+        return self.formula(subject, cases, where, working)
+
+    def formula(self, subject: Basic | str, cases: list[Case], where: Sequence[tuple[Basic, ...]] = (), working: str = "") -> Tex:
+        left = Tex(subject) if isinstance(subject, str) else self.print(subject)
+        rows = [(self.print(case.formula.expr), case.condition) for case in cases]
+        apart = any(self.medium.is_wide(f"{left} = {value} \\qquad {self.print(condition)}") for value, condition in rows)
+        return self.render("formula.tex", left=left, working=Tex(working.strip()), rows=rows, apart=apart, where=where)

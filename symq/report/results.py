@@ -1,0 +1,97 @@
+"""One result, as terminal text or as a LaTeX formula."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import sympy
+from sympy import Basic, S
+
+from symq.algebra.numeric import Value
+from symq.language.printing import to_unicode
+from symq.methods.answer import Case
+from symq.report.latex import to_latex
+from symq.report.media import GridPrinter, side_by_side
+
+if TYPE_CHECKING:
+    from symq.solution import Result
+
+_grid = GridPrinter()
+
+
+def explanations(cases: list[Case]) -> list[tuple[Basic, Basic, Basic]]:
+    """(name, meaning, condition) for the coined names. The condition is true unless the cases differ on a name."""
+    meanings: dict[Basic, dict[Basic, list[Basic]]] = {}
+    for case in cases:
+        for name, meaning in case.formula.where:
+            meanings.setdefault(name, {}).setdefault(meaning, []).append(case.condition)
+    return [
+        (name, meaning, S.true if len(options) == 1 else _shared(conditions))
+        for name, options in meanings.items()
+        for meaning, conditions in options.items()
+    ]
+
+
+def _shared(conditions: list[Basic]) -> Basic:
+    common = set.intersection(*(set(sympy.And.make_args(condition)) for condition in conditions))
+    return sympy.And(*common) if common else sympy.Or(*conditions)
+
+
+def latex_of(cases: list[Case]) -> str:
+    formula = to_latex(cases[0].formula.expr)
+    if len(cases) > 1:
+        rows = (rf"{to_latex(case.formula.expr)} & \text{{if }} {to_latex(case.condition)}" for case in cases)
+        formula = r"\begin{cases}" + r" \\ ".join(rows) + r"\end{cases}"
+    where = [f"{to_latex(name)} = {to_latex(meaning)}" + ("" if c is S.true else rf" \text{{ if }} {to_latex(c)}")
+             for name, meaning, c in explanations(cases)]
+    return formula + (r", \quad\text{where } " + r", \quad ".join(where) if where else "")
+
+
+def notebook_form_of(result: Result) -> str:
+    return rf"$\displaystyle {to_latex(result.written)} = {latex_of(result.answer.cases)}$"
+
+
+def number_text(number: Any) -> str:
+    if isinstance(number, list):
+        return _grid(sympy.Matrix([[sympy.Symbol(entry.digits()) for entry in row] for row in number]))
+    if not isinstance(number, Value):
+        return "yes" if number else "no"
+    exact = number.exact
+    if exact is not None and (exact.is_infinite or (exact.is_Integer and abs(exact) < 10**15)):
+        return to_unicode(exact)
+    return f"{to_unicode(exact)} ≈ {number.digits()}" if exact is not None and exact.q < 10**6 else number.digits()
+
+
+def plain_text_of(result: Result, explained: set[str] | None = None) -> str:
+    """The formula, its branches and its value. Names in `explained` are not explained again; new ones are added."""
+    answer, label, lines = result.answer, result.query.strip(), []
+    explained = set() if explained is None else explained
+    if answer.is_condition:
+        condition = answer.cases[0].formula.expr
+        lines.append(f"{label}: {to_unicode(condition)}" if condition.is_Atom else f"{label} if {to_unicode(condition)}")
+    else:
+        formulas = [_grid(case.formula.expr) for case in answer.cases]
+        column = min(60, max(map(len, formulas)))
+        for i, (formula, case) in enumerate(zip(formulas, answer.cases, strict=True)):
+            guard = "" if case.condition is S.true else f"{' ' * max(0, column - len(formula))}   if {to_unicode(case.condition)}"
+            lines.append(side_by_side([f"{label if i == 0 else ' ' * len(label)} = ", formula, guard]))
+    indent = " " * min(len(label) + 1, 12)
+    for name, meaning, condition in explanations(answer.cases):
+        line = f"where {to_unicode(name)} = {to_unicode(meaning)}" + ("" if condition is S.true else f"   if {to_unicode(condition)}")
+        if line not in explained:
+            explained.add(line)
+            lines.append(indent + "  " + line)
+    number, only = result.number, answer.cases[0].formula.expr
+    if number is not None and (result.at or not only.is_Atom or (only.is_Rational and not only.is_Integer)):
+        text = number_text(number)
+        if answer.is_condition:
+            lines.append(f"{indent}at these values: {text}")
+        elif only.is_Rational and len(answer.cases) == 1:
+            lines[0] += "" if only.is_Integer else f" ≈ {number.digits()}"
+        else:
+            lines.append(side_by_side([indent + ("= " if "≈" in text or getattr(number, "exact", None) is not None and "." not in text else "≈ "), text]))
+    elif number is None and result.at and not answer.is_condition:
+        partly = result.bound.answer.cases
+        if len(partly) == 1 and not partly[0].formula.where and partly[0].formula.expr != only:
+            lines.append(side_by_side([f"{indent}= ", _grid(partly[0].formula.expr)]))
+    return "\n".join(lines)

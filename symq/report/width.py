@@ -1,0 +1,40 @@
+"""A rough width for a piece of LaTeX mathematics, in characters, to decide where it must be broken."""
+
+import re
+
+LINE = 74
+"""What fits on a line of the article."""
+
+_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
+_SILENT = {"\\left", "\\right", "\\bigl", "\\bigr", "\\Bigl", "\\Bigr", "\\mathit", "\\mathrm", "\\mathbf", "\\text",
+           "\\operatorname", "\\displaystyle", "\\allowbreak"}  # fmt: skip
+_WIDE = {"\\sum": 1.0, "\\prod": 1.0, "\\quad": 2.0, "\\qquad": 4.0, "\\cdots": 3.0, "\\,": 0.3, "(": 0.8, ")": 0.8,
+         **dict.fromkeys(["+", "-", "=", "<", ">", "\\le", "\\ge", "\\ne", "\\approx", "\\to"], 2.4)}  # fmt: skip
+
+
+def width(tex: str) -> float:
+    def matrix(match: re.Match[str]) -> str:
+        rows = [[width(cell) + 2 for cell in row.split("&")] for row in match[2].split("\\\\")]
+        return "x" * round(2 + sum(max(row[j] for row in rows if j < len(row)) for j in range(max(map(len, rows)))))
+
+    tokens = _TOKEN.findall(re.sub(r"\\begin\{(pmatrix|cases)\}(.*?)\\end\{\1\}", matrix, tex, flags=re.DOTALL))
+    tokens.reverse()
+    total = 0.0
+    while tokens:
+        total += _item(tokens)
+    return total
+
+
+def _item(tokens: list[str]) -> float:
+    token = tokens.pop() if tokens else "}"
+    if token == "{":
+        total = 0.0
+        while tokens and tokens[-1] != "}":
+            total += _item(tokens)
+        del tokens[-1:]
+        return total
+    if token in ("\\frac", "\\dfrac", "\\binom"):
+        return max(_item(tokens), _item(tokens)) + 0.5
+    if token in ("^", "_"):
+        return 0.6 * _item(tokens)
+    return 0.0 if token in _SILENT else _WIDE.get(token, 1.05)

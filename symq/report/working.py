@@ -1,0 +1,61 @@
+"""The working for a list of results: first the steps that solve the model, then each result's own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sympy import S
+
+from symq.methods.work import Entry
+from symq.report.escaping import Tex
+from symq.report.media import Latex, Markdown, Terminal
+from symq.report.pen import Pen
+
+if TYPE_CHECKING:
+    from symq.solution import Result
+
+
+@dataclass(frozen=True)
+class Working:
+    foundation: Tex
+    by_result: list[tuple[Result, Tex]]
+
+
+def working(results: Sequence[Result], pen: Pen) -> Working:
+    general = [entry for result in results for entry in result.answer.branches[0][1].value.work.entries]
+    foundation = _steps([entry for entry in general if entry.step.foundation], pen)
+    return Working(foundation, [(result, _for_result(result, pen)) for result in results])
+
+
+def _steps(entries: Sequence[Entry], pen: Pen) -> Tex:
+    parts = []
+    for entry in entries:
+        if pen.first(entry):
+            pen.focus(entry.region, entry.names)
+            parts.append(pen.render(f"steps/{entry.step.rule}.tex", step=entry.step).strip())
+    return Tex("\n\n".join(filter(None, parts)))
+
+
+def _for_result(result: Result, pen: Pen) -> Tex:
+    answer, branches = result.answer, []
+    for i, ((_, leaf), case) in enumerate(zip(answer.branches, answer.cases, strict=False)):
+        entries = [e for e in leaf.value.work.entries if i == 0 or not e.step.foundation or e.step.restated]
+        if (i == 0 or leaf.value.value not in (0, S.Infinity)) and (steps := _steps(entries, pen)):
+            branches.append((case.condition, steps))
+    conclusion = Tex("") if answer.is_condition else pen.cases(result.written, answer.cases)
+    return pen.render("result.tex", branches=branches, conclusion=conclusion)
+
+
+def _in(medium: Latex, results: Sequence[Result]) -> str:
+    done = working(results, Pen(medium, results[0].solution.instance.names))
+    return medium.finish("\n\n".join([done.foundation, *(text for _, text in done.by_result)])).strip()
+
+
+def as_text(results: Sequence[Result], columns: int = 100) -> str:
+    return _in(Terminal(columns), results)
+
+
+def as_markdown(results: Sequence[Result]) -> str:
+    return _in(Markdown(), results)

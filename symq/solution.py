@@ -1,0 +1,248 @@
+"""What `symq.solve` returns: a model that answers queries, with formulas, values and derivations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy import Basic, Expr, S, Symbol
+
+from symq.algebra.conditions import decide
+from symq.algebra.numeric import Value, holds_at, value_at
+from symq.errors import InputError, NoSteadyState, SymqError, Unsupported, located, suggestion
+from symq.language.parser import as_value
+from symq.language.printing import to_text, to_unicode
+from symq.methods.answer import Answer, joined
+from symq.methods.overview import usual_queries
+from symq.methods.solver import Solver
+from symq.methods.work import Entry, Step
+from symq.models.files import Source, as_model
+from symq.models.model import Model, Values
+from symq.models.written import as_written, name_of
+
+CUSTOMARY_NAMES = frozenset("ijknstxz")
+
+
+def solve(model: Source, *, set: Values | None = None, method: str | None = None) -> Solution:
+    """Solve a model, a Kendall string or a model file. `set` binds parameters before anything is derived."""
+    return Solution(as_model(model), set or {}, method)
+
+
+class Solution:
+    """Answers queries lazily: `solution["E(L)"]` is a SymPy expression in the caller's own symbols."""
+
+    def __init__(self, model: Model, values: Values, method: str | None = None) -> None:
+        self.model = model
+        self.values = {name_of(name): value for name, value in values.items()}
+        with located(file=model.file):
+            self.instance = model.build(self.values)
+            if self.instance.chain is None:
+                raise InputError("the file declares no model: it needs transitions, birth, balance, a matrix or a queue")
+            self.solver = Solver(self.instance, method)
+        self._answers: dict[object, Answer] = {}
+
+    def __repr__(self) -> str:
+        return f"<symq solution of {self.model.name}>"
+
+    @property
+    def method(self) -> str:
+        """The name of the method, chosen from the structure of the chain."""
+        if self.solver.method_used is None:
+            self.result("stable")
+        return self.solver.method_used or "birth-death"
+
+    @property
+    def symbols(self) -> dict[str, Symbol]:
+        """The SymPy symbol of each parameter that has no value."""
+        names = self.instance.names
+        return {name: names.in_own_symbols(value) for name, value in names.values.items() if value == names.kinds[name].symbol(name)}
+
+    def __getitem__(self, query: str | Basic) -> Basic:
+        return self.result(query).expr
+
+    def result(self, query: str | Basic, *, set: Values | None = None, at: Values | None = None) -> Result:
+        """The answer with its conditions and forms. `set` binds free variables; `at` evaluates the formula."""
+        label = query if isinstance(query, str) else to_text(query)
+        with located(file=self.model.file, key=label):
+            written = as_written(query, self.instance.names.vocabulary, self.model.originals)
+            given = {name_of(name): as_value(as_written(value)) for name, value in (set or {}).items()}
+            key = written, frozenset(given.items())
+            if key not in self._answers:
+                self._answers[key] = Answer(self.solver, self.instance.names.resolve([written], given))
+            result = Result(self, label, written, given, self._answers[key], {name_of(n): v for n, v in (at or {}).items()})
+            result.number  # noqa: B018 (bad values should fail here, not on a later look)
+            return result
+
+    def value(self, query: str | Basic, at: Values | None = None, **named: Any) -> Any:
+        """The formula evaluated: a float, a Boolean or nested lists; None while symbols remain."""
+        values = {**(at or {}), **named}
+        self.check_names(map(name_of, values), [query])
+        return self.result(query, at=values).value
+
+    def derivation(self, query: str | Basic) -> Derivation:
+        return self.result(query).derivation
+
+    def usual_queries(self) -> list[str]:
+        """The stability condition, the distribution and the means that this model has."""
+        with located(file=self.model.file):
+            return usual_queries(self.solver)
+
+    def free_names(self, query: str | Basic) -> set[str]:
+        with located(file=self.model.file, key=str(query)):
+            written = as_written(query, self.instance.names.vocabulary, self.model.originals)
+            return {symbol.name for symbol in self.instance.names.resolve([written]).free}
+
+    def check_names(self, names: Iterator[str] | Sequence[str], queries: Sequence[str | Basic]) -> list[str]:
+        """Refuse a value for an unknown name. Returns the customary free variables that no query uses."""
+        known = {*self.instance.names.kinds}.union(*map(self.free_names, queries))
+        unknown = [name for name in names if name not in known and not self.model.owns(name)]
+        for name in unknown:
+            if name not in CUSTOMARY_NAMES or name.swapcase() in known:
+                raise InputError(f"no parameter or free variable has this name{suggestion(name, known)}", file=self.model.file, key=name)
+        return unknown
+
+
+@dataclass(frozen=True)
+class Result:
+    """One answered query."""
+
+    solution: Solution
+    query: str
+    written: Basic
+    given: Mapping[str, Basic]
+    answer: Answer
+    at: Mapping[str, Any]
+
+    @cached_property
+    def expr(self) -> Basic:
+        """The formula, with every abbreviation written out."""
+        return self.solution.instance.names.in_own_symbols(self.answer.expr)
+
+    @property
+    def text(self) -> str:
+        """The formula in the query language, with the model's abbreviations."""
+        return to_text(joined(self.answer.cases))
+
+    @property
+    def latex(self) -> str:
+        from symq.report.results import latex_of  # Jinja is loaded only when something is rendered
+
+        return latex_of(self.answer.cases)
+
+    @property
+    def conditions(self) -> list[str]:
+        return [to_text(condition) for condition in self.answer.conditions]
+
+    @property
+    def derivation(self) -> Derivation:
+        return Derivation(self, tuple(self.answer.entries))
+
+    @property
+    def value(self) -> Any:
+        """A float, a Boolean or nested lists; None while symbols remain."""
+        return _plain(self.number)
+
+    @cached_property
+    def number(self) -> Value | bool | list[list[Value]] | None:
+        """The value at `at`. Where the formula does not cover that point, it is derived again with the values bound."""
+        if not self.at:
+            return None if self.answer.expr.free_symbols else _evaluated(self.answer.expr, {})
+        point = self._point()
+        if point is not None and self._covers(point) and self.answer.expr.free_symbols <= point.keys():
+            try:
+                return _evaluated(self.answer.expr, point)
+            except ZeroDivisionError:
+                pass
+        return self.bound.number
+
+    @cached_property
+    def bound(self) -> Result:
+        """The same query, derived with the values of `at` bound first."""
+        model = self.solution.model
+        own = {name: value for name, value in self.at.items() if model.owns(name) or name in self.solution.instance.names.kinds}
+        free = {name: value for name, value in self.at.items() if name not in own}
+        again = Solution(model, {**self.solution.values, **own}, self.solution.solver.forced)
+        return again.result(self.query if isinstance(self.query, str) else self.written, set={**self.given, **free})
+
+    def _point(self) -> dict[Expr, Expr] | None:
+        """Numbers for the symbols; None if some value is no number, or lies outside what its symbol stands for."""
+        solution, names = self.solution, self.solution.instance.names
+        if twice := self.at.keys() & {*solution.values, *self.given}:
+            raise InputError("this name is given a value twice", key=min(twice))
+        own = {name: value for name, value in self.at.items() if solution.model.owns(name) or name in names.kinds}
+        there = solution.model.build({**solution.values, **own}).names
+        point = {value: there.values[name] for name, value in names.values.items() if value.is_Symbol and value.name == name}
+        point = {symbol: value for symbol, value in point.items() if symbol != value}
+        for symbol, kind in self.answer.free.items():
+            if symbol.name in self.at:
+                with located(key=symbol.name):
+                    point[symbol] = there.resolve([as_value(as_written(self.at[symbol.name]))]).exprs[0]
+                if not kind.admits(point[symbol]):
+                    return None
+        return point if all(value.is_number and value.is_finite for value in point.values()) else None
+
+    def _covers(self, point: dict[Expr, Expr]) -> bool:
+        conditions = sympy.And(self.answer.domain, *self.solution.instance.conditions, *self.answer.ranges)
+        try:
+            return conditions.free_symbols <= point.keys() and holds_at(conditions, point)
+        except ZeroDivisionError:
+            return False
+
+    def __str__(self) -> str:
+        from symq.report.results import plain_text_of
+
+        return plain_text_of(self)
+
+    def _repr_latex_(self) -> str:
+        from symq.report.results import notebook_form_of
+
+        return notebook_form_of(self)
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """The checked steps that produced a result. Printing it gives the working; a notebook renders it."""
+
+    result: Result
+    entries: tuple[Entry, ...]
+
+    @property
+    def steps(self) -> list[Step]:
+        return [entry.step for entry in self.entries]
+
+    def __iter__(self) -> Iterator[Step]:
+        return iter(self.steps)
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def check(self) -> bool:
+        """Run every step's check again."""
+        return all(entry.step.check(entry.region) for entry in self.entries)
+
+    def __str__(self) -> str:
+        from symq.report.working import as_text
+
+        return as_text([self.result])
+
+    def _repr_markdown_(self) -> str:
+        from symq.report.working import as_markdown
+
+        return as_markdown([self.result])
+
+
+def _evaluated(expr: Basic, point: dict[Expr, Expr]) -> Value | bool | list[list[Value]]:
+    if isinstance(expr, sympy.MatrixBase):
+        return [[value_at(entry, point) for entry in row] for row in expr.tolist()]
+    if isinstance(expr, sympy.Piecewise):
+        return _evaluated(next(value for value, condition in expr.args if holds_at(condition, point)), point)
+    return value_at(expr, point) if isinstance(expr, Expr) else holds_at(expr, point)
+
+
+def _plain(number: Any) -> Any:
+    if isinstance(number, list):
+        return [_plain(entry) for entry in number]
+    return float(number) if isinstance(number, Value) else number

@@ -1,0 +1,1 @@
+"""Claims and their verdicts, and the numerical solver that cross-checks them."""

@@ -1,0 +1,83 @@
+"""Judge the claims of model files."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import sympy
+from sympy import Basic, S
+
+from symq.errors import InputError, Unsupported, located, suggestion
+from symq.language.parser import Statement, Vocabulary, as_condition, as_value, parse, parse_statement
+from symq.methods.solver import Solver
+from symq.models.claims import Claim
+from symq.models.files import Source, models_in
+from symq.models.kinds import Kind
+from symq.models.model import Model, Values
+from symq.models.written import as_written, name_of
+from symq.verify.instances import Instances
+from symq.verify.links import Link, LinkJudge
+from symq.verify.verdicts import UNDECIDED, WEAKEST_FIRST, Finding, Judgement
+
+
+def check(*sources: Source, claims: Iterable[Claim | str] | None = None) -> list[Judgement]:
+    """Judge the claims in models, files or folders; or, given `claims`, those claims about each model."""
+    others = claims and [Claim(c, str(i)) if isinstance(c, str) else c for i, c in enumerate(claims, 1)]
+    return [judgement for model in models_in(sources) for judgement in judgements(model, others)]
+
+
+def judgements(model: Model, claims: Iterable[Claim] | None = None) -> Iterator[Judgement]:
+    model.build()
+    for claim in model.claims if claims is None else claims:
+        with located(file=model.file, key=f"claim {claim.ref}"):
+            judgement = _judge(model, claim)
+            if claim.correction is not None:
+                with located(key=f"claim {claim.ref}, correction"):
+                    corrected = _judge(model, replace(claim, states=claim.correction, expect=None, correction=None))
+                judgement = replace(judgement, correction=corrected)
+        yield judgement
+
+
+def _statement(claim: Claim, vocabulary: Vocabulary) -> Statement:
+    statement = parse_statement(claim.states, vocabulary)
+    when = S.true if claim.when is None else as_condition(parse(claim.when, vocabulary))
+    statement = replace(statement, condition=sympy.And(statement.condition, when))
+    first, *rest = statement.sides
+    if first == sympy.Symbol("stable") and len(rest) > 1 and statement.relations[0] == "==":
+        # In "stable = rho < 1" the comparison binds more tightly than the first sign.
+        links = zip(rest, rest[1:], statement.relations[1:], strict=False)
+        return Statement((first, sympy.And(*(sympy.Rel(*link) for link in links))), ("==",), statement.condition, (None, None))
+    return statement
+
+
+def _judge(model: Model, claim: Claim) -> Judgement:
+    values = {name_of(name): value for name, value in claim.set.items()}
+    own = {name: value for name, value in values.items() if model.owns(name)}
+    statement = _statement(claim, model.build().names.vocabulary)
+    try:
+        finding = _finding(model, statement, own, {n: as_value(as_written(v)) for n, v in values.items() if n not in own})
+    except Unsupported as error:
+        finding = Finding(UNDECIDED, reason=error.cause)
+    return Judgement(model.file, claim, statement, finding)
+
+
+def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Basic]) -> Finding:
+    instance, written = model.build(own), [statement.condition, *statement.sides]
+    if free:
+        known = {symbol.name for symbol in instance.names.resolve(written).free} | instance.names.declared.keys()
+        for name in free.keys() - known:
+            raise InputError(f"'set' gives {name}, which the claim does not use{suggestion(name, {*known, *model.kinds})}")
+    resolved = instance.names.resolve(written, free)
+    when, *sides = resolved.exprs
+    region = instance.region.given(*(kind.range_of(s) for s, kind in resolved.free.items() if kind is Kind.PROBABILITY))
+    solver, instances, findings = Solver(instance), Instances(model, own, resolved.free), []
+    for i, relation in enumerate(statement.relations):
+        units = [unit for unit in statement.units[i : i + 2] if unit is not None]
+        if relation == "≈" and not units:
+            raise InputError("one side of ≈ must be a printed number, such as 0.1093")
+        link = Link(sides[i], relation, sides[i + 1], when, max(units) if relation == "≈" else None)
+        finding = LinkJudge(link, solver, region, instances).finding()
+        if finding.witness is not None:
+            given = {name: as_written(value) for name, value in {**own, **free}.items()}
+            return replace(finding, witness=replace(finding.witness, at=given | finding.witness.at, link=i + 1))
+        findings.append(finding)
+    return min(findings, key=lambda finding: (WEAKEST_FIRST.index(finding.verdict), not finding.reason))

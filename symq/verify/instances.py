@@ -1,0 +1,73 @@
+"""A claim's model with a number for every parameter."""
+
+from collections.abc import Collection, Mapping
+from functools import lru_cache
+
+import mpmath
+import sympy
+from sympy import Basic, Expr, S
+
+from symq.algebra.cases import leaves
+from symq.algebra.conditions import holds
+from symq.algebra.numeric import holds_at
+from symq.errors import SymqError, Unsupported
+from symq.language.queries import Query
+from symq.methods.solver import Solver
+from symq.models.chain import Chain
+from symq.models.model import Instance, Model, Values
+from symq.verify.numerical import NumericalSolver
+from symq.verify.truncated import DIGITS, Real
+
+Point = Mapping[Expr, Expr]
+_numerical_solver = lru_cache(maxsize=32)(NumericalSolver)
+
+
+class Instances:
+    def __init__(self, model: Model, values: Values, free: Collection[Expr]) -> None:
+        self.model = model
+        self.values = values
+        self.general = model.build(values)
+        self.parameters = set().union(*(value.free_symbols for value in self.general.names.values.values()))
+        self.free = set(free)
+
+    def named(self, point: Point) -> dict[str, Expr]:
+        """The values of a point by name: the parameters first, in the model's order."""
+        order = list(self.general.names.values)
+        symbols = sorted(point, key=lambda s: (order.index(s.name) if s.name in order else len(order), s.name))
+        return {symbol.name: point[symbol] for symbol in symbols}
+
+    def _at(self, point: Point) -> Instance:
+        return self.model.build({name: value.xreplace(point) for name, value in self.general.names.values.items() if name in self.model.kinds})
+
+    def _moved(self, expr: Basic, point: Point, instance: Instance) -> Basic:
+        """`expr` at the point, in the state variables of the instance."""
+        chains: list[Chain] = [chain for chain in (self.general.chain, instance.chain) if chain]
+        return expr.xreplace({**point, **(dict(zip(*(chain.symbols for chain in chains), strict=True)) if chains else {})})
+
+    def numerical(self, expr: Expr, point: Point) -> Real:
+        instance = self._at(point)
+        if instance.chain is None:
+            raise Unsupported("there is no model to solve")
+        return _numerical_solver(instance.chain).value(self._moved(expr, point, instance))
+
+    def attempt(self, left: Basic, right: Basic, when: Basic, point: Point) -> tuple[Expr, Expr, bool] | None:
+        """The two sides at the point, and whether they are exact. None if the claim says nothing there."""
+        try:
+            instance = self._at(point)
+            solver, sides = Solver(instance), [self._moved(side, point, instance) for side in (when, left, right)]
+            try:
+                found = leaves(solver.explore(lambda work: holds(solver.evaluate(sides[0], work), work.region)
+                                              and [solver.evaluate(side, work) for side in sides[1:]]))
+                pair = found[0].value.value if found else None
+                return (*pair, True) if pair and all(isinstance(v, Expr) and v.is_number for v in pair) else None
+            except Unsupported:
+                if when.has(Query) or not holds_at(when, point) or not all(isinstance(side, Expr) for side in sides[1:]):
+                    return None
+                first, second = (_rational(self.numerical(side, point)) for side in (left, right))
+                return first, second, False
+        except (SymqError, ZeroDivisionError, TypeError):
+            return None
+
+
+def _rational(number: Real) -> Expr:
+    return sympy.Rational(mpmath.nstr(number, DIGITS)) if number else S.Zero

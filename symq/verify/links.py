@@ -1,0 +1,249 @@
+"""Judge one link of a claim: left side, relation, right side.
+
+A proof is an exact zero test, or a sign test, on every branch. A refutation is a point where exact or ball
+arithmetic separates the sides. Either way the numerical solver is asked for the two sides, and if it disagrees with
+the derivation there is no verdict.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import sympy
+from sympy import Basic, Expr, S
+
+from symq.algebra.cases import Gap, Leaf, Reason, ends, leaves, require
+from symq.algebra.conditions import BRANCHING, holds
+from symq.algebra.numeric import RELATIONS, Value, gap_at, value_at
+from symq.algebra.region import Region
+from symq.algebra.sampling import points
+from symq.algebra.tidy import Tidier
+from symq.algebra.zero import is_zero
+from symq.errors import CheckFailed, InputError, NoSteadyState, SymqError, Unsupported
+from symq.language.printing import to_unicode
+from symq.language.queries import Quantity, Query
+from symq.methods.answer import failure
+from symq.methods.evaluation import undefined
+from symq.methods.solver import Derived, Solver
+from symq.methods.work import Work
+from symq.verify.instances import Instances, Point
+from symq.verify.verdicts import PROVED, REFUTED, SUPPORTED, UNDECIDED, Finding, Witness
+
+STABLE = Quantity(sympy.Symbol("stable"))
+_SEARCHED, _GUARDED, _INSTANCES = 80, 4, 10
+
+Pairs = list[tuple[Expr, Expr]]
+
+
+class NotApplicable(InputError):
+    """The claim's `when` does not hold."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """For the relation ≈, `unit` is how far the sides may differ."""
+
+    left: Basic
+    relation: str
+    right: Basic
+    when: Basic
+    unit: Expr | None = None
+
+    def fails(self, left: Expr, right: Expr, point: Point) -> bool:
+        if left.is_infinite or right.is_infinite:
+            gap = 0 if left == right else int(sympy.sign(left if left.is_infinite else -right))
+            value_at(right if left.is_infinite else left, point)
+            return gap not in RELATIONS.get(self.relation, {0})
+        if self.unit is not None:
+            return gap_at(left, right + self.unit, point) > 0 or gap_at(left, right - self.unit, point) < 0
+        gap = gap_at(left, right, point)
+        if gap == 0 and self.relation in ("<", ">", "!="):
+            # Sides that merely cannot be told apart refute nothing.
+            return is_zero((left - right).xreplace(point))
+        return gap not in RELATIONS[self.relation]
+
+
+class LinkJudge:
+    def __init__(self, link: Link, solver: Solver, region: Region, instances: Instances) -> None:
+        self.link = link
+        self.solver = solver
+        self.region = region
+        self.instances = instances
+        self.symbols = sympy.Tuple(link.left, link.right, link.when).free_symbols & instances.free | instances.parameters
+
+    def finding(self) -> Finding:
+        try:
+            tree = self.solver.explore(self._derive, self.region)
+        except (Unsupported, CheckFailed) as error:
+            return self._by_instances([self.region], error)
+        except (NoSteadyState, NotApplicable) as error:
+            return Finding(UNDECIDED, reason=error.cause)
+        gaps = [end for end in ends(tree) if isinstance(end, Gap) and end.why.reason is not Reason.INADMISSIBLE]
+        found = leaves(tree)
+        if not found and not gaps:
+            errors = [end.why.error for end in ends(tree) if isinstance(end, Gap)]
+            if faults := [e for e in errors if not isinstance(e, NoSteadyState | NotApplicable)]:
+                raise faults[0]
+            return Finding(UNDECIDED, reason=failure(tree).cause)
+        return self._weigh(found, gaps)
+
+    def _derive(self, work: Work) -> Pairs:
+        link, evaluate = self.link, self.solver.evaluate
+        require(evaluate(link.when, work), work.region, Reason.INADMISSIBLE, NotApplicable("'when' holds nowhere"))
+        if self._is_about_steady_state:
+            self.solver.law(work).require_stable(work)
+        sides = [evaluate(side, work) for side in (link.left, link.right)]
+        conditions = [not isinstance(side, Expr | sympy.MatrixBase) for side in sides]
+        if any(conditions):
+            if not all(conditions) or link.relation != "==" or any(isinstance(side, sympy.Tuple) for side in sides):
+                raise InputError("a condition can only be claimed equal to a condition, as in stable = (rho < 1)")
+            return [(S(int(holds(sides[0], work.region))), S(int(holds(sides[1], work.region))))]
+        shapes = [getattr(side, "shape", None) for side in sides]
+        if shapes[0] != shapes[1]:
+            raise InputError("the two sides do not have the same shape")
+        pairs = list(zip(*sides, strict=True)) if shapes[0] else [(sides[0], sides[1])]
+        try:
+            for side in (side for pair in pairs for side in pair if not side.is_infinite):
+                is_zero(side)
+        except ZeroDivisionError:
+            raise undefined("a side is not defined") from None
+        return pairs
+
+    @cached_property
+    def _is_about_steady_state(self) -> bool:
+        """A plain identity in a model's file is one too, provided that the model can be stable."""
+        whole = sympy.Tuple(self.link.left, self.link.right, self.link.when)
+        if self.solver.instance.chain is None or whole.has(STABLE, Quantity(sympy.Symbol("decay"))):
+            return False
+        if whole.has(Query):
+            return True
+        try:
+            return bool(leaves(self.solver.explore(lambda work: self.solver.law(work).require_stable(work))))
+        except SymqError:
+            return False
+
+    def _weigh(self, found: list[Leaf[Derived[Pairs]]], gaps: list[Gap]) -> Finding:
+        tried, unproved = 0, False
+        for leaf in sorted(found, key=lambda leaf: leaf.region.is_thin):
+            proved = all(self._is_proved(left, right, leaf.region) for left, right in leaf.value.value)
+            held = 0
+            for point, left, right, failed in islice(self._trials(leaf), _GUARDED if proved else _SEARCHED):
+                if failed:
+                    return self._refutation(point, left, right)
+                held += 1
+            if not proved and not held:
+                return Finding(UNDECIDED, reason=f"there is no proof, and no value could be computed{self._where(leaf.region)}")
+            tried, unproved = tried + held, unproved or not proved
+        if found and (doubt := self._doubt(found[0])):
+            return doubt
+        if self.link.unit is not None and unproved:
+            return Finding(UNDECIDED, reason="≈ compares numbers; give the parameters values with 'set'")
+        wide = [gap for gap in gaps if not (found and self._is_negligible(gap))]
+        if undefined_gaps := [gap for gap in wide if gap.why.reason is Reason.UNDEFINED]:
+            return Finding(UNDECIDED, reason=f"a side is not defined{self._where(undefined_gaps[0].region)}; restrict the claim with 'when'")
+        if wide:
+            return self._by_instances([gap.region for gap in wide], wide[0].why.error)
+        if unproved:
+            return Finding(SUPPORTED, reason=f"no proof was found; it held at all {tried} points tried, on every branch")
+        places = dict.fromkeys(self._where(gap.region, only_equalities=True) for gap in gaps)
+        return Finding(PROVED, reason="wherever both sides are defined; a formula is singular" + " and".join(places) if places else "")
+
+    def _is_negligible(self, gap: Gap) -> bool:
+        """On an equality between parameters a side may be 0/0. Elsewhere it holds, and both sides are continuous."""
+        special = gap.region.is_thin and not self.region.is_thin
+        if gap.why.reason is Reason.UNDEFINED:
+            return special or gap.region.substitution.keys() > self.region.substitution.keys()
+        smooth = not sympy.Tuple(self.link.left, self.link.right).has(*BRANCHING, sympy.floor, sympy.ceiling, sympy.Mod)
+        return special and smooth and self.link.relation in ("==", "<=", ">=") and not self.link.when.has(sympy.Eq)
+
+    def _where(self, region: Region, *, only_equalities: bool = False) -> str:
+        facts = region.facts[len(self.region.facts) :]
+        equalities = [fact for fact in facts if fact.signs == {0}]
+        tidier = Tidier(self.region, self.solver.instance.names.abbreviations)
+        shown = [to_unicode(tidier.condition(f.relation())) for f in (equalities if only_equalities and equalities else facts)]
+        return f" where {' and '.join(text if len(text) < 60 else 'two roots coincide' for text in shown)}" if shown else ""
+
+    def _is_proved(self, left: Expr, right: Expr, region: Region) -> bool:
+        link = self.link
+        try:
+            if not (left - right).free_symbols and (link.unit is not None or left.is_infinite or right.is_infinite):
+                return not link.fails(left, right, {})
+            if link.unit is not None or left.is_infinite or right.is_infinite:
+                return False
+            if is_zero(left - right, region.is_positive):
+                return 0 in RELATIONS[link.relation]
+            return link.relation != "==" and region.signs(left - right) <= RELATIONS[link.relation]
+        except (ZeroDivisionError, Unsupported):
+            return False
+
+    def _trials(self, leaf: Leaf[Derived[Pairs]]) -> Iterator[tuple[Point, Expr, Expr, bool]]:
+        """At each point where the sides have values: the first pair that fails, or else the last pair."""
+        misses = 0
+        for point in points(leaf.region, self.symbols):
+            try:
+                failing = [pair for pair in leaf.value.value if self.link.fails(*pair, point)]
+            except (ZeroDivisionError, Unsupported):
+                if (misses := misses + 1) > 12:
+                    return
+                continue
+            yield (point, *(failing or leaf.value.value)[-1], bool(failing))
+
+    def _refutation(self, point: Point, left: Expr, right: Expr) -> Finding:
+        values = value_at(left, point), value_at(right, point)
+        confirmed = self._confirmed(point, values)
+        if confirmed is False:
+            return self._disagreement(point)
+        return Finding(REFUTED, Witness(self.instances.named(point), *values, confirmed=bool(confirmed)))
+
+    def _doubt(self, leaf: Leaf[Derived[Pairs]]) -> Finding | None:
+        for point, left, right, _ in islice(self._trials(leaf), 3):
+            confirmed = self._confirmed(point, (value_at(left, point), value_at(right, point)))
+            if confirmed is not None:
+                return None if confirmed else self._disagreement(point)
+        return None
+
+    def _confirmed(self, point: Point, derived: tuple[Value, Value]) -> bool | None:
+        sides = [(side, value) for side, value in zip((self.link.left, self.link.right), derived, strict=True)
+                 if isinstance(side, Expr) and not side.is_Matrix and side.has(Query) and abs(value.approximate) < 1e300]
+        if not sides:
+            return None
+        try:
+            numbers = [self.instances.numerical(side, point) for side, _ in sides]
+        except SymqError:
+            return None
+        return all(is_close(number, value.approximate) for number, (_, value) in zip(numbers, sides, strict=True))
+
+    def _disagreement(self, point: Point) -> Finding:
+        values = ", ".join(f"{name} = {value}" for name, value in self.instances.named(point).items())
+        return Finding(UNDECIDED, reason=f"the derivation and the numerical solver disagree at {values}; this is a fault in symq")
+
+    def _by_instances(self, regions: list[Region], cause: SymqError) -> Finding:
+        """Without a general formula, try the claim on instances of the model."""
+        link, held = self.link, 0
+        for region in regions:
+            before = held
+            for point in islice(points(region, self.symbols), 3 * _INSTANCES):
+                outcome = self.instances.attempt(link.left, link.right, link.when, point)
+                if outcome is None:
+                    continue
+                left, right, exact = outcome
+                try:
+                    differ = exact or not is_close(value_at(left, {}).approximate, value_at(right, {}).approximate)
+                    if differ and link.fails(left, right, {}):
+                        values = [value_at(side, {}) if exact else Value(value_at(side, {}).approximate) for side in (left, right)]
+                        return Finding(REFUTED, Witness(self.instances.named(point), *values, confirmed=not exact))
+                except (ZeroDivisionError, Unsupported):
+                    continue
+                if (held := held + 1) - before >= _INSTANCES:
+                    break
+            if held == before:
+                return Finding(UNDECIDED, reason=cause.cause)
+        return Finding(SUPPORTED, reason=f"it held in all {held} numerical instances tried, but is not derived: {cause.cause}")
+
+
+def is_close(first: float, second: float) -> bool:
+    """Equal to the accuracy that the numerical solver promises."""
+    return bool(abs(first - second) <= 1e-13 * (1 + abs(first) + abs(second)))

@@ -1,0 +1,168 @@
+"""Answer queries from a truncated chain. This is the independent check on every derived formula."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+
+import flint
+import mpmath
+import sympy
+from flint import acb, arb
+from sympy import Basic, Expr, S
+
+from symq.algebra.nodes import If, indicator
+from symq.algebra.numeric import Evaluator, Imprecise, Number, to_mpf
+from symq.errors import Unsupported
+from symq.language import queries
+from symq.models.chain import Chain, State
+from symq.models.namespace import DURATIONS, FOUND, SIZE, SOJOURN, WAIT, WAITING
+from symq.verify.customer import Customer
+from symq.verify.truncated import DIGITS, Real, TruncatedChain
+
+
+class NumericalSolver:
+    """For a chain whose parameters are all numbers. Raises Unsupported for what it cannot do."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self._known: dict[Basic, Real] = {}
+        self._customers: dict[Expr, Customer] = {}
+
+    def value(self, expr: Expr) -> Real:
+        """An expression over queries, with no free variable left, to about twenty digits."""
+        with mpmath.workdps(DIGITS), flint.ctx.workprec(160):
+            try:
+                return to_mpf(Evaluator({}, self._hook)(expr))
+            except (Imprecise, ZeroDivisionError):
+                raise Unsupported("the numerical solver finds no value here") from None
+
+    @cached_property
+    def truncated(self) -> TruncatedChain:
+        return TruncatedChain(self.chain)
+
+    def _hook(self, node: Basic, outer: Evaluator) -> Number:
+        if not isinstance(node, queries.Query):
+            raise Unsupported("the numerical solver takes no derivatives or limits")
+        node = node.xreplace({symbol: _as_sympy(value) for symbol, value in outer.values.items()})
+        if node not in self._known:
+            self._known[node] = self._answer(node)
+        return acb(arb(self._known[node]))
+
+    def _answer(self, query: queries.Query) -> Real:
+        if isinstance(query, queries.Variance):
+            first, second = (self._answer(queries.Mean(query.subject**k, query.given)) for k in (1, 2))
+            return second - first**2
+        if isinstance(query, queries.Conditional):
+            function = indicator(query.subject) if isinstance(query, queries.Probability) else query.subject
+            return self._mean(If(query.given, function, 0)) / self._mean(indicator(query.given))
+        if isinstance(query, queries.StateProbability):
+            return self.truncated.law.get(tuple(int(i) if i.is_Integer else None for i in query.args), mpmath.mpf(0))
+        if isinstance(query, queries.GeneratingFunction):
+            return self._mean(query.point**query.variable if query.point != 0 else indicator(sympy.Eq(query.variable, 0)))
+        if isinstance(query, queries.LaplaceTransform):
+            return self._mean(sympy.exp(-query.point * query.variable))
+        if isinstance(query, queries.Density):
+            step = S(10) ** -9
+            inside = sympy.And(query.variable > query.point + step, query.variable <= query.point + 3 * step)
+            nearer = sympy.And(query.variable > query.point, query.variable <= query.point + 2 * step)
+            return (2 * self._mean(indicator(nearer)) - self._mean(indicator(inside))) / (2 * mpmath.mpf(10) ** -9)
+        if isinstance(query, queries.EventRate):
+            return self._mean(self.chain.event_rate(query.args[0].name))
+        if isinstance(query, queries.Quantity) and query.label == "throughput":
+            return mpmath.fsum(flow * rise for flow, _, _, rise in self._arrivals)
+        raise Unsupported("the numerical solver does not give this quantity")
+
+    def _size(self, state: State) -> Real:
+        return to_mpf(self.truncated.evaluator(state)(self.chain.size))
+
+    @cached_property
+    def _arrivals(self) -> list[tuple[Real, State, State, Real]]:
+        """(flow, state found, state after, customers brought) for each move that raises L."""
+        moves = [(p * rate, s, t) for s, p in self.truncated.law.items() for t, rate in self.truncated.moves(s)]
+        sizes = {state: self._size(state) for state in {state for _, s, t in moves for state in (s, t)}}
+        return [(flow, s, t, sizes[t] - sizes[s]) for flow, s, t in moves if sizes[t] > sizes[s]]
+
+    def _waiting(self, state: State) -> Real:
+        """Lq as declared. Otherwise, in one dimension, as many are served as the death rate is a multiple of its first."""
+        if self.chain.waiting is not None:
+            return to_mpf(self.truncated.evaluator(state)(self.chain.waiting))
+        if len(state) > 1 or state[0] == 0:
+            return max(self._size(state) - 1, 0)
+        here, first = (sum(rate for target, rate in self.truncated.moves(s) if target < s) for s in (state, (1,)))
+        served = here / first if first else mpmath.mpf(0.5)
+        return state[0] - (mpmath.nint(served) if abs(served - mpmath.nint(served)) < 1e-30 else 1)
+
+    def _mean(self, function: Expr) -> Real:
+        times = [time for time in DURATIONS if function.has(time)]
+        if times or function.has(FOUND):
+            if len(times) > 1 or function.has(SIZE, WAITING, *self.chain.symbols):
+                if not function.is_Add:
+                    raise Unsupported("the numerical solver does not give this mean")
+                return mpmath.fsum(map(self._mean, function.args))
+            return self._over_customers(function, times[0] if times else None)
+        function, uses_waiting = function.xreplace({SIZE: self.chain.size}), function.has(WAITING)
+        terms = []
+        for state, probability in self.truncated.law.items():
+            values = dict(self.truncated.evaluator(state).values)
+            if uses_waiting:
+                values[WAITING] = _exact(self._waiting(state))
+            terms.append(probability * to_mpf(Evaluator(values, self._hook)(function)))
+        if len(terms) > 32 and any(v.high is S.Infinity for v in self.chain.variables):
+            if mpmath.fsum(terms[-8:], absolute=True) > 1e-16 * mpmath.fsum(terms, absolute=True):
+                raise Unsupported("the mean depends on states beyond the truncation")
+        return mpmath.fsum(terms)
+
+    def _over_customers(self, function: Expr, time: Expr | None) -> Real:
+        if time in (SOJOURN, WAIT) and function == time and not self.chain.fifo:
+            return self._mean(SIZE if time is SOJOURN else WAITING) / self._answer(queries.Quantity(sympy.Symbol("throughput")))
+        groups: dict[Expr, list[tuple[Real, State]]] = defaultdict(list)
+        for flow, before, after, _ in self._arrivals:
+            found = {FOUND: _as_sympy(_exact(self._size(before)))} if function.has(FOUND) else {}
+            groups[function.xreplace(found)].append((flow, after))
+        total = mpmath.mpf(0)
+        for shape, members in groups.items():
+            mean_from = self._mean_from(shape, time)
+            total += mpmath.fsum(flow * mean_from(after) for flow, after in members)
+        return total / mpmath.fsum(flow for flow, *_ in self._arrivals)
+
+    def _number(self, expr: Expr) -> Real:
+        return to_mpf(Evaluator({}, self._hook)(expr))
+
+    def _mean_from(self, shape: Expr, time: Expr | None) -> Callable[[State], Real]:
+        """E[shape(time)] by the state that an arrival leaves: for a polynomial, an exponential or a step function."""
+        if time is None or not shape.has(time):
+            constant = self._number(shape)
+            return lambda _: constant
+        if time not in (SOJOURN, WAIT) or self.chain.discrete:
+            raise Unsupported("the numerical solver does not give this time")
+        if time not in self._customers:
+            starts = [after for _, _, after, _ in self._arrivals]
+            self._customers[time] = Customer(self.truncated, self._waiting, starts, in_queue=time is WAIT)
+        customer, relations = self._customers[time], shape.atoms(sympy.Rel)
+        if shape.is_polynomial(time) and not relations:
+            parts = [(self._number(c), customer.moment(k)) for (k,), c in shape.as_poly(time).terms()]
+        elif isinstance(shape, sympy.exp) and not (s := -shape.args[0] / time).has(time):
+            parts = [(1, customer.transform(self._number(s)))]
+        elif not shape.xreplace(dict.fromkeys(relations, S.true)).has(time) and relations and not any(
+            branch.has(time) for choice in shape.atoms(If) for branch in choice.args[1:] if not branch.has(If)
+        ):
+            roots = {root for r in relations if r.has(time) for root in sympy.roots(r.lhs - r.rhs, time)}
+            ends = sorted({S.Zero, *(root for root in roots if root > 0)})
+            inside = [(a + b) / 2 for a, b in zip(ends, [*ends[1:], ends[-1] + 2], strict=True)]
+            levels = [self._number(shape.xreplace({time: point})) for point in (S.Zero, *inside)]
+            parts = [(levels[0], customer.moment(0))]
+            parts += [(b - a, customer.tail(self._number(end))) for a, b, end in zip(levels, levels[1:], ends, strict=False) if a != b]
+        else:
+            raise Unsupported("the numerical solver does not give this function of a time")
+        return lambda state: mpmath.fsum(weight * values[state] for weight, values in parts)
+
+
+def _exact(value: Real) -> Number:
+    return flint.fmpq(int(value)) if value == int(value) else acb(arb(value))
+
+
+def _as_sympy(value: Number) -> Expr:
+    if isinstance(value, flint.fmpq):
+        return sympy.Rational(int(value.p), int(value.q))
+    mantissa, exponent = value.real.mid().man_exp()
+    return S(int(mantissa)) * S(2) ** int(exponent)

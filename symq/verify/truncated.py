@@ -1,0 +1,101 @@
+"""The steady state of a chain with numbers for its parameters, by brute force at high precision.
+
+It lists states up to a cut-off, doubles the cut-off until the states near it carry no mass, and solves by state
+reduction in floating point. It shares with the methods only the model and the arithmetic of `Evaluator`.
+"""
+
+from itertools import product
+from typing import Any
+
+import mpmath
+from flint import fmpq
+from sympy import S
+
+from symq.algebra.graphs import classes
+from symq.algebra.numeric import Evaluator, to_mpf
+from symq.errors import NoSteadyState, Unsupported
+from symq.models.chain import Chain, State
+
+DIGITS = 40
+NEGLIGIBLE = 1e-26
+_MOST_STATES = 8000
+
+Real = Any  # mpmath.mpf
+Moves = list[tuple[State, Real]]
+
+
+class TruncatedChain:
+    def __init__(self, chain: Chain) -> None:
+        if chain.system is not None:
+            raise Unsupported("the numerical solver needs rates")
+        self.chain = chain
+        self._moves: dict[State, Moves] = {}
+        self.law = self._solve()
+
+    def evaluator(self, state: State) -> Evaluator:
+        return Evaluator({symbol: fmpq(value) for symbol, value in zip(self.chain.symbols, state, strict=True)})
+
+    def moves(self, state: State) -> Moves:
+        if state not in self._moves:
+            at = self.evaluator(state)
+            found = [(t, to_mpf(at(t.rate))) for t in self.chain.transitions if at.truth(t.guard)]
+            if any(rate < 0 for _, rate in found):
+                raise Unsupported("a rate is negative at these values")
+            self._moves[state] = [(tuple(map(at.integer, t.target)), rate) for t, rate in found if rate]
+        return self._moves[state]
+
+    def _solve(self) -> dict[State, Real]:
+        unbounded = [i for i, variable in enumerate(self.chain.variables) if variable.high is S.Infinity]
+        reach = 32
+        while True:
+            tops = {i: int(self.chain.start[i]) + reach for i in unbounded}
+            states = self._states(tops)
+            edge = [s for s in states if any(s[i] > top - reach // 4 for i, top in tops.items())]
+            law = self._stationary(states, truncated=bool(edge))
+            if sum(law.get(state, 0) for state in edge) < NEGLIGIBLE:
+                return law
+            reach *= 2
+
+    def _states(self, tops: dict[int, int]) -> list[State]:
+        chain = self.chain
+        states = [tuple(map(int, chain.start))]
+        if chain.keeps_all_states:
+            ranges = [range(int(v.low), tops[i] + 1) if i in tops else v.listing() for i, v in enumerate(chain.variables)]
+            states = [state for state in product(*ranges) if not self.evaluator(state).truth(chain.absent)]
+        seen = set(states)
+        for state in states:
+            for target, _ in self.moves(state):
+                if target not in seen and all(target[i] <= top for i, top in tops.items()):
+                    seen.add(target)
+                    states.append(target)
+            if len(states) > _MOST_STATES:
+                raise Unsupported(f"the numerical solver would need more than {_MOST_STATES} states")
+        return sorted(states, key=lambda state: ([state[i] for i in tops], state))
+
+    def _stationary(self, states: list[State], *, truncated: bool) -> dict[State, Real]:
+        place = {state: i for i, state in enumerate(states)}
+        closed, _ = classes([[place[t] for t, _ in self.moves(state) if t in place] for state in states])
+        if len(closed) > 1:
+            raise (Unsupported if truncated else NoSteadyState)("the chain has more than one closed class")
+        members = [states[i] for i in closed[0]]
+        out: dict[State, dict[State, Real]] = {state: {} for state in members}
+        into: dict[State, dict[State, Real]] = {state: {} for state in members}
+        for state in members:
+            for target, rate in self.moves(state):
+                if target in out and target != state:
+                    out[state][target] = into[target][state] = out[state].get(target, 0) + rate
+        leaving = {}
+        for state in reversed(members[1:]):
+            leaving[state] = mpmath.fsum(out[state].values())
+            for target in out[state]:
+                del into[target][state]
+            for source, rate in into[state].items():
+                del out[source][state]
+                for target, onward in out[state].items():
+                    if target != source:
+                        out[source][target] = into[target][source] = out[source].get(target, 0) + rate * onward / leaving[state]
+        weights = {members[0]: mpmath.mpf(1)}
+        for state in members[1:]:
+            weights[state] = mpmath.fsum(weights[source] * rate for source, rate in into[state].items()) / leaving[state]
+        total = mpmath.fsum(weights.values())
+        return {state: weight / total for state, weight in weights.items()}

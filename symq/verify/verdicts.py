@@ -1,0 +1,106 @@
+"""What judging a claim gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import isfinite
+from typing import Any
+
+from sympy import Expr
+
+from symq.algebra.numeric import Value
+from symq.language.parser import Statement
+from symq.language.printing import to_text
+from symq.models.claims import Claim
+
+PROVED, REFUTED, SUPPORTED, UNDECIDED = "proved", "refuted", "supported", "undecided"
+WEAKEST_FIRST = (REFUTED, UNDECIDED, SUPPORTED, PROVED)
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Admissible values at which link number `link` of a claim fails. `confirmed`: the numerical solver agrees."""
+
+    at: dict[str, Expr]
+    left: Value
+    right: Value
+    link: int = 1
+    confirmed: bool = False
+
+    def shown(self) -> tuple[str, str]:
+        """The two sides, with as many digits as it takes to tell them apart."""
+        exact = [side.exact for side in (self.left, self.right)]
+        short = [to_text(e) if e is not None and (e.is_infinite or max(abs(e.p), e.q) < 10_000) else None for e in exact]
+        for digits in (6, 12, 18):
+            left, right = (text or side.digits(digits) for text, side in zip(short, (self.left, self.right), strict=True))
+            if self.left.digits(digits) != self.right.digits(digits) or (exact[0] is not None and exact[0] == exact[1]):
+                return left, right
+        left, right = (side.digits(55) if e is None else to_text(e) for e, side in zip(exact, (self.left, self.right), strict=True))
+        return left, right
+
+    def as_json(self) -> dict[str, Any]:
+        left, right = (number if isfinite(number := float(side)) else None for side in (self.left, self.right))
+        return {
+            "at": {name: to_text(value) for name, value in self.at.items()},
+            "left": left,
+            "right": right,
+            "shown": list(self.shown()),
+            "link": self.link,
+            "confirmed": self.confirmed,
+        }
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A verdict with its witness, or with what qualifies it."""
+
+    verdict: str
+    witness: Witness | None = None
+    reason: str = ""
+
+    @property
+    def holds(self) -> bool:
+        return self.verdict in (PROVED, SUPPORTED)
+
+
+@dataclass(frozen=True)
+class Judgement:
+    file: str | None
+    claim: Claim
+    statement: Statement
+    finding: Finding
+    correction: Judgement | None = None
+
+    @property
+    def ref(self) -> str:
+        return self.claim.ref
+
+    @property
+    def verdict(self) -> str:
+        return self.finding.verdict
+
+    @property
+    def witness(self) -> Witness | None:
+        return self.finding.witness
+
+    @property
+    def reason(self) -> str:
+        return self.finding.reason
+
+    @property
+    def passed(self) -> bool:
+        """Whether the verdict is the expected one, and a correction holds. A proof satisfies `supported`."""
+        expected = self.finding.holds if self.claim.expect in (None, SUPPORTED) else self.verdict == self.claim.expect
+        return expected and (self.correction is None or self.correction.finding.holds)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "file": self.file,
+            "ref": self.ref,
+            "states": self.claim.states,
+            "verdict": self.verdict,
+            "passed": self.passed,
+            "witness": self.witness and self.witness.as_json(),
+            "reason": self.reason,
+            "correction": self.correction and {"states": self.correction.claim.states, "verdict": self.correction.verdict},
+        }
