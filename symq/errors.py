@@ -60,4 +60,4 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     names = sorted(known)
     if close := get_close_matches(name, names, n=1):
         return f"; did you mean '{close[0]}'?"
-    return f"; the choices are {', '.join(names)}" if names else ""
+    return f"; the choices are {', '.join(names)}" if 0 < len(names) <= 12 else ""

@@ -149,7 +149,8 @@ class Result:
     def number(self) -> Value | bool | list[list[Value]] | None:
         """The value at `at`. Where the formula does not cover that point, it is derived again with the values bound."""
         if not self.at:
-            return None if self.answer.expr.free_symbols else _evaluated(self.answer.expr, {})
+            shown = joined(self.answer.cases)
+            return None if shown.free_symbols else _evaluated(shown, {})
         point = self._point()
         if point is not None and self._covers(point) and self.answer.expr.free_symbols <= point.keys():
             try:

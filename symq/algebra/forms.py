@@ -1,6 +1,6 @@
 """Candidate ways to write one expression, and the choice of the shortest."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
 from sympy import Add, Basic, Expr, Mul, Pow, Product, Rational, S, Sum, Tuple, exp, hyper
@@ -34,7 +34,7 @@ class Writer:
     `positive` is a proof of sign, needed to split a power. Sums are collected in the symbols of `named`.
     """
 
-    def __init__(self, positive: Positivity, looks_positive: Callable[[Expr], bool], named: Collection[Expr] = ()) -> None:
+    def __init__(self, positive: Positivity, looks_positive: Callable[[Expr], bool], named: frozenset[Expr] = frozenset()) -> None:
         self.positive = positive
         self.looks_positive = looks_positive
         self.named = named
@@ -76,6 +76,7 @@ class _Forms:
         self.writer = writer
         self.field = field
         self.generators = [writer.generator(g) for g in field.generators]
+        self._known: dict[tuple[str, bool], Expr] = {}
         self.special = [i for i, g in enumerate(field.generators) if not g.is_Symbol or g in writer.named]
 
     def best(self, value: Frac) -> Expr:
@@ -142,6 +143,12 @@ class _Forms:
 
     def polynomial(self, polynomial: Polynomial, *, nested: bool) -> Expr:
         """Multiplied out, or collected in some of its generators if that is clearly shorter."""
+        key = str(polynomial), nested
+        if key not in self._known:
+            self._known[key] = self._polynomial(polynomial, nested)
+        return self._known[key]
+
+    def _polynomial(self, polynomial: Polynomial, nested: bool) -> Expr:
         if len(polynomial) == 1 and polynomial.total_degree() == 1 and polynomial.leading_coefficient() == 1:
             return self.generators[[int(e) for e in polynomial.monomial(0)].index(1)]
         expanded = Add(*(self._monomial(exponents, int(c)) for exponents, c in polynomial.terms()))
@@ -149,8 +156,10 @@ class _Forms:
             return expanded
         used = [i for i in range(len(self.generators)) if degree(polynomial, i) > 0]
         choices = [[i for i in self.special if i in used], *([i] for i in used if len(used) > 1)]
+        # Writing a form out is the slow part, so only the most promising ones are.
+        ranked = sorted(filter(None, choices), key=lambda positions: sum(map(_cost, self._groups(polynomial, positions))))
         forms = [(0.85 * size(expanded), expanded)]
-        for positions in filter(None, choices):
+        for positions in ranked[:2]:
             form = _joined(self.product(Frac(part), nested=False) for part in self._groups(polynomial, positions))
             forms.append((size(form), form))
         return min(forms, key=lambda form: form[0])[1]
@@ -178,14 +187,15 @@ class _Forms:
 
     def two_parts(self, value: Frac) -> Iterator[tuple[float, Expr]]:
         """Sums of two simpler fractions, each with the weight of its size: one pole split off, or the part without an exponential."""
-        below = [(f, m) for f, m in value.den.factor()[1]]
-        for position in range(len(self.generators)):
-            for part in self._parts_in(value, below, position):
-                rest = value - part
-                if part and rest and len(part) + len(rest) <= len(value) + 2:
-                    parts = self.product(part), self.product(rest)
-                    clear = position in self.special or all(map(self.writer.positive, parts))
-                    yield 1.6 if not clear else 0.95 if position in self.special else 1.1, _joined(parts)
+        below = list(value.den.factor()[1])
+        splits = [(part, value - part, position in self.special)
+                  for position in range(len(self.generators)) for part in self._parts_in(value, below, position)]
+        costs = [sum(_cost(side) for fraction in split[:2] for side in (fraction.num, fraction.den)) for split in splits]
+        whole = _cost(value.num) + _cost(value.den)
+        for cost, (part, rest, special) in sorted(zip(costs, splits, strict=True), key=lambda pair: pair[0])[:3]:
+            if part and rest and cost <= 1.2 * whole + 4:
+                parts = self.product(part), self.product(rest)
+                yield 0.95 if special else 1.1 if all(map(self.writer.positive, parts)) else 1.6, _joined(parts)
 
     def _parts_in(self, value: Frac, below: list[tuple[Polynomial, int]], position: int) -> Iterator[Frac]:
         if position in self.special:
@@ -214,3 +224,9 @@ def _joined(terms: Iterable[Expr]) -> Expr:
     """A sum in which no term is a bare −(a + b)."""
     pairs = (term.as_coeff_Mul() for term in terms)
     return Add(*(Add(*map(_negated, rest.args)) if c == -1 and rest.is_Add else keep_apart(c, rest) for c, rest in pairs))
+
+
+def _cost(polynomial: Polynomial) -> int:
+    """A quick estimate of the size of a polynomial when factored."""
+    factors = [part for part, _ in polynomial.factor()[1]]
+    return sum(1 + sum(map(bool, monomial)) for part in factors for monomial in part.monoms()) - len(factors) + 1

@@ -67,7 +67,7 @@ class Tidier:
         self.meanings: dict[Expr, Expr] = {}
         for abbreviation in self.abbreviations:
             self.meanings[abbreviation.symbol] = region.apply(abbreviation.meaning.xreplace(self.meanings))
-        coined = {a.symbol for a in self.abbreviations if a.coined}
+        coined = frozenset(a.symbol for a in self.abbreviations if a.coined)
         self.writer = Writer(self._is_positive, self._looks_positive, coined)
 
     def _is_positive(self, expr: Expr) -> bool:
@@ -75,11 +75,16 @@ class Tidier:
 
     @cached_property
     def _typical(self) -> dict[Expr, Expr]:
-        """A point of the region, where possible one at which the user's abbreviations are below 1."""
+        """A point of the region, where possible with the user's abbreviations below 1 and no count at a bound."""
         ratios = [self.meanings[a.symbol] for a in self.abbreviations if not a.coined]
         ratios = [r for r in ratios if r.is_rational_function()]
-        candidates = list(islice(points(self.region, set().union(*(r.free_symbols for r in ratios)), generic=True), 6))
-        return max(candidates, key=lambda p: sum((r.xreplace(p) - 1).is_negative is True for r in ratios), default={})
+        candidates = islice(points(self.region, set().union(*(r.free_symbols for r in ratios)), generic=True), 8)
+        counts = [fact.expr for fact in self.region.facts if integer_form(fact.expr)]
+
+        def merit(point: dict[Expr, Expr]) -> tuple[int, int]:
+            return sum(bool(r.xreplace(point) < 1) for r in ratios), sum(min(abs(c.xreplace(point)), 2) for c in counts)
+
+        return max(candidates, key=merit, default={})
 
     def _looks_positive(self, expr: Expr) -> bool:
         expr = expr.xreplace(self.meanings)
@@ -135,7 +140,7 @@ class Tidier:
                 continue
             written, option = min(options, key=lambda pair: size(pair[0]) + 4 * pair[0].has(1 / abbreviation.symbol))
             if abbreviation.coined:
-                better = size(written) < size(best) - 1
+                better = size(written) < min(size(best) - 1, 0.8 * size(best)) or not best.free_symbols & self.writer.named and size(written) < size(best)
             else:
                 fewer = len(written.free_symbols) - len(best.free_symbols)
                 better = size(written) <= size(best) + (4 if fewer < 0 else 3 if fewer == 0 else -3)

@@ -25,7 +25,7 @@ def symbol_key(symbol: Expr) -> tuple[Any, ...]:
         group = 2 if stem in _FIRST_GREEK else 3
     else:
         group = 5 if stem in _LATE else 4 if stem[:1].isupper() or symbol.name == "p_0" else 1
-    return group, stem, len(subscript), subscript
+    return group, not symbol.is_Dummy or group != 0, stem, len(subscript), subscript
 
 
 def is_negative_term(term: Expr) -> bool:

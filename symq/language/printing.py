@@ -85,6 +85,9 @@ class TextPrinter:
             return f"[{', '.join(map(self, expr))}]"
         if expr is S.Exp1:
             return self.call("exp", [S.One])
+        if isinstance(expr, sympy.Min | sympy.Max):
+            sides = sorted(expr.args, key=lambda side: (bool(side.is_number), not any(s.is_Dummy for s in side.free_symbols)))
+            return self.call(FUNCTION_NAMES[expr.func.__name__], sides)
         if expr.args:
             return self.call(FUNCTION_NAMES.get(expr.func.__name__, expr.func.__name__), expr.args)
         return self.constant(expr)

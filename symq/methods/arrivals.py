@@ -106,7 +106,8 @@ def seen_on_arrival(law: Law, function: Expr, subject: Basic, work: Work) -> Exp
 def mean_of_size(law: Law, number: Expr, work: Work) -> Expr:
     """E(L) or E(Lq)."""
     function = law.chain.size if number is SIZE else law.waiting(work)
-    return S.Zero if function == 0 else work.once((law, number), lambda inner: law.mean(function, Mean(number), inner))
+    subject = Mean(function if function.is_Symbol else number)
+    return S.Zero if function == 0 else work.once((law, number), lambda inner: law.mean(function, subject, inner))
 
 
 def little(law: Law, time: Expr, work: Work) -> Expr:

@@ -146,7 +146,7 @@ def _tight(text: str, loose: str) -> str:
     outside = text
     while (reduced := re.sub(r"\([^()]*\)", "", outside)) != outside:
         outside = reduced
-    needs = " " in outside or "/" in outside if loose else len(re.sub(f"[{SUPERSCRIPTS}{SUBSCRIPTS}]", "", outside)) > 1
+    needs = " " in outside or "/" in outside if loose else len(re.sub(f"^d|[{SUPERSCRIPTS}{SUBSCRIPTS}]|[a-z]{{4,}}", "", outside)) > 1
     return f"({text})" if needs else text
 
 

@@ -18,6 +18,7 @@ from symq.algebra.region import Region
 from symq.algebra.tidy import Abbreviation, Tidier, substitute
 from symq.language.names import canonical_name
 from symq.language.parser import Statement
+from symq.language.printing import to_text
 from symq.language.queries import Conditional, Mean, StateProbability, Transform
 from symq.methods.answer import Case
 from symq.methods.arrivals import on_states
@@ -184,7 +185,8 @@ class Pen:
 
     def cases(self, subject: Basic | str, cases: list[Case], working: str = "") -> Tex:
         """A result with its branches, unless it has just been shown."""
-        fresh = [case for case in cases if self.first("shown", subject, case.formula.expr)]
+        name = subject if isinstance(subject, str) else to_text(self._in_notation(subject))
+        fresh = [case for case in cases if self.first("shown", name, to_text(case.formula.expr))]
         if not fresh and len(cases) == 1 and not working:
             return Tex("")
         where = [entry for entry in explanations(cases) if self.first("name", *entry[:2])]

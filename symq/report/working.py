@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from sympy import S
 
+from symq.language.queries import Query
 from symq.methods.work import Entry
 from symq.report.escaping import Tex
 from symq.report.media import Latex, Markdown, Terminal
@@ -44,7 +45,7 @@ def _for_result(result: Result, pen: Pen) -> Tex:
         entries = [e for e in leaf.value.work.entries if i == 0 or not e.step.foundation or e.step.restated]
         if (i == 0 or leaf.value.value not in (0, S.Infinity)) and (steps := _steps(entries, pen)):
             branches.append((case.condition, steps))
-    conclusion = Tex("") if answer.is_condition else pen.cases(result.written, answer.cases)
+    conclusion = Tex("") if answer.is_condition else pen.cases(result.written if not isinstance(answer.query, Query) else answer.query, answer.cases)
     return pen.render("result.tex", branches=branches, conclusion=conclusion)
 
 
