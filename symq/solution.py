@@ -66,6 +66,8 @@ class Solution:
     def result(self, query: str | Basic, *, set: Values | None = None, at: Values | None = None) -> Result:
         """The answer with its conditions and forms. `set` binds free variables; `at` evaluates the formula."""
         label = query if isinstance(query, str) else to_text(query)
+        with located(file=self.model.file):
+            self.model.build({**self.values, **{n: v for n, v in (at or {}).items() if self.model.owns(name_of(n))}})
         with located(file=self.model.file, key=label):
             written = as_written(query, self.instance.names.vocabulary, self.model.originals)
             given = {name_of(name): as_value(as_written(value)) for name, value in (set or {}).items()}
@@ -149,15 +151,24 @@ class Result:
     def number(self) -> Value | bool | list[list[Value]] | None:
         """The value at `at`. Where the formula does not cover that point, it is derived again with the values bound."""
         if not self.at:
-            shown = joined(self.answer.cases)
-            return None if shown.free_symbols else _evaluated(shown, {})
+            return None if self.answer.in_parameters.free_symbols else _evaluated(self.answer.in_parameters, {})
+        return self.bound.number if self._by_formula is None else self._by_formula
+
+    @property
+    def is_rederived(self) -> bool:
+        """Whether the value comes from a derivation of its own, since `at` lies outside the formula's conditions."""
+        complete = {symbol.name for symbol in self.answer.symbols} <= self.at.keys()
+        return bool(self.at) and complete and self._by_formula is None
+
+    @cached_property
+    def _by_formula(self) -> Value | bool | list[list[Value]] | None:
         point = self._point()
-        if point is not None and self._covers(point) and self.answer.expr.free_symbols <= point.keys():
-            try:
-                return _evaluated(self.answer.expr, point)
-            except ZeroDivisionError:
-                pass
-        return self.bound.number
+        if point is None or not self.answer.symbols <= point.keys() or not self._covers(point):
+            return None
+        try:
+            return _evaluated(self.answer.in_parameters, point)
+        except ZeroDivisionError:
+            return None
 
     @cached_property
     def bound(self) -> Result:
@@ -188,7 +199,7 @@ class Result:
     def _covers(self, point: dict[Expr, Expr]) -> bool:
         conditions = sympy.And(self.answer.domain, *self.solution.instance.conditions, *self.answer.ranges)
         try:
-            return conditions.free_symbols <= point.keys() and holds_at(conditions, point)
+            return holds_at(conditions, point)
         except ZeroDivisionError:
             return False
 

@@ -6,7 +6,7 @@ from math import comb
 from flint import acb
 from sympy import Expr, S
 
-from symq.algebra.numeric import Evaluator, Imprecise, gap_at, refine, value_at
+from symq.algebra.numeric import PRECISIONS, Evaluator, Imprecise, gap_at, refine, value_at
 from symq.algebra.region import Region
 from symq.algebra.sampling import points, typical_point
 from symq.algebra.zero import is_zero
@@ -29,7 +29,7 @@ def numerically_equal(left: Expr, right: Expr, region: Region, wanted: int = 2) 
     agreed = 0
     for point in islice(points(region, left.free_symbols | right.free_symbols, generic=True), 3 * wanted):
         try:
-            if gap_at(left, right, point):
+            if gap_at(left, right, point, PRECISIONS[0]):
                 return False
         except (ZeroDivisionError, Unsupported):
             continue

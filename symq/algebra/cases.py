@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum
+from functools import reduce
 from typing import Generic, TypeVar
 
 import sympy
@@ -17,11 +18,13 @@ from sympy import Basic, Expr, S
 from symq import limits
 from symq.algebra.conditions import Split, decide, holds
 from symq.algebra.nodes import If, is_undefined, write_out_short
+from symq.algebra.normal import canonical
 from symq.algebra.region import Fact, Region
 from symq.algebra.zero import is_zero
 from symq.errors import LimitReached, SymqError
 
 T = TypeVar("T")
+Path = tuple[Fact, ...]
 
 
 class Reason(Enum):
@@ -153,7 +156,8 @@ def _extends(general: Leaf[T], special: Leaf[T], formula: Callable[[T], Expr]) -
     if not isinstance(wide, Expr) or wide.is_infinite or narrow.is_infinite:
         return False
     try:
-        there = write_out_short(special.region.apply(wide))
+        # A tidy formula is cancelled, so a singularity that cancels needs no branch.
+        there = write_out_short(special.region.apply(canonical(wide) if wide.is_rational_function() else wide))
         return not is_undefined(there) and is_zero(there - narrow) and _is_defined_on(there, special.region)
     except ZeroDivisionError:
         return False
@@ -183,28 +187,30 @@ def function_of(symbol: Expr, compute: Callable[[Region], Expr], region: Region)
 def guarded_leaves(tree: Tree[T], region: Region, formula: Callable[[T], Expr]) -> list[tuple[Basic, Leaf[T]]]:
     """Each leaf with a condition that singles it out among the leaves, free of what the rest of it implies."""
 
-    def walk(node: Tree[T], path: tuple[Fact, ...]) -> Iterator[tuple[tuple[Fact, ...], Leaf[T]]]:
+    def walk(node: Tree[T], path: Path, choices: Path) -> Iterator[tuple[Path, Path, T]]:
         if isinstance(node, Leaf):
-            yield path, node
+            yield path, choices, node.value
         elif isinstance(node, Fork):
             forks = bool(leaves(node.yes) and leaves(node.no))
-            yield from walk(node.yes, (*path, node.fact) if forks else path)
-            yield from walk(node.no, (*path, node.fact.negated()) if forks else path)
+            for side, fact in ((node.yes, node.fact), (node.no, node.fact.negated())):
+                yield from walk(side, (*path, fact), (*choices, fact) if forks else choices)
 
-    found: list[tuple[tuple[Fact, ...], Leaf[T]]] = []
-    for path, leaf in walk(tree, ()):
+    found: list[tuple[Path, Path, T]] = []
+    for path, choices, value in walk(tree, (), ()):
         # Two leaves with one formula, on the two sides of one fact, need no mention of that fact.
-        for i, (other_path, other) in enumerate(found):
-            differing = set(path) ^ set(other_path) if formula(leaf.value) == formula(other.value) else set()
+        for i, (other_path, other_choices, other) in enumerate(found):
+            differing = set(choices) ^ set(other_choices) if formula(value) == formula(other) else set()
             if len(differing) == 2 and {fact.negated() for fact in differing} == differing:
-                found[i] = tuple(fact for fact in path if fact not in differing), other if leaf.region.is_thin else leaf
+                shared = (tuple(f for f in own if f in others) for own, others in ((path, other_path), (choices, other_choices)))
+                found[i] = next(shared), next(shared), other if any(f.signs == {0} for f in differing & set(path)) else value
                 break
         else:
-            found.append((path, leaf))
-    return [(_condensed(path, region), leaf) for path, leaf in found]
+            found.append((path, choices, value))
+    # Merging widens a leaf, so its region is rebuilt from the facts that still lead to it.
+    return [(_condensed(choices, region), Leaf(reduce(Region.with_fact, path, tree.region), value)) for path, choices, value in found]
 
 
-def _condensed(path: tuple[Fact, ...], region: Region) -> Basic:
+def _condensed(path: Path, region: Region) -> Basic:
     signs: dict[Expr, frozenset[int]] = {}
     for fact in path:
         signs[fact.expr] = signs.get(fact.expr, fact.signs) & fact.signs

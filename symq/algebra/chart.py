@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from sympy import Dummy, Expr, S
 
-from symq.algebra.field import Field, Polynomial, coefficients, degree, factor
+from symq.algebra.field import Field, Polynomial, coefficients, degree, factor, irreducibles
 from symq.algebra.normal import normalize
 
 Signs = frozenset[int]
@@ -94,7 +94,7 @@ def _signs(polynomial: Polynomial, ring: Field) -> Signs:
     signs = evident_signs(polynomial, ring)
     if signs != ANY or len(polynomial) > 400:
         return signs
-    constant, factors = polynomial.factor()
+    constant, factors = irreducibles(polynomial)
     signs = POSITIVE if constant > 0 else NEGATIVE
     for part, power in factors:
         signs = times(signs, raised(_irreducible_signs(part, ring), int(power)))

@@ -115,3 +115,25 @@ def _choose(expr: Basic, region: Region, judge: Callable[[Basic, Region], bool |
         bound = bound | set(expr.variables)
     arguments = [_choose(argument, region, judge, bound) for argument in expr.args]
     return expr if all(a is b for a, b in zip(arguments, expr.args, strict=True)) else expr.func(*arguments)
+
+
+def simplified(condition: Basic, region: Region) -> Basic:
+    """`condition` without the parts that the others imply."""
+    facts = {relation: Fact.of(relation) for relation in condition.atoms(sympy.Rel)}
+    if len(facts) > 1 and len({fact.expr for fact in facts.values()}) == 1:
+        allowed = (s for s in (-1, 0, 1) if condition.xreplace({r: S(s in fact.signs) for r, fact in facts.items()}))
+        condition = Fact(next(iter(facts.values())).expr, frozenset(allowed)).relation()
+    if isinstance(condition, sympy.And):
+        parts = list(condition.args)
+        for part in condition.args:
+            others = region.given(*(p for p in parts if p is not part and p.is_Relational))
+            if decide(part, others):
+                parts.remove(part)
+        inner = region.given(*(p for p in parts if p.is_Relational))
+        return sympy.And(*(p if p.is_Relational else simplified(p, inner) for p in parts))
+    if isinstance(condition, sympy.Or):
+        parts = [simplified(part, region) for part in condition.args]
+        shared = set.intersection(*(set(sympy.And.make_args(part)) for part in parts))
+        return sympy.And(*shared, sympy.Or(*(sympy.And(*(set(sympy.And.make_args(part)) - shared)) for part in parts)))
+    verdict = decide(condition, region)
+    return condition if verdict is None else S(verdict)

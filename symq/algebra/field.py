@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import flint
 from sympy import Add, Expr, Integer, Mul, Pow
 
 Polynomial = Any  # flint.fmpz_mpoly
+Written = Mapping[Expr, Expr]
 
 
 class Frac:
@@ -191,18 +192,30 @@ class Field:
         """Positions of the generators, other than `symbol` itself, in which it occurs."""
         return [i for i, g in enumerate(self.generators) if g != symbol and symbol in g.free_symbols]
 
-    def monomial(self, exponents: Iterable[int], coefficient: int = 1) -> Expr:
-        powers = (Pow(g, int(e)) for g, e in zip(self.generators, exponents, strict=False) if e)
-        return Mul(Integer(coefficient), *powers)
+    def monomial(self, exponents: Iterable[int], coefficient: int = 1, written: Written | None = None) -> Expr:
+        """As an expression. `written` can give generators another form."""
+        pairs = zip(self.generators, exponents, strict=False)
+        return Mul(Integer(coefficient), *(Pow(written.get(g, g) if written else g, int(e)) for g, e in pairs if e))
 
-    def polynomial(self, polynomial: Polynomial) -> Expr:
-        return Add(*(self.monomial(exponents, int(coefficient)) for exponents, coefficient in polynomial.terms()))
+    def polynomial(self, polynomial: Polynomial, written: Written | None = None) -> Expr:
+        return Add(*(self.monomial(exponents, int(c), written) for exponents, c in polynomial.terms()))
 
-    def expr(self, fraction: Frac) -> Expr:
-        return self.polynomial(fraction.num) / self.polynomial(fraction.den)
+    def expr(self, fraction: Frac, written: Written | None = None) -> Expr:
+        return self.polynomial(fraction.num, written) / self.polynomial(fraction.den, written)
+
+
+def irreducibles(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """The integer content, and the irreducible factors with their powers."""
+    try:
+        content, factors = polynomial.factor()
+    except OverflowError:  # python-flint 0.9 cannot sort integer factors with large coefficients, but can rational ones
+        ring = polynomial.context()
+        content, factors = flint.fmpq_mpoly_ctx.from_context(ring).from_dict(polynomial.to_dict()).factor()
+        factors = [(ring.from_dict({monomial: c.p for monomial, c in part.terms()}), power) for part, power in factors]
+    return int(content), [(part, int(power)) for part, power in factors]
 
 
 def factor(fraction: Frac) -> tuple[tuple[int, int], list[tuple[Polynomial, int]]]:
     """The constant (numerator, denominator) and the irreducible factors, with negative powers below the line."""
-    (top, above), (bottom, below) = fraction.num.factor(), fraction.den.factor()
-    return (int(top), int(bottom)), [(f, int(m)) for f, m in above] + [(f, -int(m)) for f, m in below]
+    (top, above), (bottom, below) = irreducibles(fraction.num), irreducibles(fraction.den)
+    return (top, bottom), above + [(part, -power) for part, power in below]

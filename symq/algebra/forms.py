@@ -6,7 +6,7 @@ from functools import lru_cache
 from sympy import Add, Basic, Expr, Mul, Pow, Product, Rational, S, Sum, Tuple, exp, hyper
 
 from symq.algebra.chart import NEGATIVE, evident_signs
-from symq.algebra.field import Field, Frac, Polynomial, coefficients, collect, degree, factor
+from symq.algebra.field import Field, Frac, Polynomial, coefficients, collect, degree, factor, irreducibles
 from symq.algebra.monomials import keep_apart, regroup
 from symq.algebra.normal import Positivity, normalize
 from symq.algebra.roots import Root
@@ -88,9 +88,10 @@ class _Forms:
         value = self._with_decaying_exponentials(value)
         candidates = [(size(product := self.product(value, whole=True)), product)]
         candidates += [(0.85 * size(collected) + 1, collected) for collected in self.collected(value)]
-        if any(degree(value.den, i) > 0 and g.has(Sum, hyper) for i, g in enumerate(self.generators)):
+        open_below = any(degree(value.den, i) > 0 and g.has(Sum, hyper) for i, g in enumerate(self.generators))
+        if open_below and not self.writer.named.intersection(self.generators):
             candidates += [(0.85 * size(inverse), 1 / inverse) for inverse in self.collected(1 / value)]
-        if len(value) <= SMALL:
+        if len(value) <= SMALL and value.den.total_degree() <= SMALL:
             candidates += [(weight * size(split) + 1, split) for weight, split in self.two_parts(value)]
         return min(candidates, key=lambda candidate: candidate[0])[1]
 
@@ -103,8 +104,7 @@ class _Forms:
         return value
 
     def _expr(self, polynomial: Polynomial) -> Expr:
-        terms = polynomial.terms()
-        return Add(*(Mul(int(c), *(g ** int(e) for g, e in zip(self.generators, es, strict=False) if e)) for es, c in terms))
+        return self.field.polynomial(polynomial, dict(zip(self.field.generators, self.generators, strict=True)))
 
     def product(self, value: Frac, *, nested: bool = True, whole: bool = False) -> Expr:
         """Factored, except where several simple factors are shorter multiplied out, as in 1 − ρ²."""
@@ -187,7 +187,7 @@ class _Forms:
 
     def two_parts(self, value: Frac) -> Iterator[tuple[float, Expr]]:
         """Sums of two simpler fractions, each with the weight of its size: one pole split off, or the part without an exponential."""
-        below = list(value.den.factor()[1])
+        below = irreducibles(value.den)[1]
         splits = [(part, value - part, position in self.special)
                   for position in range(len(self.generators)) for part in self._parts_in(value, below, position)]
         costs = [sum(_cost(side) for fraction in split[:2] for side in (fraction.num, fraction.den)) for split in splits]
@@ -228,5 +228,5 @@ def _joined(terms: Iterable[Expr]) -> Expr:
 
 def _cost(polynomial: Polynomial) -> int:
     """A quick estimate of the size of a polynomial when factored."""
-    factors = [part for part, _ in polynomial.factor()[1]]
+    factors = [part for part, _ in irreducibles(polynomial)[1]]
     return sum(1 + sum(map(bool, monomial)) for part in factors for monomial in part.monoms()) - len(factors) + 1

@@ -21,7 +21,10 @@ def shifted(expr: Expr, index: Expr, step: int = 1) -> Expr:
 
 
 def term_ratio(term: Expr, index: Expr, region: Region) -> Expr:
-    return canonical(shifted(term, index) / term, region.is_positive)
+    radicals = [f for f in sympy.Mul.make_args(term) if f.is_Pow and f.exp.is_Rational and not f.exp.is_Integer]
+    rest = term / sympy.Mul(*radicals)
+    under = (term_ratio(radical.base, index, region) ** radical.exp for radical in radicals)
+    return canonical(sympy.Mul(shifted(rest, index) / rest, *under), region.is_positive)
 
 
 def ratio_limit(ratio: Expr, index: Expr, region: Region) -> tuple[Expr, Expr | None]:
@@ -34,6 +37,12 @@ def ratio_limit(ratio: Expr, index: Expr, region: Region) -> tuple[Expr, Expr | 
     ring, (value, _) = normalize([region.apply(ratio), index], region.is_positive)
     if not value:
         return S.Zero, None
+    radicals = {i: g for i in ring.depending_on(index) if (g := ring.generators[i]).is_Pow and g.exp.is_Rational and g.base != index}
+    if radicals and all(len(collect(side, list(radicals))) == 1 for side in (value.num, value.den)):
+        lines = {g: g.base.as_poly(index) for g in radicals.values()}
+        if None not in lines.values():
+            leading = {g: line.LC() ** g.exp * index ** (line.degree() * g.exp) for g, line in lines.items()}
+            return ratio_limit(ring.expr(value, leading), index, region)[0], None
     top, bottom = (_leading(side, ring, index, region) for side in (value.num, value.den))
     if top is None or bottom is None:
         return _limit_by_sympy(ratio, index), None
@@ -89,7 +98,7 @@ def _order(terms: dict[Expr, Expr], enough: Expr | None, region: Region) -> Expr
 def _limit_by_sympy(ratio: Expr, index: Expr) -> Expr:
     far = Dummy(positive=True)
     try:
-        limit = sympy.limit(ratio.xreplace({index: far}), far, S.Infinity)
+        limit = S.NaN if ratio.has(sympy.Sum, sympy.Product, sympy.hyper) else sympy.limit(ratio.xreplace({index: far}), far, S.Infinity)
     except (NotImplementedError, ValueError):
         limit = S.NaN
     if limit.has(sympy.Limit, S.NaN, sympy.AccumBounds) or (limit.has(S.Infinity) and limit is not S.Infinity):

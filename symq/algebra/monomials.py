@@ -45,7 +45,7 @@ def _absorb_into_factorials(powers: Powers, positive: Positivity) -> None:
             if powers.get(top + 1, S.Zero) == side:
                 top += 1
                 powers[top] -= side
-            elif powers.get(top, S.Zero) == -side and (side == 1 or positive(top)):
+            elif powers.get(top, S.Zero) == -side and positive(top):
                 powers[top] += side
                 top -= 1
             else:

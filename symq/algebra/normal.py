@@ -256,6 +256,8 @@ class _Normalizer:
         representative, members = self.factorials.popitem()
         for run in _runs(members):
             top = max(members[member] for member in run)
+            # 1/(−1)! is 0, but as a generator (−1)! could end up on both sides of a fraction.
+            top += not self.positive(representative + top + 1) and self.positive(representative + top + 2)
             largest = factorial(representative + top)
             self.plain.add(largest)
             self.seen.add(largest)

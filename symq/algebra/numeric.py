@@ -112,7 +112,9 @@ class Evaluator:
         if high is S.Infinity:
             if isinstance(expr, sympy.Product):
                 raise Unsupported("an infinite product cannot be evaluated")
-            return _series(self.with_value(index, fmpq(i))(body) for i in count(first))
+            # Exact powers of fractions would grow with every term, and the sum is a ball in any case.
+            rounded = {s: v if _is_whole(v) or body.has(If, sympy.Min, sympy.Max) else acb(v) for s, v in self.values.items()}
+            return _series(Evaluator({**rounded, index: fmpq(i)}, self.hook)(body) for i in count(first))
         last = self.integer(high)
         if last - first > limits.TERMS:
             raise LimitReached(f"a sum or a product has more terms than the limit of {limits.TERMS}")
@@ -327,15 +329,15 @@ def value_at(expr: Expr, point: Point, hook: Hook | None = None, bits: int = 64)
     return result
 
 
-def gap_at(left: Expr, right: Expr, point: Point) -> int:
-    """The sign of left − right where that is beyond rounding error at 150 digits, else 0."""
+def gap_at(left: Expr, right: Expr, point: Point, bits: int = PRECISIONS[1]) -> int:
+    """The sign of left − right where that is beyond rounding error at a precision of `bits` or more, else 0."""
 
     def compute(evaluate: Evaluator) -> int:
         gap = evaluate(left) - evaluate(right)
         try:
             return sign(gap)
         except Imprecise:
-            if flint.ctx.prec >= PRECISIONS[1] and gap.is_finite() and abs(gap) < 1e-15:
+            if flint.ctx.prec >= bits and gap.is_finite() and abs(gap) < 1e-15:
                 return 0
             raise
 

@@ -58,7 +58,10 @@ def _cut(expr: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> Iter
             yield from _cut(expr, index, low, point - 1, region)
             yield from _cut(expr, index, point, high, region)
             return
-    raise Unsupported("a condition on the state does not split its range into intervals")
+    # No threshold lies inside, so the comparison is the same throughout as at the first index.
+    truth = S(holds(comparison.xreplace({index: low}), region))
+    choices = {choice: as_if(choice) for choice in expr.atoms(*BRANCHING) if as_if(choice).args[0] == comparison}
+    yield from _cut(expr.xreplace(choices).xreplace({comparison: truth}), index, low, high, region)
 
 
 def _comparisons(expr: Basic) -> Iterator[Basic]:
@@ -85,7 +88,7 @@ def _thresholds(comparison: Basic, index: Expr, region: Region) -> list[Expr]:
         if polynomial.degree() > 1:
             if polynomial.free_symbols != {index}:
                 raise Unsupported("a condition with parameters must be linear in the state")
-            points += [ceiling(root) for root in polynomial.real_roots()]
+            points += [point for root in polynomial.real_roots() for point in (ceiling(root), floor(root) + 1)]
             continue
         root = canonical(-polynomial.nth(0) / polynomial.nth(1))
         if not root.is_number and not root.is_integer:

@@ -203,10 +203,8 @@ class Region:
         if len(polynomial.args) > _LARGEST_CHARTED:
             return Chart().signs(polynomial)
         ring, (value,) = normalize([polynomial])
-        stand_ins = [g if g.is_Symbol else self._stand_in(g) for g in ring.generators]
-        terms = (int(c) * Mul(*(g ** int(e) for g, e in zip(stand_ins, exponents, strict=False)))
-                 for exponents, c in value.num.terms())
-        return self.chart.signs(Add(*terms))
+        stand_ins = {g: self._stand_in(g) for g in ring.generators if not g.is_Symbol}
+        return self.chart.signs(ring.expr(value, stand_ins))
 
     def _stand_in(self, generator: Expr) -> Expr:
         """A fresh expression that takes at least the values that `generator` takes."""

@@ -11,7 +11,7 @@ from sympy import Add, Dummy, Expr, S, Sum, cos, exp, sin, sqrt
 from symq.algebra.cases import Excluded, Reason
 from symq.algebra.chart import NEGATIVE
 from symq.algebra.conditions import vanishes
-from symq.algebra.field import Field, Frac, Polynomial, coefficients, degree
+from symq.algebra.field import Field, Frac, Polynomial, coefficients, degree, irreducibles
 from symq.algebra.nodes import indicator
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.region import Region
@@ -60,7 +60,7 @@ def distinct_factors(polynomial: Polynomial, ring: Field, position: int, region:
     The region is split where they do. On the thin side the caller, run again, brings a polynomial that factors
     differently, unless the equality could not be solved for a parameter; then that side is given up.
     """
-    factors = [(f, int(m)) for f, m in polynomial.factor()[1] if degree(f, position) > 0]
+    factors = [(f, m) for f, m in irreducibles(polynomial)[1] if degree(f, position) > 0]
     name = ring.ring.names()[position]
     meetings = [f.discriminant(name) for f, _ in factors if degree(f, position) > 1]
     meetings += [f.resultant(g, name) for (f, _), (g, _) in combinations(factors, 2)]

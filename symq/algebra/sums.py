@@ -60,10 +60,11 @@ class Summed:
         return self.high is S.Infinity and ratio_limit(self.ratio, self.index, region)[0] == 1
 
 
-def total(term: Expr, index: Expr, low: Expr, high: Expr, region: Region, log: list[Summed] | None = None) -> Expr:
+def total(term: Expr, index: Expr, low: Expr, high: Expr, region: Region, log: list[Summed] | None = None, *, bounded: bool = False) -> Expr:
     """Σ term for the index from `low` to `high`, and 0 if high < low. A divergent sum of one sign is ±∞.
 
     Raises Split where the form of the sum depends on the parameters. Each part is appended to `log`.
+    `bounded` says that the series is known to converge, for terms that the ratio test cannot handle.
     """
     low, high = region.apply(S(low)), region.apply(S(high))
     if low.is_infinite:
@@ -71,7 +72,7 @@ def total(term: Expr, index: Expr, low: Expr, high: Expr, region: Region, log: l
     if not decide(high >= low - 1, region) and not holds(high >= low, region):
         return S.Zero
     parts = [part for summand in _by_residue(term, index, low, high, region)
-             for part in _over_piece(summand, index, region)]
+             for part in _over_piece(summand, index, region, bounded)]
     if log is not None:
         log.extend(parts)
     result = Add(*(part.value for part in parts))
@@ -98,13 +99,15 @@ def _by_residue(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) 
     return found
 
 
-def _over_piece(piece: Piece, index: Expr, region: Region) -> list[Summed]:
+def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool) -> list[Summed]:
     term, low, high = piece.value, piece.low, piece.high
     if term == 0:
         return []
     length = high - low + 1
     if length.is_Integer and (length <= WRITTEN_OUT or term.free_symbols <= {index} and length <= 2000):
         return [Summed(term, index, low, high, _written_out(term, index, low, int(length)))]
+    if bounded and high is S.Infinity and any(inner.has(index) for inner in term.atoms(sympy.Sum, sympy.hyper)):
+        return [Summed(term, index, low, high, open_sum(term, index, low, high), Series.OPEN, leftover=term)]
     inside = piece.within(index, region)
     return [_closed(polynomial, kernel, index, low, high, region) for polynomial, kernel in _split(term, index, inside)]
 

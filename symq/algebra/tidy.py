@@ -22,6 +22,7 @@ from symq.algebra.normal import canonical, normalize
 from symq.algebra.numeric import sign_at
 from symq.algebra.region import Fact, Region
 from symq.algebra.sampling import points
+from symq.algebra.zero import is_zero
 from symq.errors import Unsupported
 
 
@@ -67,8 +68,19 @@ class Tidier:
         self.meanings: dict[Expr, Expr] = {}
         for abbreviation in self.abbreviations:
             self.meanings[abbreviation.symbol] = region.apply(abbreviation.meaning.xreplace(self.meanings))
+        self._prefer_own_names()
         coined = frozenset(a.symbol for a in self.abbreviations if a.coined)
         self.writer = Writer(self._is_positive, self._looks_positive, coined)
+
+    def _prefer_own_names(self) -> None:
+        """A coined name that means what one of the user's does gives way to it."""
+        for own in [a for a in self.abbreviations if not a.coined and a.meaning.has(sympy.Sum)]:
+            for i, other in enumerate(self.abbreviations):
+                if other.coined and is_zero(self.meanings[own.symbol] - self.meanings[other.symbol], self.region.is_positive):
+                    if not any(a.meaning.has(other.symbol) for a in self.abbreviations):
+                        self.abbreviations[i] = Abbreviation(own.symbol, other.meaning, coined=True)
+                        self.abbreviations.remove(own)
+                    break
 
     def _is_positive(self, expr: Expr) -> bool:
         return bool(expr.is_Symbol and expr.is_positive) or self.region.is_positive(expr.xreplace(self.meanings))
@@ -109,7 +121,7 @@ class Tidier:
     def _meaning(self, symbol: Expr) -> Expr:
         """The meaning of a coined name, in the names before it and the user's own."""
         position, meaning = next((i, a.meaning) for i, a in enumerate(self.abbreviations) if a.symbol == symbol)
-        usable = [a for i, a in enumerate(self.abbreviations) if i < position or not a.coined]
+        usable = [a for i, a in enumerate(self.abbreviations) if (i < position if a.coined else a.meaning.is_rational_function())]
         return self._shortest(self.region.apply(meaning), usable)
 
     def _explained(self, written: Basic) -> Formula:
@@ -132,6 +144,8 @@ class Tidier:
 
     def _shortest(self, expr: Expr, abbreviations: Sequence[Abbreviation]) -> Expr:
         best = self.writer.write(expr)
+        if size(best) > 15 * LARGE:
+            return best
         for abbreviation in sorted(abbreviations, key=lambda a: not a.coined):
             options = [(self.writer.write(option), option) for option in self._rewritings(expr, abbreviation)]
             if abbreviation.coined and (direct := self._by_name(best, abbreviation)) != best:

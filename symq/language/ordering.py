@@ -1,5 +1,6 @@
 """The order in which a textbook writes terms and factors, shared by all the printers."""
 
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -12,11 +13,13 @@ _LATE = frozenset("stxz")
 _FIRST_GREEK = ("lambda", "mu")
 
 
+@lru_cache(maxsize=4096)
 def is_count(symbol: Expr) -> bool:
     """Whether a symbol is a whole number or, where nothing is known of it, is named like one."""
     return bool(symbol.is_integer) or (symbol.is_real is None and symbol.name in _COUNTS)
 
 
+@lru_cache(maxsize=4096)
 def symbol_key(symbol: Expr) -> tuple[Any, ...]:
     stem, _, subscript = symbol.name.partition("_")
     if is_count(symbol):
@@ -43,12 +46,12 @@ def ordered_terms(expr: Expr) -> list[Expr]:
 
 
 def _term_key(term: Expr, counting: bool) -> tuple[Any, ...]:
-    degree, weight, names = 0, 0, []
+    degree, weight, names = 0.0, 0.0, []
     for part in Mul.make_args(term):
         base, exponent = (part.base, part.exp) if part.is_Pow else (part, S.One)
         if base.is_Symbol and exponent.is_Rational:
-            degree += abs(exponent) * (counting or not is_count(base))
-            names.append((symbol_key(base), -exponent))
+            degree += abs(float(exponent)) * (counting or not is_count(base))
+            names.append((symbol_key(base), -float(exponent)))
         elif isinstance(base, sympy.Sum):
             weight -= 100
         elif not part.is_Rational:
@@ -59,6 +62,7 @@ def _term_key(term: Expr, counting: bool) -> tuple[Any, ...]:
     return weight, degree, not lone_count, sorted(names), str(term) if weight else ""
 
 
+@lru_cache(maxsize=4096)
 def _factor_key(part: Expr) -> tuple[Any, ...]:
     base, exponent = (part.base, part.exp) if part.is_Pow else (part, S.One)
     if base.is_Symbol and exponent.is_Integer:
@@ -80,10 +84,10 @@ def fraction_parts(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
         return bool(coefficient.is_negative), [abs(coefficient), *([] if rest == 1 else [rest])], []
     above, below = [], []
     for part in Mul.make_args(rest) if rest != 1 else ():
-        if part.is_Pow and all(map(is_negative_term, Add.make_args(part.exp))):
+        if part.is_Pow and (part.exp.p < 0 if part.exp.is_Rational else all(map(is_negative_term, Add.make_args(part.exp)))):
             below.append(part.base if part.exp == -1 else sympy.Pow(part.base, -part.exp, evaluate=False))
         else:
             above.append(part)
     numbers = [[S(n)] if n != 1 else [] for n in (abs(coefficient.p), coefficient.q)]
     above, below = (number + sorted(side, key=_factor_key) for number, side in zip(numbers, (above, below), strict=True))
-    return coefficient < 0, above or [S.One], below
+    return coefficient.p < 0, above or [S.One], below

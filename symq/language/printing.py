@@ -34,17 +34,18 @@ class TextPrinter:
     relations: dict[str, str] = {}  # noqa: RUF012
 
     def __call__(self, expr: Basic) -> str:
-        expr = S(expr)
+        if isinstance(expr, int):
+            expr = S(expr)
         if isinstance(expr, sympy.MatrixBase):
             return self.matrix(expr)
-        if expr.is_Integer and expr >= 0:
+        if expr.is_Integer and expr.p >= 0:
             return str(fmpz(expr.p))  # Python's own conversion refuses long integers
         if expr.is_Symbol:
             return self.symbol(expr)
         if expr.is_Add:
             first, *rest = ordered_terms(expr)
             return self(first) + "".join(self._later_term(term) for term in rest)
-        if expr.is_Mul or expr.is_Rational or expr is S.NegativeInfinity or (expr.is_Pow and fraction_parts(expr)[2]):
+        if expr.is_Mul or expr.is_Rational or expr is S.NegativeInfinity or (expr.is_Pow and all(map(is_negative_term, sympy.Add.make_args(expr.exp)))):
             negative, above, below = fraction_parts(expr)
             return self.minus * bool(negative) + self.fraction(above, below, bool(negative))
         if expr.is_Pow:

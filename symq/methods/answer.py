@@ -11,7 +11,7 @@ from sympy import Basic, Expr, S
 
 from symq.algebra.agreement import agree
 from symq.algebra.cases import Gap, Leaf, Reason, Tree, ends, guarded_leaves, leaves, merged, where
-from symq.algebra.conditions import decide, holds
+from symq.algebra.conditions import holds, simplified
 from symq.algebra.forms import size
 from symq.algebra.region import Region
 from symq.algebra.tidy import Formula, Tidier
@@ -60,7 +60,7 @@ class Answer:
     @cached_property
     def domain(self) -> Basic:
         """Where the formula was derived, beyond the model's own conditions."""
-        return _simplified(where(self.tree, lambda _: S.true), self.region)
+        return simplified(where(self.tree, lambda _: S.true), self.region)
 
     @cached_property
     def branches(self) -> list[tuple[Basic, Leaf[Derived[Basic]]]]:
@@ -78,7 +78,7 @@ class Answer:
         own = self.names.abbreviations if abbreviated else ()
         outer = Tidier(self.region, own)
         if self.is_condition:
-            return [Case(S.true, Formula(outer.condition(_simplified(where(self.tree, lambda d: d.value), self.region))))]
+            return [Case(S.true, Formula(outer.condition(simplified(where(self.tree, lambda d: d.value), self.region))))]
         cases = []
         for condition, leaf in self.branches:
             raw, region = leaf.value.value, leaf.region
@@ -105,6 +105,16 @@ class Answer:
         return joined(self._plain_cases)
 
     @cached_property
+    def in_parameters(self) -> Basic:
+        """The formula as shown, with the meanings of its abbreviations put in."""
+        return joined(self.cases).xreplace({a.symbol: a.meaning for a in self.names.abbreviations})
+
+    @cached_property
+    def symbols(self) -> set[Expr]:
+        """Those of the formula and of its conditions."""
+        return set(sympy.Tuple(self.in_parameters, self.domain, *self.solver.instance.conditions).free_symbols)
+
+    @cached_property
     def conditions(self) -> list[Basic]:
         """What must hold for the formula to be right, tidily."""
         tidier = Tidier(Region(), self.names.abbreviations)
@@ -121,21 +131,3 @@ def joined(cases: list[Case]) -> Basic:
     if isinstance(last[0], sympy.MatrixBase):
         return sympy.ImmutableMatrix(*last[0].shape, lambda i, j: sympy.Piecewise(*((m[i, j], c) for m, c in first), (last[0][i, j], True)))
     return sympy.Piecewise(*first, (last[0], True), evaluate=False)
-
-
-def _simplified(condition: Basic, region: Region) -> Basic:
-    """`condition` without the parts that the others imply."""
-    if isinstance(condition, sympy.And):
-        parts = list(condition.args)
-        for part in condition.args:
-            others = region.given(*(p for p in parts if p is not part and p.is_Relational))
-            if decide(part, others):
-                parts.remove(part)
-        inner = region.given(*(p for p in parts if p.is_Relational))
-        return sympy.And(*(p if p.is_Relational else _simplified(p, inner) for p in parts))
-    if isinstance(condition, sympy.Or):
-        parts = [_simplified(part, region) for part in condition.args]
-        shared = set.intersection(*(set(sympy.And.make_args(part)) for part in parts))
-        return sympy.And(*shared, sympy.Or(*(sympy.And(*(set(sympy.And.make_args(part)) - shared)) for part in parts)))
-    verdict = decide(condition, region)
-    return condition if verdict is None else S(verdict)

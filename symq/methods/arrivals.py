@@ -7,7 +7,6 @@ from sympy import Basic, Expr, S, Symbol
 from symq.algebra.agreement import agree
 from symq.algebra.cases import Excluded, Reason
 from symq.algebra.conditions import settle
-from symq.algebra.pieces import in_range
 from symq.algebra.region import Region
 from symq.errors import InputError, Unsupported
 from symq.language.queries import Mean, Quantity
@@ -63,16 +62,9 @@ def require_rates(chain: Chain) -> None:
         raise Unsupported("these equations fix the distribution but not the rates; give the model by transitions")
 
 
-def on_states(function: Expr, chain: Chain, region: Region) -> Expr:
-    """`function` without the choices that the ranges of the state variables decide."""
-    for variable in chain.variables:
-        region = in_range(variable.symbol, variable.low, variable.high, region) if variable.low != variable.high else region
-    return settle(function, region)
-
-
 def _joining(law: Law, work: Work, *, customers: bool) -> Expr:
     require_rates(law.chain)
-    return on_states(law.chain.joining_rate(customers=customers), law.chain, work.region)
+    return settle(law.chain.joining_rate(customers=customers), law.chain.on_states(work.region))
 
 
 def throughput(law: Law, work: Work) -> Expr:

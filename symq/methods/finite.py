@@ -15,7 +15,7 @@ from symq.algebra.agreement import agree
 from symq.algebra.conditions import resolve
 from symq.algebra.elimination import Removal, null_vector
 from symq.algebra.field import Field, Frac, Polynomial, common_denominator
-from symq.algebra.forms import SMALL
+from symq.algebra.forms import LARGE, SMALL
 from symq.algebra.graphs import classes, period
 from symq.algebra.matrices import Matrices
 from symq.algebra.normal import normalize
@@ -153,7 +153,7 @@ class Finite(Law):
 
     def _weights(self, work: Work) -> Weights:
         step = _solve_system(self.chain.system, work.region) if self.chain.system else self._eliminate(work)
-        if SMALL // 10 < len(step.total) <= 2000:
+        if SMALL // 10 < len(step.total) <= LARGE:
             work.coin(step.total_expr, "D", "Z")
         work.record(step)
         return step

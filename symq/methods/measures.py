@@ -7,7 +7,7 @@ from sympy import Add, Basic, Expr, S, exp
 
 from symq.algebra.agreement import agree, never_negative
 from symq.algebra.cases import Excluded, Reason
-from symq.algebra.conditions import resolve
+from symq.algebra.conditions import resolve, settle
 from symq.algebra.nodes import If, indicator, is_undefined
 from symq.algebra.region import Region
 from symq.errors import InputError, Unsupported
@@ -76,7 +76,7 @@ class Measures:
             return self._transform(query, work)
         if isinstance(query, queries.EventRate):
             arrivals.require_rates(self.chain)
-            return self._mean(arrivals.on_states(self.chain.event_rate(query.args[0].name), self.chain, work.region), query, work)
+            return self._mean(settle(self.chain.event_rate(query.args[0].name), self.chain.on_states(work.region)), query, work)
         assert isinstance(query, queries.Quantity)
         return arrivals.throughput(self.law, work) if query.label == "throughput" else self._quantity(query, work)
 

@@ -10,6 +10,7 @@ import sympy
 from sympy import Add, Basic, Expr, S
 
 from symq.algebra.nodes import If
+from symq.algebra.pieces import in_range
 from symq.algebra.region import Region
 
 State = tuple[int, ...]
@@ -116,6 +117,13 @@ class Chain:
 
     def contains(self, state: Sequence[Expr]) -> Basic:
         return sympy.And(*(variable.contains(value) for variable, value in zip(self.variables, state, strict=True)))
+
+    def on_states(self, region: Region) -> Region:
+        """The region with each state variable in its range."""
+        for variable in self.variables:
+            if variable.low != variable.high:
+                region = in_range(variable.symbol, variable.low, variable.high, region)
+        return region
 
     def describe(self, state: Sequence[Expr | int]) -> str:
         return ", ".join(f"{v.name} = {v.label(value)}" for v, value in zip(self.variables, state, strict=True))

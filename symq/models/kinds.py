@@ -72,6 +72,7 @@ def comparisons(expr: Basic) -> Iterator[Expr]:
     """The differences whose signs `expr` depends on."""
     for relation in expr.atoms(sympy.Rel):
         yield relation.lhs - relation.rhs
+    yield from (magnitude.args[0] for magnitude in expr.atoms(sympy.Abs))
     for extreme in expr.atoms(sympy.Min, sympy.Max):
         yield from (a - b for a, b in zip(extreme.args, extreme.args[1:], strict=False))
 
@@ -105,10 +106,11 @@ def counts_in(chain: Chain, others: Iterable[Basic]) -> set[str]:
 
 
 def populations(rate: Expr, variables: Collection[Expr]) -> set[str]:
-    """The names from which a rate takes a state variable away, as N in (N − n)·λ."""
+    """The names from which a rate takes a state variable away, as N in (N − n)·λ or in (1 − n/N)·λ."""
     found = set()
     for difference in rate.atoms(Add):
         terms = difference.as_coefficients_dict()
         for sign in {terms[v] for v in variables if v in terms} & {1, -1}:
             found |= {name for name in counted(difference) if terms[Symbol(name)] == -sign}
+        found |= {(v / term).name for v in variables for term in terms if (v / term).is_Symbol and difference == 1 - term}
     return found

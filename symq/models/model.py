@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import PurePath
 from typing import Any
 
 import sympy
@@ -60,7 +61,7 @@ class Model:
 
     @property
     def name(self) -> str:
-        return self.title or str(self.keys.get("queue") or "") or (self.file or "Markov chain").rpartition("/")[2]
+        return self.title or str(self.keys.get("queue") or "") or PurePath(self.file or "Markov chain").stem
 
     def _survey(self) -> None:
         """Read everything with plain symbols, to learn the parameters and what they count."""

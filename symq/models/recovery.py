@@ -116,9 +116,7 @@ def _readings(equation: Equation, chain: Chain) -> Iterator[_Owned]:
 
 
 def _usual_sign(coefficient: Expr, condition: Basic, chain: Chain) -> int:
-    region = chain.region
-    for variable in chain.variables:
-        region = in_range(variable.symbol, variable.low, variable.high, region)
+    region = chain.on_states(chain.region)
     for point in islice(points(region, coefficient.free_symbols | condition.free_symbols), 60):
         try:
             if holds_at(condition, point) and (sign := sign_at(coefficient, point)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import cos, hypot, pi, sin
+from math import cos, pi, radians, sin
 
 from sympy import Expr, S
 
@@ -95,15 +95,33 @@ def _graph(states: list[State], rates: dict[tuple[int, int], Expr], pen: Pen) ->
         turn = 2 * pi / len(states)
         places = [(-radius * cos(i * turn), radius * sin(i * turn)) for i in range(len(states))]
     nodes = [Node(round(x, 2), round(y, 2), name) for (x, y), name in zip(places, names, strict=True)]
-    return Diagram(nodes, [_arrow(i, j, label, nodes, (j, i) in labels) for (i, j), label in labels.items()])
+    return Diagram(nodes, _arrows(labels, nodes))
 
 
-def _arrow(source: int, target: int, label: Tex, nodes: list[Node], two_way: bool) -> Arrow:
-    """Straight where nothing is in the way. A slanting arrow has its label off centre, clear of any that cross it."""
-    a, b = nodes[source], nodes[target]
-    length = hypot(b.x - a.x, b.y - a.y)
-    blocked = any(
-        hypot(c.x - a.x, c.y - a.y) + hypot(b.x - c.x, b.y - c.y) < length + 0.15 for c in nodes if c is not a and c is not b
-    )
-    slanting = abs(a.x - b.x) > 0.01 and abs(a.y - b.y) > 0.01
-    return Arrow(source, target, label, 38 if blocked else 16 if two_way else 0, 0.33 if slanting and len(nodes) > 3 else 0.5)
+def _arrows(labels: dict[tuple[int, int], Tex], nodes: list[Node]) -> list[Arrow]:
+    """Straight where nothing is in the way, with each label where it is farthest from everything else."""
+    places = [complex(node.x, node.y) for node in nodes]
+    bends = {}
+    for i, j in labels:
+        a, b = places[i], places[j]
+        blocked = any(abs(c - a) + abs(b - c) < abs(b - a) + 0.15 for c in places if c not in (a, b))
+        bends[i, j] = 38 if blocked else 16 if (j, i) in labels else 0
+
+    def along(edge: tuple[int, int], t: float, aside: float = 0.0) -> complex:
+        a, b = places[edge[0]], places[edge[1]]
+        bulge = 1.17 * sin(radians(bends[edge])) * t * (1 - t)
+        return a + (b - a) * (t + 1j * (bulge + aside / abs(b - a)))
+
+    curves = {edge: [along(edge, k / 24) for k in range(25)] for edge in labels}
+    taken, arrows = list(places), []
+    for edge, label in labels.items():
+        others = [point for other, curve in curves.items() if other != edge for point in curve]
+
+        def clearance(t: float, edge: tuple[int, int] = edge, others: list[complex] = others) -> float:
+            spot = along(edge, t, 0.25)
+            return min(0.4, *(abs(spot - p) for p in others), *(abs(spot - p) - 0.3 for p in taken))
+
+        position = max((0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8), key=clearance)
+        taken.append(along(edge, position, 0.25))
+        arrows.append(Arrow(*edge, label, bends[edge], position))
+    return arrows

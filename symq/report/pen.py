@@ -11,8 +11,9 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr, S
 
+from symq.algebra.conditions import simplified
 from symq.algebra.forms import size
-from symq.algebra.nodes import If, at, unused_name
+from symq.algebra.nodes import at, unused_name
 from symq.algebra.pieces import Piece
 from symq.algebra.region import Region
 from symq.algebra.tidy import Abbreviation, Tidier, substitute
@@ -21,7 +22,6 @@ from symq.language.parser import Statement
 from symq.language.printing import to_text
 from symq.language.queries import Conditional, Mean, StateProbability, Transform
 from symq.methods.answer import Case
-from symq.methods.arrivals import on_states
 from symq.models.chain import State, Variable
 from symq.models.namespace import Namespace
 from symq.models.written import as_written
@@ -52,7 +52,8 @@ class Pen:
         """Tidy on this region from now on."""
         self.region = region
         own = self.names.abbreviations if self.names else ()
-        self._tidier, self._own, self._bare = Tidier(region, [*coined, *own]), Tidier(region, own), Tidier(region)
+        simple = [abbreviation for abbreviation in own if abbreviation.meaning.is_rational_function()]
+        self._tidier, self._own, self._bare = Tidier(region, [*coined, *own]), Tidier(region, simple), Tidier(region)
 
     def letter(self, *preferred: str) -> str:
         """A letter that the model does not use."""
@@ -113,8 +114,24 @@ class Pen:
     def guard(self, condition: Basic) -> Basic:
         """A transition's condition, without what the ranges of the state variables imply."""
         assert self.chain is not None
-        parts = [on_states(If(part, 1, 0), self.chain, self.region) for part in sympy.And.make_args(condition)]
-        return sympy.And(*(self.plain(part.args[0]) if not part.has(sympy.Eq, sympy.Ne) else part.args[0] for part in parts if part.args))
+        region = self.chain.on_states(self.region)
+        parts = sympy.And.make_args(simplified(condition, region))
+        return sympy.And(*(part if part.has(sympy.Eq, sympy.Ne) else self.plain(part) for part in parts))
+
+    def inline(self, expr: Basic) -> Tex:
+        """With slashes for fractions, to stand in a line of text."""
+        return self._math(expr, getattr(self.medium.printer, "script", self.medium.printer))
+
+    def rate_matrix(self) -> sympy.MatrixBase:
+        """The generator or the transition matrix of a model that was given by one."""
+        assert self.chain is not None
+        place = {value: i for i, value in enumerate(self.chain.variables[0].listing())}
+        matrix = sympy.eye(len(place)) * int(self.chain.discrete)
+        for transition in self.chain.transitions:
+            i = place[transition.guard.rhs]
+            matrix[i, place[transition.target[0]]] += transition.rate
+            matrix[i, i] -= transition.rate
+        return self.plain(matrix)
 
     def continued(self, corner: sympy.MatrixBase) -> Tex:
         """The corner of a banded matrix, with dots where the band goes on."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import sympy
-from sympy import Basic, S
+from sympy import Basic, Expr, S
 
 from symq.algebra.numeric import Value
 from symq.language.printing import to_unicode
@@ -81,17 +81,23 @@ def plain_text_of(result: Result, explained: set[str] | None = None) -> str:
         if line not in explained:
             explained.add(line)
             lines.append(indent + "  " + line)
-    number, only = result.number, answer.cases[0].formula.expr
-    if number is not None and (result.at or not only.is_Atom or (only.is_Rational and not only.is_Integer)):
-        text = number_text(number)
-        if answer.is_condition:
-            lines.append(f"{indent}at these values: {text}")
-        elif only.is_Rational and len(answer.cases) == 1:
-            lines[0] += "" if only.is_Integer else f" ≈ {number.digits()}"
-        else:
-            lines.append(side_by_side([indent + ("= " if "≈" in text or getattr(number, "exact", None) is not None and "." not in text else "≈ "), text]))
-    elif number is None and result.at and not answer.is_condition:
-        partly = result.bound.answer.cases
-        if len(partly) == 1 and not partly[0].formula.where and partly[0].formula.expr != only:
-            lines.append(side_by_side([f"{indent}= ", _grid(partly[0].formula.expr)]))
-    return "\n".join(lines)
+    return "\n".join([*lines, *(side_by_side([indent, *parts]) for parts in _value_lines(result))])
+
+
+def _value_lines(result: Result) -> list[list[str]]:
+    """What the formula comes to at the given values, unless it is that already."""
+    answer, number, formula = result.answer, result.number, result.answer.cases[0].formula.expr
+    if len(answer.cases) == 1 and not formula.free_symbols and (formula.is_Integer or not isinstance(formula, Expr)):
+        return []
+    if number is None:
+        partly = result.bound.answer.cases if result.at else []
+        is_news = len(partly) == 1 and not partly[0].formula.where and partly[0].formula.expr != formula
+        return [["at these values: " if answer.is_condition else "= ", _grid(partly[0].formula.expr)]] if is_news else []
+    if answer.is_condition:
+        return [["at these values: ", number_text(number)]]
+    text = number.digits() if formula.is_Rational and len(answer.cases) == 1 else number_text(number)
+    exact = isinstance(number, Value) and number.exact is not None and not formula.is_Rational and (
+        "≈" in text or text == to_unicode(number.exact)
+    )
+    note = "   (outside the formula's conditions, so derived for these values)" if result.is_rederived else ""
+    return [["= " if exact else "≈ ", text, note]]

@@ -45,13 +45,16 @@ def _for_result(result: Result, pen: Pen) -> Tex:
         entries = [e for e in leaf.value.work.entries if i == 0 or not e.step.foundation or e.step.restated]
         if (i == 0 or leaf.value.value not in (0, S.Infinity)) and (steps := _steps(entries, pen)):
             branches.append((case.condition, steps))
-    conclusion = Tex("") if answer.is_condition else pen.cases(result.written if not isinstance(answer.query, Query) else answer.query, answer.cases)
+    conclusion = Tex("") if answer.is_condition or not branches else pen.cases(result.written if not isinstance(answer.query, Query) else answer.query, answer.cases)
     return pen.render("result.tex", branches=branches, conclusion=conclusion)
 
 
 def _in(medium: Latex, results: Sequence[Result]) -> str:
-    done = working(results, Pen(medium, results[0].solution.instance.names))
-    return medium.finish("\n\n".join([done.foundation, *(text for _, text in done.by_result)])).strip()
+    done = working(results, pen := Pen(medium, results[0].solution.instance.names))
+    parts = [done.foundation, *(text for _, text in done.by_result)]
+    if len(results) == 1 and not parts[-1].strip() and not results[0].answer.is_condition:
+        parts.append(pen.cases(results[0].written, results[0].answer.cases))
+    return medium.finish("\n\n".join(parts)).strip()
 
 
 def as_text(results: Sequence[Result], columns: int = 100) -> str:

@@ -43,7 +43,7 @@ class NumericalSolver:
     def _hook(self, node: Basic, outer: Evaluator) -> Number:
         if not isinstance(node, queries.Query):
             raise Unsupported("the numerical solver takes no derivatives or limits")
-        node = node.xreplace({symbol: _as_sympy(value) for symbol, value in outer.values.items()})
+        node = node.xreplace({symbol: _as_sympy(value) for symbol, value in outer.values.items() if symbol not in (WAITING, *self.chain.symbols)})
         if node not in self._known:
             self._known[node] = self._answer(node)
         return acb(arb(self._known[node]))

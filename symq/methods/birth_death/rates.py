@@ -109,8 +109,21 @@ def from_formulas(chain: Chain, region: Region) -> BirthDeathRates:
     low, high = bottom if floor is None else floor, top if ceiling is None else ceiling
     both = Tuple(birth, death.xreplace({n: n + 1}))
     above = pieces(both, n, start, top, region)[-1] if ceiling is not None and top is S.Infinity else None
-    birth, death = settle(birth, in_range(n, low, high - 1, region)), settle(death, in_range(n, low + 1, high, region))
+    birth, death = _compact(birth, n, low, high - 1, region), _compact(death, n, low + 1, high, region)
     return BirthDeathRates(chain, low, high, tuple(pieces(both, n, low, high - 1, region)), birth, death, above)
+
+
+def _compact(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> Expr:
+    """A rate on a range as one formula, however many transitions make it up."""
+    settled = settle(rate, in_range(n, low, high, region))
+    if not settled.has(If):
+        return settled
+    *spans, last = pieces(rate, n, low, high, region) or [Piece(low, high, S.Zero)]
+    result = last.value
+    for span in reversed(spans):
+        if not (span.low == span.high and (span.value - result).xreplace({n: span.low}) == 0):
+            result = If(n < span.high + 1, span.value, result)
+    return result
 
 
 def _spans(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> list[Piece]:

@@ -11,7 +11,8 @@ from sympy import Add, Basic, Dummy, Expr, RisingFactorial, S, exp, factorial
 
 from symq.algebra.agreement import agree, agree_at, never_negative
 from symq.algebra.conditions import holds
-from symq.algebra.nodes import indicator
+from symq.algebra.nodes import If, indicator
+from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.language.queries import LaplaceTransform, Mean, Probability
 from symq.methods.arrivals import seen_on_arrival
@@ -130,22 +131,29 @@ class ServedInOrder(Delay):
         return result
 
     def _has_rational_transform(self, work: Work) -> bool:
-        """True where the law above the servers is geometric for ever, or where no one waits."""
+        """True where no one waits, or where the law above the servers is geometric for ever."""
         cuts, high = self.rates.cuts, self.rates.high
-        geometric = high is S.Infinity and not cuts[-1].value.has(self.n) and (len(cuts) < 2 or cuts[-1].low == self.count)
-        return bool(self.count in (S.Infinity, high) and self.count != 1 or geometric and not self.weight.has(self.n))
+        if self.count in (S.Infinity, high) and self.count != 1:
+            return True
+        if high is not S.Infinity or cuts[-1].value.has(self.n):
+            return False
+        s = Dummy(positive=True)
+        return bool(canonical(self.transform(s, work.on(work.region))).is_rational_function(s))
 
     def _conditioned_tail(self, t: Expr, work: Work) -> Expr:
-        """Σ_j Poisson(j)·P(more than j stages). An own service that is slower than the stages lasts a geometric
-        number of them, which sums to a term in exp(−μt)."""
+        """Σ_j Poisson(j)·P(more than j stages), where an own service lasts a geometric number of stages.
+
+        With finitely many states, the terms beyond the last possible wait are summed to a multiple of exp(−μt).
+        """
         last = self.rates.high - 2 - self.first
         slower = self.own_rate is not None and not holds(sympy.Eq(self.count, 1), work.region)
         extra = int(self.own_rate is not None and not slower)
-        stay = 1 - 1 / self.count if slower else S.One
+        stay, finite = 1 - 1 / self.count, last is not S.Infinity
 
         def term(j: Expr, inner: Work) -> Expr:
-            beyond = indicator(self.stages + extra > j) * (1 - stay ** (j - self.stages) if slower else 1)
+            in_service = stay ** (j - self.stages) if slower else S.Zero
+            beyond = If(self.stages + extra > j, 1 - in_service, 0) if finite else If(self.stages + extra > j, 1, in_service)
             return (self.rate * t) ** j / factorial(j) * self._seen(beyond, inner)
 
-        result = exp(-self.rate * t) * sum_over(term, Dummy("j", integer=True), S.Zero, last + extra, work)
-        return result + (exp(-self.service_rate * t) * self._seen(stay**-self.stages, work) if slower else 0)
+        result = exp(-self.rate * t) * sum_over(term, Dummy("j", integer=True), S.Zero, last + extra, work, bounded=True)
+        return result + (exp(-self.service_rate * t) * self._seen(stay**-self.stages, work) if slower and finite else 0)

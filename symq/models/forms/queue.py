@@ -58,7 +58,7 @@ def read(reader: Reader) -> Chain:
     n = reader.symbol("L", "queue")
     top = population if room is S.Infinity or (room - population).is_positive else room
     variable = Variable(n, S.Zero, top)
-    birth, death = (reader.value(raw, "queue") for raw in (arrival, service))
+    birth, death = map(reader.scope.resolve, (arrival, service))
     birth *= 1 if population is S.Infinity else population - n
     death *= n if c is S.Infinity else 1 if c == 1 else sympy.Min(n, c)
     servers = S.One if c is S.Infinity else reader.written(kendall.servers)

@@ -1,0 +1,40 @@
+"""Shared by the tests: models from text, and the comparison of a derived formula with the numerical solver."""
+
+import pytest
+import sympy
+
+import symq
+from symq.models.files import as_model
+from symq.verify.numerical import NumericalSolver
+
+
+def model_of(source):
+    return symq.loads(source) if isinstance(source, str) and "=" in source else as_model(source)
+
+
+def solved(source, **options):
+    return symq.solve(model_of(source), **options)
+
+
+def numerical_value(model, query, values):
+    instance = model.build({name: value for name, value in values.items() if model.owns(name)})
+    free = {name: sympy.Rational(value) for name, value in values.items() if not model.owns(name)}
+    written = symq.language.parser.parse(query, instance.names.vocabulary)
+    return float(NumericalSolver(instance.chain).value(instance.names.resolve([written], free).exprs[0]))
+
+
+def assert_matches_numerics(solution, queries, *points):
+    """The formula itself, derived with symbols, gives the truncated chain's value at each point."""
+    for query in queries:
+        formula = solution[query]
+        for values in points:
+            point = {symbol: sympy.Rational(values[symbol.name]) for symbol in formula.free_symbols}
+            derived = float(symq.algebra.numeric.value_at(formula, point))
+            wanted = numerical_value(solution.model, query, {**solution.values, **values})
+            assert derived == pytest.approx(wanted, rel=1e-9, abs=1e-14), (query, values)
+
+
+def same(left, right):
+    """Equality by SymPy's own cancellation, with symbols matched by name."""
+    plain = [side.xreplace({s: sympy.Symbol(s.name) for s in side.free_symbols}) for side in map(sympy.S, (left, right))]
+    return sympy.simplify(plain[0] - plain[1]) == 0
