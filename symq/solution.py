@@ -8,13 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import sympy
-from sympy import Basic, Expr, S, Symbol
+from sympy import Basic, Expr, Symbol
 
-from symq.algebra.conditions import decide
 from symq.algebra.numeric import Value, holds_at, value_at
-from symq.errors import InputError, NoSteadyState, SymqError, Unsupported, located, suggestion
+from symq.errors import InputError, located, suggestion
 from symq.language.parser import as_value
-from symq.language.printing import to_text, to_unicode
+from symq.language.printing import to_text
 from symq.methods.answer import Answer, joined
 from symq.methods.overview import usual_queries
 from symq.methods.solver import Solver
@@ -40,7 +39,9 @@ class Solution:
         with located(file=model.file):
             self.instance = model.build(self.values)
             if self.instance.chain is None:
-                raise InputError("the file declares no model: it needs transitions, birth, balance, a matrix or a queue")
+                raise InputError(
+                    "the file declares no model: it needs transitions, birth, balance, a matrix or a queue"
+                )
             self.solver = Solver(self.instance, method)
         self._answers: dict[object, Answer] = {}
 
@@ -58,7 +59,11 @@ class Solution:
     def symbols(self) -> dict[str, Symbol]:
         """The SymPy symbol of each parameter that has no value."""
         names = self.instance.names
-        return {name: names.in_own_symbols(value) for name, value in names.values.items() if value == names.kinds[name].symbol(name)}
+        return {
+            name: names.in_own_symbols(value)
+            for name, value in names.values.items()
+            if value == names.kinds[name].symbol(name)
+        }
 
     def __getitem__(self, query: str | Basic) -> Basic:
         return self.result(query).expr
@@ -74,7 +79,9 @@ class Solution:
             key = written, frozenset(given.items())
             if key not in self._answers:
                 self._answers[key] = Answer(self.solver, self.instance.names.resolve([written], given))
-            result = Result(self, label, written, given, self._answers[key], {name_of(n): v for n, v in (at or {}).items()})
+            result = Result(
+                self, label, written, given, self._answers[key], {name_of(n): v for n, v in (at or {}).items()}
+            )
             result.number  # noqa: B018 (bad values should fail here, not on a later look)
             return result
 
@@ -103,7 +110,11 @@ class Solution:
         unknown = [name for name in names if name not in known and not self.model.owns(name)]
         for name in unknown:
             if name not in CUSTOMARY_NAMES or name.swapcase() in known:
-                raise InputError(f"no parameter or free variable has this name{suggestion(name, known)}", file=self.model.file, key=name)
+                raise InputError(
+                    f"no parameter or free variable has this name{suggestion(name, known)}",
+                    file=self.model.file,
+                    key=name,
+                )
         return unknown
 
 
@@ -174,7 +185,11 @@ class Result:
     def bound(self) -> Result:
         """The same query, derived with the values of `at` bound first."""
         model = self.solution.model
-        own = {name: value for name, value in self.at.items() if model.owns(name) or name in self.solution.instance.names.kinds}
+        own = {
+            name: value
+            for name, value in self.at.items()
+            if model.owns(name) or name in self.solution.instance.names.kinds
+        }
         free = {name: value for name, value in self.at.items() if name not in own}
         again = Solution(model, {**self.solution.values, **own}, self.solution.solver.forced)
         return again.result(self.query if isinstance(self.query, str) else self.written, set={**self.given, **free})
@@ -186,7 +201,9 @@ class Result:
             raise InputError("this name is given a value twice", key=min(twice))
         own = {name: value for name, value in self.at.items() if solution.model.owns(name) or name in names.kinds}
         there = solution.model.build({**solution.values, **own}).names
-        point = {value: there.values[name] for name, value in names.values.items() if value.is_Symbol and value.name == name}
+        point = {
+            value: there.values[name] for name, value in names.values.items() if value.is_Symbol and value.name == name
+        }
         point = {symbol: value for symbol, value in point.items() if symbol != value}
         for symbol, kind in self.answer.free.items():
             if symbol.name in self.at:

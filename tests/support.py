@@ -1,11 +1,29 @@
 """Shared by the tests: models from text, and the comparison of a derived formula with the numerical solver."""
 
+import shutil
+from itertools import product
+from pathlib import Path
+
 import pytest
 import sympy
 
 import symq
+from symq.algebra.numeric import value_at
+from symq.language.parser import parse
 from symq.models.files import as_model
 from symq.verify.numerical import NumericalSolver
+
+ROOT = Path(__file__).resolve().parent.parent
+needs_tex = pytest.mark.skipif(
+    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex and pdftotext"
+)
+
+
+def grid(**values):
+    """All combinations of the given values; `lam` stands for lambda."""
+    names = ["lambda" if name == "lam" else name for name in values]
+    choices = (value if isinstance(value, list) else [value] for value in values.values())
+    return [dict(zip(names, combination, strict=True)) for combination in product(*choices)]
 
 
 def model_of(source):
@@ -19,7 +37,7 @@ def solved(source, **options):
 def numerical_value(model, query, values):
     instance = model.build({name: value for name, value in values.items() if model.owns(name)})
     free = {name: sympy.Rational(value) for name, value in values.items() if not model.owns(name)}
-    written = symq.language.parser.parse(query, instance.names.vocabulary)
+    written = parse(query, instance.names.vocabulary)
     return float(NumericalSolver(instance.chain).value(instance.names.resolve([written], free).exprs[0]))
 
 
@@ -29,12 +47,14 @@ def assert_matches_numerics(solution, queries, *points):
         formula = solution[query]
         for values in points:
             point = {symbol: sympy.Rational(values[symbol.name]) for symbol in formula.free_symbols}
-            derived = float(symq.algebra.numeric.value_at(formula, point))
+            derived = float(value_at(formula, point))
             wanted = numerical_value(solution.model, query, {**solution.values, **values})
             assert derived == pytest.approx(wanted, rel=1e-9, abs=1e-14), (query, values)
 
 
 def same(left, right):
     """Equality by SymPy's own cancellation, with symbols matched by name."""
-    plain = [side.xreplace({s: sympy.Symbol(s.name) for s in side.free_symbols}) for side in map(sympy.S, (left, right))]
+    plain = [
+        side.xreplace({s: sympy.Symbol(s.name) for s in side.free_symbols}) for side in map(sympy.S, (left, right))
+    ]
     return sympy.simplify(plain[0] - plain[1]) == 0

@@ -166,7 +166,9 @@ def _extends(general: Leaf[T], special: Leaf[T], formula: Callable[[T], Expr]) -
 def _is_defined_on(expr: Expr, region: Region) -> bool:
     """Whether no factorial in `expr` can have a pole, and no denominator is a factor that the region lets vanish."""
     below = {p.base for p in expr.atoms(sympy.Pow) if p.exp.is_negative}
-    factorials = [f.args[0] + 1 for f in expr.atoms(sympy.factorial) if f.free_symbols <= expr.free_symbols and f not in below]
+    factorials = [
+        f.args[0] + 1 for f in expr.atoms(sympy.factorial) if f.free_symbols <= expr.free_symbols and f not in below
+    ]
     simple = [base for base in below if base.free_symbols <= expr.free_symbols and base.is_rational_function()]
     return all(map(region.is_positive, factorials)) and not any(0 in region.signs(base) for base in simple)
 
@@ -201,13 +203,23 @@ def guarded_leaves(tree: Tree[T], region: Region, formula: Callable[[T], Expr]) 
         for i, (other_path, other_choices, other) in enumerate(found):
             differing = set(choices) ^ set(other_choices) if formula(value) == formula(other) else set()
             if len(differing) == 2 and {fact.negated() for fact in differing} == differing:
-                shared = (tuple(f for f in own if f in others) for own, others in ((path, other_path), (choices, other_choices)))
-                found[i] = next(shared), next(shared), other if any(f.signs == {0} for f in differing & set(path)) else value
+                shared = (
+                    tuple(f for f in own if f in others)
+                    for own, others in ((path, other_path), (choices, other_choices))
+                )
+                found[i] = (
+                    next(shared),
+                    next(shared),
+                    other if any(f.signs == {0} for f in differing & set(path)) else value,
+                )
                 break
         else:
             found.append((path, choices, value))
     # Merging widens a leaf, so its region is rebuilt from the facts that still lead to it.
-    return [(_condensed(choices, region), Leaf(reduce(Region.with_fact, path, tree.region), value)) for path, choices, value in found]
+    return [
+        (_condensed(choices, region), Leaf(reduce(Region.with_fact, path, tree.region), value))
+        for path, choices, value in found
+    ]
 
 
 def _condensed(path: Path, region: Region) -> Basic:

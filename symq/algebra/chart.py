@@ -51,8 +51,11 @@ class Chart:
     exact: bool = True
 
     def _covering(self, expr: Expr) -> Chart:
-        fresh = {s: 1 + Dummy(nonnegative=True, integer=True) for s in expr.free_symbols - self.images.keys()
-                 if s.is_integer and s.is_positive}
+        fresh = {
+            s: 1 + Dummy(nonnegative=True, integer=True)
+            for s in expr.free_symbols - self.images.keys()
+            if s.is_integer and s.is_positive
+        }
         return Chart(self.images | fresh, self.exact) if fresh else self
 
     def signs(self, expr: Expr) -> Signs:

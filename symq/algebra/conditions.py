@@ -97,7 +97,9 @@ def resolve(expr: Expr, region: Region) -> Expr:
     return _choose(expr, region, holds, frozenset())
 
 
-def _choose(expr: Basic, region: Region, judge: Callable[[Basic, Region], bool | None], bound: frozenset[Expr]) -> Basic:
+def _choose(
+    expr: Basic, region: Region, judge: Callable[[Basic, Region], bool | None], bound: frozenset[Expr]
+) -> Basic:
     if expr.is_Atom or not expr.has(*BRANCHING):
         return expr
     if isinstance(expr, BRANCHING):

@@ -21,7 +21,7 @@ class Removal:
     """One state taken out: its weight is Σ weight[source]·share."""
 
     state: int
-    shares: dict[int, Frac]
+    shares: dict[int, Any]
 
 
 def null_vector(entries: Entries, field: Field) -> tuple[list[Polynomial], list[Removal] | None]:
@@ -32,8 +32,10 @@ def null_vector(entries: Entries, field: Field) -> tuple[list[Polynomial], list[
     elif field.generators:
         weights, removals = _by_removal(entries, field.one, len)
     else:
-        numbers = [{j: fmpq(*(part.leading_coefficient() for part in (rate.num, rate.den))) for j, rate in row.items()}
-                   for row in entries]
+        numbers = [
+            {j: fmpq(*(part.leading_coefficient() for part in (rate.num, rate.den))) for j, rate in row.items()}
+            for row in entries
+        ]
         values, removals = _by_removal(numbers, fmpq(1), lambda _: 1)
         weights = [field.constant(value.p, value.q) for value in values]
         removals = [Removal(r.state, {i: field.constant(x.p, x.q) for i, x in r.shares.items()}) for r in removals]
@@ -91,7 +93,10 @@ def _by_minors(entries: Entries, field: Field) -> list[Frac]:
     """
     size = len(entries)
     scales = [common_denominator([field.one, *row.values()]) for row in entries]
-    rows = [{j: -rate.num * (scale / rate.den) for j, rate in row.items()} for row, scale in zip(entries, scales, strict=True)]
+    rows = [
+        {j: -rate.num * (scale / rate.den) for j, rate in row.items()}
+        for row, scale in zip(entries, scales, strict=True)
+    ]
     for i, row in enumerate(rows):
         row[i] = -sum(row.values(), field.zero.num)
     minors = {0: field.one.num}

@@ -34,7 +34,9 @@ class Writer:
     `positive` is a proof of sign, needed to split a power. Sums are collected in the symbols of `named`.
     """
 
-    def __init__(self, positive: Positivity, looks_positive: Callable[[Expr], bool], named: frozenset[Expr] = frozenset()) -> None:
+    def __init__(
+        self, positive: Positivity, looks_positive: Callable[[Expr], bool], named: frozenset[Expr] = frozenset()
+    ) -> None:
         self.positive = positive
         self.looks_positive = looks_positive
         self.named = named
@@ -67,7 +69,9 @@ class Writer:
             return Tuple(*map(self._argument, argument))
         if not isinstance(argument, Expr) or argument.is_integer:
             return argument
-        whole, rest = argument.expand().as_independent(*(s for s in argument.free_symbols if not s.is_integer), as_Add=True)
+        whole, rest = argument.expand().as_independent(
+            *(s for s in argument.free_symbols if not s.is_integer), as_Add=True
+        )
         return min(self.write(argument), whole + self.write(rest), key=size)
 
 
@@ -86,7 +90,7 @@ class _Forms:
             flip = -1 if evident_signs(value.den, self.field) == NEGATIVE or not self._upright(value.den) else 1
             return self.field.polynomial(flip * value.num) / self.field.polynomial(flip * value.den)
         value = self._with_decaying_exponentials(value)
-        candidates = [(size(product := self.product(value, whole=True)), product)]
+        candidates: list[tuple[float, Expr]] = [(size(product := self.product(value, whole=True)), product)]
         candidates += [(0.85 * size(collected) + 1, collected) for collected in self.collected(value)]
         open_below = any(degree(value.den, i) > 0 and g.has(Sum, hyper) for i, g in enumerate(self.generators))
         if open_below and not self.writer.named.intersection(self.generators):
@@ -157,7 +161,9 @@ class _Forms:
         used = [i for i in range(len(self.generators)) if degree(polynomial, i) > 0]
         choices = [[i for i in self.special if i in used], *([i] for i in used if len(used) > 1)]
         # Writing a form out is the slow part, so only the most promising ones are.
-        ranked = sorted(filter(None, choices), key=lambda positions: sum(map(_cost, self._groups(polynomial, positions))))
+        ranked = sorted(
+            filter(None, choices), key=lambda positions: sum(map(_cost, self._groups(polynomial, positions)))
+        )
         forms = [(0.85 * size(expanded), expanded)]
         for positions in ranked[:2]:
             form = _joined(self.product(Frac(part), nested=False) for part in self._groups(polynomial, positions))
@@ -186,11 +192,16 @@ class _Forms:
                 yield _joined(self.product(Frac(part, value.den)) for part in parts)
 
     def two_parts(self, value: Frac) -> Iterator[tuple[float, Expr]]:
-        """Sums of two simpler fractions, each with the weight of its size: one pole split off, or the part without an exponential."""
+        """Sums of two fractions, with a weight for their size: a pole split off, or the part without an exponential."""
         below = irreducibles(value.den)[1]
-        splits = [(part, value - part, position in self.special)
-                  for position in range(len(self.generators)) for part in self._parts_in(value, below, position)]
-        costs = [sum(_cost(side) for fraction in split[:2] for side in (fraction.num, fraction.den)) for split in splits]
+        splits = [
+            (part, value - part, position in self.special)
+            for position in range(len(self.generators))
+            for part in self._parts_in(value, below, position)
+        ]
+        costs = [
+            sum(_cost(side) for fraction in split[:2] for side in (fraction.num, fraction.den)) for split in splits
+        ]
         whole = _cost(value.num) + _cost(value.den)
         for cost, (part, rest, special) in sorted(zip(costs, splits, strict=True), key=lambda pair: pair[0])[:3]:
             if part and rest and cost <= 1.2 * whole + 4:
@@ -210,8 +221,10 @@ class _Forms:
 
 def _is_geometric(polynomial: Polynomial) -> bool:
     """Whether it is like 1 + ρ + ρ² + ρ³, which reads better than its cyclotomic factors."""
-    return all(c == 1 for c in polynomial.coeffs()) and len(polynomial) == polynomial.total_degree() + 1 and (
-        sum(d > 0 for d in polynomial.degrees()) <= 2 and max(polynomial.degrees()) > 2
+    return (
+        all(c == 1 for c in polynomial.coeffs())
+        and len(polynomial) == polynomial.total_degree() + 1
+        and (sum(d > 0 for d in polynomial.degrees()) <= 2 and max(polynomial.degrees()) > 2)
     )
 
 
@@ -223,7 +236,9 @@ def _negated(term: Expr) -> Expr:
 def _joined(terms: Iterable[Expr]) -> Expr:
     """A sum in which no term is a bare −(a + b)."""
     pairs = (term.as_coeff_Mul() for term in terms)
-    return Add(*(Add(*map(_negated, rest.args)) if c == -1 and rest.is_Add else keep_apart(c, rest) for c, rest in pairs))
+    return Add(
+        *(Add(*map(_negated, rest.args)) if c == -1 and rest.is_Add else keep_apart(c, rest) for c, rest in pairs)
+    )
 
 
 def _cost(polynomial: Polynomial) -> int:

@@ -8,7 +8,8 @@ Graph = Sequence[Collection[int]]
 
 def classes(graph: Graph) -> tuple[list[list[int]], list[list[int]]]:
     """The strongly connected components that no edge leaves, and the others."""
-    closed, passing = [], []
+    closed: list[list[int]] = []
+    passing: list[list[int]] = []
     for component in sorted(map(sorted, _components(graph))):
         members = set(component)
         (closed if all(members.issuperset(graph[i]) for i in component) else passing).append(component)

@@ -37,7 +37,11 @@ def ratio_limit(ratio: Expr, index: Expr, region: Region) -> tuple[Expr, Expr | 
     ring, (value, _) = normalize([region.apply(ratio), index], region.is_positive)
     if not value:
         return S.Zero, None
-    radicals = {i: g for i in ring.depending_on(index) if (g := ring.generators[i]).is_Pow and g.exp.is_Rational and g.base != index}
+    radicals = {
+        i: g
+        for i in ring.depending_on(index)
+        if (g := ring.generators[i]).is_Pow and g.exp.is_Rational and g.base != index
+    }
     if radicals and all(len(collect(side, list(radicals))) == 1 for side in (value.num, value.den)):
         lines = {g: g.base.as_poly(index) for g in radicals.values()}
         if None not in lines.values():
@@ -98,7 +102,11 @@ def _order(terms: dict[Expr, Expr], enough: Expr | None, region: Region) -> Expr
 def _limit_by_sympy(ratio: Expr, index: Expr) -> Expr:
     far = Dummy(positive=True)
     try:
-        limit = S.NaN if ratio.has(sympy.Sum, sympy.Product, sympy.hyper) else sympy.limit(ratio.xreplace({index: far}), far, S.Infinity)
+        limit = (
+            S.NaN
+            if ratio.has(sympy.Sum, sympy.Product, sympy.hyper)
+            else sympy.limit(ratio.xreplace({index: far}), far, S.Infinity)
+        )
     except (NotImplementedError, ValueError):
         limit = S.NaN
     if limit.has(sympy.Limit, S.NaN, sympy.AccumBounds) or (limit.has(S.Infinity) and limit is not S.Infinity):
@@ -116,7 +124,9 @@ def convergence(ratio: Expr, index: Expr, region: Region, margin: int = 1) -> Ba
         return S.false
     signs = region.signs(limit)
     inside = sympy.And(*(side * limit < 1 for side in (1, -1) if side in signs))
-    edge = sympy.Or(*(sympy.Eq(side * limit, 1) for side in (1, -1) if side in signs and 0 in region.signs(side * limit - 1)))
+    edge = sympy.Or(
+        *(sympy.Eq(side * limit, 1) for side in (1, -1) if side in signs and 0 in region.signs(side * limit - 1))
+    )
     if edge is S.false or (decay is not None and 1 not in region.signs(decay - margin)):
         return inside
     if holds(inside, region) or not holds(edge, region):

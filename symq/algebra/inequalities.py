@@ -49,8 +49,11 @@ def _feasible(rows: list[Row]) -> bool:
     for _ in symbols:
         lower, upper = [row for row in system if row[0] > 0], [row for row in system if row[0] < 0]
         system = {row[1:] for row in system if row[0] == 0}
-        system |= {_rounded([-u[0] * a + low[0] * b for a, b in zip(low[1:], u[1:], strict=True)])
-                   for low in lower for u in upper}
+        system |= {
+            _rounded([-u[0] * a + low[0] * b for a, b in zip(low[1:], u[1:], strict=True)])
+            for low in lower
+            for u in upper
+        }
     return all(row[-1] >= 0 for row in system)
 
 

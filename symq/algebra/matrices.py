@@ -29,8 +29,10 @@ class Matrices:
         return [[self.field.zero] * width for _ in range(height)]
 
     def add(self, *terms: Rows) -> Rows:
-        return [[self.field.reduce(self.field.total(entries)) for entries in zip(*rows, strict=True)]
-                for rows in zip(*terms, strict=True)]
+        return [
+            [self.field.reduce(self.field.total(entries)) for entries in zip(*rows, strict=True)]
+            for rows in zip(*terms, strict=True)
+        ]
 
     def scale(self, factor: Frac | int, matrix: Rows) -> Rows:
         return [[self.field.reduce(entry * factor) for entry in row] for row in matrix]
@@ -49,10 +51,13 @@ class Matrices:
 
     def echelon(self, matrix: Rows, width: int | None = None) -> tuple[Rows, list[int]]:
         """The reduced row echelon form, with pivots in the first `width` columns, and the pivots' columns."""
-        rows, pivots = [list(row) for row in matrix], []
+        rows = [list(row) for row in matrix]
+        pivots: list[int] = []
         for column in range(len(rows[0]) if width is None else width) if rows else ():
             done = len(pivots)
-            candidates = sorted((i for i in range(done, len(rows)) if rows[i][column]), key=lambda i: sum(map(len, rows[i])))
+            candidates = sorted(
+                (i for i in range(done, len(rows)) if rows[i][column]), key=lambda i: sum(map(len, rows[i]))
+            )
             best = next((i for i in candidates if self.is_pivot(rows[i][column])), None)
             if best is None:
                 continue
@@ -60,7 +65,9 @@ class Matrices:
             (rows[done],) = self.scale(1 / rows[done][column], [rows[done]])
             for i, row in enumerate(rows):
                 if i != done and (weight := row[column]):
-                    rows[i] = [self.field.reduce(a - weight * b) if b else a for a, b in zip(row, rows[done], strict=True)]
+                    rows[i] = [
+                        self.field.reduce(a - weight * b) if b else a for a, b in zip(row, rows[done], strict=True)
+                    ]
             pivots.append(column)
         return rows, pivots
 
@@ -95,8 +102,13 @@ class Matrices:
                 return self.field.zero
             pivot = rows.pop(best)
             result = self.field.reduce(result * pivot[0] * (-1) ** best)
-            rows = [[self.field.reduce(a - row[0] / pivot[0] * b) if row[0] else a
-                     for a, b in zip(row[1:], pivot[1:], strict=True)] for row in rows]
+            rows = [
+                [
+                    self.field.reduce(a - row[0] / pivot[0] * b) if row[0] else a
+                    for a, b in zip(row[1:], pivot[1:], strict=True)
+                ]
+                for row in rows
+            ]
         return result
 
     def expr(self, matrix: Rows) -> sympy.ImmutableMatrix:

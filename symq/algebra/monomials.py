@@ -60,10 +60,13 @@ def _pair_factorials(powers: Powers) -> None:
         whole = top.args[0]
         pair = next((p for p in combinations(opposite, 2) if (whole - p[0].args[0] - p[1].args[0]).expand() == 0), None)
         below = next((f for f in opposite if (whole - f.args[0]).expand().is_integer), None)
+        used: tuple[Expr, ...]
         if pair:
             chosen = min((f.args[0] for f in pair), key=lambda argument: len(Add.make_args(argument)))
             joined, used = binomial(whole, chosen), (top, *pair)
-        elif below is not None and not whole.is_integer and len(Add.make_args(whole)) > len(Add.make_args(below.args[0])):
+        elif (
+            below is not None and not whole.is_integer and len(Add.make_args(whole)) > len(Add.make_args(below.args[0]))
+        ):
             joined, used = RisingFactorial(below.args[0] + 1, (whole - below.args[0]).expand()), (top, below)
         else:
             continue

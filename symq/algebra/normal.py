@@ -240,7 +240,7 @@ class _Normalizer:
 
     def _align_sums(self) -> None:
         """Sums of one term from one start share the shortest, which is valid whenever any of them is."""
-        (term, index, low, end), members = self.sums.popitem()
+        (term, index, _low, end), members = self.sums.popitem()
         for run in _runs(members):
             shortest = min(run, key=members.__getitem__)
             self.plain.add(shortest)

@@ -113,7 +113,9 @@ class Evaluator:
             if isinstance(expr, sympy.Product):
                 raise Unsupported("an infinite product cannot be evaluated")
             # Exact powers of fractions would grow with every term, and the sum is a ball in any case.
-            rounded = {s: v if _is_whole(v) or body.has(If, sympy.Min, sympy.Max) else acb(v) for s, v in self.values.items()}
+            rounded = {
+                s: v if _is_whole(v) or body.has(If, sympy.Min, sympy.Max) else acb(v) for s, v in self.values.items()
+            }
             return _series(Evaluator({**rounded, index: fmpq(i)}, self.hook)(body) for i in count(first))
         last = self.integer(high)
         if last - first > limits.TERMS:

@@ -115,7 +115,14 @@ class Region:
         solutions = linear_solutions(equation, self)
         if not solutions:
             return False
-        symbol, value = min(solutions, key=lambda pair: (bool(pair[0].is_integer), not pair[1].is_polynomial(), not pair[0].is_integer and not self.is_positive(pair[1])))
+        symbol, value = min(
+            solutions,
+            key=lambda pair: (
+                bool(pair[0].is_integer),
+                not pair[1].is_polynomial(),
+                not pair[0].is_integer and not self.is_positive(pair[1]),
+            ),
+        )
         self.substitution = {s: canonical(v.xreplace({symbol: value})) for s, v in self.substitution.items()}
         self.substitution[symbol] = value
         self._stated, self._rows, self._bounds = {}, (), ()
@@ -211,7 +218,7 @@ class Region:
         signs = self._generator_signs(generator)
         if signs != POSITIVE:
             return Dummy(nonnegative=True) if signs <= NONNEGATIVE else Dummy()
-        if generator.is_Pow and not generator.exp.is_Rational or isinstance(generator, sympy.exp):
+        if (generator.is_Pow and not generator.exp.is_Rational) or isinstance(generator, sympy.exp):
             base, exponent = (generator.base, generator.exp) if generator.is_Pow else (S(2), generator.args[0])
             growth = times(self.signs(base - 1), self.signs(exponent))
             if growth not in (ANY, NONZERO, ZERO):

@@ -54,7 +54,9 @@ def series_coefficient(function: Expr, z: Expr, k: Expr, region: Region) -> Expr
     return Add(*early, _residue_sum(reflected, z, Kernel(lambda x: x**k, lambda x: k / x, parts), region))
 
 
-def distinct_factors(polynomial: Polynomial, ring: Field, position: int, region: Region) -> list[tuple[Polynomial, int]]:
+def distinct_factors(
+    polynomial: Polynomial, ring: Field, position: int, region: Region
+) -> list[tuple[Polynomial, int]]:
     """The irreducible factors in one generator, on a region where no two of their roots meet.
 
     The region is split where they do. On the thin side the caller, run again, brings a polynomial that factors
@@ -73,7 +75,9 @@ def distinct_factors(polynomial: Polynomial, ring: Field, position: int, region:
 def _residue_sum(function: Expr, x: Expr, kernel: Kernel, region: Region) -> Expr:
     """Σ of the residues of function(x)·K(x) at the poles of the function."""
     pole = Dummy("pole")
-    ring, (value, slope, variable, root) = normalize([region.apply(function), kernel.slope(x), x, pole], region.is_positive)
+    ring, (value, slope, variable, root) = normalize(
+        [region.apply(function), kernel.slope(x), x, pole], region.is_positive
+    )
     if ring.depending_on(x):
         raise Unsupported("the transform is not a rational function, so it has no partial fractions")
     position, terms = ring.position[x], []
@@ -84,7 +88,9 @@ def _residue_sum(function: Expr, x: Expr, kernel: Kernel, region: Region) -> Exp
         for _ in range(power - 1):
             regular = regular.derivative(position) + regular * slope
         residue = ring.expr(regular.substitute(position, root) / factorial(power - 1))
-        terms.append(_over_roots([ring.polynomial(c) for c in coefficients(part, position)], residue, pole, kernel, region))
+        terms.append(
+            _over_roots([ring.polynomial(c) for c in coefficients(part, position)], residue, pole, kernel, region)
+        )
     return Add(*terms)
 
 

@@ -43,11 +43,14 @@ class Root(Function):
         if self.free_symbols:
             return None
         with flint.ctx.workprec(2 * precision + 64), mpmath.workprec(2 * precision + 64):
-            values = [fmpq(c.p, c.q) if c.is_Rational else acb(c._to_mpmath(2 * precision + 64))
-                      for c in self.coefficients]
+            values = [
+                fmpq(c.p, c.q) if c.is_Rational else acb(c._to_mpmath(2 * precision + 64)) for c in self.coefficients
+            ]
             root = acb(ranked_roots(values)[int(self.rank) - 1])
-            real, imaginary = (S.Zero if part.contains(0) else Expr._from_mpmath(mpmath.mpf(part.mid()), precision)
-                               for part in (root.real, root.imag))
+            real, imaginary = (
+                S.Zero if part.contains(0) else Expr._from_mpmath(mpmath.mpf(part.mid()), precision)
+                for part in (root.real, root.imag)
+            )
         return real + imaginary * S.ImaginaryUnit
 
 
@@ -70,4 +73,6 @@ def _exact_roots(coefficients: tuple[Any, ...], _precision: int) -> list[Any]:
 def _rank_key(root: Any) -> tuple[Any, ...]:
     # Rounding makes the moduli of conjugate roots tie, so that the later keys order them.
     root = acb(root)
-    return tuple((part.mid() * 2**70 + arb(0.4321)).mid().floor().unique_fmpz() for part in (abs(root), root.real, root.imag))
+    return tuple(
+        (part.mid() * 2**70 + arb(0.4321)).mid().floor().unique_fmpz() for part in (abs(root), root.real, root.imag)
+    )

@@ -10,7 +10,32 @@ from symq.algebra.numeric import sign_at
 from symq.algebra.region import Region
 from symq.errors import Unsupported
 
-_REALS = [Rational(text) for text in "1 2 3 1/2 4 5 1/3 3/2 1/4 7 2/3 10 3/4 1/5 5/2 1/10 9/10 13 7/3 20 1/20".split()]
+_REALS = [
+    Rational(text)
+    for text in [
+        "1",
+        "2",
+        "3",
+        "1/2",
+        "4",
+        "5",
+        "1/3",
+        "3/2",
+        "1/4",
+        "7",
+        "2/3",
+        "10",
+        "3/4",
+        "1/5",
+        "5/2",
+        "1/10",
+        "9/10",
+        "13",
+        "7/3",
+        "20",
+        "1/20",
+    ]
+]
 _ATTEMPTS = 400
 
 
@@ -25,7 +50,7 @@ def points(region: Region, symbols: Iterable[Expr], *, generic: bool = False) ->
     for attempt in range(_ATTEMPTS if free else 1):
         reach = 2 + attempt // 3 + 3 * generic
         point = {symbol: _draw(symbol, reach, random, generic) for symbol in free}
-        if attempt > 40 and attempt % 2 or generic and attempt % 2:
+        if (attempt > 40 and attempt % 2) or (generic and attempt % 2):
             point = _through_chart(region, point, random, generic)
         point |= {symbol: value.xreplace(point) for symbol, value in region.substitution.items()}
         if (key := tuple(point.values())) not in seen:
@@ -55,7 +80,9 @@ def _through_chart(region: Region, point: dict[Expr, Expr], random: Random, gene
     slack = dict(point)
     for image in images.values():
         for variable in sorted(image.free_symbols - slack.keys(), key=lambda dummy: dummy.dummy_index):
-            slack[variable] = _draw(variable, 6, random, generic) if variable.is_positive else Integer(random.randrange(4))
+            slack[variable] = (
+                _draw(variable, 6, random, generic) if variable.is_positive else Integer(random.randrange(4))
+            )
     values = {symbol: image.xreplace(slack) for symbol, image in images.items()}
     return {symbol: floor(value) if symbol.is_integer else value for symbol, value in values.items()}
 
@@ -63,7 +90,8 @@ def _through_chart(region: Region, point: dict[Expr, Expr], random: Random, gene
 def _inside(region: Region, point: dict[Expr, Expr]) -> bool:
     for symbol, value in point.items():
         if is_undefined(value) or any(
-            getattr(symbol, name) and not getattr(value, name) for name in ("is_positive", "is_nonnegative", "is_integer")
+            getattr(symbol, name) and not getattr(value, name)
+            for name in ("is_positive", "is_nonnegative", "is_integer")
         ):
             return False
     try:

@@ -47,7 +47,9 @@ class Pattern:
 
 def pattern_of(ratio: Expr, index: Expr) -> Pattern | None:
     constant, factors = factored(ratio)
-    scale, upper, lower = [constant], [], []
+    scale = [constant]
+    upper: list[Expr] = []
+    lower: list[Expr] = []
     for part, power in factors:
         line = part.as_poly(index)
         if line is None or line.degree() > 1:
@@ -66,7 +68,7 @@ def base_sum(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> 
     origins = sorted((1 - b for b in pattern.lower if b.is_Integer), reverse=True)
     for origin in origins or [low]:
         first = term.xreplace({index: origin})
-        if is_undefined(first) or first == 0 or not (origin - low).is_Integer and not decide(low >= origin, region):
+        if is_undefined(first) or first == 0 or (not (origin - low).is_Integer and not decide(low >= origin, region)):
             continue
         upper, lower = pattern.starting_at(origin)
         end = next((origin - a for a in upper if a.is_integer and decide(a <= 0, region)), S.Infinity)
@@ -89,7 +91,9 @@ def base_sum(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> 
     return Series.OPEN, open_sum(term, index, low, high)
 
 
-def _classical(upper: list[Expr], lower: list[Expr], x: Expr, length: Expr, region: Region) -> tuple[Series, Expr] | None:
+def _classical(
+    upper: list[Expr], lower: list[Expr], x: Expr, length: Expr, region: Region
+) -> tuple[Series, Expr] | None:
     finite = length is not S.Infinity
     if not upper and not lower:
         return Series.EXPONENTIAL, exp(x)

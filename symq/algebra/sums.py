@@ -26,7 +26,6 @@ from symq.algebra.series import Series, base_sum, open_sum
 from symq.errors import InputError, LimitReached, Unsupported
 
 
-
 @dataclass(frozen=True)
 class Summed:
     """Σ term = value over the range, and how: term(n) = primitive(n + 1) − primitive(n) + leftover(n).
@@ -60,7 +59,16 @@ class Summed:
         return self.high is S.Infinity and ratio_limit(self.ratio, self.index, region)[0] == 1
 
 
-def total(term: Expr, index: Expr, low: Expr, high: Expr, region: Region, log: list[Summed] | None = None, *, bounded: bool = False) -> Expr:
+def total(
+    term: Expr,
+    index: Expr,
+    low: Expr,
+    high: Expr,
+    region: Region,
+    log: list[Summed] | None = None,
+    *,
+    bounded: bool = False,
+) -> Expr:
     """Σ term for the index from `low` to `high`, and 0 if high < low. A divergent sum of one sign is ±∞.
 
     Raises Split where the form of the sum depends on the parameters. Each part is appended to `log`.
@@ -71,13 +79,18 @@ def total(term: Expr, index: Expr, low: Expr, high: Expr, region: Region, log: l
         raise Unsupported("a sum must start at a finite index")
     if not decide(high >= low - 1, region) and not holds(high >= low, region):
         return S.Zero
-    parts = [part for summand in _by_residue(term, index, low, high, region)
-             for part in _over_piece(summand, index, region, bounded)]
+    parts = [
+        part
+        for summand in _by_residue(term, index, low, high, region)
+        for part in _over_piece(summand, index, region, bounded)
+    ]
     if log is not None:
         log.extend(parts)
     result = Add(*(part.value for part in parts))
     if result is S.NaN:
-        raise Excluded(Reason.UNDEFINED, InputError("a sum is not defined: it diverges, or one of its terms is infinite"))
+        raise Excluded(
+            Reason.UNDEFINED, InputError("a sum is not defined: it diverges, or one of its terms is infinite")
+        )
     return next((part.value for part in parts if part.value.is_infinite), result)
 
 
@@ -104,7 +117,7 @@ def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool) -> lis
     if term == 0:
         return []
     length = high - low + 1
-    if length.is_Integer and (length <= WRITTEN_OUT or term.free_symbols <= {index} and length <= 2000):
+    if length.is_Integer and (length <= WRITTEN_OUT or (term.free_symbols <= {index} and length <= 2000)):
         return [Summed(term, index, low, high, _written_out(term, index, low, int(length)))]
     if bounded and high is S.Infinity and any(inner.has(index) for inner in term.atoms(sympy.Sum, sympy.hyper)):
         return [Summed(term, index, low, high, open_sum(term, index, low, high), Series.OPEN, leftover=term)]
@@ -166,7 +179,7 @@ def _closed(terms: list[Expr], kernel: Expr, index: Expr, low: Expr, high: Expr,
 
 def _divergence(leading: Expr, index: Expr, low: Expr, region: Region) -> Expr:
     signs = in_range(index, low, S.Infinity, region).signs(leading)
-    return S.Infinity * sum(signs) if signs != {-1, 0, 1} and sum(signs) else S.NaN
+    return {frozenset({1}): S.Infinity, frozenset({-1}): -S.Infinity}.get(signs - {0}, S.NaN)
 
 
 def _geometric_primitive(terms: list[Expr], ratio: Expr, index: Expr) -> Expr:

@@ -76,7 +76,9 @@ class Tidier:
         """A coined name that means what one of the user's does gives way to it."""
         for own in [a for a in self.abbreviations if not a.coined and a.meaning.has(sympy.Sum)]:
             for i, other in enumerate(self.abbreviations):
-                if other.coined and is_zero(self.meanings[own.symbol] - self.meanings[other.symbol], self.region.is_positive):
+                if other.coined and is_zero(
+                    self.meanings[own.symbol] - self.meanings[other.symbol], self.region.is_positive
+                ):
                     if not any(a.meaning.has(other.symbol) for a in self.abbreviations):
                         self.abbreviations[i] = Abbreviation(own.symbol, other.meaning, coined=True)
                         self.abbreviations.remove(own)
@@ -121,7 +123,11 @@ class Tidier:
     def _meaning(self, symbol: Expr) -> Expr:
         """The meaning of a coined name, in the names before it and the user's own."""
         position, meaning = next((i, a.meaning) for i, a in enumerate(self.abbreviations) if a.symbol == symbol)
-        usable = [a for i, a in enumerate(self.abbreviations) if (i < position if a.coined else a.meaning.is_rational_function())]
+        usable = [
+            a
+            for i, a in enumerate(self.abbreviations)
+            if (i < position if a.coined else a.meaning.is_rational_function())
+        ]
         return self._shortest(self.region.apply(meaning), usable)
 
     def _explained(self, written: Basic) -> Formula:
@@ -138,7 +144,7 @@ class Tidier:
             return sympy.ImmutableMatrix(expr.applyfunc(self.expression))
         if not isinstance(expr, Expr):
             return self.condition(expr)
-        if expr.is_Atom or expr.has(*BRANCHING, sympy.Integral) or expr.is_infinite:
+        if expr.is_Atom or _is_huge_fraction(expr) or expr.has(*BRANCHING, sympy.Integral) or expr.is_infinite:
             return expr
         return self._shortest(self.region.apply(expr), self.abbreviations)
 
@@ -154,7 +160,9 @@ class Tidier:
                 continue
             written, option = min(options, key=lambda pair: size(pair[0]) + 4 * pair[0].has(1 / abbreviation.symbol))
             if abbreviation.coined:
-                better = size(written) < min(size(best) - 1, 0.8 * size(best)) or not best.free_symbols & self.writer.named and size(written) < size(best)
+                better = size(written) < min(size(best) - 1, 0.8 * size(best)) or (
+                    not best.free_symbols & self.writer.named and size(written) < size(best)
+                )
             else:
                 fewer = len(written.free_symbols) - len(best.free_symbols)
                 better = size(written) <= size(best) + (4 if fewer < 0 else 3 if fewer == 0 else -3)
@@ -175,9 +183,14 @@ class Tidier:
         if len(value) > LARGE:
             return
         equation, plain = (defined - name).num, field.expr(value)
-        solvable = [i for i, g in enumerate(field.generators)
-                    if defined.involves(i) and degree(equation, i) == 1 and not g.is_integer
-                    and not any(defined.involves(j) for j in field.depending_on(g))]
+        solvable = [
+            i
+            for i, g in enumerate(field.generators)
+            if defined.involves(i)
+            and degree(equation, i) == 1
+            and not g.is_integer
+            and not any(defined.involves(j) for j in field.depending_on(g))
+        ]
         opaque = [i for i in solvable if _is_opaque(field.generators[i]) or field.generators[i] in self.writer.named]
         symbols = [i for i in solvable if field.generators[i].is_Symbol and field.generators[i] not in self.meanings]
         for position in opaque if opaque or abbreviation.coined else symbols[:3]:
@@ -198,7 +211,9 @@ class Tidier:
         own = [a for a in self.abbreviations if not a.coined and a.meaning.is_rational_function()]
         options = [fact.expr, *(option for a in own for option in self._rewritings(fact.expr, a))]
         relations = [self._relation(Fact(option, fact.signs)) for option in options]
-        return min(relations, key=lambda r: size(r) + len(r.free_symbols) - 2 * bool(r.free_symbols & self.meanings.keys()))
+        return min(
+            relations, key=lambda r: size(r) + len(r.free_symbols) - 2 * bool(r.free_symbols & self.meanings.keys())
+        )
 
     def _relation(self, fact: Fact) -> Basic:
         direction, factors = _EVERYWHERE.open_factors(fact.expr)
@@ -209,7 +224,11 @@ class Tidier:
             return Fact(self.writer.write(core), signs).relation()
         for name in core.free_symbols & self.meanings.keys():
             line = core.as_poly(name)
-            if line is not None and line.degree() == 1 and (slope := _EVERYWHERE.signs(line.nth(1))) in (POSITIVE, NEGATIVE):
+            if (
+                line is not None
+                and line.degree() == 1
+                and (slope := _EVERYWHERE.signs(line.nth(1))) in (POSITIVE, NEGATIVE)
+            ):
                 bound = self.writer.write(-line.nth(0) / line.nth(1))
                 return Rel(name, bound, Fact(_ANYTHING, times(signs, slope)).relation().rel_op, evaluate=False)
         terms = Add.make_args(core.expand())
@@ -225,7 +244,8 @@ class Tidier:
     def _as_ratios(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
         """a·f < b·g as a/b < g/f, where the divisors are positive."""
         (first, *_), (second, *_) = (
-            [*by_name(f for f in Mul.make_args(side) if f.is_Symbol and not f.is_integer), S.One] for side in (left, right)
+            [*by_name(f for f in Mul.make_args(side) if f.is_Symbol and not f.is_integer), S.One]
+            for side in (left, right)
         )
         rest, other = left / first, right / second
         wanted = not rest.is_number and not other.is_number and 1 not in (first, second)
@@ -236,6 +256,13 @@ class Tidier:
 
 _EVERYWHERE = Region()
 _ANYTHING = sympy.Dummy()
+
+
+def _is_huge_fraction(expr: Expr) -> bool:
+    """One long polynomial over another, as a method leaves it: there is nothing to gain from working on it."""
+    sides = [factor.base if factor.is_Pow else factor for factor in Mul.make_args(expr)]
+    long = [side for side in sides if side.is_Add and len(side.args) > LARGE]
+    return len(long) == len(sides) == 2 and not any(f.is_Add for side in long for term in side.args for f in term.args)
 
 
 def _is_opaque(generator: Expr) -> bool:

@@ -17,7 +17,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Paths = Annotated[list[str], typer.Argument(metavar="PATH...", help="Model files, folders of them, or Kendall strings.")]
+Paths = Annotated[
+    list[str], typer.Argument(metavar="PATH...", help="Model files, folders of them, or Kendall strings.")
+]
 Get = Annotated[list[str] | None, typer.Option("--get", metavar="QUERY", help="What to derive, such as 'E(L)'.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Bind a name before deriving.")]
 At = Annotated[list[str] | None, typer.Option("--at", metavar="NAME=VALUE", help="Evaluate the derived formulas here.")]
@@ -35,7 +37,9 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     pass
 
@@ -86,7 +90,9 @@ def _run(command: Callable[[], int]) -> None:
         print(f"symq: {error}", file=sys.stderr)
         status = error.status
     except (RecursionError, MemoryError):
-        print("symq: the problem is too large: it reached the limit of Python's stack or of the memory", file=sys.stderr)
+        print(
+            "symq: the problem is too large: it reached the limit of Python's stack or of the memory", file=sys.stderr
+        )
         status = 3
     except BrokenPipeError:
         raise

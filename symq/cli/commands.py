@@ -36,7 +36,9 @@ def _assignments(options: list[str], flag: str) -> dict[str, str]:
     return values
 
 
-def solve(source: str, get: list[str], set_: list[str], at: list[str], method: str | None, *, steps: bool, as_json: bool) -> int:
+def solve(
+    source: str, get: list[str], set_: list[str], at: list[str], method: str | None, *, steps: bool, as_json: bool
+) -> int:
     model, bound, point = as_model(source), _assignments(set_, "--set"), _assignments(at, "--at")
     solution = Solution(model, {name: value for name, value in bound.items() if model.owns(name)}, method)
     queries = get or model.results or solution.usual_queries()
@@ -45,11 +47,19 @@ def solve(source: str, get: list[str], set_: list[str], at: list[str], method: s
     results = []
     for query in queries:
         used = solution.free_names(query)
-        free = {name: value for name, value in bound.items() if name in used and name not in solution.instance.names.kinds}
-        there = {name: value for name, value in point.items() if name in used or model.owns(name) or name in solution.symbols}
+        free = {
+            name: value for name, value in bound.items() if name in used and name not in solution.instance.names.kinds
+        }
+        there = {
+            name: value for name, value in point.items() if name in used or model.owns(name) or name in solution.symbols
+        }
         results.append(solution.result(query, set=free, at=there))
     with located(file=model.file):
-        print(json.dumps(_solved_json(solution, results, steps), indent=2) if as_json else _solved_text(solution, results, steps))
+        print(
+            json.dumps(_solved_json(solution, results, steps), indent=2)
+            if as_json
+            else _solved_text(solution, results, steps)
+        )
     return 0
 
 
@@ -64,7 +74,11 @@ def _solved_json(solution: Solution, results: list[Result], steps: bool) -> dict
                 "srepr": _srepr(result.expr),
                 "conditions": result.conditions,
                 "value": _finite(result.value),
-                **({"steps": [step.rule for step in result.derivation], "working": str(result.derivation)} if steps else {}),
+                **(
+                    {"steps": [step.rule for step in result.derivation], "working": str(result.derivation)}
+                    if steps
+                    else {}
+                ),
             }
             for result in results
         ],
@@ -93,8 +107,18 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
         blocks += [as_text(results, min(100, shutil.get_terminal_size().columns)), "Results"]
     answers = [result.answer for result in results]
     conditions = list(dict.fromkeys(to_unicode(c) for answer in answers for c in answer.conditions))
-    shown = {s.name for a in answers for case in a.cases for part in (case.formula.written_out(), case.condition, *a.conditions) for s in part.free_symbols}
-    meanings = [f"{to_unicode(a.symbol)} = {to_unicode(a.meaning)}" for a in solution.instance.names.abbreviations if a.symbol.name in shown]
+    shown = {
+        s.name
+        for a in answers
+        for case in a.cases
+        for part in (case.formula.written_out(), case.condition, *a.conditions)
+        for s in part.free_symbols
+    }
+    meanings = [
+        f"{to_unicode(a.symbol)} = {to_unicode(a.meaning)}"
+        for a in solution.instance.names.abbreviations
+        if a.symbol.name in shown
+    ]
     notes = [f"with {', '.join(meanings)}"] * bool(meanings) + [f"for {', '.join(conditions)}"] * bool(conditions)
     return "\n\n".join(filter(None, [*blocks, "\n".join(lines), "; ".join(notes)]))
 
@@ -119,7 +143,9 @@ def _print_judgement(judgement: Judgement, heading: str | None) -> None:
         console.print(Text(heading, "bold"))
     mark, when = " " if judgement.passed else "!", f"   when {claim.when}" if claim.when else ""
     verdict = (f"{judgement.verdict:<9}", _COLOURS[judgement.verdict])
-    console.print(Text.assemble((mark, "bold red"), " ", verdict, f"  {claim.ref}: {' '.join(claim.states.split())}{when}"))
+    console.print(
+        Text.assemble((mark, "bold red"), " ", verdict, f"  {claim.ref}: {' '.join(claim.states.split())}{when}")
+    )
     for line in details(judgement):
         console.print(Text(" " * 13 + line))
 
@@ -127,7 +153,9 @@ def _print_judgement(judgement: Judgement, heading: str | None) -> None:
 def report(paths: list[str], output: str, get: list[str], set_: list[str], at: list[str], method: str | None) -> int:
     from symq.report.document import write_report
 
-    chapters = write_report(paths, output, get=get, set=_assignments(set_, "--set"), at=_assignments(at, "--at"), method=method)
+    chapters = write_report(
+        paths, output, get=get, set=_assignments(set_, "--set"), at=_assignments(at, "--at"), method=method
+    )
     found = [judgement for chapter in chapters for judgement in chapter.judgements]
     for chapter in chapters:
         for query, cause in chapter.unanswered:

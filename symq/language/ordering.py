@@ -37,8 +37,10 @@ def is_negative_term(term: Expr) -> bool:
 
 def ordered_terms(expr: Expr) -> list[Expr]:
     """Rising powers, as in 1 + ρ − ρ², but k + 1 for counts; and a positive term first if there is one."""
-    counting = all(map(is_count, expr.free_symbols)) and not expr.has(sympy.Function, sympy.Sum) and not any(
-        not p.exp.is_Integer for p in expr.atoms(sympy.Pow)
+    counting = (
+        all(map(is_count, expr.free_symbols))
+        and not expr.has(sympy.Function, sympy.Sum)
+        and not any(not p.exp.is_Integer for p in expr.atoms(sympy.Pow))
     )
     terms = sorted(Add.make_args(expr), key=lambda term: _term_key(term, counting))
     first = next((i for i, term in enumerate(terms) if not is_negative_term(term)), 0)
@@ -74,7 +76,9 @@ def _factor_key(part: Expr) -> tuple[Any, ...]:
         return 2, (len(str(base)),), str(base)
     if part.is_Pow and base.is_Atom + base.is_Mul + base.is_Add:
         return (4 if not exponent.is_Rational else 5), str(base)
-    return (9 if isinstance(base, sympy.Sum | sympy.Product | sympy.Integral) else 8 if isinstance(base, sympy.exp) else 7), str(base)
+    return (
+        9 if isinstance(base, sympy.Sum | sympy.Product | sympy.Integral) else 8 if isinstance(base, sympy.exp) else 7
+    ), str(base)
 
 
 def fraction_parts(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
@@ -84,10 +88,14 @@ def fraction_parts(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
         return bool(coefficient.is_negative), [abs(coefficient), *([] if rest == 1 else [rest])], []
     above, below = [], []
     for part in Mul.make_args(rest) if rest != 1 else ():
-        if part.is_Pow and (part.exp.p < 0 if part.exp.is_Rational else all(map(is_negative_term, Add.make_args(part.exp)))):
+        if part.is_Pow and (
+            part.exp.p < 0 if part.exp.is_Rational else all(map(is_negative_term, Add.make_args(part.exp)))
+        ):
             below.append(part.base if part.exp == -1 else sympy.Pow(part.base, -part.exp, evaluate=False))
         else:
             above.append(part)
     numbers = [[S(n)] if n != 1 else [] for n in (abs(coefficient.p), coefficient.q)]
-    above, below = (number + sorted(side, key=_factor_key) for number, side in zip(numbers, (above, below), strict=True))
+    above, below = (
+        number + sorted(side, key=_factor_key) for number, side in zip(numbers, (above, below), strict=True)
+    )
     return coefficient.p < 0, above or [S.One], below

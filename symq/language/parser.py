@@ -218,7 +218,9 @@ class _Builder:
         return sympy.And(*(sympy.Rel(a, b, _OPERATORS.get(str(op), str(op))) for a, b, op in links))
 
     def add(self, first: Basic, *rest: Any) -> Expr:
-        signed = (as_value(term) * (1 if op.type == "PLUS" else -1) for op, term in zip(rest[::2], rest[1::2], strict=True))
+        signed = (
+            as_value(term) * (1 if op.type == "PLUS" else -1) for op, term in zip(rest[::2], rest[1::2], strict=True)
+        )
         return sympy.Add(as_value(first), *signed)
 
     def multiply(self, *factors: Basic) -> Expr:

@@ -45,7 +45,12 @@ class TextPrinter:
         if expr.is_Add:
             first, *rest = ordered_terms(expr)
             return self(first) + "".join(self._later_term(term) for term in rest)
-        if expr.is_Mul or expr.is_Rational or expr is S.NegativeInfinity or (expr.is_Pow and all(map(is_negative_term, sympy.Add.make_args(expr.exp)))):
+        if (
+            expr.is_Mul
+            or expr.is_Rational
+            or expr is S.NegativeInfinity
+            or (expr.is_Pow and all(map(is_negative_term, sympy.Add.make_args(expr.exp))))
+        ):
             negative, above, below = fraction_parts(expr)
             return self.minus * bool(negative) + self.fraction(above, below, bool(negative))
         if expr.is_Pow:
@@ -87,7 +92,9 @@ class TextPrinter:
         if expr is S.Exp1:
             return self.call("exp", [S.One])
         if isinstance(expr, sympy.Min | sympy.Max):
-            sides = sorted(expr.args, key=lambda side: (bool(side.is_number), not any(s.is_Dummy for s in side.free_symbols)))
+            sides = sorted(
+                expr.args, key=lambda side: (bool(side.is_number), not any(s.is_Dummy for s in side.free_symbols))
+            )
             return self.call(FUNCTION_NAMES[expr.func.__name__], sides)
         if expr.args:
             return self.call(FUNCTION_NAMES.get(expr.func.__name__, expr.func.__name__), expr.args)
@@ -121,7 +128,8 @@ class TextPrinter:
         return f"{self.product(above)}/{self.brackets(self.product(below)) if len(below) > 1 else self.product(below)}"
 
     def power(self, base: Expr, exponent: Expr) -> str:
-        return f"{self.operand(base)}^{self(exponent) if exponent.is_Symbol or exponent.is_Integer else f'({self(exponent)})'}"
+        bare = exponent.is_Symbol or exponent.is_Integer
+        return f"{self.operand(base)}^{self(exponent) if bare else self.brackets(self(exponent))}"
 
     def square_root(self, radicand: Expr) -> str:
         return self.call("sqrt", [radicand])
@@ -139,7 +147,9 @@ class TextPrinter:
         taken = {symbol.name for symbol in whole.free_symbols}
         if index.name not in taken:
             return index, body
-        fresh = sympy.Dummy(unused_name("jilnr", {symbol.name for symbol in whole.atoms(sympy.Symbol)}), integer=index.is_integer)
+        fresh = sympy.Dummy(
+            unused_name("jilnr", {symbol.name for symbol in whole.atoms(sympy.Symbol)}), integer=index.is_integer
+        )
         return fresh, body.xreplace({index: fresh})
 
     def derivative(self, function: Expr, variable: Expr, order: Expr) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
+from typing import Any
 
 import sympy
 from sympy import Basic, Expr, S
@@ -32,7 +33,7 @@ class Case:
     formula: Formula
 
 
-def failure(tree: Tree[object]) -> SymqError:
+def failure(tree: Tree[Any]) -> SymqError:
     """Why no branch has a value. Not knowing outranks the other reasons, which may hold only in part."""
     gaps = [end for end in ends(tree) if isinstance(end, Gap)]
     return min(gaps, key=lambda gap: (gap.region.is_thin, gap.why.reason is not Reason.UNSOLVED)).why.error
@@ -78,15 +79,17 @@ class Answer:
         own = self.names.abbreviations if abbreviated else ()
         outer = Tidier(self.region, own)
         if self.is_condition:
-            return [Case(S.true, Formula(outer.condition(simplified(where(self.tree, lambda d: d.value), self.region))))]
+            return [
+                Case(S.true, Formula(outer.condition(simplified(where(self.tree, lambda d: d.value), self.region))))
+            ]
         cases = []
         for condition, leaf in self.branches:
             raw, region = leaf.value.value, leaf.region
             tidier = Tidier(region, [*leaf.value.work.names, *own])
             formula = tidier.formula(raw)
-            if isinstance(raw, Expr) and size(raw) < _CHECKED_SIZE:
-                if not agree(formula.written_out().xreplace(tidier.meanings), raw, region):
-                    raise CheckFailed("tidying changed the value of a formula, so no result is given; this is a fault in symq")
+            checked = isinstance(raw, Expr) and size(raw) < _CHECKED_SIZE
+            if checked and not agree(formula.written_out().xreplace(tidier.meanings), raw, region):
+                raise CheckFailed("tidying changed a formula's value, so no result is given; this is a fault in symq")
             cases.append(Case(outer.condition(condition), formula))
         return cases
 
@@ -118,8 +121,11 @@ class Answer:
     def conditions(self) -> list[Basic]:
         """What must hold for the formula to be right, tidily."""
         tidier = Tidier(Region(), self.names.abbreviations)
-        indices = [sympy.Ge(symbol, int(kind is Kind.INTEGER), evaluate=False)
-                   for symbol, kind in self.free.items() if kind in (Kind.COUNT, Kind.NONNEGATIVE, Kind.INTEGER)]
+        indices = [
+            sympy.Ge(symbol, int(kind is Kind.INTEGER), evaluate=False)
+            for symbol, kind in self.free.items()
+            if kind in (Kind.COUNT, Kind.NONNEGATIVE, Kind.INTEGER)
+        ]
         found = [*sympy.And.make_args(self.domain), *self.solver.instance.conditions, *self.ranges]
         return [*dict.fromkeys(tidier.condition(c) for c in found if c is not S.true), *indices]
 
@@ -129,5 +135,7 @@ def joined(cases: list[Case]) -> Basic:
     if not first:
         return last[0]
     if isinstance(last[0], sympy.MatrixBase):
-        return sympy.ImmutableMatrix(*last[0].shape, lambda i, j: sympy.Piecewise(*((m[i, j], c) for m, c in first), (last[0][i, j], True)))
+        return sympy.ImmutableMatrix(
+            *last[0].shape, lambda i, j: sympy.Piecewise(*((m[i, j], c) for m, c in first), (last[0][i, j], True))
+        )
     return sympy.Piecewise(*first, (last[0], True), evaluate=False)

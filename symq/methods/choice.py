@@ -53,4 +53,6 @@ def choose(chain: Chain, method: str | None, work: Work) -> Law:
     if method is not None:
         needs = {"birth-death": "one variable that moves by single steps", "finite": "finitely many states"}
         raise Unsupported(f"the {method} method needs {needs[method]}")
-    raise Unsupported(f"symq has no method for this chain: it is infinite in {', '.join(unbounded)}, and not a birth–death chain")
+    raise Unsupported(
+        f"symq has no method for this chain: it is infinite in {', '.join(unbounded)}, and not a birth–death chain"
+    )

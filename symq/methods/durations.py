@@ -1,5 +1,6 @@
 """Means of functions of a waiting time, reduced to its tail, its moments and its transform."""
 
+import itertools
 from collections.abc import Iterator
 
 import sympy
@@ -11,10 +12,10 @@ from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.errors import InputError, Unsupported
+from symq.language.queries import Mean
 from symq.methods.arrivals import little, require_rates, seen_on_arrival
 from symq.methods.law import Delay, Law
 from symq.methods.work import Work
-from symq.language.queries import Mean
 from symq.models.namespace import FOUND, SOJOURN, WAIT
 
 
@@ -51,7 +52,7 @@ def mean_with_time(law: Law, function: Expr, time: Expr, work: Work) -> Expr:
     relations = [r for r in function.atoms(sympy.Rel) if r.has(time)]
     ends = [S.Zero, *_thresholds(relations, time, work.region), S.Infinity]
     smooth = []
-    for low, high in zip(ends, ends[1:], strict=False):
+    for low, high in itertools.pairwise(ends):
         between = work.region.given(time > low, S.true if high is S.Infinity else time < high)
         smooth.append(S.Zero if between.empty else function.xreplace({r: S(holds(r, between)) for r in relations}))
     parts = [
@@ -81,7 +82,9 @@ def _thresholds(relations: list[Basic], time: Expr, region: Region) -> list[Expr
             raise Unsupported(f"a condition on {time.name} must compare it with a constant")
         point = canonical(-line.nth(0) / line.nth(1))
         if point != 0 and point not in found and (decide(point >= 0, region) or holds(point > 0, region)):
-            later = (i for i, other in enumerate(found) if decide(point <= other, region) or holds(point < other, region))
+            later = (
+                i for i, other in enumerate(found) if decide(point <= other, region) or holds(point < other, region)
+            )
             found.insert(next(later, len(found)), point)
     return found
 

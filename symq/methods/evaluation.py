@@ -1,6 +1,7 @@
 """Work an expression out: answer its queries, make its choices, and do its sums, integrals, derivatives and limits."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import sympy
 from sympy import Basic, Dummy, Expr, S
@@ -60,11 +61,10 @@ class Evaluation:
         if isinstance(expr, Slope | Approach):
             return self._in_variable(expr, work)
         arguments = [self(argument, work) for argument in expr.args]
-        if isinstance(expr, Expr) and not all(isinstance(a, Expr | sympy.Tuple) for a in arguments):
-            if not any(isinstance(a, sympy.MatrixBase) for a in arguments):
-                raise InputError("'stable' is a condition, not a number")
         if any(isinstance(a, sympy.MatrixBase) for a in arguments):
             return _with_matrices(expr, arguments)
+        if isinstance(expr, Expr) and not all(isinstance(a, Expr | sympy.Tuple) for a in arguments):
+            raise InputError("'stable' is a condition, not a number")
         if expr.is_Mul and any(a.is_infinite for a in arguments):
             signs = work.region.signs(sympy.Mul(*(a for a in arguments if not a.is_infinite)))
             return sympy.Mul(*(a for a in arguments if a.is_infinite), sum(signs)) if len(signs) == 1 else S.NaN
@@ -75,7 +75,11 @@ class Evaluation:
         body = expr.func(expr.function, *inner) if inner else expr.function
         low, high = self(low, work), self(high, work)
         if isinstance(expr, sympy.Integral):
-            x = Dummy(index.name, positive=True) if work.region.signs(low) <= {0, 1} and holds(high >= low, work.region) else index
+            x = (
+                Dummy(index.name, positive=True)
+                if work.region.signs(low) <= {0, 1} and holds(high >= low, work.region)
+                else index
+            )
             function = body.xreplace({index: x})
             if function.has(Query, Slope, Approach):
                 function = function_of(x, lambda region: self(body.xreplace({index: x}), work.on(region)), work.region)
@@ -106,8 +110,14 @@ class Evaluation:
                 raise InputError("a derivative or a limit needs a variable that has not been given a value")
             back = dict(solutions[:1])
         moving = set(back) or {x}
-        if any(s in moving or value.free_symbols & moving for s, value in work.region.substitution.items() if isinstance(expr, Approach) or not s.is_integer):
-            raise Excluded(Reason.UNSOLVED, Unsupported("symq does not differentiate or take limits on a special branch"))
+        if any(
+            s in moving or value.free_symbols & moving
+            for s, value in work.region.substitution.items()
+            if isinstance(expr, Approach) or not s.is_integer
+        ):
+            raise Excluded(
+                Reason.UNSOLVED, Unsupported("symq does not differentiate or take limits on a special branch")
+            )
         function = function.xreplace(back)
         if isinstance(expr, Slope):
             if x.is_integer:
@@ -124,7 +134,9 @@ def _with_matrices(expr: Expr, arguments: list[Basic]) -> Basic:
         return matrices[0] * sympy.Mul(*(a for a in arguments if a is not matrices[0]))
     if expr.is_Pow and isinstance(arguments[1], sympy.Integer) and arguments[1] > 0:
         return matrices[0] ** arguments[1]
-    raise Unsupported("matrices can be added, scaled and raised to a whole power; for more, use entries such as R[0, 1]")
+    raise Unsupported(
+        "matrices can be added, scaled and raised to a whole power; for more, use entries such as R[0, 1]"
+    )
 
 
 def _limit(function: Expr, x: Expr, point: Expr, back: dict[Expr, Expr], region: Region) -> Expr:
@@ -146,11 +158,9 @@ def _limit(function: Expr, x: Expr, point: Expr, back: dict[Expr, Expr], region:
 def _plain_limit(function: Expr, x: Expr, point: Expr, side: str, region: Region) -> Expr:
     function = canonical(function, region.is_positive)
     if not point.is_infinite and not function.has(sympy.floor, sympy.ceiling, sympy.Mod):
-        if not is_undefined(direct := function.xreplace({x: point})) and not direct.has(S.Infinity, S.NegativeInfinity):
-            try:
+        with suppress(ZeroDivisionError):
+            if not (direct := function.xreplace({x: point})).has(S.NaN, S.ComplexInfinity, S.Infinity):
                 return canonical(direct, region.is_positive)
-            except ZeroDivisionError:
-                pass
     try:
         result = sympy.limit(function, x, point, side)
     except (NotImplementedError, ValueError, TypeError):

@@ -65,7 +65,7 @@ class Weights(Step):
     def total(self) -> Polynomial:
         return sum(self.polynomials[1:], self.polynomials[0])
 
-    @property
+    @cached_property
     def total_expr(self) -> Expr:
         return self.field.polynomial(self.total)
 
@@ -123,7 +123,9 @@ class WeightedSum(Step):
         point = [101 + 7 * i for i in range(field.ring.nvars())]
         numbers = [int(polynomial(*point)) for polynomial in self.weights.polynomials]
         wanted = Add(*(value * sum(numbers[i] for i in members) for value, members in self.groups.items()))
-        return bool(self.result.xreplace(dict(zip(field.generators, map(S, point), strict=False))) * sum(numbers) == wanted)
+        return bool(
+            self.result.xreplace(dict(zip(field.generators, map(S, point), strict=False))) * sum(numbers) == wanted
+        )
 
 
 class Finite(Law):
@@ -136,7 +138,10 @@ class Finite(Law):
     def _classes(self, work: Work) -> Classes:
         assert self.graph is not None
         closed, transient = classes(self.graph.rates)
-        loops = [[*row, *([i] if stays else [])] for i, (row, stays) in enumerate(zip(self.graph.rates, self.graph.can_stay, strict=True))]
+        loops = [
+            [*row, *([i] if stays else [])]
+            for i, (row, stays) in enumerate(zip(self.graph.rates, self.graph.can_stay, strict=True))
+        ]
         work.record(step := Classes(self.graph, closed, transient, period(loops, closed[0])))
         return step
 
@@ -209,15 +214,21 @@ def _solve_system(system: LinearSystem, region: Region) -> LinearSolution:
     rows = [entries[i : i + width] for i in range(0, len(entries), width)] or [[field.zero] * width]
     basis = Matrices(field).null_space(rows)
     if len(basis) > 1:
-        raise InputError(f"the equations leave the solution open: {len(basis) - 1} more independent ones are needed", key="balance")
+        raise InputError(
+            f"the equations leave the solution open: {len(basis) - 1} more independent ones are needed", key="balance"
+        )
     if not basis or not (total := field.total(basis[0])):
         raise InputError("the equations are inconsistent: no solution adds up to 1", key="balance")
     law = [entry / total for entry in basis[0]]
     signs = [region.signs(field.expr(probability)) for probability in law]
-    if any(s == {-1} for s in signs):
-        raise InputError("the equations are inconsistent: their only solution has a negative probability", key="balance")
+    if {frozenset({1}), frozenset({-1})} <= {region.signs(field.expr(entry)) for entry in basis[0]}:
+        raise InputError(
+            "the equations are inconsistent: their only solution has a negative probability", key="balance"
+        )
     if any(-1 in s for s in signs):
-        raise Unsupported("the solution of these equations may be negative; add conditions with 'assume'", key="balance")
+        raise Unsupported(
+            "the solution of these equations may be negative; add conditions with 'assume'", key="balance"
+        )
     scale = common_denominator(law)
     return LinearSolution(list(system.states), field, [p.num * (scale / p.den) for p in law], rows)
 
@@ -226,4 +237,8 @@ def is_path(graph: StateGraph) -> bool:
     """Whether each state moves to both its neighbours, and to no other state."""
     last = len(graph.states) - 1
     adjacent = all(b[0] - a[0] == 1 for a, b in zip(graph.states, graph.states[1:], strict=False))
-    return last > 0 and adjacent and all(row.keys() == {i - 1, i + 1} - {-1, last + 1} for i, row in enumerate(graph.rates))
+    return (
+        last > 0
+        and adjacent
+        and all(row.keys() == {i - 1, i + 1} - {-1, last + 1} for i, row in enumerate(graph.rates))
+    )

@@ -46,8 +46,10 @@ def tail_from_transform(delay: Delay, t: Expr, work: Work) -> Expr:
         transform = canonical(inner.region.apply(delay.transform(s, inner)), inner.region.is_positive)
         mass = transform.xreplace({s: S.Zero})
         image = canonical((mass - transform) / s, inner.region.is_positive)
-        subjects = map(delay.describe, (Probability(delay.variable > time), LaplaceTransform(delay.variable, s)))
-        inner.record(step := PartialFractions(*subjects, s, time, mass, image, inverse_laplace(image, s, time, inner.region)))
+        tail, whole = map(delay.describe, (Probability(delay.variable > time), LaplaceTransform(delay.variable, s)))
+        inner.record(
+            step := PartialFractions(tail, whole, s, time, mass, image, inverse_laplace(image, s, time, inner.region))
+        )
         return step
 
     step = work.once((delay, "tail"), derive)

@@ -73,21 +73,30 @@ class Law(ABC):
             return self.chain.waiting
         if self.chain.fifo:
             return sympy.Max(self.chain.size - 1, 0)
-        raise InputError('the model does not say how many are waiting; add Lq under [define], such as Lq = "max(n - 1, 0)"')
+        raise InputError(
+            'the model does not say how many are waiting; add Lq under [define], such as Lq = "max(n - 1, 0)"'
+        )
 
     def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
         """Wq or W. `weight` is a function of the state that an arrival finds."""
         raise Unsupported(f"the {self.method} method gives only the means of W and Wq")
 
     def quantity(self, name: str, work: Work) -> Basic:
-        raise Unsupported(f"{name} belongs to a quasi-birth–death process, and the {self.method} method does not give it")
+        raise Unsupported(
+            f"{name} belongs to a quasi-birth–death process, and the {self.method} method does not give it"
+        )
 
     def require_stable(self, work: Work) -> None:
         condition = self.stability(work)
         if decide(condition, work.region) is not True:
             shown = condition if condition is S.false else Tidier(self.chain.region).condition(condition)
             reason = self.instability() if shown is S.false else f"it needs {to_unicode(shown)}"
-            require(condition, work.region, Reason.INADMISSIBLE, NoSteadyState(f"the chain is not stable, so it has no steady state: {reason}"))
+            require(
+                condition,
+                work.region,
+                Reason.INADMISSIBLE,
+                NoSteadyState(f"the chain is not stable, so it has no steady state: {reason}"),
+            )
 
     def instability(self) -> str:
         return "it drifts upwards or never settles"

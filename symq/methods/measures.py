@@ -68,7 +68,9 @@ class Measures:
             return step.result
         if isinstance(query, queries.Conditional):
             function = indicator(query.subject) if isinstance(query, Probability) else query.subject
-            return self._mean(function, query, work) if query.given is S.true else self._conditional(function, query, work)
+            return (
+                self._mean(function, query, work) if query.given is S.true else self._conditional(function, query, work)
+            )
         if isinstance(query, queries.StateProbability):
             event = sympy.And(*(sympy.Eq(n, value) for n, value in zip(self.chain.symbols, query.args, strict=True)))
             return self._mean(indicator(event), query, work)
@@ -76,7 +78,9 @@ class Measures:
             return self._transform(query, work)
         if isinstance(query, queries.EventRate):
             arrivals.require_rates(self.chain)
-            return self._mean(settle(self.chain.event_rate(query.args[0].name), self.chain.on_states(work.region)), query, work)
+            return self._mean(
+                settle(self.chain.event_rate(query.args[0].name), self.chain.on_states(work.region)), query, work
+            )
         assert isinstance(query, queries.Quantity)
         return arrivals.throughput(self.law, work) if query.label == "throughput" else self._quantity(query, work)
 
@@ -130,7 +134,9 @@ class Measures:
             if function.is_Add:
                 return Add(*(self.answer(Mean(term), work) for term in function.args))
             if of_state:
-                raise InputError("the state is averaged over time, and W, Wq and La over customers; use La for what a customer finds")
+                raise InputError(
+                    "the state is averaged over time, and W, Wq and La over customers; use La for what a customer finds"
+                )
             raise Unsupported("symq gives the law of W and that of Wq, but not their joint law")
         if times:
             result = durations.mean_with_time(self.law, function, times[0], work)

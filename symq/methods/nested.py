@@ -13,7 +13,9 @@ from symq.algebra.sums import total
 from symq.methods.work import Work
 
 
-def sum_over(term: Callable[[Expr, Work], Expr], index: Expr, low: Expr, high: Expr, work: Work, *, bounded: bool = False) -> Expr:
+def sum_over(
+    term: Callable[[Expr, Work], Expr], index: Expr, low: Expr, high: Expr, work: Work, *, bounded: bool = False
+) -> Expr:
     """Σ term(index). Of the steps that the terms take, only those that solve the model are kept."""
     low, high = work.region.apply(low), work.region.apply(high)
 
@@ -31,4 +33,11 @@ def sum_over(term: Callable[[Expr, Work], Expr], index: Expr, low: Expr, high: E
     inside = in_range(index, low, high, work.region)
     if inside.empty:
         return S.Zero
-    return total(function_of(index, lambda region: quietly(index, region), inside), index, low, high, work.region, bounded=bounded)
+    return total(
+        function_of(index, lambda region: quietly(index, region), inside),
+        index,
+        low,
+        high,
+        work.region,
+        bounded=bounded,
+    )

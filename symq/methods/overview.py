@@ -21,7 +21,7 @@ _LISTED_PHASES = 8
 
 def usual_queries(solver: Solver) -> list[str]:
     found = leaves(solver.explore(lambda work: _queries(solver, work)))
-    return ["stable", *(found[0].value.value if found else [f"E({solver.instance.chain.variables[0].name})"])]
+    return ["stable", *(found[0].value.value if found else ["E(L)"])]
 
 
 def _queries(solver: Solver, work: Work) -> list[str]:
@@ -38,7 +38,9 @@ def _queries(solver: Solver, work: Work) -> list[str]:
         short = first.is_listed and len(first.listing()) <= _LISTED_PHASES and chain.keeps_all_states
         queries = [f"p({value})" for value in first.listing()] if short else [f"P({first.name} == {index})"]
     else:
-        columns = [[_label(v, x) for x in v.listing()] if v.high is not S.Infinity else [index] for v in chain.variables]
+        columns = [
+            [_label(v, x) for x in v.listing()] if v.high is not S.Infinity else [index] for v in chain.variables
+        ]
         few = prod(map(len, columns)) <= _LISTED_PHASES
         queries = [f"p({', '.join(state)})" for state in product(*columns)] if few else []
     if first.labels and not named_size:
@@ -52,7 +54,9 @@ def _queries(solver: Solver, work: Work) -> list[str]:
         wanted = ["Lq", "throughput", "W", "Wq"]
     except SymqError:
         wanted = ["throughput", "W"]
-    usable = [name for name in wanted if name not in own or name == "Lq" and name in solver.instance.names.definitions]
+    usable = [
+        name for name in wanted if name not in own or (name == "Lq" and name in solver.instance.names.definitions)
+    ]
     return queries + [name if name == "throughput" else f"E({name})" for name in usable]
 
 

@@ -51,7 +51,9 @@ class Solver:
             raise
         return Measures(law, self.evaluate).answer(query, work)
 
-    def explore(self, compute: Callable[[Work], T], region: Region | None = None, taken: frozenset[str] = frozenset()) -> Tree[Derived[T]]:
+    def explore(
+        self, compute: Callable[[Work], T], region: Region | None = None, taken: frozenset[str] = frozenset()
+    ) -> Tree[Derived[T]]:
         """`compute` on each branch. A failure on a part of the region makes a gap; it need not spoil the rest."""
         root = region or self.instance.region
 
@@ -59,7 +61,9 @@ class Solver:
             work = Work(part, self.instance.names.own | taken)
             try:
                 for condition in self.instance.conditions:
-                    require(condition, part, Reason.INADMISSIBLE, InputError("the values break an assumption of the model"))
+                    require(
+                        condition, part, Reason.INADMISSIBLE, InputError("the values break an assumption of the model")
+                    )
                 if part.is_thin and not root.is_thin and typical_point(part, ()) is None:
                     raise Unsupported("symq cannot describe this special case")
                 return Derived(compute(work), work)

@@ -83,7 +83,11 @@ class CustomerChain:
     def moves(self, state: State) -> list[tuple[State, Expr]]:
         found, level = [], state[self.position]
         for move in self.mover(state, checked=False):
-            target = (*move.target[: self.position], min(level, move.target[self.position]), *move.target[self.position + 1 :])
+            target = (
+                *move.target[: self.position],
+                min(level, move.target[self.position]),
+                *move.target[self.position + 1 :],
+            )
             if target != state:
                 found.append((target, move.rate))
         return found
@@ -107,7 +111,9 @@ class RationalDelay(Delay):
         try:
             image = canonical(self._flow(work) / throughput(self.law, aside), work.region.is_positive)
         except ZeroDivisionError:
-            raise InputError("fifo = true does not hold: without later arrivals a customer may never leave", key="fifo") from None
+            raise InputError(
+                "fifo = true does not hold: without later arrivals a customer may never leave", key="fifo"
+            ) from None
         if self.weight != 1:
             self.law.delay(self.variable is WAIT, S.One, aside)
         elif not matches_derivative(image, self.s, 1, -little(self.law, self.variable, aside), work.region):
@@ -117,7 +123,9 @@ class RationalDelay(Delay):
                 key="fifo",
             )
         mass = seen_on_arrival(self.law, self.weight, Mean(self.weight), aside)
-        work.record(TaggedCustomer(self.describe(LaplaceTransform(self.variable, self.s)), self.variable, self.s, mass, image))
+        work.record(
+            TaggedCustomer(self.describe(LaplaceTransform(self.variable, self.s)), self.variable, self.s, mass, image)
+        )
         return image
 
     def transform(self, s: Expr, work: Work) -> Expr:
@@ -149,7 +157,9 @@ class RationalDelay(Delay):
             place = {state: i for i, state in enumerate(sorted(state for state in queue if state[at] == level))}
             matrix, right = algebra.zeros(len(place), len(place)), algebra.zeros(len(place), 1)
             for state, i in place.items():
-                matrix[i][i] = field.total(rates[rate] for _, rate in moves[state]) + (s if self.customer.is_timed(state) else 0)
+                matrix[i][i] = field.total(rates[rate] for _, rate in moves[state]) + (
+                    s if self.customer.is_timed(state) else 0
+                )
                 for target, rate in moves[state]:
                     if target in place:
                         matrix[i][place[target]] -= rates[rate]
@@ -161,8 +171,11 @@ class RationalDelay(Delay):
     def flow_from(self, probabilities: dict[State, Expr], work: Work) -> Expr:
         """The part of `_flow` that comes from arrivals in the given states."""
         weight_at = by_state(self.weight, self.law.chain, lambda value: resolve(value, work.region))
-        joining = [(p * weight_at(state) * rate, target)
-                   for state, p in probabilities.items() for target, rate in self.customer.arrivals(state)]
+        joining = [
+            (p * weight_at(state) * rate, target)
+            for state, p in probabilities.items()
+            for target, rate in self.customer.arrivals(state)
+        ]
         transforms = self.passage([target for _, target in joining], work)
         return Add(*(flow * transforms[target] for flow, target in joining))
 

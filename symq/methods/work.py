@@ -54,7 +54,9 @@ class Work:
 
     def record(self, step: Step) -> None:
         if not step.check(self.region):
-            raise CheckFailed(f"the step '{step.rule}' failed its check, so no result is given; this is a fault in symq")
+            raise CheckFailed(
+                f"the step '{step.rule}' failed its check, so no result is given; this is a fault in symq"
+            )
         self.entries.append(Entry(step, self.region, tuple(self.names)))
 
     def fresh_name(self, *preferred: str) -> str:

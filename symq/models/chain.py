@@ -132,7 +132,7 @@ class Chain:
         return Add(*(If(t.guard, t.rate, 0) for t in self.transitions if t.event == event))
 
     def joining_rate(self, *, customers: bool) -> Expr:
-        """The rate, as a function of the state, of the transitions that raise L; or of the customers that they bring."""
+        """The rate in each state of the transitions that raise L, or of the customers that they bring."""
         terms = []
         for transition in self.transitions:
             rise = self.at(self.size, transition.target) - self.size

@@ -57,7 +57,7 @@ def as_model(source: Source) -> Model:
 
 def models_in(sources: Iterable[Source]) -> list[Model]:
     """The models of `sources`, where a folder stands for all the .toml files below it."""
-    models = []
+    models: list[Model] = []
     for source in sources:
         if isinstance(source, str | os.PathLike) and os.path.isdir(source):
             files = sorted(p for p in Path(source).rglob("*.toml") if p.name != "pyproject.toml")

@@ -82,7 +82,7 @@ def thresholds(differences: Iterable[Expr], variables: Collection[Expr]) -> set[
     found: set[str] = set()
     for difference in differences:
         terms = [term.as_coeff_Mul() for term in Add.make_args(difference)]
-        if any(c.is_Integer and (rest in variables or rest.is_integer and rest.is_Dummy) for c, rest in terms):
+        if any(c.is_Integer and (rest in variables or (rest.is_integer and rest.is_Dummy)) for c, rest in terms):
             found |= counted(difference)
     return found
 
@@ -112,5 +112,7 @@ def populations(rate: Expr, variables: Collection[Expr]) -> set[str]:
         terms = difference.as_coefficients_dict()
         for sign in {terms[v] for v in variables if v in terms} & {1, -1}:
             found |= {name for name in counted(difference) if terms[Symbol(name)] == -sign}
-        found |= {(v / term).name for v in variables for term in terms if (v / term).is_Symbol and difference == 1 - term}
+        found |= {
+            (v / term).name for v in variables for term in terms if (v / term).is_Symbol and difference == 1 - term
+        }
     return found

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
@@ -22,7 +21,7 @@ from symq.models.chain import Chain
 from symq.models.claims import Claim, read_claims
 from symq.models.forms import form_of
 from symq.models.kinds import Kind, counted, counts_in
-from symq.models.namespace import MATRICES, RANDOM, Namespace
+from symq.models.namespace import MATRICES, Namespace
 from symq.models.reader import Reader, typed
 from symq.models.scope import Scope, plain
 from symq.models.written import Originals, as_written, name_of
@@ -52,7 +51,9 @@ class Model:
             self.form = form_of(self.keys)
             self.title: str = typed(self.keys.get("title", ""), str, "title")
             self.description: str = typed(self.keys.get("description", ""), str, "description")
-            self.results: list[str] = [typed(q, str, "results") for q in typed(self.keys.get("results", []), list, "results")]
+            self.results: list[str] = [
+                typed(q, str, "results") for q in typed(self.keys.get("results", []), list, "results")
+            ]
             self.claims: tuple[Claim, ...] = read_claims(self.keys.get("claim", []))
             self._survey()
 
@@ -70,10 +71,14 @@ class Model:
         self._defined = {name_of(name, self.originals): raw for name, raw in table.items()}
         seen: dict[str, Expr] = {}
         reader = self._reader(Scope({}, {}, lambda name: seen.setdefault(name, plain(name))))
-        chain, conditions = self._read(reader)
-        counts = set().union(*map(counted, reader.counts), counts_in(chain, [chain.size, chain.waiting or S.Zero]) if chain else ())
+        chain, _conditions = self._read(reader)
+        counts = set().union(
+            *map(counted, reader.counts), counts_in(chain, [chain.size, chain.waiting or S.Zero]) if chain else ()
+        )
         counts |= {name for name, symbol in self.originals.items() if symbol.is_integer}
-        self.kinds = {name: self._declared.get(name, Kind.INTEGER if name in counts else Kind.POSITIVE) for name in seen}
+        self.kinds = {
+            name: self._declared.get(name, Kind.INTEGER if name in counts else Kind.POSITIVE) for name in seen
+        }
         self._state_names = set(reader.fixed)
         self._abbreviated = set(reader.definitions)
         for name in reader.definitions:
@@ -90,7 +95,9 @@ class Model:
         return kinds
 
     def _reader(self, scope: Scope) -> Reader:
-        own = frozenset(self._defined) | frozenset(map(str, self.keys.get("state", ()) if isinstance(self.keys.get("state"), dict) else ()))
+        own = frozenset(self._defined) | frozenset(
+            map(str, self.keys.get("state", ()) if isinstance(self.keys.get("state"), dict) else ())
+        )
         vocabulary = Vocabulary(queries=frozenset(QUERIES), matrices=frozenset(MATRICES) - own)
         definitions = {}
         for name, raw in self._defined.items():
@@ -165,7 +172,9 @@ class Model:
                 if symbol.name in self._state_names:
                     raise InputError(f"a value cannot depend on the state variable {symbol.name}", key=name)
                 if symbol.name not in self._abbreviated:
-                    kinds.setdefault(symbol.name, self._declared.get(symbol.name, Kind.INTEGER if whole else Kind.POSITIVE))
+                    kinds.setdefault(
+                        symbol.name, self._declared.get(symbol.name, Kind.INTEGER if whole else Kind.POSITIVE)
+                    )
         reader = self._reader(Scope({}, bound, lambda name: kinds[name].symbol(name), frozenset(kinds)))
         values = {name: reader.scope.resolve(Symbol(name)) for name in kinds}
         for name in bound:

@@ -100,7 +100,11 @@ class Namespace:
                 meaning = self.scope(plain).resolve(Symbol(name))
             except SymqError:
                 continue
-            formula = isinstance(meaning, Expr) and not meaning.is_Atom and not meaning.has(Query, Slope, Approach, *BRANCHING)
+            formula = (
+                isinstance(meaning, Expr)
+                and not meaning.is_Atom
+                and not meaning.has(Query, Slope, Approach, *BRANCHING)
+            )
             if formula and meaning.free_symbols and meaning.free_symbols <= parameters:
                 found.append(Abbreviation(Symbol(name, positive=bool(meaning.is_positive) or None, real=True), meaning))
         return tuple(sorted(found, key=lambda a: list(self.definitions).index(a.symbol.name)))
@@ -123,7 +127,11 @@ class Namespace:
         indices = {s for other in together for p in other.atoms(StateProbability) for s in p.free_symbols}
         indices &= set().union(*(other.free_symbols for other in together))
         renaming = {s: Symbol(_FREE + s.name) for s in indices if s.name in self.fixed and self.fixed[s.name].is_Dummy}
-        return expr.xreplace({query: query for query in expr.atoms(Conditional, Transform)} | renaming) if renaming else expr
+        return (
+            expr.xreplace({query: query for query in expr.atoms(Conditional, Transform)} | renaming)
+            if renaming
+            else expr
+        )
 
     def _infer(self, expr: Basic) -> dict[str, Kind]:
         kinds: dict[str, Kind] = {}
@@ -147,17 +155,23 @@ class Namespace:
 
     def _check(self, expr: Basic) -> None:
         if expr.has(AtTime, FirstPassage):
-            raise Unsupported("symq answers questions about the steady state, not about a given time or a first passage")
+            raise Unsupported(
+                "symq answers questions about the steady state, not about a given time or a first passage"
+            )
         if self.chain is None:
             if expr.has(Query):
                 raise InputError("a query needs a model, and this file declares none")
             return
-        outside = expr.xreplace({q: q.point if isinstance(q, Transform) else sympy.S.One for q in expr.atoms(Conditional, Transform)})
+        outside = expr.xreplace(
+            {q: q.point if isinstance(q, Transform) else sympy.S.One for q in expr.atoms(Conditional, Transform)}
+        )
         for symbol in sorted(outside.free_symbols & {*self.chain.symbols, *RANDOM.values()}, key=str):
             raise InputError(f"{symbol.name} is a random variable; ask for E({symbol.name}) or for a probability P(…)")
         for query in expr.atoms(Conditional, Transform):
             subject = query.args[0]
-            if not any(s.is_Dummy for s in subject.free_symbols) and (names := [s for s in subject.free_symbols if s.is_real is None]):
+            if not any(s.is_Dummy for s in subject.free_symbols) and (
+                names := [s for s in subject.free_symbols if s.is_real is None]
+            ):
                 name = min(s.name for s in names)
                 raise InputError(f"the model has no random variable {name}{suggestion(name, self.vocabulary.random)}")
             self._check_labels(query)
@@ -166,7 +180,9 @@ class Namespace:
                 raise InputError(f"no transition has the event {event}{suggestion(event, self.chain.events)}")
         for p in expr.atoms(StateProbability):
             if len(p.args) != len(self.chain.variables):
-                raise InputError(f"p takes one index for each state variable: p({', '.join(v.name for v in self.chain.variables)})")
+                raise InputError(
+                    f"p takes one index for each state variable: p({', '.join(v.name for v in self.chain.variables)})"
+                )
             for variable, index in zip(self.chain.variables, p.args, strict=True):
                 _check_label(variable, index)
 

@@ -28,7 +28,7 @@ def check_keys(table: Mapping[Any, Any], known: Collection[str], prefix: str = "
 
 
 def typed(value: Any, kind: type, key: str) -> Any:
-    if kind is list and isinstance(value, tuple | sympy.MatrixBase) or hasattr(value, "tolist"):
+    if (kind is list and isinstance(value, tuple | sympy.MatrixBase)) or hasattr(value, "tolist"):
         value = value.tolist() if hasattr(value, "tolist") else list(value)
     if not isinstance(value, kind):
         raise InputError(f"expected {_TYPE_NAMES[kind]}", key=key)
@@ -72,7 +72,7 @@ class Reader:
 
     def rate(self, raw: object, key: str) -> Expr:
         rate = self.value(raw, key)
-        if rate.has(S.Infinity, S.NegativeInfinity) and not rate.has(sympy.Sum) or rate.is_extended_real is False:
+        if (rate.has(S.Infinity, S.NegativeInfinity) and not rate.has(sympy.Sum)) or rate.is_extended_real is False:
             raise InputError("a rate must be a finite real number", key=key)
         return rate
 
@@ -166,9 +166,16 @@ class Reader:
             if variable.labels and str(value) in variable.labels:
                 values[variable.symbol] = S(variable.values[variable.labels.index(str(value))])
                 continue
-            if variable.labels and isinstance(value, str) and is_name(value):
-                if canonical_name(value) not in self.fixed.keys() | self.definitions.keys():
-                    raise InputError(f"{name} has no label {value}{suggestion(value, variable.labels)}", key=f"{key}.{name}")
+            known_names = self.fixed.keys() | self.definitions.keys()
+            if (
+                variable.labels
+                and isinstance(value, str)
+                and is_name(value)
+                and canonical_name(value) not in known_names
+            ):
+                raise InputError(
+                    f"{name} has no label {value}{suggestion(value, variable.labels)}", key=f"{key}.{name}"
+                )
             values[variable.symbol] = self.value(value, f"{key}.{name}")
         return values
 

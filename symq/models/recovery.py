@@ -8,7 +8,9 @@ between neighbours may instead be the cut equations of a birth–death chain.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice, product
+from operator import methodcaller
 from typing import TypeVar
 
 import sympy
@@ -155,11 +157,15 @@ def _owned_by(owner: Index, sign: int, terms: dict[Index, Expr], equation: Equat
         if index == owner:
             covers, leaving = condition, coefficient
         else:
-            inflows.append(Transition(condition, tuple(i.xreplace(change) for i in owner), -coefficient, key=equation.key))
+            inflows.append(
+                Transition(condition, tuple(i.xreplace(change) for i in owner), -coefficient, key=equation.key)
+            )
     return _Owned(covers, leaving, tuple(inflows))
 
 
-def _over_states(chain: Chain, compute: Callable[[Callable[[Basic], Basic], Region], T]) -> Iterator[tuple[Index, Region, T]]:
+def _over_states(
+    chain: Chain, compute: Callable[[Callable[[Basic], Basic], Region], T]
+) -> Iterator[tuple[Index, Region, T]]:
     """`compute` on every class of states that it treats alike, with a description of each class."""
     listed = [v for v in chain.variables if v.values or (v.is_listed and len(v.listing()) <= 8)]
     region = chain.region
@@ -167,7 +173,7 @@ def _over_states(chain: Chain, compute: Callable[[Callable[[Basic], Basic], Regi
         region = region if variable in listed else in_range(variable.symbol, variable.low, variable.high, region)
     for values in product(*(v.listing() for v in listed)):
         fixed = {v.symbol: S(value) for v, value in zip(listed, values, strict=True)}
-        for leaf in leaves(explore(lambda part, fixed=fixed: compute(lambda e: e.xreplace(fixed), part), region)):
+        for leaf in leaves(explore(partial(compute, methodcaller("xreplace", fixed)), region)):
             state = tuple(leaf.region.apply(n.xreplace(fixed)) for n in chain.symbols)
             yield state, leaf.region, leaf.value
 
@@ -186,7 +192,9 @@ def _somewhere(chain: Chain, condition: Basic) -> list[tuple[Index, Region]]:
 def _as_global_balance(chain: Chain, reading: Sequence[_Owned]) -> Chain:
     owners = Add(*(indicator(owned.covers) for owned in reading))
     for state, region in _somewhere(chain, owners > 1):
-        raise _Overlap(f"two equations balance the state {_example(chain, state, region)}, and may contradict each other")
+        raise _Overlap(
+            f"two equations balance the state {_example(chain, state, region)}, and may contradict each other"
+        )
     # An equation with one term says that its states are never visited.
     absent = sympy.Or(*(owned.covers for owned in reading if not owned.inflows))
     chain, reading = replace(chain, absent=absent), [owned for owned in reading if owned.inflows]
@@ -197,17 +205,22 @@ def _as_global_balance(chain: Chain, reading: Sequence[_Owned]) -> Chain:
         return _with_transitions(chain, [*(transition for owned in reading for transition in owned.inflows), *rest])
     scales = _scales(chain, surplus)
     return _with_transitions(
-        chain, [replace(t, rate=t.rate * scale) for owned, scale in zip(reading, scales, strict=True) for t in owned.inflows]
+        chain,
+        [replace(t, rate=t.rate * scale) for owned, scale in zip(reading, scales, strict=True) for t in owned.inflows],
     )
 
 
 def _omitted_equation(chain: Chain, missing: list[tuple[Index, Region]], surplus: Expr) -> list[Transition]:
     """The moves into a state without an equation: it receives whatever the other equations do not."""
     state, region = missing[0]
-    signs = set().union(*(s for *_, s in _over_states(chain, lambda fix, part: part.signs(resolve(fix(surplus), part)))))
+    signs = set().union(
+        *(s for *_, s in _over_states(chain, lambda fix, part: part.signs(resolve(fix(surplus), part))))
+    )
     single = len({s for s, _ in missing}) == 1 and not sympy.Tuple(*state).has(*chain.symbols)
     if not single or (signs != {0} and any(v.high is S.Infinity for v in chain.variables)):
-        raise InputError(f"no equation balances the state {_example(chain, state, region)}, which leaves the solution open")
+        raise InputError(
+            f"no equation balances the state {_example(chain, state, region)}, which leaves the solution open"
+        )
     if -1 in signs:
         raise Unsupported("with an equation left out, the others must be global balance equations, unscaled")
     return [] if signs == {0} else [Transition(S.true, state, surplus, key="balance")]
@@ -245,10 +258,15 @@ def _scales(chain: Chain, surplus: list[Expr]) -> list[Expr]:
 def _null_vector(rows: list[list[Expr]], variables: Sequence[Expr]) -> list[Expr]:
     """The one combination of the columns, free of `variables`, that vanishes in every row; else an empty list."""
     unknowns = [Dummy() for _ in rows[0]] if rows else []
-    field, values = normalize([*(Add(*(u * part for u, part in zip(unknowns, row, strict=True))) for row in rows), *unknowns])
+    field, values = normalize(
+        [*(Add(*(u * part for u, part in zip(unknowns, row, strict=True))) for row in rows), *unknowns]
+    )
     moving = [i for i, generator in enumerate(field.generators) if generator.has(*variables)]
-    system = [[Frac(part.derivative(field.position[u])) for u in unknowns]
-              for value in values[: len(rows)] for part in collect(value.num, moving).values()]
+    system = [
+        [Frac(part.derivative(field.position[u])) for u in unknowns]
+        for value in values[: len(rows)]
+        for part in collect(value.num, moving).values()
+    ]
     basis = Matrices(field).null_space(system) if system else []
     return [field.expr(entry) for entry in basis[0]] if len(basis) == 1 else []
 
@@ -270,7 +288,7 @@ def _as_cuts(chain: Chain, equations: Sequence[Equation]) -> Chain | None:
             return None
         transitions += [*below.inflows, *above.inflows]
         cuts.append(indicator(below.covers))
-        bare = bare or any(c in (1, -1) for c in terms.values()) and any(not c.is_Integer for c in terms.values())
+        bare = bare or (any(c in (1, -1) for c in terms.values()) and any(not c.is_Integer for c in terms.values()))
     if _somewhere(chain, sympy.And(chain.contains((n + 1,)), sympy.Ne(Add(*cuts), 1))):
         return None
     # p(n + 1) = ρ·p(n) gives the ratio of two rates, not the rates.

@@ -110,11 +110,14 @@ class Mover:
 
     def _check_total(self, total: Expr, state: State) -> None:
         if total != 1 and -1 in self.region.signs(1 - total):
-            cause = f"the probabilities of leaving the state {self.chain.describe(state)} add up to {to_unicode(total)}, above 1"
+            place = self.chain.describe(state)
+            cause = f"the probabilities of leaving the state {place} add up to {to_unicode(total)}, above 1"
             require(total <= 1, self.region, Reason.INADMISSIBLE, InputError(cause))
 
 
-def leaves_range(chain: Chain, state: Iterable[Expr | int], target: Iterable[Expr | int], key: str | None = None) -> InputError:
+def leaves_range(
+    chain: Chain, state: Iterable[Expr | int], target: Iterable[Expr | int], key: str | None = None
+) -> InputError:
     cause = f"it leaves the declared range, from {chain.describe(list(state))} to {chain.describe(list(target))}"
     return InputError(f"{cause}; restrict it with 'when'", key=key)
 
@@ -143,7 +146,9 @@ class StateGraph:
 
 
 def state_order(chain: Chain) -> Callable[[State], tuple[int, ...]]:
-    return lambda state: tuple(v.values.index(x) if v.values else x for v, x in zip(chain.variables, state, strict=True))
+    return lambda state: tuple(
+        v.values.index(x) if v.values else x for v, x in zip(chain.variables, state, strict=True)
+    )
 
 
 def starting_states(chain: Chain, region: Region) -> list[State]:

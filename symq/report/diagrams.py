@@ -52,7 +52,9 @@ def diagram(entries: Iterable[Entry], pen: Pen) -> Diagram | None:
             return _row(entry.step, entry.region, pen)
         if isinstance(entry.step, Classes):
             graph = entry.step.graph
-            return _graph(graph.states, {(i, j): rate for i, row in enumerate(graph.rates) for j, rate in row.items()}, pen)
+            return _graph(
+                graph.states, {(i, j): rate for i, row in enumerate(graph.rates) for j, rate in row.items()}, pen
+            )
     return None
 
 

@@ -83,7 +83,9 @@ def _chapter(model: Model, get: Sequence[str], bound: Values, point: Values, met
 def _article(chapters: list[Chapter]) -> str:
     medium, several = Latex(), len(chapters) > 1
     bodies = [_body(chapter, medium, several) for chapter in chapters]
-    return medium.finish(Pen(medium).render("article.tex", chapters=list(zip(chapters, bodies, strict=True)), several=several))
+    return medium.finish(
+        Pen(medium).render("article.tex", chapters=list(zip(chapters, bodies, strict=True)), several=several)
+    )
 
 
 def _body(chapter: Chapter, medium: Latex, several: bool) -> Tex:

@@ -38,6 +38,6 @@ def _character(character: str) -> str:
         return _SPECIAL[character]
     if character in _MATHEMATICAL:
         return rf"\ensuremath{{{_MATHEMATICAL[character]}}}"
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     latin = ord(character) < 0x180 and base.isascii() and base.isprintable() and _ACCENTS.issuperset(accents)
     return character if latin or character in _TYPESET else f"{{[}}U+{ord(character):04X}{{]}}"

@@ -1,5 +1,6 @@
 """Expressions as LaTeX, in the layout that `symq.language.printing` uses for text."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -15,7 +16,16 @@ from symq.language.queries import Conditional, EventRate, Quantity
 from symq.report.escaping import escape
 from symq.report.width import LINE, width
 
-_STANDARD = {"Lq": "L_q", "La": "L_a", "Wq": "W_q", "lamda": r"\lambda", "lam": r"\lambda", "omicron": "o", "": "", "⋱": r"\ddots"}
+_STANDARD = {
+    "Lq": "L_q",
+    "La": "L_a",
+    "Wq": "W_q",
+    "lamda": r"\lambda",
+    "lam": r"\lambda",
+    "omicron": "o",
+    "": "",
+    "⋱": r"\ddots",
+}
 _OPERATORS = {"min": r"\min", "max": r"\max", "log": r"\log", "sin": r"\sin", "cos": r"\cos", "atan": r"\arctan"}
 _FENCES = {"abs": (r"\lvert ", r"\rvert "), "floor": (r"\lfloor ", r"\rfloor "), "ceiling": (r"\lceil ", r"\rceil ")}
 _BIG = {sympy.Sum: r"\sum", sympy.Product: r"\prod", sympy.Integral: r"\int"}
@@ -65,8 +75,12 @@ class LatexPrinter(TextPrinter):
             if type(factor) in _BIG:
                 parts[i] = self.brackets(parts[i])
         text = parts[0]
-        for previous, part in zip(parts, parts[1:], strict=False):
-            wordy = previous.endswith("!") or part.startswith((r"\math", r"\operatorname", "e^")) or previous.startswith(r"\math")
+        for previous, part in itertools.pairwise(parts):
+            wordy = (
+                previous.endswith("!")
+                or part.startswith((r"\math", r"\operatorname", "e^"))
+                or previous.startswith(r"\math")
+            )
             text += (r" \cdot " if part[0].isdigit() else r"\," if wordy else " ") + part
         return text if not self._too_wide(text) else r" \cdot ".join(parts)
 
@@ -74,7 +88,11 @@ class LatexPrinter(TextPrinter):
         if not below:
             return self.product(above)
         # Sums and exponentials stand beside a fraction, not in it.
-        beside = [f for f in above if type(f) in _BIG or isinstance(f, sympy.exp)] if len(above) > 1 and not self.inline else []
+        beside = (
+            [f for f in above if type(f) in _BIG or isinstance(f, sympy.exp)]
+            if len(above) > 1 and not self.inline
+            else []
+        )
         beside = beside if not any(f.has(sympy.exp, sympy.Sum) for f in below) else []
         upper = [f for f in above if f not in beside] or [S.One]
         top, bottom = (self(side[0]) if len(side) == 1 else self.product(side) for side in (upper, below))
@@ -106,7 +124,13 @@ class LatexPrinter(TextPrinter):
         first = arguments[0]
         if name == "exp":
             exponent = self.script(first)
-            return "e" if first == 1 else f"e^{{{exponent}}}" if width(exponent) < LINE / 2 else r"\exp" + self.brackets(self(first))
+            return (
+                "e"
+                if first == 1
+                else f"e^{{{exponent}}}"
+                if width(exponent) < LINE / 2
+                else r"\exp" + self.brackets(self(first))
+            )
         if name in _FENCES:
             return _FENCES[name][0] + self(first) + _FENCES[name][1]
         if name == "binomial":
@@ -132,9 +156,16 @@ class LatexPrinter(TextPrinter):
     def choices(self, pairs: Sequence[tuple[Expr, Basic]]) -> str:
         if len(pairs) == 2 and pairs[1][0] == 0:
             mark = rf"\mathbf{{1}}\{{{self(pairs[0][1])}\}}"
-            return mark if pairs[0][0] == 1 else rf"{self.product([pairs[0][0]]) if pairs[0][0].is_Add else self(pairs[0][0])}\,{mark}"
+            return (
+                mark
+                if pairs[0][0] == 1
+                else rf"{self.product([pairs[0][0]]) if pairs[0][0].is_Add else self(pairs[0][0])}\,{mark}"
+            )
         flat = LatexPrinter()
-        rows = (flat(value) + " & " + (r"\text{otherwise}" if c is S.true else rf"\text{{if }} {flat(c)}") for value, c in pairs)
+        rows = (
+            flat(value) + " & " + (r"\text{otherwise}" if c is S.true else rf"\text{{if }} {flat(c)}")
+            for value, c in pairs
+        )
         return r"\begin{cases}" + r" \\ ".join(rows) + r"\end{cases}"
 
     def word(self, word: str) -> str:
@@ -161,7 +192,13 @@ class LatexPrinter(TextPrinter):
 def _word(name: str) -> str:
     if name in GREEK:
         return _STANDARD.get(name, "\\" + name)
-    return name if len(name) == 1 and name.isascii() and name.isalnum() else rf"\mathit{{{escape(name)}}}" if name.isascii() and name.isalnum() else rf"\text{{{escape(name)}}}"
+    return (
+        name
+        if len(name) == 1 and name.isascii() and name.isalnum()
+        else rf"\mathit{{{escape(name)}}}"
+        if name.isascii() and name.isalnum()
+        else rf"\text{{{escape(name)}}}"
+    )
 
 
 def _is_simple_quotient(expr: Expr) -> bool:

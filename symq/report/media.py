@@ -119,7 +119,7 @@ class Terminal(Latex):
             return "".join(parts)
         if token in "^_":
             script, small = self._item(tokens).strip(), SUPERSCRIPTS if token == "^" else SUBSCRIPTS
-            if script.isdigit() or (token, script[:1]) == ("^", "−") and script[1:].isdigit():
+            if script.isdigit() or ((token, script[:1]) == ("^", "−") and script[1:].isdigit()):
                 return script.translate(str.maketrans("0123456789−", small + "⁻"))
             return token + (script if len(script) == 1 else f"({script})")
         if token.startswith("\\"):
@@ -146,7 +146,11 @@ def _tight(text: str, loose: str) -> str:
     outside = text
     while (reduced := re.sub(r"\([^()]*\)", "", outside)) != outside:
         outside = reduced
-    needs = " " in outside or "/" in outside if loose else len(re.sub(f"^d|[{SUPERSCRIPTS}{SUBSCRIPTS}]|[a-z]{{4,}}", "", outside)) > 1
+    needs = (
+        " " in outside or "/" in outside
+        if loose
+        else len(re.sub(f"^d|[{SUPERSCRIPTS}{SUBSCRIPTS}]|[a-z]{{4,}}", "", outside)) > 1
+    )
     return f"({text})" if needs else text
 
 
@@ -158,5 +162,7 @@ def side_by_side(parts: list[str]) -> str:
     for part in parts:
         lines = part.split("\n")
         lines = [""] * ((height - len(lines)) // 2) + lines
-        columns.append([line.ljust(max(map(len, lines))) for line, _ in zip_longest(lines, range(height), fillvalue="")])
+        columns.append(
+            [line.ljust(max(map(len, lines))) for line, _ in zip_longest(lines, range(height), fillvalue="")]
+        )
     return "\n".join("".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -10,7 +10,9 @@ from pathlib import Path
 from symq.errors import InputError, Unsupported
 
 _TEX_SECONDS = 300
-INSTALL_TEX = "install pdflatex (on Debian or Ubuntu: apt-get install texlive-latex-recommended texlive-pictures lmodern)"
+INSTALL_TEX = (
+    "install pdflatex (on Debian or Ubuntu: apt-get install texlive-latex-recommended texlive-pictures lmodern)"
+)
 SIGNATURE = "% Written by symq"
 
 
@@ -63,7 +65,9 @@ def _compiled(source: str) -> bytes:
         command = [program, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "report.tex"]
         for _ in range(3 if "\\tableofcontents" in source else 1):
             try:
-                run = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=_TEX_SECONDS)
+                run = subprocess.run(
+                    command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=_TEX_SECONDS
+                )
             except subprocess.TimeoutExpired:
                 raise Unsupported(f"pdflatex did not finish in {_TEX_SECONDS} seconds") from None
             if run.returncode:

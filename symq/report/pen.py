@@ -45,8 +45,14 @@ class Pen:
         self.focus(Region(), ())
 
     def render(self, template: str, **variables: Any) -> Tex:
-        helpers = {name: getattr(self, name) for name in ("display", "tidy", "plain", "factor", "conclude", "first", "state")}
-        return Tex(environment().get_template(template).render(pen=self, chain=self.chain, oo=S.Infinity, **helpers, **variables))
+        helpers = {
+            name: getattr(self, name) for name in ("display", "tidy", "plain", "factor", "conclude", "first", "state")
+        }
+        return Tex(
+            environment()
+            .get_template(template)
+            .render(pen=self, chain=self.chain, oo=S.Infinity, **helpers, **variables)
+        )
 
     def focus(self, region: Region, coined: Sequence[Abbreviation]) -> None:
         """Tidy on this region from now on."""
@@ -90,7 +96,9 @@ class Pen:
         for variable in (v for v in self.chain.variables if v.labels):
             for relation in expr.atoms(sympy.Eq, sympy.Ne):
                 if relation.lhs == variable.symbol and relation.rhs in variable.values:
-                    changes[relation] = relation.func(relation.lhs, sympy.Symbol(variable.label(relation.rhs)), evaluate=False)
+                    changes[relation] = relation.func(
+                        relation.lhs, sympy.Symbol(variable.label(relation.rhs)), evaluate=False
+                    )
         if any(v.labels for v in self.chain.variables):
             changes |= {p: StateProbability(*self._labels(p.args)) for p in expr.atoms(StateProbability)}
         return substitute(expr, changes) if changes else expr
@@ -106,6 +114,10 @@ class Pen:
 
     def label(self, variable: Variable, value: int) -> Expr:
         return sympy.Symbol(variable.label(value)) if variable.labels else S(value)
+
+    def short(self, subject: Basic) -> Basic:
+        """The mean of a long function as E(f), where the template says what f is."""
+        return Mean(self.symbol("f", "g", "u")) if isinstance(subject, Mean) and size(subject) > 10 else subject
 
     def span(self, index: Expr, piece: Piece) -> Tex:
         n, low = self.print(index), self.print(piece.low)
@@ -156,10 +168,14 @@ class Pen:
 
     def number(self, number: Any) -> Tex:
         if isinstance(number, list):
-            return self.print(sympy.ImmutableMatrix([[sympy.Symbol(entry.digits(6)) for entry in row] for row in number]))
+            return self.print(
+                sympy.ImmutableMatrix([[sympy.Symbol(entry.digits(6)) for entry in row] for row in number])
+            )
         if isinstance(number, bool):
             return Tex(r"\text{yes}" if number else r"\text{no}")
-        return Tex(re.sub(r"e([+-]\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", number.digits(6)).replace("+inf", r"\infty"))
+        return Tex(
+            re.sub(r"e([+-]\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", number.digits(6)).replace("+inf", r"\infty")
+        )
 
     raw = staticmethod(Tex)
     at = staticmethod(at)
@@ -209,8 +225,12 @@ class Pen:
         where = [entry for entry in explanations(cases) if self.first("name", *entry[:2])]
         return self.formula(subject, cases, where, working)
 
-    def formula(self, subject: Basic | str, cases: list[Case], where: Sequence[tuple[Basic, ...]] = (), working: str = "") -> Tex:
+    def formula(
+        self, subject: Basic | str, cases: list[Case], where: Sequence[tuple[Basic, ...]] = (), working: str = ""
+    ) -> Tex:
         left = Tex(subject) if isinstance(subject, str) else self.print(subject)
         rows = [(self.print(case.formula.expr), case.condition) for case in cases]
-        apart = any(self.medium.is_wide(f"{left} = {value} \\qquad {self.print(condition)}") for value, condition in rows)
+        apart = any(
+            self.medium.is_wide(f"{left} = {value} \\qquad {self.print(condition)}") for value, condition in rows
+        )
         return self.render("formula.tex", left=left, working=Tex(working.strip()), rows=rows, apart=apart, where=where)

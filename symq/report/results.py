@@ -42,8 +42,10 @@ def latex_of(cases: list[Case]) -> str:
     if len(cases) > 1:
         rows = (rf"{to_latex(case.formula.expr)} & \text{{if }} {to_latex(case.condition)}" for case in cases)
         formula = r"\begin{cases}" + r" \\ ".join(rows) + r"\end{cases}"
-    where = [f"{to_latex(name)} = {to_latex(meaning)}" + ("" if c is S.true else rf" \text{{ if }} {to_latex(c)}")
-             for name, meaning, c in explanations(cases)]
+    where = [
+        f"{to_latex(name)} = {to_latex(meaning)}" + ("" if c is S.true else rf" \text{{ if }} {to_latex(c)}")
+        for name, meaning, c in explanations(cases)
+    ]
     return formula + (r", \quad\text{where } " + r", \quad ".join(where) if where else "")
 
 
@@ -68,16 +70,24 @@ def plain_text_of(result: Result, explained: set[str] | None = None) -> str:
     explained = set() if explained is None else explained
     if answer.is_condition:
         condition = answer.cases[0].formula.expr
-        lines.append(f"{label}: {to_unicode(condition)}" if condition.is_Atom else f"{label} if {to_unicode(condition)}")
+        lines.append(
+            f"{label}: {to_unicode(condition)}" if condition.is_Atom else f"{label} if {to_unicode(condition)}"
+        )
     else:
         formulas = [_grid(case.formula.expr) for case in answer.cases]
         column = min(60, max(map(len, formulas)))
         for i, (formula, case) in enumerate(zip(formulas, answer.cases, strict=True)):
-            guard = "" if case.condition is S.true else f"{' ' * max(0, column - len(formula))}   if {to_unicode(case.condition)}"
+            guard = (
+                ""
+                if case.condition is S.true
+                else f"{' ' * max(0, column - len(formula))}   if {to_unicode(case.condition)}"
+            )
             lines.append(side_by_side([f"{label if i == 0 else ' ' * len(label)} = ", formula, guard]))
     indent = " " * min(len(label) + 1, 12)
     for name, meaning, condition in explanations(answer.cases):
-        line = f"where {to_unicode(name)} = {to_unicode(meaning)}" + ("" if condition is S.true else f"   if {to_unicode(condition)}")
+        line = f"where {to_unicode(name)} = {to_unicode(meaning)}" + (
+            "" if condition is S.true else f"   if {to_unicode(condition)}"
+        )
         if line not in explained:
             explained.add(line)
             lines.append(indent + "  " + line)
@@ -92,12 +102,21 @@ def _value_lines(result: Result) -> list[list[str]]:
     if number is None:
         partly = result.bound.answer.cases if result.at else []
         is_news = len(partly) == 1 and not partly[0].formula.where and partly[0].formula.expr != formula
-        return [["at these values: " if answer.is_condition else "= ", _grid(partly[0].formula.expr)]] if is_news else []
+        return (
+            [["at these values: " if answer.is_condition else "= ", _grid(partly[0].formula.expr)]] if is_news else []
+        )
     if answer.is_condition:
         return [["at these values: ", number_text(number)]]
-    text = number.digits() if formula.is_Rational and len(answer.cases) == 1 else number_text(number)
-    exact = isinstance(number, Value) and number.exact is not None and not formula.is_Rational and (
-        "≈" in text or text == to_unicode(number.exact)
+    text = (
+        number.digits()
+        if isinstance(number, Value) and formula.is_Rational and len(answer.cases) == 1
+        else number_text(number)
+    )
+    exact = (
+        isinstance(number, Value)
+        and number.exact is not None
+        and not formula.is_Rational
+        and ("≈" in text or text == to_unicode(number.exact))
     )
     note = "   (outside the formula's conditions, so derived for these values)" if result.is_rederived else ""
     return [["= " if exact else "≈ ", text, note]]

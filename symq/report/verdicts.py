@@ -33,4 +33,6 @@ def tally(judgements: Sequence[Judgement]) -> str:
     verdicts = ", ".join(f"{counts[verdict]} {verdict}" for verdict in reversed(WEAKEST_FIRST) if counts[verdict])
     failed = sum(not judgement.passed for judgement in judgements)
     outcome = f"{failed} not as expected" if failed else "all as expected"
-    return f"{len(judgements)} claim{'s' * (len(judgements) != 1)}: {verdicts}; {outcome}" if judgements else "no claims"
+    return (
+        f"{len(judgements)} claim{'s' * (len(judgements) != 1)}: {verdicts}; {outcome}" if judgements else "no claims"
+    )

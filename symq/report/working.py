@@ -45,7 +45,11 @@ def _for_result(result: Result, pen: Pen) -> Tex:
         entries = [e for e in leaf.value.work.entries if i == 0 or not e.step.foundation or e.step.restated]
         if (i == 0 or leaf.value.value not in (0, S.Infinity)) and (steps := _steps(entries, pen)):
             branches.append((case.condition, steps))
-    conclusion = Tex("") if answer.is_condition or not branches else pen.cases(result.written if not isinstance(answer.query, Query) else answer.query, answer.cases)
+    conclusion = (
+        Tex("")
+        if answer.is_condition or not branches
+        else pen.cases(result.written if not isinstance(answer.query, Query) else answer.query, answer.cases)
+    )
     return pen.render("result.tex", branches=branches, conclusion=conclusion)
 
 

@@ -21,7 +21,9 @@ from symq.verify.verdicts import UNDECIDED, WEAKEST_FIRST, Finding, Judgement
 
 def check(*sources: Source, claims: Iterable[Claim | str] | None = None) -> list[Judgement]:
     """Judge the claims in models, files or folders; or, given `claims`, those claims about each model."""
-    others = claims and [Claim(c, str(i)) if isinstance(c, str) else c for i, c in enumerate(claims, 1)]
+    others = (
+        None if claims is None else [Claim(c, str(i)) if isinstance(c, str) else c for i, c in enumerate(claims, 1)]
+    )
     return [judgement for model in models_in(sources) for judgement in judgements(model, others)]
 
 
@@ -45,7 +47,9 @@ def _statement(claim: Claim, vocabulary: Vocabulary) -> Statement:
     if first == sympy.Symbol("stable") and len(rest) > 1 and statement.relations[0] == "==":
         # In "stable = rho < 1" the comparison binds more tightly than the first sign.
         links = zip(rest, rest[1:], statement.relations[1:], strict=False)
-        return Statement((first, sympy.And(*(sympy.Rel(*link) for link in links))), ("==",), statement.condition, (None, None))
+        return Statement(
+            (first, sympy.And(*(sympy.Rel(*link) for link in links))), ("==",), statement.condition, (None, None)
+        )
     return statement
 
 
@@ -54,7 +58,9 @@ def _judge(model: Model, claim: Claim) -> Judgement:
     own = {name: value for name, value in values.items() if model.owns(name)}
     statement = _statement(claim, model.build().names.vocabulary)
     try:
-        finding = _finding(model, statement, own, {n: as_value(as_written(v)) for n, v in values.items() if n not in own})
+        finding = _finding(
+            model, statement, own, {n: as_value(as_written(v)) for n, v in values.items() if n not in own}
+        )
     except Unsupported as error:
         finding = Finding(UNDECIDED, reason=error.cause)
     return Judgement(model.file, claim, statement, finding)
@@ -65,7 +71,9 @@ def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Ba
     if free:
         known = {symbol.name for symbol in instance.names.resolve(written).free} | instance.names.declared.keys()
         for name in free.keys() - known:
-            raise InputError(f"'set' gives {name}, which the claim does not use{suggestion(name, {*known, *model.kinds})}")
+            raise InputError(
+                f"'set' gives {name}, which the claim does not use{suggestion(name, {*known, *model.kinds})}"
+            )
     resolved = instance.names.resolve(written, free)
     when, *sides = resolved.exprs
     region = instance.region.given(*(kind.range_of(s) for s, kind in resolved.free.items() if kind is Kind.PROBABILITY))

@@ -16,7 +16,9 @@ Values = dict[State, Real]
 class Customer:
     """Later arrivals are left out. Once in service, each departure is this customer's with equal chance."""
 
-    def __init__(self, chain: TruncatedChain, waiting: Callable[[State], Real], starts: list[State], *, in_queue: bool) -> None:
+    def __init__(
+        self, chain: TruncatedChain, waiting: Callable[[State], Real], starts: list[State], *, in_queue: bool
+    ) -> None:
         if chain.chain.size not in chain.chain.symbols:
             raise Unsupported("the numerical solver follows a customer only if L is a state variable")
         self.at = at = chain.chain.symbols.index(chain.chain.size)
@@ -53,7 +55,9 @@ class Customer:
                         matrix[i, place[target]] -= rate
                     else:
                         right[i] += rate * x[target]
-            x.update(zip(place, right / matrix[0, 0] if len(place) == 1 else mpmath.lu_solve(matrix, right), strict=True))
+            x.update(
+                zip(place, right / matrix[0, 0] if len(place) == 1 else mpmath.lu_solve(matrix, right), strict=True)
+            )
         return x
 
     def _moment(self, order: int) -> Values:
@@ -77,7 +81,8 @@ class Customer:
         while left > NEGLIGIBLE:
             result = {state: value + chance * alive[state] for state, value in result.items()}
             alive = {
-                state: value + (sum(rate * alive[j] for j, rate in self.onward[state].items()) - self.leaving[state] * value) / pace
+                state: value
+                + (sum(rate * alive[j] for j, rate in self.onward[state].items()) - self.leaving[state] * value) / pace
                 for state, value in alive.items()
             }
             left, ticks = left - chance, ticks + 1

@@ -1,7 +1,7 @@
 """A claim's model with a number for every parameter."""
 
 from collections.abc import Collection, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import mpmath
 import sympy
@@ -13,6 +13,7 @@ from symq.algebra.numeric import holds_at
 from symq.errors import SymqError, Unsupported
 from symq.language.queries import Query
 from symq.methods.solver import Solver
+from symq.methods.work import Work
 from symq.models.chain import Chain
 from symq.models.model import Instance, Model, Values
 from symq.verify.numerical import NumericalSolver
@@ -37,12 +38,20 @@ class Instances:
         return {symbol.name: point[symbol] for symbol in symbols}
 
     def _at(self, point: Point) -> Instance:
-        return self.model.build({name: value.xreplace(point) for name, value in self.general.names.values.items() if name in self.model.kinds})
+        return self.model.build(
+            {
+                name: value.xreplace(point)
+                for name, value in self.general.names.values.items()
+                if name in self.model.kinds
+            }
+        )
 
     def _moved(self, expr: Basic, point: Point, instance: Instance) -> Basic:
         """`expr` at the point, in the state variables of the instance."""
         chains: list[Chain] = [chain for chain in (self.general.chain, instance.chain) if chain]
-        return expr.xreplace({**point, **(dict(zip(*(chain.symbols for chain in chains), strict=True)) if chains else {})})
+        return expr.xreplace(
+            {**point, **(dict(zip(*(chain.symbols for chain in chains), strict=True)) if chains else {})}
+        )
 
     def numerical(self, expr: Expr, point: Point) -> Real:
         instance = self._at(point)
@@ -56,17 +65,29 @@ class Instances:
             instance = self._at(point)
             solver, sides = Solver(instance), [self._moved(side, point, instance) for side in (when, left, right)]
             try:
-                found = leaves(solver.explore(lambda work: holds(solver.evaluate(sides[0], work), work.region)
-                                              and [solver.evaluate(side, work) for side in sides[1:]]))
-                pair = found[0].value.value if found else None
-                return (*pair, True) if pair and all(isinstance(v, Expr) and v.is_number for v in pair) else None
+                found = leaves(solver.explore(partial(_exact_sides, solver, sides)))
+                pair = found[0].value.value if found else []
+                return (
+                    (pair[0], pair[1], True)
+                    if pair and all(isinstance(v, Expr) and v.is_number for v in pair)
+                    else None
+                )
             except Unsupported:
-                if when.has(Query) or not holds_at(when, point) or not all(isinstance(side, Expr) for side in sides[1:]):
+                if (
+                    when.has(Query)
+                    or not holds_at(when, point)
+                    or not all(isinstance(side, Expr) for side in sides[1:])
+                ):
                     return None
                 first, second = (_rational(self.numerical(side, point)) for side in (left, right))
                 return first, second, False
         except (SymqError, ZeroDivisionError, TypeError):
             return None
+
+
+def _exact_sides(solver: Solver, exprs: list[Basic], work: Work) -> list[Basic]:
+    when, *sides = exprs
+    return [solver.evaluate(side, work) for side in sides] if holds(solver.evaluate(when, work), work.region) else []
 
 
 def _rational(number: Real) -> Expr:

@@ -72,7 +72,9 @@ class LinkJudge:
         self.solver = solver
         self.region = region
         self.instances = instances
-        self.symbols = sympy.Tuple(link.left, link.right, link.when).free_symbols & instances.free | instances.parameters
+        self.symbols = (
+            sympy.Tuple(link.left, link.right, link.when).free_symbols & instances.free | instances.parameters
+        )
 
     def finding(self) -> Finding:
         try:
@@ -135,7 +137,9 @@ class LinkJudge:
                     return self._refutation(point, left, right)
                 held += 1
             if not proved and not held:
-                return Finding(UNDECIDED, reason=f"there is no proof, and no value could be computed{self._where(leaf.region)}")
+                return Finding(
+                    UNDECIDED, reason=f"there is no proof, and no value could be computed{self._where(leaf.region)}"
+                )
             tried, unproved = tried + held, unproved or not proved
         if found and (doubt := self._doubt(found[0])):
             return doubt
@@ -143,13 +147,21 @@ class LinkJudge:
             return Finding(UNDECIDED, reason="≈ compares numbers; give the parameters values with 'set'")
         wide = [gap for gap in gaps if not (found and self._is_negligible(gap))]
         if undefined_gaps := [gap for gap in wide if gap.why.reason is Reason.UNDEFINED]:
-            return Finding(UNDECIDED, reason=f"a side is not defined{self._where(undefined_gaps[0].region)}; restrict the claim with 'when'")
+            return Finding(
+                UNDECIDED,
+                reason=f"a side is not defined{self._where(undefined_gaps[0].region)}; restrict the claim with 'when'",
+            )
         if wide:
             return self._by_instances([gap.region for gap in wide], wide[0].why.error)
         if unproved:
-            return Finding(SUPPORTED, reason=f"no proof was found; it held at all {tried} points tried, on every branch")
+            return Finding(
+                SUPPORTED, reason=f"no proof was found; it held at all {tried} points tried, on every branch"
+            )
         places = dict.fromkeys(self._where(gap.region, only_equalities=True) for gap in gaps)
-        return Finding(PROVED, reason="wherever both sides are defined; a formula is singular" + " and".join(places) if places else "")
+        return Finding(
+            PROVED,
+            reason="wherever both sides are defined; a formula is singular" + " and".join(places) if places else "",
+        )
 
     def _is_negligible(self, gap: Gap) -> bool:
         """On an equality between parameters a side may be 0/0. Elsewhere it holds, and both sides are continuous."""
@@ -163,8 +175,15 @@ class LinkJudge:
         facts = region.facts[len(self.region.facts) :]
         equalities = [fact for fact in facts if fact.signs == {0}]
         tidier = Tidier(self.region, self.solver.instance.names.abbreviations)
-        shown = [to_unicode(tidier.condition(f.relation())) for f in (equalities if only_equalities and equalities else facts)]
-        return f" where {' and '.join(text if len(text) < 60 else 'two roots coincide' for text in shown)}" if shown else ""
+        shown = [
+            to_unicode(tidier.condition(f.relation()))
+            for f in (equalities if only_equalities and equalities else facts)
+        ]
+        return (
+            f" where {' and '.join(text if len(text) < 60 else 'two roots coincide' for text in shown)}"
+            if shown
+            else ""
+        )
 
     def _is_proved(self, left: Expr, right: Expr, region: Region) -> bool:
         link = self.link
@@ -206,8 +225,11 @@ class LinkJudge:
         return None
 
     def _confirmed(self, point: Point, derived: tuple[Value, Value]) -> bool | None:
-        sides = [(side, value) for side, value in zip((self.link.left, self.link.right), derived, strict=True)
-                 if isinstance(side, Expr) and not side.is_Matrix and side.has(Query) and abs(value.approximate) < 1e300]
+        sides = [
+            (side, value)
+            for side, value in zip((self.link.left, self.link.right), derived, strict=True)
+            if isinstance(side, Expr) and not side.is_Matrix and side.has(Query) and abs(value.approximate) < 1e300
+        ]
         if not sides:
             return None
         try:
@@ -218,7 +240,9 @@ class LinkJudge:
 
     def _disagreement(self, point: Point) -> Finding:
         values = ", ".join(f"{name} = {value}" for name, value in self.instances.named(point).items())
-        return Finding(UNDECIDED, reason=f"the derivation and the numerical solver disagree at {values}; this is a fault in symq")
+        return Finding(
+            UNDECIDED, reason=f"the derivation and the numerical solver disagree at {values}; this is a fault in symq"
+        )
 
     def _by_instances(self, regions: list[Region], cause: SymqError) -> Finding:
         """Without a general formula, try the claim on instances of the model."""
@@ -233,15 +257,21 @@ class LinkJudge:
                 try:
                     differ = exact or not is_close(value_at(left, {}).approximate, value_at(right, {}).approximate)
                     if differ and link.fails(left, right, {}):
-                        values = [value_at(side, {}) if exact else Value(value_at(side, {}).approximate) for side in (left, right)]
-                        return Finding(REFUTED, Witness(self.instances.named(point), *values, confirmed=not exact))
+                        first, second = (value_at(side, {}) for side in (left, right))
+                        if not exact:
+                            first, second = Value(first.approximate), Value(second.approximate)
+                        return Finding(
+                            REFUTED, Witness(self.instances.named(point), first, second, confirmed=not exact)
+                        )
                 except (ZeroDivisionError, Unsupported):
                     continue
                 if (held := held + 1) - before >= _INSTANCES:
                     break
             if held == before:
                 return Finding(UNDECIDED, reason=cause.cause)
-        return Finding(SUPPORTED, reason=f"it held in all {held} numerical instances tried, but is not derived: {cause.cause}")
+        return Finding(
+            SUPPORTED, reason=f"it held in all {held} numerical instances tried, but is not derived: {cause.cause}"
+        )
 
 
 def is_close(first: float, second: float) -> bool:

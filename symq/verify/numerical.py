@@ -43,7 +43,13 @@ class NumericalSolver:
     def _hook(self, node: Basic, outer: Evaluator) -> Number:
         if not isinstance(node, queries.Query):
             raise Unsupported("the numerical solver takes no derivatives or limits")
-        node = node.xreplace({symbol: _as_sympy(value) for symbol, value in outer.values.items() if symbol not in (WAITING, *self.chain.symbols)})
+        node = node.xreplace(
+            {
+                symbol: _as_sympy(value)
+                for symbol, value in outer.values.items()
+                if symbol not in (WAITING, *self.chain.symbols)
+            }
+        )
         if node not in self._known:
             self._known[node] = self._answer(node)
         return acb(arb(self._known[node]))
@@ -56,9 +62,11 @@ class NumericalSolver:
             function = indicator(query.subject) if isinstance(query, queries.Probability) else query.subject
             return self._mean(If(query.given, function, 0)) / self._mean(indicator(query.given))
         if isinstance(query, queries.StateProbability):
-            return self.truncated.law.get(tuple(int(i) if i.is_Integer else None for i in query.args), mpmath.mpf(0))
+            return self.truncated.law.get(query.args, mpmath.mpf(0))
         if isinstance(query, queries.GeneratingFunction):
-            return self._mean(query.point**query.variable if query.point != 0 else indicator(sympy.Eq(query.variable, 0)))
+            return self._mean(
+                query.point**query.variable if query.point != 0 else indicator(sympy.Eq(query.variable, 0))
+            )
         if isinstance(query, queries.LaplaceTransform):
             return self._mean(sympy.exp(-query.point * query.variable))
         if isinstance(query, queries.Density):
@@ -83,7 +91,7 @@ class NumericalSolver:
         return [(flow, s, t, sizes[t] - sizes[s]) for flow, s, t in moves if sizes[t] > sizes[s]]
 
     def _waiting(self, state: State) -> Real:
-        """Lq as declared. Otherwise, in one dimension, as many are served as the death rate is a multiple of its first."""
+        """Lq as declared; else, in one dimension, the number in service is the death rate over its first value."""
         if self.chain.waiting is not None:
             return to_mpf(self.truncated.evaluator(state)(self.chain.waiting))
         if len(state) > 1 or state[0] == 0:
@@ -107,14 +115,16 @@ class NumericalSolver:
             if uses_waiting:
                 values[WAITING] = _exact(self._waiting(state))
             terms.append(probability * to_mpf(Evaluator(values, self._hook)(function)))
-        if len(terms) > 32 and any(v.high is S.Infinity for v in self.chain.variables):
-            if mpmath.fsum(terms[-8:], absolute=True) > 1e-16 * mpmath.fsum(terms, absolute=True):
-                raise Unsupported("the mean depends on states beyond the truncation")
+        truncated = len(terms) > 32 and any(v.high is S.Infinity for v in self.chain.variables)
+        if truncated and mpmath.fsum(terms[-8:], absolute=True) > 1e-16 * mpmath.fsum(terms, absolute=True):
+            raise Unsupported("the mean depends on states beyond the truncation")
         return mpmath.fsum(terms)
 
     def _over_customers(self, function: Expr, time: Expr | None) -> Real:
         if time in (SOJOURN, WAIT) and function == time and not self.chain.fifo:
-            return self._mean(SIZE if time is SOJOURN else WAITING) / self._answer(queries.Quantity(sympy.Symbol("throughput")))
+            return self._mean(SIZE if time is SOJOURN else WAITING) / self._answer(
+                queries.Quantity(sympy.Symbol("throughput"))
+            )
         groups: dict[Expr, list[tuple[Real, State]]] = defaultdict(list)
         for flow, before, after, _ in self._arrivals:
             found = {FOUND: _as_sympy(_exact(self._size(before)))} if function.has(FOUND) else {}
@@ -143,15 +153,23 @@ class NumericalSolver:
             parts = [(self._number(c), customer.moment(k)) for (k,), c in shape.as_poly(time).terms()]
         elif isinstance(shape, sympy.exp) and not (s := -shape.args[0] / time).has(time):
             parts = [(1, customer.transform(self._number(s)))]
-        elif not shape.xreplace(dict.fromkeys(relations, S.true)).has(time) and relations and not any(
-            branch.has(time) for choice in shape.atoms(If) for branch in choice.args[1:] if not branch.has(If)
+        elif (
+            not shape.xreplace(dict.fromkeys(relations, S.true)).has(time)
+            and relations
+            and not any(
+                branch.has(time) for choice in shape.atoms(If) for branch in choice.args[1:] if not branch.has(If)
+            )
         ):
             roots = {root for r in relations if r.has(time) for root in sympy.roots(r.lhs - r.rhs, time)}
             ends = sorted({S.Zero, *(root for root in roots if root > 0)})
             inside = [(a + b) / 2 for a, b in zip(ends, [*ends[1:], ends[-1] + 2], strict=True)]
             levels = [self._number(shape.xreplace({time: point})) for point in (S.Zero, *inside)]
             parts = [(levels[0], customer.moment(0))]
-            parts += [(b - a, customer.tail(self._number(end))) for a, b, end in zip(levels, levels[1:], ends, strict=False) if a != b]
+            parts += [
+                (b - a, customer.tail(self._number(end)))
+                for a, b, end in zip(levels, levels[1:], ends, strict=False)
+                if a != b
+            ]
         else:
             raise Unsupported("the numerical solver does not give this function of a time")
         return lambda state: mpmath.fsum(weight * values[state] for weight, values in parts)

@@ -60,7 +60,9 @@ class TruncatedChain:
         chain = self.chain
         states = [tuple(map(int, chain.start))]
         if chain.keeps_all_states:
-            ranges = [range(int(v.low), tops[i] + 1) if i in tops else v.listing() for i, v in enumerate(chain.variables)]
+            ranges = [
+                range(int(v.low), tops[i] + 1) if i in tops else v.listing() for i, v in enumerate(chain.variables)
+            ]
             states = [state for state in product(*ranges) if not self.evaluator(state).truth(chain.absent)]
         seen = set(states)
         for state in states:
@@ -93,9 +95,13 @@ class TruncatedChain:
                 del out[source][state]
                 for target, onward in out[state].items():
                     if target != source:
-                        out[source][target] = into[target][source] = out[source].get(target, 0) + rate * onward / leaving[state]
+                        out[source][target] = into[target][source] = (
+                            out[source].get(target, 0) + rate * onward / leaving[state]
+                        )
         weights = {members[0]: mpmath.mpf(1)}
         for state in members[1:]:
-            weights[state] = mpmath.fsum(weights[source] * rate for source, rate in into[state].items()) / leaving[state]
+            weights[state] = (
+                mpmath.fsum(weights[source] * rate for source, rate in into[state].items()) / leaving[state]
+            )
         total = mpmath.fsum(weights.values())
         return {state: weight / total for state, weight in weights.items()}

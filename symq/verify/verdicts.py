@@ -30,12 +30,18 @@ class Witness:
     def shown(self) -> tuple[str, str]:
         """The two sides, with as many digits as it takes to tell them apart."""
         exact = [side.exact for side in (self.left, self.right)]
-        short = [to_text(e) if e is not None and (e.is_infinite or max(abs(e.p), e.q) < 10_000) else None for e in exact]
+        short = [
+            to_text(e) if e is not None and (e.is_infinite or max(abs(e.p), e.q) < 10_000) else None for e in exact
+        ]
         for digits in (6, 12, 18):
-            left, right = (text or side.digits(digits) for text, side in zip(short, (self.left, self.right), strict=True))
+            left, right = (
+                text or side.digits(digits) for text, side in zip(short, (self.left, self.right), strict=True)
+            )
             if self.left.digits(digits) != self.right.digits(digits) or (exact[0] is not None and exact[0] == exact[1]):
                 return left, right
-        left, right = (side.digits(55) if e is None else to_text(e) for e, side in zip(exact, (self.left, self.right), strict=True))
+        left, right = (
+            side.digits(55) if e is None else to_text(e) for e, side in zip(exact, (self.left, self.right), strict=True)
+        )
         return left, right
 
     def as_json(self) -> dict[str, Any]:
@@ -102,5 +108,6 @@ class Judgement:
             "passed": self.passed,
             "witness": self.witness and self.witness.as_json(),
             "reason": self.reason,
-            "correction": self.correction and {"states": self.correction.claim.states, "verdict": self.correction.verdict},
+            "correction": self.correction
+            and {"states": self.correction.claim.states, "verdict": self.correction.verdict},
         }

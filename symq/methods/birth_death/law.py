@@ -14,13 +14,13 @@ from symq.algebra.normal import canonical
 from symq.algebra.pieces import Piece, pieces
 from symq.algebra.products import product
 from symq.algebra.sums import Summed, total
+from symq.errors import Unsupported
+from symq.language.printing import to_unicode
 from symq.methods.birth_death.rates import BirthDeathRates, Servers, servers_of
 from symq.methods.birth_death.steps import BalanceEquations, Normalisation, ProductForm, RatioTest, SeriesMean
 from symq.methods.birth_death.waiting import ServedInOrder
 from symq.methods.law import Delay, Law
 from symq.methods.work import Work
-from symq.errors import Unsupported
-from symq.language.printing import to_unicode
 
 _OPEN = (sympy.Sum, sympy.Product, sympy.hyper)
 
@@ -67,14 +67,17 @@ class BirthDeath(Law):
 
     def instability(self) -> str:
         last = self.rates.above or self.rates.cuts[-1]
-        up, down = (to_unicode(canonical(rate)) for rate in (last.value[0], last.value[1].xreplace({self.index: self.index - 1})))
+        up, down = (
+            to_unicode(canonical(rate))
+            for rate in (last.value[0], last.value[1].xreplace({self.index: self.index - 1}))
+        )
         return f"for large {self.index.name} it moves up at rate {up} and down at rate {down}"
 
     def _sums(self, function: Expr, work: Work) -> list[list[Summed]]:
         parts: list[list[Summed]] = []
         for piece in self.weights(work):
-            total(piece.value * function, self.index, piece.low, piece.high, work.region, log := [])
-            parts.append(log)
+            parts.append([])
+            total(piece.value * function, self.index, piece.low, piece.high, work.region, parts[-1])
         return parts
 
     def _normalise(self, work: Work) -> Expr:
@@ -116,7 +119,9 @@ class BirthDeath(Law):
             raise Unsupported("the laws of W and Wq need a death rate of the form min(n, c)·μ; their means do not")
         if in_queue and self.chain.waiting is not None:
             gap = self.chain.waiting - (0 if servers.count is S.Infinity else sympy.Max(self.index - servers.count, 0))
-            if any(span.within(self.index, work.region).signs(span.value) != {0}
-                   for span in pieces(gap, self.index, self.rates.low, self.rates.high, work.region)):
+            if any(
+                span.within(self.index, work.region).signs(span.value) != {0}
+                for span in pieces(gap, self.index, self.rates.low, self.rates.high, work.region)
+            ):
                 raise Unsupported("the law of Wq needs Lq to be the number beyond the servers; its mean does not")
         return ServedInOrder(self, self.rates, servers, in_queue, weight)

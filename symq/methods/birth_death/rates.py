@@ -96,13 +96,21 @@ def from_formulas(chain: Chain, region: Region) -> BirthDeathRates:
     bottom = _zero(death, n, variable.low, start, region, last=True)
     if bottom is None or (top is None and variable.high is not S.Infinity):
         edge, jump = (variable.low, -1) if bottom is None else (variable.high, 1)
-        culprit = next(t for t in chain.transitions if decide(chain.at(sympy.And(t.guard, sympy.Eq(t.target[0] - n, jump)), [edge]), region) is not False)
+        culprit = next(
+            t
+            for t in chain.transitions
+            if decide(chain.at(sympy.And(t.guard, sympy.Eq(t.target[0] - n, jump)), [edge]), region) is not False
+        )
         raise leaves_range(chain, [edge], [edge + jump], culprit.key)
     top = S.Infinity if top is None else top
     _check_signs(chain, birth, death, bottom, top, region)
-    floor, ceiling = _zero(death, n, start + 1, top, region, last=True), _zero(birth, n, bottom, start - 1, region, last=False)
+    floor, ceiling = (
+        _zero(death, n, start + 1, top, region, last=True),
+        _zero(birth, n, bottom, start - 1, region, last=False),
+    )
     if floor is not None and ceiling is not None:
-        ends = f"{n.name} from {to_unicode(bottom)} to {to_unicode(ceiling)}, and from {to_unicode(floor)} to {to_unicode(top)}"
+        spans = (f"{to_unicode(a)} ≤ {n.name} ≤ {to_unicode(b)}" for a, b in ((bottom, ceiling), (floor, top)))
+        ends = " and ".join(spans)
         raise NoSteadyState(f"there is no unique steady state, since the chain has more than one closed class: {ends}")
     if floor is S.Infinity:
         raise NoSteadyState("the chain only moves up from some state on, so it is not stable and has no steady state")

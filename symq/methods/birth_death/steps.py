@@ -53,7 +53,9 @@ class BalanceEquations(Step):
             (below, down), (up, above) = rates.across(n - 1, inside), rates.across(n, inside)
             interior = None if sympy.Tuple(below, up, down, above).has(If) else (below, up, down, above)
         top = None if rates.high is S.Infinity else rates.across(rates.high - 1, region)
-        return BalanceEquations(rates, sympy.ImmutableMatrix(matrix), complete, rates.across(rates.low, region), top, interior)
+        return BalanceEquations(
+            rates, sympy.ImmutableMatrix(matrix), complete, rates.across(rates.low, region), top, interior
+        )
 
     def check(self, region: Region) -> bool:
         """Each row of the generator adds up to zero."""
@@ -120,7 +122,9 @@ class Normalisation(Step):
     total: Expr
 
     def check(self, region: Region) -> bool:
-        return all(part.check(region) for part in self.parts) and agree(Add(*(p.value for p in self.parts)), self.total, region)
+        return all(part.check(region) for part in self.parts) and agree(
+            Add(*(p.value for p in self.parts)), self.total, region
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -111,10 +111,16 @@ class ServedInOrder(Delay):
 
     def moment(self, order: int, work: Work) -> Expr:
         own = [S.One] if self.own_rate is None else [factorial(j) / self.own_rate**j for j in range(order + 1)]
-        terms = (sympy.binomial(order, j) * RisingFactorial(self.stages, order - j) / self.rate ** (order - j) * part
-                 for j, part in enumerate(own))
+        terms = (
+            sympy.binomial(order, j) * RisingFactorial(self.stages, order - j) / self.rate ** (order - j) * part
+            for j, part in enumerate(own)
+        )
         result = self._seen(Add(*terms), work)
-        work.record(ErlangMoment(self.describe(Mean(self.variable**order)), order, self._shown_stages, self.rate, self.own_rate, result))
+        work.record(
+            ErlangMoment(
+                self.describe(Mean(self.variable**order)), order, self._shown_stages, self.rate, self.own_rate, result
+            )
+        )
         return result
 
     def _is_positive(self, work: Work) -> Expr:
@@ -127,7 +133,17 @@ class ServedInOrder(Delay):
             return tail_from_transform(self, t, work)
         result = self._conditioned_tail(t, work)
         at_zero = self._is_positive(work.on(work.region))
-        work.record(PoissonMixture(self.describe(Probability(self.variable > t)), t, self._shown_stages, self.rate, self.own_rate, at_zero, result))
+        work.record(
+            PoissonMixture(
+                self.describe(Probability(self.variable > t)),
+                t,
+                self._shown_stages,
+                self.rate,
+                self.own_rate,
+                at_zero,
+                result,
+            )
+        )
         return result
 
     def _has_rational_transform(self, work: Work) -> bool:
@@ -152,8 +168,12 @@ class ServedInOrder(Delay):
 
         def term(j: Expr, inner: Work) -> Expr:
             in_service = stay ** (j - self.stages) if slower else S.Zero
-            beyond = If(self.stages + extra > j, 1 - in_service, 0) if finite else If(self.stages + extra > j, 1, in_service)
+            beyond = (
+                If(self.stages + extra > j, 1 - in_service, 0) if finite else If(self.stages + extra > j, 1, in_service)
+            )
             return (self.rate * t) ** j / factorial(j) * self._seen(beyond, inner)
 
-        result = exp(-self.rate * t) * sum_over(term, Dummy("j", integer=True), S.Zero, last + extra, work, bounded=True)
+        result = exp(-self.rate * t) * sum_over(
+            term, Dummy("j", integer=True), S.Zero, last + extra, work, bounded=True
+        )
         return result + (exp(-self.service_rate * t) * self._seen(stay**-self.stages, work) if slower and finite else 0)

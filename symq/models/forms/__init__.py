@@ -40,5 +40,7 @@ def form_of(keys: Mapping[str, Any]) -> Form | None:
     for key in keys:
         if key not in (*COMMON_KEYS, *chosen, *(FORMS[chosen[0]].keys if chosen else ())):
             owners = " or ".join(name for name, form in FORMS.items() if key in form.keys)
-            raise InputError(f"this key goes with {owners}" + (f", not {chosen[0]}" if chosen else ", which is missing"), key=key)
+            raise InputError(
+                f"this key goes with {owners}" + (f", not {chosen[0]}" if chosen else ", which is missing"), key=key
+            )
     return FORMS[chosen[0]] if chosen else None

@@ -1,11 +1,11 @@
 """Models given by balance equations: reading them. `symq.models.recovery` finds the transitions behind them."""
 
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import replace
+from itertools import pairwise, product
 from math import prod
 
 import sympy
-from sympy import Add, Basic, Dummy, Expr, S
+from sympy import Add, Basic, Expr, S
 
 from symq.algebra.conditions import decide, settle
 from symq.algebra.nodes import write_out_short
@@ -44,7 +44,7 @@ def _equations(reader: Reader, raw: object, variables: tuple[Variable, ...], key
         sides, relations = (written.args, (written.rel_op,)) if written.is_Relational else ((written, S.Zero), ("==",))
     if set(relations) != {"=="} or not any(side.has(StateProbability) for side in sides):
         raise InputError("expected an equation in p(…)")
-    exprs = [as_value(a) - as_value(b) for a, b in zip(sides, sides[1:], strict=False)]
+    exprs = [as_value(a) - as_value(b) for a, b in pairwise(sides)]
     renaming = _own_indices(sympy.Tuple(*exprs), condition, variables, reader)
     resolved = [reader.scope.resolve(expr.xreplace(renaming)) for expr in (condition, *exprs)]
     return [Equation(expr, resolved[0], key) for expr in resolved[1:]]
@@ -60,7 +60,9 @@ def _own_indices(exprs: Basic, condition: Basic, variables: tuple[Variable, ...]
     renaming = {}
     for position, variable in enumerate(variables):
         used = set().union(*(p.args[position].free_symbols for p in probabilities)) & exprs.free_symbols
-        letters = {s for s in used if s.name not in taken and (s in condition.free_symbols or s.name in ("i", "j", "k", "n"))}
+        letters = {
+            s for s in used if s.name not in taken and (s in condition.free_symbols or s.name in ("i", "j", "k", "n"))
+        }
         if len(letters) == 1 and sympy.Symbol(variable.name) not in used:
             renaming[letters.pop()] = sympy.Symbol(variable.name)
     return renaming
@@ -87,7 +89,9 @@ def _linear_system(chain: Chain, equations: list[Equation]) -> LinearSystem:
         for condition, expr in dict.fromkeys(instances):
             applies = decide(condition, chain.region)
             if applies is None:
-                raise InputError("give the parameters in this condition values, or write global balance equations", key=equation.key)
+                raise InputError(
+                    "give the parameters in this condition values, or write global balance equations", key=equation.key
+                )
             if applies:
                 with located(key=equation.key):
                     terms, constant = terms_of(settle(write_out_short(expr), chain.region))

@@ -50,8 +50,12 @@ def read(reader: Reader) -> Chain:
             raise InputError(f"there are {len(labels)} labels for {len(rows)} rows", key="states")
         variable = _labelled(reader, n, labels, used)
     moves = tuple(
-        Transition(sympy.Eq(n, variable.listing()[i], evaluate=False), (S(variable.listing()[j]),), rate,
-                   key=f"{key}, row {i + 1}, column {j + 1}")
+        Transition(
+            sympy.Eq(n, variable.listing()[i], evaluate=False),
+            (S(variable.listing()[j]),),
+            rate,
+            key=f"{key}, row {i + 1}, column {j + 1}",
+        )
         for i, row in enumerate(rows)
         for j, rate in enumerate(row)
         if i != j and rate is not None and rate != 0

@@ -47,8 +47,12 @@ def parse_kendall(text: str) -> Kendall:
 def read(reader: Reader) -> Chain:
     kendall = parse_kendall(reader.get("queue", str))
     if (kendall.arrivals, kendall.service) != ("M", "M"):
-        raise Unsupported("symq solves queues with exponential times, M/M/…; give others by their phases, as transitions", key="queue")
-    c, room, population = (reader.count(raw, "queue") for raw in (kendall.servers, kendall.capacity, kendall.population))
+        raise Unsupported(
+            "symq solves queues with exponential times, M/M/…; give others by their phases, as transitions", key="queue"
+        )
+    c, room, population = (
+        reader.count(raw, "queue") for raw in (kendall.servers, kendall.capacity, kendall.population)
+    )
     for count, what in ((c, "number of servers"), (room, "capacity"), (population, "population")):
         if count.is_extended_nonpositive:
             raise InputError(f"the {what} must be at least 1", key="queue")
