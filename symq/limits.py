@@ -12,6 +12,15 @@ DEGREE = 10_000
 TERMS = 200_000
 """Terms of a sum or a product that is worked out one by one."""
 
+PHASES = 60
+"""Phases of a QBD."""
+
+LEVELS = 200
+"""Single levels of a QBD that are worked out one from another."""
+
+POLYNOMIAL = 4000
+"""Terms of one entry of a QBD's matrices."""
+
 CASES = 600
 """Branches of one formula."""
 

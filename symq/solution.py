@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import sympy
 from sympy import Basic, Expr, Symbol
 
 from symq.algebra.numeric import Value, holds_at, value_at
-from symq.errors import InputError, located, suggestion
+from symq.errors import InputError, Unsupported, located, suggestion
 from symq.language.parser import as_value
 from symq.language.printing import to_text
 from symq.methods.answer import Answer, joined
@@ -78,12 +78,26 @@ class Solution:
             given = {name_of(name): as_value(as_written(value)) for name, value in (set or {}).items()}
             key = written, frozenset(given.items())
             if key not in self._answers:
-                self._answers[key] = Answer(self.solver, self.instance.names.resolve([written], given))
+                try:
+                    self._answers[key] = Answer(self.solver, self.instance.names.resolve([written], given))
+                except Unsupported as error:
+                    if not at:
+                        raise
+                    return replace(self.at_values(query, given, at), no_formula=error.cause)
             result = Result(
                 self, label, written, given, self._answers[key], {name_of(n): v for n, v in (at or {}).items()}
             )
             result.number  # noqa: B018 (bad values should fail here, not on a later look)
             return result
+
+    def at_values(self, query: str | Basic, given: Mapping[str, Basic], at: Values) -> Result:
+        """The query, derived with the values of `at` bound first."""
+        values = {name_of(name): value for name, value in at.items()}
+        own = {n: v for n, v in values.items() if self.model.owns(n) or n in self.instance.names.kinds}
+        again = Solution(self.model, {**self.values, **own}, self.solver.forced)
+        result = again.result(query, set={**given, **{n: v for n, v in values.items() if n not in own}})
+        self.solver.method_used = self.solver.method_used or again.solver.method_used
+        return result
 
     def value(self, query: str | Basic, at: Values | None = None, **named: Any) -> Any:
         """The formula evaluated: a float, a Boolean or nested lists; None while symbols remain."""
@@ -120,7 +134,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Result:
-    """One answered query."""
+    """One answered query. If there is `no_formula` in symbols, this says why, and the answer is for given values."""
 
     solution: Solution
     query: str
@@ -128,6 +142,7 @@ class Result:
     given: Mapping[str, Basic]
     answer: Answer
     at: Mapping[str, Any]
+    no_formula: str | None = None
 
     @cached_property
     def expr(self) -> Basic:
@@ -173,7 +188,7 @@ class Result:
 
     @cached_property
     def _by_formula(self) -> Value | bool | list[list[Value]] | None:
-        point = self._point()
+        point = self.point()
         if point is None or not self.answer.symbols <= point.keys() or not self._covers(point):
             return None
         try:
@@ -184,17 +199,9 @@ class Result:
     @cached_property
     def bound(self) -> Result:
         """The same query, derived with the values of `at` bound first."""
-        model = self.solution.model
-        own = {
-            name: value
-            for name, value in self.at.items()
-            if model.owns(name) or name in self.solution.instance.names.kinds
-        }
-        free = {name: value for name, value in self.at.items() if name not in own}
-        again = Solution(model, {**self.solution.values, **own}, self.solution.solver.forced)
-        return again.result(self.query if isinstance(self.query, str) else self.written, set={**self.given, **free})
+        return self.solution.at_values(self.query, self.given, self.at)
 
-    def _point(self) -> dict[Expr, Expr] | None:
+    def point(self) -> dict[Expr, Expr] | None:
         """Numbers for the symbols; None if some value is no number, or lies outside what its symbol stands for."""
         solution, names = self.solution, self.solution.instance.names
         if twice := self.at.keys() & {*solution.values, *self.given}:

@@ -4,7 +4,7 @@ from itertools import islice
 from math import comb
 
 from flint import acb
-from sympy import Expr, S
+from sympy import Expr, MatrixBase, S
 
 from symq.algebra.numeric import PRECISIONS, Evaluator, Imprecise, gap_at, refine, value_at
 from symq.algebra.region import Region
@@ -15,6 +15,8 @@ from symq.errors import Unsupported
 
 def agree(left: Expr, right: Expr, region: Region) -> bool:
     """Whether two formulas are equal on the region: exactly, or failing a proof, at sample points."""
+    if isinstance(left, MatrixBase):
+        return all(agree(a, b, region) for a, b in zip(left, right, strict=True))
     left, right = region.apply(S(left)), region.apply(S(right))
     try:
         if left == right or is_zero(left - right, region.is_positive):

@@ -153,7 +153,7 @@ def _extends(general: Leaf[T], special: Leaf[T], formula: Callable[[T], Expr]) -
     wide, narrow = formula(general.value), formula(special.value)
     if wide == narrow:
         return True
-    if not isinstance(wide, Expr) or wide.is_infinite or narrow.is_infinite:
+    if not isinstance(wide, Expr) or wide.is_Matrix or wide.is_infinite or narrow.is_infinite:
         return False
     try:
         # A tidy formula is cancelled, so a singularity that cancels needs no branch.

@@ -47,13 +47,27 @@ class Writer:
             return expr
         if expr not in self._written:
             field, (value,) = normalize([expr], self.positive)
-            self._written[expr] = _Forms(self, field).best(value)
+            forms = [_Forms(self, field).best(value), *self._by_modes(expr)]
+            self._written[expr] = forms[0] if size(forms[0]) < 0.8 * size(forms[-1]) else forms[-1]
         return self._written[expr]
+
+    def _by_modes(self, expr: Expr) -> list[Expr]:
+        """A sum of powers x^k or of exponentials, as partial fractions give it, with each term left whole."""
+        modes = [[f for f in Mul.make_args(term) if _is_mode(f)] for term in Add.make_args(expr)]
+        if len(modes) < 2 or any(len(found) != 1 for found in modes) or len({found[0] for found in modes}) < len(modes):
+            return []
+        terms = []
+        for term, (mode,) in zip(expr.args, modes, strict=True):
+            written = exp(self.write(mode.args[0])) if isinstance(mode, exp) else self.write(mode.base) ** mode.exp
+            terms.append(self.write(Mul(*(f for f in Mul.make_args(term) if f is not mode))) * written)
+        return [Add(*terms)]
 
     def generator(self, generator: Expr) -> Expr:
         """A generator with its arguments written in turn."""
-        if generator.is_Atom or isinstance(generator, exp | Root):
+        if generator.is_Atom or isinstance(generator, exp):
             return generator
+        if isinstance(generator, Root):
+            return Root(generator.rank, *map(self.write, generator.coefficients))
         if generator.is_Pow:
             return Pow(self._base(generator.base), generator.exp)
         if isinstance(generator, Sum | Product):
@@ -217,6 +231,10 @@ class _Forms:
             if power == 1 and degree(pole, position) == 1:
                 rest, slope = coefficients(pole, position)
                 yield (value * Frac(pole)).substitute(position, Frac(-rest, slope)) / Frac(pole)
+
+
+def _is_mode(part: Expr) -> bool:
+    return isinstance(part, exp) or bool(part.is_Pow and not part.exp.is_Rational)
 
 
 def _is_geometric(polynomial: Polynomial) -> bool:

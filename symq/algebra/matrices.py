@@ -1,6 +1,6 @@
 """Dense linear algebra over a `Field`. A matrix is a list of rows; a vector is a matrix with one row or column."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import sympy
 
@@ -10,14 +10,18 @@ Rows = list[list[Frac]]
 
 
 class Matrices:
-    """Operations on matrices whose entries lie in one field.
+    """Operations on matrices whose entries lie in one field."""
 
-    `is_pivot` can veto an entry whose normal form is not zero though its value is.
-    """
-
-    def __init__(self, field: Field, is_pivot: Callable[[Frac], bool] = bool) -> None:
+    def __init__(self, field: Field) -> None:
         self.field = field
-        self.is_pivot = is_pivot
+
+    def normal(self, value: Frac) -> Frac:
+        """The form in which entries are kept."""
+        return self.field.reduce(value)
+
+    def is_pivot(self, value: Frac) -> bool:
+        """Whether an entry whose normal form is not zero is really not zero."""
+        return True
 
     def identity(self, size: int) -> Rows:
         return [[self.field.one if i == j else self.field.zero for j in range(size)] for i in range(size)]
@@ -30,12 +34,12 @@ class Matrices:
 
     def add(self, *terms: Rows) -> Rows:
         return [
-            [self.field.reduce(self.field.total(entries)) for entries in zip(*rows, strict=True)]
+            [self.normal(self.field.total(entries)) for entries in zip(*rows, strict=True)]
             for rows in zip(*terms, strict=True)
         ]
 
     def scale(self, factor: Frac | int, matrix: Rows) -> Rows:
-        return [[self.field.reduce(entry * factor) for entry in row] for row in matrix]
+        return [[self.normal(entry * factor) for entry in row] for row in matrix]
 
     def subtract(self, left: Rows, right: Rows) -> Rows:
         return self.add(left, self.scale(-1, right))
@@ -47,7 +51,7 @@ class Matrices:
         return first
 
     def _dot(self, row: Sequence[Frac], column: Sequence[Frac]) -> Frac:
-        return self.field.reduce(self.field.total(a * b for a, b in zip(row, column, strict=True) if a and b))
+        return self.normal(self.field.total(a * b for a, b in zip(row, column, strict=True) if a and b))
 
     def echelon(self, matrix: Rows, width: int | None = None) -> tuple[Rows, list[int]]:
         """The reduced row echelon form, with pivots in the first `width` columns, and the pivots' columns."""
@@ -62,11 +66,11 @@ class Matrices:
             if best is None:
                 continue
             rows[done], rows[best] = rows[best], rows[done]
-            (rows[done],) = self.scale(1 / rows[done][column], [rows[done]])
+            (rows[done],) = self.scale(self.normal(1 / rows[done][column]), [rows[done]])
             for i, row in enumerate(rows):
                 if i != done and (weight := row[column]):
                     rows[i] = [
-                        self.field.reduce(a - weight * b) if b else a for a, b in zip(row, rows[done], strict=True)
+                        self.normal(a - weight * b) if b else a for a, b in zip(row, rows[done], strict=True)
                     ]
             pivots.append(column)
         return rows, pivots
@@ -101,10 +105,10 @@ class Matrices:
             if best is None:
                 return self.field.zero
             pivot = rows.pop(best)
-            result = self.field.reduce(result * pivot[0] * (-1) ** best)
+            result = self.normal(result * pivot[0] * (-1) ** best)
             rows = [
                 [
-                    self.field.reduce(a - row[0] / pivot[0] * b) if row[0] else a
+                    self.normal(a - row[0] / pivot[0] * b) if row[0] else a
                     for a, b in zip(row[1:], pivot[1:], strict=True)
                 ]
                 for row in rows
@@ -117,7 +121,3 @@ class Matrices:
 
 def transpose(matrix: Rows) -> Rows:
     return [list(column) for column in zip(*matrix, strict=True)]
-
-
-def is_null(matrix: Rows) -> bool:
-    return not any(any(row) for row in matrix)

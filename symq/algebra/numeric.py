@@ -295,6 +295,18 @@ def sign_at(expr: Expr, point: Point) -> int:
     return int(refine(lambda evaluate: sign(evaluate(expr)), point))
 
 
+def is_zero_at(expr: Expr, point: Point) -> bool:
+    """Whether a value, real or complex, cannot be told from zero at 600 digits."""
+
+    def compute(evaluate: Evaluator) -> bool:
+        value = acb(evaluate(expr))
+        if value.contains(0) and flint.ctx.prec < PRECISIONS[2]:
+            raise Imprecise
+        return bool(value.contains(0))
+
+    return bool(refine(compute, point))
+
+
 @dataclass(frozen=True)
 class Value:
     """A real number to at least eighteen digits, and exactly where it is known to be rational."""

@@ -13,7 +13,7 @@ from symq.algebra.field import coefficients, degree
 from symq.algebra.inequalities import Row, integer_form, possible_signs, with_sign
 from symq.algebra.nodes import by_name
 from symq.algebra.normal import canonical, factored, normalize
-from symq.algebra.numeric import RELATIONS, sign_at
+from symq.algebra.numeric import RELATIONS, is_zero_at, sign_at
 from symq.errors import Unsupported
 
 _OPERATORS = {frozenset(signs): operator for operator, signs in RELATIONS.items()}
@@ -54,6 +54,7 @@ class Region:
         self._bounds: tuple[tuple[Expr, bool], ...] = ()
         self._known: dict[Expr, Signs] = {}
         self._children: dict[Fact, Region] = {}
+        self.root_names: dict[Basic, Expr] = {}
         self.memo: dict[object, object] = {}
 
     def given(self, *conditions: Basic) -> Region:
@@ -171,6 +172,8 @@ class Region:
             ends = {S.Infinity: POSITIVE, S.NegativeInfinity: NEGATIVE}
             if found := [ends[term] for term in Add.make_args(expr) if term in ends]:
                 return found[0]
+        if not expr.free_symbols and (signs := _constant_signs(expr)) != ANY:
+            return signs
         direction, open_factors = self.open_factors(expr)
         signs = POSITIVE
         for part, power in open_factors:
@@ -203,10 +206,7 @@ class Region:
             signs = possible_signs(row, self._rows)
             return signs if len(signs) == 1 else signs & self.chart.signs(polynomial)
         if not polynomial.free_symbols:
-            try:
-                return frozenset({sign_at(polynomial, {})} - {0}) or ANY
-            except (ZeroDivisionError, Unsupported):
-                return ANY
+            return _constant_signs(polynomial)
         if len(polynomial.args) > _LARGEST_CHARTED:
             return Chart().signs(polynomial)
         ring, (value,) = normalize([polynomial])
@@ -242,6 +242,18 @@ class Region:
                 may_be_empty = isinstance(generator, sympy.Sum) and not self.is_positive(high - low + 1)
                 return NONNEGATIVE if may_be_empty else POSITIVE
         return ANY
+
+
+def _constant_signs(constant: Expr) -> Signs:
+    try:
+        if is_zero_at(constant, {}):
+            return ANY
+    except (ZeroDivisionError, Unsupported):
+        return ANY
+    try:
+        return frozenset({sign_at(constant, {})})
+    except ZeroDivisionError:  # not real
+        return NONZERO
 
 
 def _row_expr(row: Row) -> Expr:

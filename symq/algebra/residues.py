@@ -11,6 +11,7 @@ from sympy import Add, Dummy, Expr, S, Sum, cos, exp, sin, sqrt
 from symq.algebra.cases import Excluded, Reason
 from symq.algebra.chart import NEGATIVE
 from symq.algebra.conditions import vanishes
+from symq.algebra.extensions import Hidden, in_factors, shortest
 from symq.algebra.field import Field, Frac, Polynomial, coefficients, degree, irreducibles
 from symq.algebra.nodes import indicator
 from symq.algebra.normal import canonical, normalize
@@ -44,19 +45,18 @@ def series_coefficient(function: Expr, z: Expr, k: Expr, region: Region) -> Expr
         size, angle = sqrt(canonical(m**2 + w**2)) ** k, k * (S.Pi / 2 - sympy.atan(m / w))
         return size * cos(angle), size * sin(angle)
 
-    ring, (value, variable) = normalize([region.apply(function), z], region.is_positive)
+    hidden = Hidden()
+    ring, (value, variable) = normalize([hidden.hide(region.apply(function)), z], region.is_positive)
     position, early = ring.position[z], []
     while (excess := degree(value.num, position) - degree(value.den, position)) >= 0:
         lead = Frac(coefficients(value.num, position)[-1], coefficients(value.den, position)[-1])
-        early.append(ring.expr(lead) * indicator(sympy.Eq(k, excess)))
+        early.append(hidden.show(ring.expr(lead)) * indicator(sympy.Eq(k, excess)))
         value = value - lead * variable**excess
-    reflected = ring.expr(value.substitute(position, 1 / variable) / variable)
+    reflected = hidden.show(in_factors(value.substitute(position, 1 / variable) / variable, ring))
     return Add(*early, _residue_sum(reflected, z, Kernel(lambda x: x**k, lambda x: k / x, parts), region))
 
 
-def distinct_factors(
-    polynomial: Polynomial, ring: Field, position: int, region: Region
-) -> list[tuple[Polynomial, int]]:
+def _distinct_factors(polynomial: Polynomial, ring: Field, position: int, region: Region, hidden: Hidden) -> list[tuple[Polynomial, int]]:
     """The irreducible factors in one generator, on a region where no two of their roots meet.
 
     The region is split where they do. On the thin side the caller, run again, brings a polynomial that factors
@@ -67,36 +67,36 @@ def distinct_factors(
     meetings = [f.discriminant(name) for f, _ in factors if degree(f, position) > 1]
     meetings += [f.resultant(g, name) for (f, _), (g, _) in combinations(factors, 2)]
     meetings += [coefficients(f, position)[-1] for f, _ in factors]
-    if any(vanishes(ring.polynomial(meeting), region) for meeting in meetings):
+    if any(vanishes(hidden.show(ring.polynomial(meeting)), region) for meeting in meetings):
         raise Excluded(Reason.UNSOLVED, Unsupported("two roots coincide here, and symq cannot derive this case"))
     return factors
 
 
 def _residue_sum(function: Expr, x: Expr, kernel: Kernel, region: Region) -> Expr:
     """Σ of the residues of function(x)·K(x) at the poles of the function."""
-    pole = Dummy("pole")
+    pole, hidden = Dummy("pole"), Hidden()
     ring, (value, slope, variable, root) = normalize(
-        [region.apply(function), kernel.slope(x), x, pole], region.is_positive
+        [hidden.hide(region.apply(function)), kernel.slope(x), x, pole], region.is_positive
     )
     if ring.depending_on(x):
         raise Unsupported("the transform is not a rational function, so it has no partial fractions")
     position, terms = ring.position[x], []
-    for part, power in distinct_factors(value.den, ring, position, region):
+    for part, power in _distinct_factors(value.den, ring, position, region, hidden):
         whole = Frac(part)
         others = (whole - whole.substitute(position, root)) / (variable - root)
         regular = value * whole**power / others**power
         for _ in range(power - 1):
             regular = regular.derivative(position) + regular * slope
-        residue = ring.expr(regular.substitute(position, root) / factorial(power - 1))
+        residue = hidden.show(ring.expr(regular.substitute(position, root) / factorial(power - 1)))
         terms.append(
-            _over_roots([ring.polynomial(c) for c in coefficients(part, position)], residue, pole, kernel, region)
+            _over_roots([hidden.show(ring.polynomial(c)) for c in coefficients(part, position)], residue, pole, kernel, region)
         )
     return Add(*terms)
 
 
 def _over_roots(polynomial: list[Expr], residue: Expr, pole: Expr, kernel: Kernel, region: Region) -> Expr:
     def term(root: Expr) -> Expr:
-        return canonical(residue.xreplace({pole: root}), region.is_positive) * kernel.value(root)
+        return shortest(canonical(residue.xreplace({pole: root}), region.is_positive), region.is_positive) * kernel.value(root)
 
     if len(polynomial) == 2:
         return term(canonical(-polynomial[0] / polynomial[1]))

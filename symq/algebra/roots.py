@@ -54,6 +54,20 @@ class Root(Function):
         return real + imaginary * S.ImaginaryUnit
 
 
+class RootName(Expr):
+    """RootName(x, j) prints as xⱼ. It stands for a Root in a formula that explains it."""
+
+    is_commutative = True
+
+    @property
+    def letter(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def rank(self) -> Expr:
+        return self.args[1]
+
+
 def ranked_roots(coefficients: Sequence[Any]) -> list[Any]:
     """Enclosures of all the roots, in rank order. Raises ValueError if the precision does not separate them."""
     if all(isinstance(c, fmpq) for c in coefficients):

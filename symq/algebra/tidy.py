@@ -4,7 +4,7 @@ A formula uses an abbreviation where that makes it no longer, and its factors ar
 at a typical point of the region: ρ/(1 − ρ), never −λ/(λ − μ). The value never depends on these choices.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -17,10 +17,12 @@ from symq.algebra.conditions import BRANCHING
 from symq.algebra.field import Frac, coefficients, degree
 from symq.algebra.forms import LARGE, Writer, size
 from symq.algebra.inequalities import integer_form
+from symq.algebra.naming import Formula, substitute, with_roots_named
 from symq.algebra.nodes import by_name, is_undefined
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.numeric import sign_at
 from symq.algebra.region import Fact, Region
+from symq.algebra.roots import Root
 from symq.algebra.sampling import points
 from symq.algebra.zero import is_zero
 from symq.errors import Unsupported
@@ -35,35 +37,12 @@ class Abbreviation:
     coined: bool = False
 
 
-@dataclass(frozen=True)
-class Formula:
-    """An expression, and the coined names in it, each with its own meaning written tidily."""
-
-    expr: Basic
-    where: tuple[tuple[Symbol, Expr], ...] = ()
-
-    def written_out(self) -> Basic:
-        expr = self.expr
-        for symbol, meaning in self.where:
-            expr = substitute(expr, {symbol: meaning})
-        return expr
-
-
-def substitute(expr: Basic, values: dict[Expr, Expr]) -> Basic:
-    """Like `xreplace`, but a number times a sum stays a product."""
-    if expr in values or expr.is_Atom or not expr.has(*values):
-        return values.get(expr, expr)
-    arguments = [substitute(argument, values) for argument in expr.args]
-    if expr.is_Mul and len(arguments) == 2 and arguments[0].is_Rational and arguments[1].is_Add:
-        return Mul(*arguments, evaluate=False)
-    return expr.func(*arguments)
-
-
 class Tidier:
     """Tidies on one region. A later abbreviation's meaning may use the names of earlier ones."""
 
-    def __init__(self, region: Region, abbreviations: Sequence[Abbreviation] = ()) -> None:
+    def __init__(self, region: Region, abbreviations: Sequence[Abbreviation] = (), taken: Collection[str] = ()) -> None:
         self.region = region
+        self.taken = taken
         self.abbreviations = [a for a in abbreviations if region.apply(a.meaning).free_symbols or a.coined]
         self.meanings: dict[Expr, Expr] = {}
         for abbreviation in self.abbreviations:
@@ -116,7 +95,7 @@ class Tidier:
 
     def formula(self, expr: Basic) -> Formula:
         written = self.expression(expr)
-        if written in self.writer.named:
+        if written.is_Symbol and written in self.writer.named:
             return self._explained(self._meaning(written))
         return self._explained(written)
 
@@ -136,7 +115,7 @@ class Tidier:
             if abbreviation.coined and abbreviation.symbol in used:
                 where.append((abbreviation.symbol, meaning := self._meaning(abbreviation.symbol)))
                 used |= meaning.free_symbols
-        return Formula(written, tuple(where))
+        return with_roots_named(Formula(written, tuple(where)), self.region, self.taken)
 
     def expression(self, expr: Basic) -> Basic:
         """A number, a matrix or a condition in its tidy form."""
@@ -165,7 +144,7 @@ class Tidier:
                 )
             else:
                 fewer = len(written.free_symbols) - len(best.free_symbols)
-                better = size(written) <= size(best) + (4 if fewer < 0 else 3 if fewer == 0 else -3)
+                better = size(written) <= size(best) + (4 if fewer < 0 else 3 if fewer == 0 and size(best) < 16 else -3)
             if better and abbreviation.symbol in written.free_symbols:
                 best, expr = written, option
         return best
@@ -196,7 +175,10 @@ class Tidier:
         for position in opaque if opaque or abbreviation.coined else symbols[:3]:
             if plain.has(field.generators[position]):
                 rest, slope = coefficients(equation, position)
-                rewritten = plain.xreplace({field.generators[position]: field.expr(Frac(-rest, slope))})
+                generator = field.generators[position]
+                # A parameter is replaced in the expression as it came, to keep its terms; a root keeps its equation.
+                changes = {root: root for root in expr.atoms(Root)} | {generator: field.expr(Frac(-rest, slope))}
+                rewritten = (expr if generator.is_Symbol else plain).xreplace(changes)
                 if not is_undefined(rewritten):
                     yield rewritten
 
@@ -230,6 +212,8 @@ class Tidier:
                 and (slope := _EVERYWHERE.signs(line.nth(1))) in (POSITIVE, NEGATIVE)
             ):
                 bound = self.writer.write(-line.nth(0) / line.nth(1))
+                if any(not s.is_integer for s in bound.free_symbols & self.meanings[name].free_symbols):
+                    continue
                 return Rel(name, bound, Fact(_ANYTHING, times(signs, slope)).relation().rel_op, evaluate=False)
         terms = Add.make_args(core.expand())
         plus = Add(*(t for t in terms if not t.could_extract_minus_sign()))

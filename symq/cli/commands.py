@@ -54,6 +54,8 @@ def solve(
             name: value for name, value in point.items() if name in used or model.owns(name) or name in solution.symbols
         }
         results.append(solution.result(query, set=free, at=there))
+        if cause := results[-1].no_formula:
+            print(f"symq: warning: {query} is derived for the given values only: {cause}", file=sys.stderr)
     with located(file=model.file):
         print(
             json.dumps(_solved_json(solution, results, steps), indent=2)

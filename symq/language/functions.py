@@ -71,5 +71,6 @@ QUERIES: dict[str, Signature] = {
     "lst": Signature("vv", queries.LaplaceTransform, "lst(W, s)"),
     "pdf": Signature("vv", queries.Density, "pdf(W, t)"),
     "rate": Signature("n", queries.EventRate, "rate(event)"),
+    "iterate": Signature("vvv", queries.Iterate, "iterate(step, row, column)"),
     "hit": Signature("c", queries.FirstPassage, "hit(event)"),
 }

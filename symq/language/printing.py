@@ -8,7 +8,7 @@ from flint import fmpz
 from sympy import Basic, Expr, S
 
 from symq.algebra.nodes import If, unused_name
-from symq.algebra.roots import Root
+from symq.algebra.roots import Root, RootName
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS, stem_and_subscript
 from symq.language.ordering import fraction_parts, is_negative_term, ordered_terms
 from symq.language.queries import AtTime, Conditional, Quantity, Query
@@ -84,7 +84,11 @@ class TextPrinter:
             return self.derivative(inner, variable, order)
         if isinstance(expr, Root):
             x = sympy.Symbol(unused_name("xyw", (s.name for s in expr.free_symbols)))
-            return self.call("root", [expr.polynomial(x), x, expr.rank])
+            first, *rest = (c * x**i for i, c in reversed(list(enumerate(expr.coefficients))) if c != 0)
+            terms = (part for term in rest for part in (ordered_terms(term) if term.is_Add else [term]))
+            return self.root(self(first) + "".join(map(self._later_term, terms)), x, expr.rank)
+        if isinstance(expr, RootName):
+            return self(sympy.Symbol(f"{expr.letter.name}_{TextPrinter()(expr.rank)}"))
         if isinstance(expr, sympy.Limit):
             return self.call("limit", expr.args[:3])
         if isinstance(expr, sympy.Tuple):
@@ -100,6 +104,9 @@ class TextPrinter:
             return self.call(FUNCTION_NAMES.get(expr.func.__name__, expr.func.__name__), expr.args)
         return self.constant(expr)
 
+    def root(self, polynomial: str, x: Expr, rank: Expr) -> str:
+        return f"root({polynomial}, {self(x)}, {self(rank)})"
+
     def constant(self, expr: Basic) -> str:
         known = {S.Infinity: self.infinity, S.Pi: "(4*atan(1))", S.ImaginaryUnit: "sqrt(-1)"}
         return known.get(expr) or {S.true: "0 < 1", S.false: "1 < 0"}.get(expr) or str(expr)
@@ -112,7 +119,7 @@ class TextPrinter:
 
     def operand(self, expr: Expr) -> str:
         """`expr` as the base of a power or of a factorial."""
-        tight = expr.is_Symbol or (expr.is_Integer and expr >= 0) or isinstance(expr, Query)
+        tight = expr.is_Symbol or (expr.is_Integer and expr >= 0) or isinstance(expr, Query | RootName)
         tight = tight or (expr.is_Function and not isinstance(expr, sympy.factorial | sympy.exp))
         return self(expr) if tight else self.brackets(self(expr))
 
@@ -210,7 +217,7 @@ class UnicodePrinter(TextPrinter):
             like_a_call = part.startswith("(") and re.search(r"([A-Za-z]{2}|[pPELWn])$", text)
             needs_dot = text and (open_ended or run_together or like_a_call or re.match(r"[A-Za-z]{2}|\d|[eE]", part))
             text += ("·" if needs_dot else "") + part
-            open_ended = (expr.is_Pow and not expr.exp.is_Integer) or (expr.is_Symbol and "_" in part)
+            open_ended = (expr.is_Pow and not expr.exp.is_Integer) or re.search(r"_\w+$", part) is not None
         return text
 
 

@@ -82,6 +82,12 @@ class Quantity(Query):
         return tuple(self.args[1:])
 
 
+class Iterate(Query):
+    """An entry of a step of the iteration for R."""
+
+    name = "iterate"
+
+
 class AtTime(Query):
     """A random variable at a time."""
 

@@ -13,9 +13,11 @@ from sympy import Basic, Expr, S
 from symq.algebra.agreement import agree
 from symq.algebra.cases import Gap, Leaf, Reason, Tree, ends, guarded_leaves, leaves, merged, where
 from symq.algebra.conditions import holds, simplified
+from symq.algebra.extensions import shortest
 from symq.algebra.forms import size
+from symq.algebra.naming import Formula
 from symq.algebra.region import Region
-from symq.algebra.tidy import Formula, Tidier
+from symq.algebra.tidy import Tidier
 from symq.errors import CheckFailed, SymqError
 from symq.methods.solver import Derived, Solver
 from symq.methods.work import Entry, Work
@@ -52,6 +54,8 @@ class Answer:
 
     def _derive(self, work: Work) -> Basic:
         value = self.solver.evaluate(self.query, work)
+        if isinstance(value, Expr) and not value.is_Matrix and not value.is_infinite:
+            return shortest(value, work.region.is_positive)
         return value if isinstance(value, Expr | sympy.MatrixBase) else S(holds(value, work.region))
 
     @property
@@ -85,9 +89,9 @@ class Answer:
         cases = []
         for condition, leaf in self.branches:
             raw, region = leaf.value.value, leaf.region
-            tidier = Tidier(region, [*leaf.value.work.names, *own])
+            tidier = Tidier(region, [*leaf.value.work.names, *own], leaf.value.work.taken)
             formula = tidier.formula(raw)
-            checked = isinstance(raw, Expr) and size(raw) < _CHECKED_SIZE
+            checked = size(raw) < _CHECKED_SIZE
             if checked and not agree(formula.written_out().xreplace(tidier.meanings), raw, region):
                 raise CheckFailed("tidying changed a formula's value, so no result is given; this is a fault in symq")
             cases.append(Case(outer.condition(condition), formula))

@@ -8,11 +8,19 @@ from symq.methods.birth_death.law import BirthDeath
 from symq.methods.birth_death.rates import from_formulas, from_table, moves_by_one
 from symq.methods.finite import Finite, is_path
 from symq.methods.law import Law
+from symq.methods.qbd.law import QuasiBirthDeath
+from symq.methods.qbd.structure import find_blocks
 from symq.methods.work import Work
 from symq.models.chain import Chain
 from symq.models.states import state_graph
 
-METHODS = ("birth-death", "finite")
+_NEEDS = {
+    "birth-death": "one variable that moves by single steps",
+    "finite": "finitely many states",
+    "matrix-geometric": "one unbounded variable, the level, and finitely many phases",
+    "spectral": "one unbounded variable, the level, and finitely many phases",
+}
+METHODS = tuple(_NEEDS)
 _FORMULA_TRANSITIONS = 48
 _TRIAL_STATES = 5000
 
@@ -38,21 +46,29 @@ def choose(chain: Chain, method: str | None, work: Work) -> Law:
     if bounds and method != "birth-death":
         names = ", ".join(sorted(symbol.name for symbol in bounds))
         raise Unsupported(f"only a birth–death chain can have symbolic bounds; give {names} a value with --set")
-    unbounded = [v.name for v in chain.variables if v.high is S.Infinity]
-    if chain.system is None and not bounds and (method != "birth-death" or len(chain.variables) == 1):
-        try:
-            graph = state_graph(chain, region, min(_TRIAL_STATES, limits.STATES) if unbounded else None)
-        except LimitReached:
-            if not unbounded:
-                raise
-        else:
-            if method != "finite" and len(chain.variables) == 1 and not chain.variables[0].labels and is_path(graph):
-                return BirthDeath(from_table(chain, graph), work)
-            if method != "birth-death":
-                return Finite(chain, graph)
+    unbounded = [i for i, variable in enumerate(chain.variables) if variable.high is S.Infinity]
+    if len(unbounded) == 1 and method in (None, "matrix-geometric", "spectral"):
+        blocks = find_blocks(chain, unbounded[0], region)
+        if blocks is not None:
+            return QuasiBirthDeath(blocks, work, spectral=method == "spectral")
+    may_be_listed = method in (None, "finite") or (method == "birth-death" and len(chain.variables) == 1)
+    if may_be_listed and chain.system is None and not bounds and (law := _by_listing(chain, method, work)):
+        return law
     if method is not None:
-        needs = {"birth-death": "one variable that moves by single steps", "finite": "finitely many states"}
-        raise Unsupported(f"the {method} method needs {needs[method]}")
-    raise Unsupported(
-        f"symq has no method for this chain: it is infinite in {', '.join(unbounded)}, and not a birth–death chain"
-    )
+        raise Unsupported(f"the {method} method needs {_NEEDS[method]}")
+    names = " and ".join(chain.variables[i].name for i in unbounded)
+    raise Unsupported(f"symq solves chains with at most one unbounded variable, but this one has {names}")
+
+
+def _by_listing(chain: Chain, method: str | None, work: Work) -> Law | None:
+    """The law of a chain that turns out to be finite, even if a range is not."""
+    unbounded = any(variable.high is S.Infinity for variable in chain.variables)
+    try:
+        graph = state_graph(chain, work.region, min(_TRIAL_STATES, limits.STATES) if unbounded else None)
+    except LimitReached:
+        if unbounded:
+            return None
+        raise
+    if method != "finite" and len(chain.variables) == 1 and not chain.variables[0].labels and is_path(graph):
+        return BirthDeath(from_table(chain, graph), work)
+    return None if method == "birth-death" else Finite(chain, graph)

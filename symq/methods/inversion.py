@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.agreement import agree
+from symq.algebra.extensions import cancelled
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.residues import inverse_laplace
@@ -43,9 +44,9 @@ class PartialFractions(Step):
 def tail_from_transform(delay: Delay, t: Expr, work: Work) -> Expr:
     def derive(inner: Work) -> PartialFractions:
         s, time = (Dummy(inner.fresh_name(*names), positive=True) for names in ("suw", "tx"))
-        transform = canonical(inner.region.apply(delay.transform(s, inner)), inner.region.is_positive)
+        transform = cancelled(inner.region.apply(delay.transform(s, inner)), inner.region.is_positive)
         mass = transform.xreplace({s: S.Zero})
-        image = canonical((mass - transform) / s, inner.region.is_positive)
+        image = cancelled((mass - transform) / s, inner.region.is_positive)
         tail, whole = map(delay.describe, (Probability(delay.variable > time), LaplaceTransform(delay.variable, s)))
         inner.record(
             step := PartialFractions(tail, whole, s, time, mass, image, inverse_laplace(image, s, time, inner.region))

@@ -82,15 +82,18 @@ class Law(ABC):
         raise Unsupported(f"the {self.method} method gives only the means of W and Wq")
 
     def quantity(self, name: str, work: Work) -> Basic:
-        raise Unsupported(
-            f"{name} belongs to a quasi-birth–death process, and the {self.method} method does not give it"
-        )
+        """R, G, `decay`, or one of the blocks."""
+        raise Unsupported(f"{name} belongs to a quasi-birth–death process, which this chain is not")
+
+    def iterate(self, count: int, work: Work) -> Basic:
+        """A step of the iteration for R."""
+        return self.quantity("R", work)
 
     def require_stable(self, work: Work) -> None:
         condition = self.stability(work)
         if decide(condition, work.region) is not True:
             shown = condition if condition is S.false else Tidier(self.chain.region).condition(condition)
-            reason = self.instability() if shown is S.false else f"it needs {to_unicode(shown)}"
+            reason = self.instability(work) if shown is S.false else f"it needs {to_unicode(shown)}"
             require(
                 condition,
                 work.region,
@@ -98,5 +101,5 @@ class Law(ABC):
                 NoSteadyState(f"the chain is not stable, so it has no steady state: {reason}"),
             )
 
-    def instability(self) -> str:
+    def instability(self, work: Work) -> str:
         return "it drifts upwards or never settles"

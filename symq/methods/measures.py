@@ -17,7 +17,7 @@ from symq.methods import arrivals, durations
 from symq.methods.evaluation import Evaluation, undefined
 from symq.methods.law import Law
 from symq.methods.work import Step, Work
-from symq.models.namespace import DURATIONS, FOUND, SIZE, WAITING
+from symq.models.namespace import BLOCKS, DURATIONS, FOUND, SIZE, WAITING
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,8 @@ class Measures:
     def answer(self, query: Query, work: Work) -> Basic:
         if isinstance(query, queries.Quantity) and query.label == "stable":
             return self.law.stability(work)
-        self.law.require_stable(work)
+        if not (isinstance(query, queries.Quantity) and query.label in BLOCKS):
+            self.law.require_stable(work)
         inner = {q: self.evaluate(q, work) for argument in query.args for q in _outermost(argument)}
         query = query.func(*(argument.xreplace(inner) for argument in query.args))
         return work.once((self.law, query), lambda fresh: self._answer(query, fresh))
@@ -81,16 +82,16 @@ class Measures:
             return self._mean(
                 settle(self.chain.event_rate(query.args[0].name), self.chain.on_states(work.region)), query, work
             )
+        if isinstance(query, queries.Iterate):
+            if not query.args[0].is_Integer or query.args[0] < 0:
+                raise InputError("the step of an iterate is a number from 0 up")
+            return _entry(self.law.iterate(int(query.args[0]), work), "an iterate", query.args[1:])
         assert isinstance(query, queries.Quantity)
         return arrivals.throughput(self.law, work) if query.label == "throughput" else self._quantity(query, work)
 
     def _quantity(self, query: queries.Quantity, work: Work) -> Basic:
         value = self.law.quantity(query.label, work)
-        if not query.indices:
-            return value
-        if not all(index.is_Integer and 0 <= index < value.rows for index in query.indices):
-            raise InputError(f"the indices of {query.label} are numbers from 0 to {value.rows - 1}")
-        return value[query.indices]
+        return _entry(value, query.label, query.indices) if query.indices else value
 
     def _conditional(self, function: Expr, query: queries.Conditional, work: Work) -> Expr:
         chance = self.answer(Probability(query.given), work)
@@ -150,6 +151,12 @@ class Measures:
         if is_undefined(result):
             raise undefined("the mean is not defined")
         return result
+
+
+def _entry(matrix: sympy.MatrixBase, name: str, indices: tuple[Expr, ...]) -> Expr:
+    if not all(index.is_Integer and 0 <= index < matrix.rows for index in indices):
+        raise InputError(f"the indices of {name} are numbers from 0 to {matrix.rows - 1}")
+    return matrix[indices]
 
 
 def _outermost(expr: Basic) -> list[Query]:

@@ -42,7 +42,7 @@ def _queries(solver: Solver, work: Work) -> list[str]:
             [_label(v, x) for x in v.listing()] if v.high is not S.Infinity else [index] for v in chain.variables
         ]
         few = prod(map(len, columns)) <= _LISTED_PHASES
-        queries = [f"p({', '.join(state)})" for state in product(*columns)] if few else []
+        queries = ["R", *([f"p({', '.join(state)})" for state in product(*columns)] if few else [])]
     if first.labels and not named_size:
         return queries
     queries.append(f"E({'L' if named_size else first.name})")

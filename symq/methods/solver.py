@@ -10,13 +10,14 @@ from symq.algebra.cases import Excluded, Reason, Tree, explore, require
 from symq.algebra.region import Region
 from symq.algebra.sampling import typical_point
 from symq.errors import CheckFailed, InputError, NoSteadyState, Unsupported
-from symq.language.queries import Quantity, Query
+from symq.language.queries import Iterate, Quantity, Query
 from symq.methods.choice import check_method, choose
 from symq.methods.evaluation import Evaluation
 from symq.methods.law import Law
 from symq.methods.measures import Measures
 from symq.methods.work import Work
 from symq.models.model import Instance
+from symq.models.namespace import MATRICES
 
 T = TypeVar("T")
 
@@ -34,11 +35,11 @@ class Solver:
         self.evaluate = Evaluation(self._ask)
         self.method_used: str | None = None
 
-    def law(self, work: Work) -> Law:
-        chain = self.instance.chain
+    def law(self, work: Work, method: str | None = None) -> Law:
+        chain, method = self.instance.chain, self.forced or method
         if chain is None:
             raise InputError("this file holds claims but declares no model")
-        law = work.once(("law", self.forced), lambda inner: choose(chain, self.forced, inner))
+        law = work.once(("law", method), lambda inner: choose(chain, method, inner))
         self.method_used = self.method_used or law.method
         return law
 
@@ -49,6 +50,10 @@ class Solver:
             if isinstance(query, Quantity) and query.label == "stable":
                 return S.false
             raise
+        # An infinite birth–death chain is also a QBD, with one phase, if its rates repeat.
+        of_blocks = isinstance(query, Iterate) or (isinstance(query, Quantity) and query.label in (*MATRICES, "decay"))
+        if of_blocks and law.method == "birth-death":
+            law = self.law(work, "matrix-geometric")
         return Measures(law, self.evaluate).answer(query, work)
 
     def explore(

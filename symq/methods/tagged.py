@@ -16,9 +16,10 @@ from sympy import Add, Basic, Dummy, Expr, S
 from symq.algebra.agreement import agree_at, matches_derivative
 from symq.algebra.cases import Reason, require
 from symq.algebra.conditions import holds, resolve
+from symq.algebra.extensions import cancelled
 from symq.algebra.field import Frac
 from symq.algebra.matrices import Matrices
-from symq.algebra.normal import canonical, normalize
+from symq.algebra.normal import normalize
 from symq.algebra.region import Region
 from symq.algebra.residues import taylor_coefficient
 from symq.errors import InputError, LimitReached, Unsupported
@@ -109,7 +110,7 @@ class RationalDelay(Delay):
     def _verified(self, work: Work) -> Expr:
         aside = work.on(work.region)
         try:
-            image = canonical(self._flow(work) / throughput(self.law, aside), work.region.is_positive)
+            image = cancelled(self._flow(work) / throughput(self.law, aside), work.region.is_positive)
         except ZeroDivisionError:
             raise InputError(
                 "fifo = true does not hold: without later arrivals a customer may never leave", key="fifo"

@@ -15,6 +15,7 @@ from symq.algebra.tidy import Abbreviation
 from symq.errors import CheckFailed
 
 T = TypeVar("T")
+S = TypeVar("S", bound="Step")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,15 @@ class Work:
                 f"the step '{step.rule}' failed its check, so no result is given; this is a fault in symq"
             )
         self.entries.append(Entry(step, self.region, tuple(self.names)))
+
+    def step(self, key: Hashable, take: Callable[[Work], S]) -> S:
+        """A step that is taken and recorded once."""
+
+        def recorded(inner: Work) -> S:
+            inner.record(step := take(inner))
+            return step
+
+        return self.once(key, recorded)
 
     def fresh_name(self, *preferred: str) -> str:
         return unused_name(preferred, self.taken | {name.symbol.name for name in self.names})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import sympy
@@ -97,7 +97,6 @@ class Chain:
     conditions: tuple[Basic, ...] = ()
     has_rates: bool = True
     system: LinearSystem | None = None
-    notation: dict[str, str] = field(default_factory=dict)
 
     @property
     def symbols(self) -> tuple[Expr, ...]:

@@ -49,3 +49,10 @@ class Queue(Model):
 
     def __init__(self, kendall: str, **keys: Any) -> None:
         super().__init__({"queue": kendall, **keys})
+
+
+class QBD(Model):
+    """A quasi-birth–death process by its blocks. `boundary_up` and `boundary_down` default to `up` and `down`."""
+
+    def __init__(self, up: Any, local: Any, down: Any, boundary_local: Any, **keys: Any) -> None:
+        super().__init__({"up": up, "local": local, "down": down, "boundary_local": boundary_local, **keys})

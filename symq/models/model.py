@@ -21,8 +21,8 @@ from symq.models.chain import Chain
 from symq.models.claims import Claim, read_claims
 from symq.models.forms import form_of
 from symq.models.kinds import Kind, counted, counts_in
-from symq.models.namespace import MATRICES, Namespace
-from symq.models.reader import Reader, typed
+from symq.models.namespace import BLOCKS, MATRICES, Namespace
+from symq.models.reader import Reader, check_keys, typed
 from symq.models.scope import Scope, plain
 from symq.models.written import Originals, as_written, name_of
 
@@ -54,6 +54,7 @@ class Model:
             self.results: list[str] = [
                 typed(q, str, "results") for q in typed(self.keys.get("results", []), list, "results")
             ]
+            self.block_names = _block_names(self.keys.get("block_names", {}))
             self.claims: tuple[Claim, ...] = read_claims(self.keys.get("claim", []))
             self._survey()
 
@@ -194,6 +195,15 @@ class Model:
             chain = self.form.complete(chain, reader)
         names = Namespace(chain, values, kinds, self._declared, reader.fixed, reader.definitions, self.originals)
         return Instance(chain, names, region, parts)
+
+
+def _block_names(table: object) -> dict[str, str]:
+    """How a report prints the blocks of a QBD."""
+    check_keys(names := typed(table, dict, "block_names"), BLOCKS, "block_names.")
+    for block, name in names.items():
+        if not is_name(typed(name, str, f"block_names.{block}")):
+            raise InputError("expected a name, such as A_0", key=f"block_names.{block}")
+    return {block: name_of(names.get(block, block)) for block in BLOCKS}
 
 
 def _definition(raw: object, vocabulary: Vocabulary, originals: Originals) -> Basic:

@@ -10,7 +10,8 @@ import sympy
 from sympy import Basic, Dummy, Expr, Symbol
 
 from symq.algebra.conditions import BRANCHING
-from symq.algebra.tidy import Abbreviation, substitute
+from symq.algebra.naming import substitute
+from symq.algebra.tidy import Abbreviation
 from symq.errors import InputError, SymqError, Unsupported, suggestion
 from symq.language.functions import QUERIES
 from symq.language.parser import Vocabulary
@@ -37,7 +38,8 @@ SOJOURN, WAIT, BUSY, IDLE = (Dummy(name, real=True) for name in ("W", "Wq", "BP"
 DURATIONS = (SOJOURN, WAIT, BUSY, IDLE)
 RANDOM = {symbol.name: symbol for symbol in (SIZE, WAITING, FOUND, *DURATIONS)}
 RANDOM |= {"L_s": SIZE, "Ls": SIZE, "L_q": WAITING, "L_a": FOUND, "W_s": SOJOURN, "Ws": SOJOURN, "W_q": WAIT}
-MATRICES = ("R", "G")
+BLOCKS = ("up", "local", "down")
+MATRICES = ("R", "G", *BLOCKS)
 QUANTITIES = ("throughput", "stable", "decay", *MATRICES)
 _FREE = "free "
 

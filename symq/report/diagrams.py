@@ -10,8 +10,10 @@ from symq.algebra.pieces import in_range
 from symq.algebra.region import Region
 from symq.methods.birth_death.rates import BirthDeathRates
 from symq.methods.finite import Classes
+from symq.methods.qbd.structure import Blocks, phase_of
 from symq.methods.work import Entry
 from symq.models.chain import State
+from symq.models.states import state_order
 from symq.report.escaping import Tex
 from symq.report.pen import Pen
 from symq.report.width import width
@@ -50,6 +52,8 @@ def diagram(entries: Iterable[Entry], pen: Pen) -> Diagram | None:
         pen.focus(entry.region, ())
         if isinstance(entry.step, BirthDeathRates):
             return _row(entry.step, entry.region, pen)
+        if isinstance(entry.step, Blocks):
+            return _strip(entry.step, pen)
         if isinstance(entry.step, Classes):
             graph = entry.step.graph
             return _graph(
@@ -98,6 +102,28 @@ def _graph(states: list[State], rates: dict[tuple[int, int], Expr], pen: Pen) ->
         places = [(-radius * cos(i * turn), radius * sin(i * turn)) for i in range(len(states))]
     nodes = [Node(round(x, 2), round(y, 2), name) for (x, y), name in zip(places, names, strict=True)]
     return Diagram(nodes, _arrows(labels, nodes))
+
+
+def _strip(blocks: Blocks, pen: Pen) -> Diagram | None:
+    """The first levels of a QBD, with a row for each phase."""
+    axis, order = blocks.axis, state_order(blocks.chain)
+    first = min(state[axis] for state in blocks.rates)
+    last = max(blocks.base + 2, first + 3)
+    states = sorted((state for state in blocks.rates if state[axis] <= last), key=order)
+    rows = list(dict.fromkeys(phase_of(s, axis) for s in sorted(states, key=lambda s: order(blocks.state(first, phase_of(s, axis))))))
+    if last - first > _ROW or len(rows) > 6:
+        return None
+    labels = {
+        (i, states.index(target)): pen.print(pen.plain(rate))
+        for i, state in enumerate(states)
+        for target, rate in blocks.rates[state].items()
+        if target in states
+    }
+    names = [pen.state(state, brackets=False) for state in states]
+    gap = max(2.7, _CENTIMETRES * (max(map(width, labels.values()), default=0) + max(map(width, names))) + 1.4)
+    nodes = [Node(gap * (s[axis] - first), 2.3 * rows.index(phase_of(s, axis)), name) for s, name in zip(states, names, strict=True)]
+    dots = [Node(gap * (last - first + 0.5), 2.3 * rows.index(phase), None) for phase in blocks.phases if phase in rows]
+    return Diagram(nodes + dots, _arrows(labels, nodes))
 
 
 def _arrows(labels: dict[tuple[int, int], Tex], nodes: list[Node]) -> list[Arrow]:

@@ -11,6 +11,7 @@ from symq.models.model import Model, Values
 from symq.models.written import as_written, name_of
 from symq.report.diagrams import diagram
 from symq.report.escaping import Tex
+from symq.report.example import worked_example
 from symq.report.media import Latex
 from symq.report.output import check_target, write_pdf, write_whole
 from symq.report.pen import Pen
@@ -90,7 +91,7 @@ def _article(chapters: list[Chapter]) -> str:
 
 def _body(chapter: Chapter, medium: Latex, several: bool) -> Tex:
     names = (chapter.solution.instance if chapter.solution else chapter.model.build()).names
-    pen = Pen(medium, names)
+    pen = Pen(medium, names, chapter.model.block_names)
     figure = diagram((entry for result in chapter.results for entry in result.answer.entries), pen)
     done = working(chapter.results, pen)
     pen.focus(names.chain.region if names.chain else chapter.model.build().region, ())
@@ -102,6 +103,7 @@ def _body(chapter: Chapter, medium: Latex, several: bool) -> Tex:
         diagram=figure,
         working=done,
         point=point,
+        example=worked_example(chapter.results),
         explanations=explanations,
         section=Tex("subsection" if several else "section"),
         subsection=Tex("subsubsection*" if several else "subsection*"),

@@ -7,8 +7,6 @@ from collections.abc import Sequence
 import sympy
 from sympy import Basic, Expr, S
 
-from symq.algebra.nodes import unused_name
-from symq.algebra.roots import Root
 from symq.language.names import GREEK, stem_and_subscript
 from symq.language.ordering import fraction_parts
 from symq.language.printing import TextPrinter
@@ -113,12 +111,12 @@ class LatexPrinter(TextPrinter):
         if isinstance(expr, sympy.hyper):
             upper, lower = (", ".join(map(self, side)) or "-" for side in (expr.ap, expr.bq))
             return f"{{}}_{len(expr.ap)}F_{len(expr.bq)}" + self.brackets(f"{upper}; {lower}; {self(expr.argument)}")
-        if isinstance(expr, Root):
-            x = sympy.Symbol(unused_name("xyw", (s.name for s in expr.free_symbols)))
-            return rf"\operatorname{{root}}_{{{self.script(expr.rank)}}}" + self.brackets(self(expr.polynomial(x)))
         if isinstance(expr, sympy.Limit):
             return rf"\lim_{{{self(expr.args[1])} \to {self.script(expr.args[2])}}} {self.factor(expr.args[0])}"
         return super().special(expr)
+
+    def root(self, polynomial: str, x: Expr, rank: Expr) -> str:
+        return rf"\operatorname{{root}}_{{{self.script(rank)}}}" + self.brackets(polynomial)
 
     def call(self, name: str, arguments: Sequence[Basic]) -> str:
         first = arguments[0]

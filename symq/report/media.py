@@ -28,6 +28,10 @@ class Latex:
     def is_wide(self, body: str) -> bool:
         return width(body) > LINE
 
+    def is_too_wide(self, body: str) -> bool:
+        """Whether a matrix would have to shrink too far, or was left out for its length."""
+        return width(body) > 1.4 * LINE or "too long" in body
+
     def display(self, body: str) -> Tex:
         body = " ".join(body.split())
         if width(body) < 0.85 * LINE:
@@ -90,6 +94,9 @@ class Terminal(Latex):
 
     def is_wide(self, body: str) -> bool:
         return True
+
+    def is_too_wide(self, body: str) -> bool:
+        return any(len(self._aside[int(i)].partition("\n")[0]) > self.columns for i in re.findall(rf"{_OPEN}(\d+)", body))
 
     def display(self, body: str) -> Tex:
         return Tex(f"\n\n{_DISPLAY}{' '.join(body.split())}\n\n")

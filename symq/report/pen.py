@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -12,15 +12,18 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq.algebra.conditions import simplified
+from symq.algebra.extensions import shortest
 from symq.algebra.forms import size
+from symq.algebra.naming import Formula, substitute
 from symq.algebra.nodes import at, unused_name
+from symq.algebra.normal import factored
 from symq.algebra.pieces import Piece
 from symq.algebra.region import Region
-from symq.algebra.tidy import Abbreviation, Tidier, substitute
+from symq.algebra.tidy import Abbreviation, Tidier
 from symq.language.names import canonical_name
 from symq.language.parser import Statement
 from symq.language.printing import to_text
-from symq.language.queries import Conditional, Mean, StateProbability, Transform
+from symq.language.queries import Conditional, Mean, Quantity, StateProbability, Transform
 from symq.methods.answer import Case
 from symq.models.chain import State, Variable
 from symq.models.namespace import Namespace
@@ -34,11 +37,13 @@ _LONGEST = 700
 
 
 class Pen:
-    def __init__(self, medium: Latex, names: Namespace | None = None) -> None:
+    def __init__(self, medium: Latex, names: Namespace | None = None, block_names: Mapping[str, str] | None = None) -> None:
+        self.block_names = block_names or {}
         self.medium = medium
         self.names = names
         self.chain = names.chain if names else None
         self._said: set[object] = set()
+        self._unexplained: list[tuple[Basic, ...]] = []
         self._letters: dict[Expr, Expr] = {}
         if names and self.chain and self.chain.variables[0].name == "L":
             self._letters[self.chain.symbols[0]] = sympy.Dummy(self.letter("n", "i", "l"), integer=True)
@@ -59,7 +64,9 @@ class Pen:
         self.region = region
         own = self.names.abbreviations if self.names else ()
         simple = [abbreviation for abbreviation in own if abbreviation.meaning.is_rational_function()]
-        self._tidier, self._own, self._bare = Tidier(region, [*coined, *own]), Tidier(region, simple), Tidier(region)
+        taken = self.names.own if self.names else frozenset()
+        self._tidier, self._own = Tidier(region, [*coined, *own], taken), Tidier(region, simple, taken)
+        self._bare = Tidier(region, (), taken)
 
     def letter(self, *preferred: str) -> str:
         """A letter that the model does not use."""
@@ -84,7 +91,7 @@ class Pen:
         return self._math(expr, (lambda e: printer.brackets(printer(e))) if loose else printer)
 
     def _math(self, expr: Basic, printer: Callable[[Basic], str]) -> Tex:
-        if isinstance(expr, Expr) and not expr.is_Matrix and size(expr) > _LONGEST:
+        if isinstance(expr, Expr) and size(expr) > _LONGEST:
             return Tex(self.render("too_long.tex", marks=size(expr)).strip())
         return self.medium.math(printer(self._in_notation(expr)))
 
@@ -114,6 +121,16 @@ class Pen:
 
     def label(self, variable: Variable, value: int) -> Expr:
         return sympy.Symbol(variable.label(value)) if variable.labels else S(value)
+
+    def block(self, name: str) -> Tex:
+        """A block of a QBD, by the name that the model gives it."""
+        shown = self.block_names.get(name, name)
+        return self.print(Quantity(sympy.Symbol(name)) if shown == name else sympy.Symbol(shown))
+
+    def numbers(self, matrix: Any) -> Tex:
+        """An mpmath matrix to four decimals."""
+        rows = [[sympy.Symbol(f"{float(x):.4f}" if abs(x) > 1e-15 else "0") for x in row] for row in matrix.tolist()]
+        return self.print(sympy.ImmutableMatrix(rows))
 
     def short(self, subject: Basic) -> Basic:
         """The mean of a long function as E(f), where the template says what f is."""
@@ -188,11 +205,16 @@ class Pen:
 
     def tidy(self, expr: Basic) -> Basic:
         """With the model's abbreviations."""
-        return self._own.expression(S(expr))
+        return self._noted(self._own.formula(S(expr)))
 
     def plain(self, expr: Basic) -> Basic:
         """In the parameters alone, as a rate should be."""
-        return self._bare.expression(S(expr))
+        return self._noted(self._bare.formula(S(expr)))
+
+    def _noted(self, formula: Formula) -> Basic:
+        """The next display explains the names that are new."""
+        self._unexplained += [(name, meaning, S.true) for name, meaning in formula.where if self.first("name", name, meaning)]
+        return formula.expr
 
     def first(self, *key: object) -> bool:
         """True only the first time that it is asked with this key."""
@@ -202,11 +224,28 @@ class Pen:
 
     def display(self, caller: Callable[[], str]) -> Tex:
         """For `<% call display() %>…<% endcall %>`."""
-        return self.medium.display(caller())
+        shown = self.medium.display(caller())
+        where, self._unexplained = self._unexplained, []
+        return Tex(shown + self.render("where.tex", where=where)) if where else shown
 
-    def conclude(self, subject: Basic | str, value: Basic, caller: Callable[[], str] | None = None) -> Tex:
-        """subject = [the caller's working =] value, tidied, with any new name explained."""
-        return self.cases(subject, [Case(S.true, self._tidier.formula(value))], caller() if caller else "")
+    def conclude(
+        self, subject: Basic | str, value: Basic, as_rates: bool = False, caller: Callable[[], str] | None = None
+    ) -> Tex:
+        """subject = [the caller's working =] value, tidied, with any new name explained. A text subject is LaTeX."""
+        tidier = self._bare if as_rates else self._tidier
+        formula = tidier.formula(value if value.is_Matrix or value.is_infinite else shortest(value, self.region.is_positive))
+        return self.cases(subject, [Case(S.true, formula)], caller() if caller else "")
+
+    def probability(self, state: State) -> Basic:
+        return StateProbability(*state)
+
+    def product(self, polynomial: Expr) -> Expr:
+        """In its irreducible factors."""
+        constant, factors = factored(polynomial)
+        return sympy.Mul(constant, *(self.plain(part) ** power for part, power in factors), evaluate=len(factors) > 1)
+
+    def polynomial(self, coefficients: Sequence[Expr], x: Expr) -> Expr:
+        return sympy.Add(*(self.plain(c) * x**i for i, c in enumerate(coefficients)))
 
     def explain(self, meaning: Expr) -> Basic:
         """The coined name for `meaning`, which the template is about to define itself; else the meaning."""
@@ -220,7 +259,7 @@ class Pen:
         """A result with its branches, unless it has just been shown."""
         name = subject if isinstance(subject, str) else to_text(self._in_notation(subject))
         fresh = [case for case in cases if self.first("shown", name, to_text(case.formula.expr))]
-        if not fresh and len(cases) == 1 and not working:
+        if not fresh and len(cases) == 1 and not working and not isinstance(subject, str):
             return Tex("")
         where = [entry for entry in explanations(cases) if self.first("name", *entry[:2])]
         return self.formula(subject, cases, where, working)
@@ -229,6 +268,9 @@ class Pen:
         self, subject: Basic | str, cases: list[Case], where: Sequence[tuple[Basic, ...]] = (), working: str = ""
     ) -> Tex:
         left = Tex(subject) if isinstance(subject, str) else self.print(subject)
+        if len(cases) == 1 and (matrix := cases[0].formula.expr).is_Matrix and self.medium.is_too_wide(self.print(matrix)):
+            entries = [(i, j, matrix[i, j]) for i in range(matrix.rows) for j in range(matrix.cols) if matrix[i, j] != 0]
+            return self.render("entries.tex", left=left, working=Tex(working.strip()), entries=entries, matrix=matrix, where=where)
         rows = [(self.print(case.formula.expr), case.condition) for case in cases]
         apart = any(
             self.medium.is_wide(f"{left} = {value} \\qquad {self.print(condition)}") for value, condition in rows

@@ -64,6 +64,14 @@ def number_text(number: Any) -> str:
     return f"{to_unicode(exact)} ≈ {number.digits()}" if exact is not None and exact.q < 10**6 else number.digits()
 
 
+def _fitting(expr: Basic) -> str:
+    """A matrix as a grid, or where that is too wide as one entry a line."""
+    text = _grid(expr)
+    if not expr.is_Matrix or len(text.partition("\n")[0]) < 110:
+        return text
+    return "\n".join(f"[{i}, {j}]: {_grid(expr[i, j])}" for i in range(expr.rows) for j in range(expr.cols))
+
+
 def plain_text_of(result: Result, explained: set[str] | None = None) -> str:
     """The formula, its branches and its value. Names in `explained` are not explained again; new ones are added."""
     answer, label, lines = result.answer, result.query.strip(), []
@@ -74,7 +82,7 @@ def plain_text_of(result: Result, explained: set[str] | None = None) -> str:
             f"{label}: {to_unicode(condition)}" if condition.is_Atom else f"{label} if {to_unicode(condition)}"
         )
     else:
-        formulas = [_grid(case.formula.expr) for case in answer.cases]
+        formulas = [_fitting(case.formula.expr) for case in answer.cases]
         column = min(60, max(map(len, formulas)))
         for i, (formula, case) in enumerate(zip(formulas, answer.cases, strict=True)):
             guard = (

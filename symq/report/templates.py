@@ -6,6 +6,8 @@ from typing import Any
 
 import jinja2
 
+from symq.algebra.roots import Root
+
 
 def shipped(folder: str) -> Path:
     """`templates` or `derivations`: inside the installed package, or at the top of a checkout."""
@@ -22,7 +24,7 @@ def _printed(context: jinja2.runtime.Context, value: Any) -> Any:
 @cache
 def environment() -> jinja2.Environment:
     """Every `<< value >>` goes through the `pen` of the context, which escapes text and prints expressions."""
-    return jinja2.Environment(
+    jinja = jinja2.Environment(
         loader=jinja2.FileSystemLoader(shipped("templates")),
         block_start_string="<%",
         block_end_string="%>",
@@ -36,3 +38,5 @@ def environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         finalize=_printed,
     )
+    jinja.tests["root"] = lambda expr: isinstance(expr, Root)
+    return jinja

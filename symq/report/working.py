@@ -54,7 +54,7 @@ def _for_result(result: Result, pen: Pen) -> Tex:
 
 
 def _in(medium: Latex, results: Sequence[Result]) -> str:
-    done = working(results, pen := Pen(medium, results[0].solution.instance.names))
+    done = working(results, pen := Pen(medium, results[0].solution.instance.names, results[0].solution.model.block_names))
     parts = [done.foundation, *(text for _, text in done.by_result)]
     if len(results) == 1 and not parts[-1].strip() and not results[0].answer.is_condition:
         parts.append(pen.cases(results[0].written, results[0].answer.cases))

@@ -65,7 +65,7 @@ class BirthDeath(Law):
         work.record(RatioTest(n, ratio, ratio_limit(ratio, n, work.region)[0], condition, of_return))
         return condition
 
-    def instability(self) -> str:
+    def instability(self, work: Work) -> str:
         last = self.rates.above or self.rates.cuts[-1]
         up, down = (
             to_unicode(canonical(rate))

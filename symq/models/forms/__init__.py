@@ -6,7 +6,7 @@ from typing import Any
 
 from symq.errors import InputError
 from symq.models.chain import Chain
-from symq.models.forms import balance, matrix, queue, transitions
+from symq.models.forms import balance, blocks, matrix, queue, transitions
 from symq.models.reader import Reader, check_keys
 
 
@@ -19,7 +19,7 @@ class Form:
     complete: Callable[[Chain, Reader], Chain] = lambda chain, _: chain
 
 
-COMMON_KEYS = ("title", "description", "define", "parameters", "assume", "results", "claim")
+COMMON_KEYS = ("title", "description", "define", "parameters", "assume", "results", "block_names", "claim")
 _CHAIN_KEYS = ("start", "fifo")
 FORMS = {
     "transitions": Form(("state", "time", *_CHAIN_KEYS), transitions.read),
@@ -27,6 +27,9 @@ FORMS = {
     "balance": Form(("state", "time", *_CHAIN_KEYS), balance.read, balance.complete),
     "generator": Form(("states", *_CHAIN_KEYS), matrix.read, matrix.check_rows),
     "transition_matrix": Form(("states", *_CHAIN_KEYS), matrix.read, matrix.check_rows),
+    "up": Form(
+        ("local", "down", "boundary_local", "boundary_up", "boundary_down", "time", *_CHAIN_KEYS), blocks.read, blocks.check_rows
+    ),
     "queue": Form(("arrival", "service", "start"), queue.read),
 }
 

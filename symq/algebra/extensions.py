@@ -1,0 +1,110 @@
+"""Arithmetic with algebraic generators: radicals and named roots."""
+
+from collections.abc import Iterator
+
+import sympy
+from sympy import Dummy, Expr, Mul, Rational
+
+from symq.algebra.field import Field, Frac, coefficients, degree, factor
+from symq.algebra.normal import Positivity, normalize
+from symq.algebra.roots import Root
+
+_REWRITTEN = 1500
+"""Terms up to which other forms of an algebraic value are tried."""
+
+
+def _remainders(value: Frac, field: Field, position: int) -> Iterator[tuple[Frac, Frac]]:
+    """Euclid's algorithm on the relation and a polynomial `value`: pairs (r, t) with r = t·value, r falling in degree."""
+    x = Frac(field.ring.gen(position))
+    previous, current = (Frac(field.relations[position]), field.zero), (value, field.one)
+    while current[0]:
+        lead = Frac(coefficients(current[0].num, position)[-1], current[0].den)
+        current = current[0] / lead, current[1] / lead
+        yield current
+        order, (r, t) = degree(current[0].num, position), previous
+        while order and (excess := degree(r.num, position) - order) >= 0:
+            step = Frac(coefficients(r.num, position)[-1], r.den) * x**excess
+            r, t = r - step * current[0], t - step * current[1]
+        previous, current = current, (r if order else field.zero, t)
+
+
+def rationalized(value: Frac, field: Field) -> Frac:
+    """The same value with no algebraic generator below the line. In a simple extension this form is unique."""
+    value = field.reduce(value)
+    for position in sorted(field.relations, reverse=True):
+        if degree(value.den, position) > 0:
+            *_, (last, inverse) = _remainders(Frac(value.den), field, position)
+            if not last.involves(position):
+                value = field.reduce(Frac(value.num) * inverse / last)
+    return value
+
+
+def is_simple(field: Field, value: Frac | None = None) -> bool:
+    """Whether rationalizing is cheap: one named root, or a few square roots."""
+    used = [i for i in field.relations if value is None or value.involves(i)]
+    return len(used) <= 1 or (len(used) <= 3 and all(degree(field.relations[i], i) == 2 for i in used))
+
+
+def shortest(expr: Expr, positive: Positivity) -> Expr:
+    """The shortest quotient that equals `expr` modulo the equations of its roots; free of them if they cancel."""
+    if not (_algebraic_atoms(expr) or expr.has(Root)) or expr.has(sympy.Sum) or any(not p.exp.is_Rational for p in expr.atoms(sympy.Pow)):
+        return expr
+    field, (value,) = normalize([expr], positive)
+    if len(value) > _REWRITTEN or not is_simple(field, value) or expr.has(sympy.exp):
+        return expr
+    return field.expr(shortest_fraction(value, field))
+
+
+def shortest_fraction(value: Frac, field: Field) -> Frac:
+    if not value or not is_simple(field, value):
+        return value
+    candidates = [plain := rationalized(value, field), value]
+    used = [i for i in field.relations if plain.involves(i)]
+    if len(used) == 1:
+        candidates += [r / t for r, t in _remainders(plain, field, used[0])]
+    return plain if not used else min(candidates, key=_length)
+
+
+def _length(value: Frac) -> float:
+    """Its length when factored. A factor below the line that has both signs may vanish, so it counts for more."""
+    (top, bottom), factors = factor(value)
+    marks = [(len(str(part)) + 2) * (2 if power < 0 and min(part.coeffs()) < 0 else 1) for part, power in factors]
+    return sum(marks) + len(str(top * bottom))
+
+
+def _algebraic_atoms(expr: Expr) -> list[Expr]:
+    radicals = [p for p in expr.atoms(sympy.Pow) if p.exp.is_Rational and p.exp.q == 2]
+    return [*(root for root in expr.atoms(Root) if root.rank.is_Integer), *radicals]
+
+
+class Hidden:
+    """Stands free symbols in for roots and radicals, so that a product of factors in them can be factored again."""
+
+    def __init__(self) -> None:
+        self.meanings: dict[Expr, Expr] = {}
+        self._symbols: dict[Expr, Expr] = {}
+
+    def hide(self, expr: Expr) -> Expr:
+        changes = {}
+        for atom in _algebraic_atoms(expr):
+            root, power = (sympy.sqrt(atom.base), atom.exp.p) if atom.is_Pow else (atom, 1)
+            if root not in self._symbols:
+                self._symbols[root] = symbol = Dummy("root")
+                self.meanings[symbol] = root
+            changes[atom] = self._symbols[root] ** power
+        return expr.xreplace(changes)
+
+    def show(self, expr: Expr) -> Expr:
+        return expr.xreplace(self.meanings)
+
+
+def cancelled(expr: Expr, positive: Positivity) -> Expr:
+    """One fraction whose denominator is left in factors, without use of the equations of its roots."""
+    hidden = Hidden()
+    field, (value,) = normalize([hidden.hide(expr)], positive)
+    return hidden.show(in_factors(value, field))
+
+
+def in_factors(value: Frac, field: Field) -> Expr:
+    (top, bottom), below = factor(Frac(field.one.num, value.den))
+    return Mul(Rational(top, bottom), field.polynomial(value.num), *(field.polynomial(f) ** m for f, m in below))

@@ -1,0 +1,100 @@
+"""The decaying solutions of the repeating balance equations, one group for each factor of the determinant.
+
+Let g be a factor whose roots are all inside the disc, to its full power. A row y(x) of polynomials with
+y(x)·(up + x·local + x²·down) ≡ 0 (mod g) gives the solution p(i) = Σ Res x^i·y(x)/g(x), which is the leading
+coefficient of x^i·y(x) mod g. For a simple root that is an eigenvector times the root's power. Conjugate roots stay
+together, so the arithmetic needs no complex numbers, and repeated roots need no special case.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from sympy import Expr, ImmutableMatrix
+
+from symq.algebra.field import Frac, coefficients, remainder
+from symq.algebra.matrices import Rows, transpose
+from symq.algebra.region import Region
+from symq.methods.qbd.ring import Ring, X
+from symq.methods.qbd.spectrum import Factor, Spectrum
+from symq.methods.work import Step
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A basis `vectors` of the rows y(x) for the monic `modulus` g."""
+
+    factor: Factor
+    modulus: Frac
+    vectors: Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Modes(Step):
+    foundation = True
+    ring: Ring
+    modes: list[Mode]
+    variable: Expr = X
+
+    def level(self, offset: int) -> Rows:
+        """Each basis solution at one level."""
+        rows = []
+        for mode in self.modes:
+            for vector in mode.vectors:
+                moved = [residue(entry * self.ring.x**offset, mode.modulus, self.ring) for entry in vector]
+                rows.append([terms[-1] for terms in moved])
+        return rows
+
+    @cached_property
+    def first(self) -> Rows:
+        return self.level(0)
+
+    @cached_property
+    def second(self) -> Rows:
+        return self.level(1)
+
+    def sums(self, order: int) -> Rows:
+        """Σ C(i, order)·p(i) for each basis solution: a Taylor coefficient at z = 1 of y(1/z)/(z·g(1/z))."""
+        ring, rows = self.ring, []
+        for mode in self.modes:
+            for vector in mode.vectors:
+                series = [(entry / mode.modulus).substitute(ring.position, 1 / ring.x) / ring.x for entry in vector]
+                for step in range(1, order + 1):
+                    series = [entry.derivative(ring.position) / step for entry in series]
+                rows.append([ring.normal(entry.substitute(ring.position, ring.field.one)) for entry in series])
+        return rows
+
+    def shown(self, mode: Mode) -> tuple[Expr, ImmutableMatrix]:
+        """The modulus, and the basis; for simple roots one row, of which the others are multiples."""
+        rows = sorted(mode.vectors, key=lambda row: sum(map(len, row)))
+        return self.ring.field.expr(mode.modulus), self.ring.expr(rows[:1] if mode.factor.power == 1 else rows)
+
+    def check(self, region: Region) -> bool:
+        """There is one solution for each phase, and each satisfies the repeating equations."""
+        ring = self.ring
+        terms = zip((self.first, self.second, self.level(2)), (ring.up, ring.local, ring.down), strict=True)
+        return len(self.first) == ring.size and ring.vanishes(ring.add(*(ring.multiply(*pair) for pair in terms)))
+
+
+def residue(polynomial: Frac, modulus: Frac, ring: Ring) -> list[Frac]:
+    """The coefficients of a polynomial in x modulo another, from the constant up."""
+    rest = remainder(polynomial.num, modulus.num, ring.position) / Frac(polynomial.den)
+    terms = [ring.normal(Frac(c, rest.den)) for c in coefficients(rest.num, ring.position)]
+    return terms + [ring.field.zero] * (ring.order(modulus) - len(terms))
+
+
+def modes(spectrum: Spectrum, region: Region) -> Modes:
+    ring = Ring(spectrum.blocks, region, [part.inner**part.power for part in spectrum.inner])
+    quadratic, found = ring.quadratic(ring.x), []
+    for part, modulus in zip(spectrum.inner, ring.extra, strict=True):
+        order = ring.order(modulus)
+        images = [
+            [c for entry in row for c in residue(entry * ring.x**power, modulus, ring)]
+            for row in quadratic
+            for power in range(order)
+        ]
+        vectors = [
+            [ring.field.total(c * ring.x**i for i, c in enumerate(flat[j : j + order])) for j in range(0, len(flat), order)]
+            for flat in ring.null_space(transpose(images))
+        ]
+        found.append(Mode(part, modulus, vectors))
+    return Modes(ring, found)
