@@ -21,6 +21,9 @@ LEVELS = 200
 POLYNOMIAL = 4000
 """Terms of one entry of a QBD's matrices."""
 
+ALGEBRAIC_DEGREE = 40
+"""Degree of the number field that the roots of a QBD with numerical rates need."""
+
 CASES = 600
 """Branches of one formula."""
 

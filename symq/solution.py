@@ -207,6 +207,8 @@ class Result:
         if twice := self.at.keys() & {*solution.values, *self.given}:
             raise InputError("this name is given a value twice", key=min(twice))
         own = {name: value for name, value in self.at.items() if solution.model.owns(name) or name in names.kinds}
+        if any(names.values.get(name, Symbol(name)).is_number for name in own):
+            return None  # it overrides a value that the file sets
         there = solution.model.build({**solution.values, **own}).names
         point = {
             value: there.values[name] for name, value in names.values.items() if value.is_Symbol and value.name == name

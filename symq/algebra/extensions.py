@@ -1,16 +1,19 @@
 """Arithmetic with algebraic generators: radicals and named roots."""
 
+from collections import deque
 from collections.abc import Iterator
 
 import sympy
+from flint import fmpq_poly
 from sympy import Dummy, Expr, Mul, Rational
 
-from symq.algebra.field import Field, Frac, coefficients, degree, factor
+from symq.algebra.field import Field, Frac, Polynomial, coefficients, degree, factor
 from symq.algebra.normal import Positivity, normalize
 from symq.algebra.roots import Root
 
 _REWRITTEN = 1500
 """Terms up to which other forms of an algebraic value are tried."""
+_REWRITTEN_DEGREE = 8
 
 
 def _remainders(value: Frac, field: Field, position: int) -> Iterator[tuple[Frac, Frac]]:
@@ -33,10 +36,24 @@ def rationalized(value: Frac, field: Field) -> Frac:
     value = field.reduce(value)
     for position in sorted(field.relations, reverse=True):
         if degree(value.den, position) > 0:
-            *_, (last, inverse) = _remainders(Frac(value.den), field, position)
+            last, inverse = _inverse(value.den, field, position)
             if not last.involves(position):
                 value = field.reduce(Frac(value.num) * inverse / last)
     return value
+
+
+def _inverse(polynomial: Polynomial, field: Field, position: int) -> tuple[Frac, Frac]:
+    """The last pair of `_remainders`. With no other generator involved, flint finds it much faster."""
+    sides = [coefficients(side, position) for side in (polynomial, field.relations[position])]
+    if not all(c.is_constant() for side in sides for c in side):
+        return deque(_remainders(Frac(polynomial), field, position), maxlen=1)[0]
+    first, second = (fmpq_poly([c.leading_coefficient() for c in side]) for side in sides)
+    x = field.ring.gen(position)
+    last, inverse = (
+        Frac(sum((c * x**i for i, c in enumerate(part.numer().coeffs())), x * 0), field.ring.constant(part.denom()))
+        for part in first.xgcd(second)[:2]
+    )
+    return last, inverse
 
 
 def is_simple(field: Field, value: Frac | None = None) -> bool:
@@ -60,9 +77,9 @@ def shortest_fraction(value: Frac, field: Field) -> Frac:
         return value
     candidates = [plain := rationalized(value, field), value]
     used = [i for i in field.relations if plain.involves(i)]
-    if len(used) == 1:
+    if len(used) == 1 and degree(field.relations[used[0]], used[0]) <= _REWRITTEN_DEGREE:
         candidates += [r / t for r, t in _remainders(plain, field, used[0])]
-    return plain if not used else min(candidates, key=_length)
+    return min(candidates, key=_length) if used and len(candidates) > 2 or len(used) > 1 else plain
 
 
 def _length(value: Frac) -> float:

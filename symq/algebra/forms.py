@@ -48,7 +48,7 @@ class Writer:
         if expr not in self._written:
             field, (value,) = normalize([expr], self.positive)
             forms = [_Forms(self, field).best(value), *self._by_modes(expr)]
-            self._written[expr] = forms[0] if size(forms[0]) < 0.8 * size(forms[-1]) else forms[-1]
+            self._written[expr] = forms[0] if size(forms[0]) < 0.65 * size(forms[-1]) else forms[-1]
         return self._written[expr]
 
     def _by_modes(self, expr: Expr) -> list[Expr]:
@@ -58,9 +58,13 @@ class Writer:
             return []
         terms = []
         for term, (mode,) in zip(expr.args, modes, strict=True):
-            written = exp(self.write(mode.args[0])) if isinstance(mode, exp) else self.write(mode.base) ** mode.exp
+            written = self.exponential(mode.args[0]) if isinstance(mode, exp) else self.write(mode.base) ** mode.exp
             terms.append(self.write(Mul(*(f for f in Mul.make_args(term) if f is not mode))) * written)
         return [Add(*terms)]
+
+    def exponential(self, exponent: Expr) -> Expr:
+        """A decaying exponential shows its minus sign."""
+        return exp(self.write(exponent) if self.looks_positive(exponent) else _negated(self.write(-exponent)))
 
     def generator(self, generator: Expr) -> Expr:
         """A generator with its arguments written in turn."""
@@ -142,7 +146,7 @@ class _Forms:
             factors.append((self.polynomial(part, nested=nested), power))
         if top * bottom < 0 and whole:
             top = self._move_sign_inside(factors, top)
-        return regroup(Rational(top, bottom), factors, self.writer.write, self.writer.positive)
+        return regroup(Rational(top, bottom), factors, self.writer)
 
     def _move_sign_inside(self, factors: list[tuple[Expr, int]], top: int) -> int:
         """A formula that can be positive somewhere should not start with a minus."""
@@ -194,7 +198,7 @@ class _Forms:
         factors = [(g, int(e)) for g, e in zip(self.generators, exponents, strict=False) if e]
         if all(g.is_Symbol for g, _ in factors):
             return Mul(coefficient, *(g**e for g, e in factors))
-        return regroup(Rational(coefficient), factors, self.writer.write, self.writer.positive)
+        return regroup(Rational(coefficient), factors, self.writer)
 
     def collected(self, value: Frac) -> Iterator[Expr]:
         """Sums with one term for each product of exponentials, sums and named pieces, or for each power of one."""

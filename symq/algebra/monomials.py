@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from itertools import combinations
+from typing import Protocol
 
 from sympy import Add, Expr, Mul, Pow, Rational, RisingFactorial, S, binomial, default_sort_key, exp, factorial
 
@@ -16,20 +17,26 @@ def keep_apart(constant: Rational, rest: Expr) -> Expr:
     return Mul(constant, rest, evaluate=False) if rest.is_Add and constant != 1 else constant * rest
 
 
-def regroup(
-    constant: Rational, factors: Iterable[tuple[Expr, int]], inner: Callable[[Expr], Expr], positive: Positivity
-) -> Expr:
-    """The product, with `inner` applied to its exponents and to bases that it forms."""
+class Style(Protocol):
+    positive: Positivity
+
+    def write(self, expr: Expr) -> Expr: ...
+
+    def exponential(self, exponent: Expr) -> Expr: ...
+
+
+def regroup(constant: Rational, factors: Iterable[tuple[Expr, int]], style: Style) -> Expr:
+    """The product, with its exponents written in `style`."""
     powers: Powers = defaultdict(lambda: S.Zero)
     for part, multiple in factors:
         base, exponent = (part.base, part.exp) if part.is_Pow else part.as_base_exp()
         powers[base] += exponent * multiple
     growth = powers.pop(S.Exp1, S.Zero)
-    _absorb_into_factorials(powers, positive)
+    _absorb_into_factorials(powers, style.positive)
     _pair_factorials(powers)
-    parts = _group_bases(powers, inner)
+    parts = _group_bases(powers, style.write)
     if growth != 0:
-        parts.append(exp(inner(growth)))
+        parts.append(style.exponential(growth))
     coefficient, rest = Mul(*parts).as_coeff_Mul()
     return keep_apart(constant * coefficient, rest)
 

@@ -144,7 +144,7 @@ class Tidier:
                 )
             else:
                 fewer = len(written.free_symbols) - len(best.free_symbols)
-                better = size(written) <= size(best) + (4 if fewer < 0 else 3 if fewer == 0 and size(best) < 16 else -3)
+                better = size(written) <= size(best) + (4 if fewer < 0 else -3 if fewer > 0 else 3 if size(best) < 16 else 0)
             if better and abbreviation.symbol in written.free_symbols:
                 best, expr = written, option
         return best
@@ -194,7 +194,7 @@ class Tidier:
         options = [fact.expr, *(option for a in own for option in self._rewritings(fact.expr, a))]
         relations = [self._relation(Fact(option, fact.signs)) for option in options]
         return min(
-            relations, key=lambda r: size(r) + len(r.free_symbols) - 2 * bool(r.free_symbols & self.meanings.keys())
+            relations, key=lambda r: size(r) + len(r.free_symbols) - 4 * (bool(r.args) and r.args[0] in self.meanings)
         )
 
     def _relation(self, fact: Fact) -> Basic:

@@ -57,6 +57,7 @@ class Model:
             self.block_names = _block_names(self.keys.get("block_names", {}))
             self.claims: tuple[Claim, ...] = read_claims(self.keys.get("claim", []))
             self._survey()
+            self._defaults = {name_of(name): value for name, value in typed(self.keys.get("set", {}), dict, "set").items()}
 
     def __repr__(self) -> str:
         return f"<symq model {self.name}>"
@@ -137,7 +138,7 @@ class Model:
 
     def build(self, values: Values | None = None) -> Instance:
         with located(file=self.file):
-            bound = self.bindings(values or {})
+            bound = self.bindings({**self._defaults, **{name_of(name): value for name, value in (values or {}).items()}})
             key = frozenset(bound.items())
             if key not in self._instances:
                 if len(self._instances) > 64:
@@ -156,7 +157,7 @@ class Model:
                 given[name] = as_value(as_written(raw, originals=self.originals))
         bound = {name: value for name, value in given.items() if name in self.kinds}
         for name in given.keys() - bound.keys():
-            scope = self.build(bound).names.scope(lambda other: Kind.POSITIVE.symbol(other))
+            scope = self._build(bound).names.scope(lambda other: Kind.POSITIVE.symbol(other))
             equation = scope.resolve(Symbol(name) - given[name])
             if equation != 0:
                 solutions = [pair for pair in linear_solutions(equation, Region()) if pair[0].name in self.kinds]

@@ -118,7 +118,7 @@ class LinkJudge:
     def _is_about_steady_state(self) -> bool:
         """A plain identity in a model's file is one too, provided that the model can be stable."""
         whole = sympy.Tuple(self.link.left, self.link.right, self.link.when)
-        if self.solver.instance.chain is None or whole.has(STABLE, Quantity(sympy.Symbol("decay"))):
+        if self.solver.instance.chain is None or whole.has(STABLE):
             return False
         if whole.has(Query):
             return True

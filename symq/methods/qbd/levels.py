@@ -215,7 +215,7 @@ class _Tally:
     def _require_convergence(self, ratio: Expr) -> None:
         within = sympy.And(ratio >= -1, ratio <= 1)
         if ratio.free_symbols and not any(ratio.has(s) for s in self.levels.ring.field.generators):
-            require(within, self.region, Reason.UNSOLVED, Unsupported("beyond the unit interval, give z a value"))
+            require(within, self.region, Reason.UNDEFINED, InputError("the series need not converge for |z| > 1"))
         elif not decide(within, self.region):
             radius = decay(self.levels.eigenvalues(), self.region)
             diverges = InputError("the series over the levels does not converge")

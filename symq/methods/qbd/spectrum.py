@@ -6,6 +6,7 @@ arithmetic, and then holds on any connected region of stable parameters.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from flint import acb
 from sympy import Add, Expr, Mul, S, sqrt
@@ -17,7 +18,8 @@ from symq.algebra.normal import canonical
 from symq.algebra.numeric import Evaluator, Imprecise, Number, refine
 from symq.algebra.region import Region
 from symq.algebra.roots import Root, ranked_roots
-from symq.errors import CheckFailed, Unsupported
+from symq.algebra.subsets import leading_factor
+from symq.errors import CheckFailed, LimitReached, Unsupported
 from symq.methods.qbd.ring import Ring, X
 from symq.methods.qbd.structure import Blocks
 from symq.methods.work import Step
@@ -47,9 +49,17 @@ class Factor:
     def root(self, rank: int) -> Expr:
         return self.radicals[rank - 1] if self.radicals else Root(rank, *self.coefficients)
 
-    @property
+    @cached_property
     def inner(self) -> Expr:
         """The monic polynomial whose roots are those inside, written in as few roots as possible."""
+        if 1 < self.inside < self.degree - 1:
+            if all(c.is_Integer for c in self.coefficients):
+                return leading_factor([int(c) for c in self.coefficients], self.inside, X)
+            if self.degree > 4 or len(self.polynomial.free_symbols) > 3:
+                raise LimitReached(
+                    f"the formula needs {self.inside} of the roots of a polynomial of degree {self.degree} at once, "
+                    "which in symbols is too large; give the parameters values with --set"
+                )
         if 2 * self.inside <= self.degree:
             return Mul(*(X - self.root(rank) for rank in range(1, self.inside + 1)))
         terms = list(self.coefficients)

@@ -19,7 +19,7 @@ class Form:
     complete: Callable[[Chain, Reader], Chain] = lambda chain, _: chain
 
 
-COMMON_KEYS = ("title", "description", "define", "parameters", "assume", "results", "block_names", "claim")
+COMMON_KEYS = ("title", "description", "define", "parameters", "assume", "set", "results", "block_names", "claim")
 _CHAIN_KEYS = ("start", "fifo")
 FORMS = {
     "transitions": Form(("state", "time", *_CHAIN_KEYS), transitions.read),
