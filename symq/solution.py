@@ -59,11 +59,7 @@ class Solution:
     def symbols(self) -> dict[str, Symbol]:
         """The SymPy symbol of each parameter that has no value."""
         names = self.instance.names
-        return {
-            name: names.in_own_symbols(value)
-            for name, value in names.values.items()
-            if value == names.kinds[name].symbol(name)
-        }
+        return {name: names.in_own_symbols(value) for name, value in names.values.items() if name not in names.bound}
 
     def __getitem__(self, query: str | Basic) -> Basic:
         return self.result(query).expr
@@ -73,6 +69,13 @@ class Solution:
         label = query if isinstance(query, str) else to_text(query)
         with located(file=self.model.file):
             self.model.build({**self.values, **{n: v for n, v in (at or {}).items() if self.model.owns(name_of(n))}})
+        point = {name_of(name): value for name, value in (at or {}).items()}
+        if overriding := point.keys() & self.instance.names.bound.keys() - self.values.keys():
+            # The file's own `set` gives way, and there is no symbol left in for these.
+            again = Solution(
+                self.model, self.values | {name: point.pop(name) for name in overriding}, self.solver.forced
+            )
+            return again.result(query, set=set, at=point)
         with located(file=self.model.file, key=label):
             written = as_written(query, self.instance.names.vocabulary, self.model.originals)
             given = {name_of(name): as_value(as_written(value)) for name, value in (set or {}).items()}
@@ -84,9 +87,7 @@ class Solution:
                     if not at:
                         raise
                     return replace(self.at_values(query, given, at), no_formula=error.cause)
-            result = Result(
-                self, label, written, given, self._answers[key], {name_of(n): v for n, v in (at or {}).items()}
-            )
+            result = Result(self, label, written, given, self._answers[key], point)
             result.number  # noqa: B018 (bad values should fail here, not on a later look)
             return result
 
@@ -108,10 +109,15 @@ class Solution:
     def derivation(self, query: str | Basic) -> Derivation:
         return self.result(query).derivation
 
-    def usual_queries(self) -> list[str]:
-        """The stability condition, the distribution and the means that this model has."""
-        with located(file=self.model.file):
-            return usual_queries(self.solver)
+    def usual_queries(self, at: Values | None = None) -> list[str]:
+        """The stability condition, the distribution and the means that this model has, if need be at given values."""
+        try:
+            with located(file=self.model.file):
+                return usual_queries(self.solver)
+        except Unsupported:
+            if not (own := {name: value for name, value in (at or {}).items() if self.model.owns(name_of(name))}):
+                raise
+            return Solution(self.model, {**self.values, **own}, self.solver.forced).usual_queries()
 
     def free_names(self, query: str | Basic) -> set[str]:
         with located(file=self.model.file, key=str(query)):
@@ -207,8 +213,6 @@ class Result:
         if twice := self.at.keys() & {*solution.values, *self.given}:
             raise InputError("this name is given a value twice", key=min(twice))
         own = {name: value for name, value in self.at.items() if solution.model.owns(name) or name in names.kinds}
-        if any(names.values.get(name, Symbol(name)).is_number for name in own):
-            return None  # it overrides a value that the file sets
         there = solution.model.build({**solution.values, **own}).names
         point = {
             value: there.values[name] for name, value in names.values.items() if value.is_Symbol and value.name == name

@@ -1,6 +1,8 @@
 """Shared by the tests: models from text, and the comparison of a derived formula with the numerical solver."""
 
+import re
 import shutil
+import subprocess
 from itertools import product
 from pathlib import Path
 
@@ -58,3 +60,19 @@ def same(left, right):
         side.xreplace({s: sympy.Symbol(s.name) for s in side.free_symbols}) for side in map(sympy.S, (left, right))
     ]
     return sympy.simplify(plain[0] - plain[1]) == 0
+
+
+def compiled_text(tex):
+    log = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", tex.name],
+        cwd=tex.parent,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    assert log.returncode == 0, re.findall(r"^!.*", log.stdout, re.MULTILINE)
+    assert [w for w in re.findall(r"Overfull \\hbox \(([\d.]+)pt", log.stdout) if float(w) > 10] == []
+    text = subprocess.run(
+        ["pdftotext", tex.with_suffix(".pdf").name, "-"], cwd=tex.parent, capture_output=True, text=True, check=True
+    )
+    return " ".join(text.stdout.split())

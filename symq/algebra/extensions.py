@@ -64,7 +64,11 @@ def is_simple(field: Field, value: Frac | None = None) -> bool:
 
 def shortest(expr: Expr, positive: Positivity) -> Expr:
     """The shortest quotient that equals `expr` modulo the equations of its roots; free of them if they cancel."""
-    if not (_algebraic_atoms(expr) or expr.has(Root)) or expr.has(sympy.Sum) or any(not p.exp.is_Rational for p in expr.atoms(sympy.Pow)):
+    if (
+        not (_algebraic_atoms(expr) or expr.has(Root))
+        or expr.has(sympy.Sum)
+        or any(not p.exp.is_Rational for p in expr.atoms(sympy.Pow))
+    ):
         return expr
     field, (value,) = normalize([expr], positive)
     if len(value) > _REWRITTEN or not is_simple(field, value) or expr.has(sympy.exp):

@@ -69,9 +69,7 @@ class Matrices:
             (rows[done],) = self.scale(self.normal(1 / rows[done][column]), [rows[done]])
             for i, row in enumerate(rows):
                 if i != done and (weight := row[column]):
-                    rows[i] = [
-                        self.normal(a - weight * b) if b else a for a, b in zip(row, rows[done], strict=True)
-                    ]
+                    rows[i] = [self.normal(a - weight * b) if b else a for a, b in zip(row, rows[done], strict=True)]
             pivots.append(column)
         return rows, pivots
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from itertools import combinations
 from typing import Protocol
 
-from sympy import Add, Expr, Mul, Pow, Rational, RisingFactorial, S, binomial, default_sort_key, exp, factorial
+from sympy import Add, Expr, Mul, Pow, Rational, RisingFactorial, S, binomial, default_sort_key, factorial
 
 from symq.algebra.normal import Positivity
 

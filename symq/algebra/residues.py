@@ -56,7 +56,9 @@ def series_coefficient(function: Expr, z: Expr, k: Expr, region: Region) -> Expr
     return Add(*early, _residue_sum(reflected, z, Kernel(lambda x: x**k, lambda x: k / x, parts), region))
 
 
-def _distinct_factors(polynomial: Polynomial, ring: Field, position: int, region: Region, hidden: Hidden) -> list[tuple[Polynomial, int]]:
+def _distinct_factors(
+    polynomial: Polynomial, ring: Field, position: int, region: Region, hidden: Hidden
+) -> list[tuple[Polynomial, int]]:
     """The irreducible factors in one generator, on a region where no two of their roots meet.
 
     The region is split where they do. On the thin side the caller, run again, brings a polynomial that factors
@@ -89,14 +91,18 @@ def _residue_sum(function: Expr, x: Expr, kernel: Kernel, region: Region) -> Exp
             regular = regular.derivative(position) + regular * slope
         residue = hidden.show(ring.expr(regular.substitute(position, root) / factorial(power - 1)))
         terms.append(
-            _over_roots([hidden.show(ring.polynomial(c)) for c in coefficients(part, position)], residue, pole, kernel, region)
+            _over_roots(
+                [hidden.show(ring.polynomial(c)) for c in coefficients(part, position)], residue, pole, kernel, region
+            )
         )
     return Add(*terms)
 
 
 def _over_roots(polynomial: list[Expr], residue: Expr, pole: Expr, kernel: Kernel, region: Region) -> Expr:
     def term(root: Expr) -> Expr:
-        return shortest(canonical(residue.xreplace({pole: root}), region.is_positive), region.is_positive) * kernel.value(root)
+        return shortest(
+            canonical(residue.xreplace({pole: root}), region.is_positive), region.is_positive
+        ) * kernel.value(root)
 
     if len(polynomial) == 2:
         return term(canonical(-polynomial[0] / polynomial[1]))

@@ -21,7 +21,9 @@ from symq.errors import LimitReached
 def leading_factor(coefficients: Sequence[int], count: int, x: Expr) -> Expr:
     """∏(x − r) over the first `count` roots, by rank, of an irreducible polynomial with whole coefficients."""
     if comb(len(coefficients) - 1, count) > limits.ALGEBRAIC_DEGREE:
-        raise LimitReached(f"the answer is an algebraic number of a degree above the limit of {limits.ALGEBRAIC_DEGREE}")
+        raise LimitReached(
+            f"the answer is an algebraic number of a degree above the limit of {limits.ALGEBRAIC_DEGREE}"
+        )
     for attempt in range(1, 7):
         with flint.ctx.workprec(512 * 2**attempt):
             if (found := _try(coefficients, count, attempt - 1, x)) is not None:
@@ -34,7 +36,9 @@ def _try(coefficients: Sequence[int], count: int, weight: int, x: Expr) -> Expr 
     lead = coefficients[-1]
     roots = [acb(root) for root in ranked_roots([fmpq(c) for c in coefficients])]
     # Times the leading coefficient, these are algebraic integers.
-    factors = [[lead * c for c in acb_poly.from_roots(subset).coeffs()[:count]] for subset in combinations(roots, count)]
+    factors = [
+        [lead * c for c in acb_poly.from_roots(subset).coeffs()[:count]] for subset in combinations(roots, count)
+    ]
     thetas = [sum((c * weight**i for i, c in enumerate(factor)), acb(0)) for factor in factors]
     whole = acb_poly.from_roots(thetas).unique_fmpz_poly()
     if whole is None or whole.gcd(whole.derivative()).degree() > 0:

@@ -122,7 +122,10 @@ def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool) -> lis
     if bounded and high is S.Infinity and any(inner.has(index) for inner in term.atoms(sympy.Sum, sympy.hyper)):
         return [Summed(term, index, low, high, open_sum(term, index, low, high), Series.OPEN, leftover=term)]
     inside = piece.within(index, region)
-    return [_closed(polynomial, kernel, index, low, high, region) for polynomial, kernel in polynomial_times_kernel(term, index, inside)]
+    return [
+        _closed(polynomial, kernel, index, low, high, region)
+        for polynomial, kernel in polynomial_times_kernel(term, index, inside)
+    ]
 
 
 def _written_out(term: Expr, index: Expr, low: Expr, length: int) -> Expr:
@@ -171,7 +174,9 @@ def _closed(terms: list[Expr], kernel: Expr, index: Expr, low: Expr, high: Expr,
         value = constant * open_sum(moving, index, low, high)
         return Summed(term, index, low, high, value, Series.OPEN, leftover=term)
     step = _standard_shift(kernel, index)
-    moved = polynomial_times_kernel(term.xreplace({index: index + step}), index, in_range(index, low - step, high - step, region))[0]
+    moved = polynomial_times_kernel(
+        term.xreplace({index: index + step}), index, in_range(index, low - step, high - step, region)
+    )[0]
     series, value, primitive, leftover = _reduced(*moved, index, low - step, high - step, region)
     back = {index: index - step}
     return Summed(term, index, low, high, value, series, ratio, 0, primitive.xreplace(back), leftover.xreplace(back))

@@ -144,7 +144,9 @@ class Tidier:
                 )
             else:
                 fewer = len(written.free_symbols) - len(best.free_symbols)
-                better = size(written) <= size(best) + (4 if fewer < 0 else -3 if fewer > 0 else 3 if size(best) < 16 else 0)
+                better = size(written) <= size(best) + (
+                    4 if fewer < 0 else -3 if fewer > 0 else 3 if size(best) < 16 else 0
+                )
             if better and abbreviation.symbol in written.free_symbols:
                 best, expr = written, option
         return best

@@ -41,7 +41,7 @@ def solve(
 ) -> int:
     model, bound, point = as_model(source), _assignments(set_, "--set"), _assignments(at, "--at")
     solution = Solution(model, {name: value for name, value in bound.items() if model.owns(name)}, method)
-    queries = get or model.results or solution.usual_queries()
+    queries = get or model.results or solution.usual_queries(point)
     for name in solution.check_names([*bound, *point], queries):
         print(f"symq: warning: no query uses {name}", file=sys.stderr)
     results = []
@@ -121,6 +121,8 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
         for a in solution.instance.names.abbreviations
         if a.symbol.name in shown
     ]
+    bound = results[0].solution.instance.names.bound if results else {}
+    meanings += [f"{to_unicode(sympy.Symbol(name))} = {to_unicode(value)}" for name, value in bound.items()]
     notes = [f"with {', '.join(meanings)}"] * bool(meanings) + [f"for {', '.join(conditions)}"] * bool(conditions)
     return "\n\n".join(filter(None, [*blocks, "\n".join(lines), "; ".join(notes)]))
 

@@ -51,7 +51,7 @@ def _term_key(term: Expr, counting: bool) -> tuple[Any, ...]:
     degree, weight, names = 0.0, 0.0, []
     for part in Mul.make_args(term):
         base, exponent = (part.base, part.exp) if part.is_Pow else (part, S.One)
-        if base.is_Symbol and exponent.is_Rational:
+        if base.is_Symbol and exponent.is_Integer:
             degree += abs(float(exponent)) * (counting or not is_count(base))
             names.append((symbol_key(base), -float(exponent)))
         elif isinstance(base, sympy.Sum):

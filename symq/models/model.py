@@ -57,7 +57,9 @@ class Model:
             self.block_names = _block_names(self.keys.get("block_names", {}))
             self.claims: tuple[Claim, ...] = read_claims(self.keys.get("claim", []))
             self._survey()
-            self._defaults = {name_of(name): value for name, value in typed(self.keys.get("set", {}), dict, "set").items()}
+            self._defaults = {
+                name_of(name): value for name, value in typed(self.keys.get("set", {}), dict, "set").items()
+            }
 
     def __repr__(self) -> str:
         return f"<symq model {self.name}>"
@@ -138,7 +140,9 @@ class Model:
 
     def build(self, values: Values | None = None) -> Instance:
         with located(file=self.file):
-            bound = self.bindings({**self._defaults, **{name_of(name): value for name, value in (values or {}).items()}})
+            bound = self.bindings(
+                {**self._defaults, **{name_of(name): value for name, value in (values or {}).items()}}
+            )
             key = frozenset(bound.items())
             if key not in self._instances:
                 if len(self._instances) > 64:

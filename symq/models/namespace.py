@@ -68,6 +68,11 @@ class Namespace:
     def own(self) -> frozenset[str]:
         return frozenset({*self.values, *self.fixed, *self.definitions, *self.declared})
 
+    @property
+    def bound(self) -> dict[str, Expr]:
+        """The parameters that have been given values."""
+        return {name: value for name, value in self.values.items() if value != self.kinds[name].symbol(name)}
+
     @cached_property
     def _built_in(self) -> dict[str, Expr]:
         if self.chain is None:

@@ -110,7 +110,11 @@ def _strip(blocks: Blocks, pen: Pen) -> Diagram | None:
     first = min(state[axis] for state in blocks.rates)
     last = max(blocks.base + 2, first + 3)
     states = sorted((state for state in blocks.rates if state[axis] <= last), key=order)
-    rows = list(dict.fromkeys(phase_of(s, axis) for s in sorted(states, key=lambda s: order(blocks.state(first, phase_of(s, axis))))))
+    rows = list(
+        dict.fromkeys(
+            phase_of(s, axis) for s in sorted(states, key=lambda s: order(blocks.state(first, phase_of(s, axis))))
+        )
+    )
     if last - first > _ROW or len(rows) > 6:
         return None
     labels = {
@@ -121,7 +125,10 @@ def _strip(blocks: Blocks, pen: Pen) -> Diagram | None:
     }
     names = [pen.state(state, brackets=False) for state in states]
     gap = max(2.7, _CENTIMETRES * (max(map(width, labels.values()), default=0) + max(map(width, names))) + 1.4)
-    nodes = [Node(gap * (s[axis] - first), 2.3 * rows.index(phase_of(s, axis)), name) for s, name in zip(states, names, strict=True)]
+    nodes = [
+        Node(gap * (s[axis] - first), 2.3 * rows.index(phase_of(s, axis)), name)
+        for s, name in zip(states, names, strict=True)
+    ]
     dots = [Node(gap * (last - first + 0.5), 2.3 * rows.index(phase), None) for phase in blocks.phases if phase in rows]
     return Diagram(nodes + dots, _arrows(labels, nodes))
 

@@ -54,7 +54,9 @@ def worked_example(results: Sequence[Result]) -> Example | None:
     except ZeroDivisionError:
         return None
     exact, blocks = mpmath.matrix(rate), boundary.ring.blocks
-    drifts = [(numbers_at(c.law, point), *(float(value_at(S(r), point)) for r in (c.up, c.down))) for c in drift.classes]
+    drifts = [
+        (numbers_at(c.law, point), *(float(value_at(S(r), point)) for r in (c.up, c.down))) for c in drift.classes
+    ]
     levels = {blocks.base + i: mpmath.matrix([vector]) * exact**i for i in range(_LEVELS)}
     inverse = (mpmath.eye(exact.rows) - exact) ** -1
     shown = {symbol: point[symbol] for symbol in by_name(boundary.symbols)}

@@ -96,7 +96,9 @@ class Terminal(Latex):
         return True
 
     def is_too_wide(self, body: str) -> bool:
-        return any(len(self._aside[int(i)].partition("\n")[0]) > self.columns for i in re.findall(rf"{_OPEN}(\d+)", body))
+        return any(
+            len(self._aside[int(i)].partition("\n")[0]) > self.columns for i in re.findall(rf"{_OPEN}(\d+)", body)
+        )
 
     def display(self, body: str) -> Tex:
         return Tex(f"\n\n{_DISPLAY}{' '.join(body.split())}\n\n")
@@ -130,7 +132,8 @@ class Terminal(Latex):
                 return script.translate(str.maketrans("0123456789−", small + "⁻"))
             return token + (script if len(script) == 1 else f"({script})")
         if token.startswith("\\"):
-            return self._command(token[1:].rstrip() or " ", tokens)
+            name = token[1:].rstrip() or " "
+            return self._command(name, tokens) + " " * (name in GREEK and token.endswith(" "))
         if token == "$":
             self._in_math = not self._in_math
             return ""

@@ -14,6 +14,7 @@ from sympy import Basic, Expr, S
 from symq.algebra.conditions import simplified
 from symq.algebra.extensions import shortest
 from symq.algebra.forms import size
+from symq.algebra.monomials import keep_apart
 from symq.algebra.naming import Formula, substitute
 from symq.algebra.nodes import at, unused_name
 from symq.algebra.normal import factored
@@ -37,7 +38,9 @@ _LONGEST = 700
 
 
 class Pen:
-    def __init__(self, medium: Latex, names: Namespace | None = None, block_names: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, medium: Latex, names: Namespace | None = None, block_names: Mapping[str, str] | None = None
+    ) -> None:
         self.block_names = block_names or {}
         self.medium = medium
         self.names = names
@@ -213,7 +216,9 @@ class Pen:
 
     def _noted(self, formula: Formula) -> Basic:
         """The next display explains the names that are new."""
-        self._unexplained += [(name, meaning, S.true) for name, meaning in formula.where if self.first("name", name, meaning)]
+        self._unexplained += [
+            (name, meaning, S.true) for name, meaning in formula.where if self.first("name", name, meaning)
+        ]
         return formula.expr
 
     def first(self, *key: object) -> bool:
@@ -233,16 +238,19 @@ class Pen:
     ) -> Tex:
         """subject = [the caller's working =] value, tidied, with any new name explained. A text subject is LaTeX."""
         tidier = self._bare if as_rates else self._tidier
-        formula = tidier.formula(value if value.is_Matrix or value.is_infinite else shortest(value, self.region.is_positive))
+        formula = tidier.formula(
+            value if value.is_Matrix or value.is_infinite else shortest(value, self.region.is_positive)
+        )
         return self.cases(subject, [Case(S.true, formula)], caller() if caller else "")
 
     def probability(self, state: State) -> Basic:
         return StateProbability(*state)
 
-    def product(self, polynomial: Expr) -> Expr:
-        """In its irreducible factors."""
+    def product(self, polynomial: Expr, x: Expr) -> Expr:
+        """A polynomial in its irreducible factors, each by powers of x."""
         constant, factors = factored(polynomial)
-        return sympy.Mul(constant, *(self.plain(part) ** power for part, power in factors), evaluate=len(factors) > 1)
+        parts = [self.polynomial(part.as_poly(x).all_coeffs()[::-1], x) ** power for part, power in factors]
+        return keep_apart(constant, sympy.Mul(*parts))
 
     def polynomial(self, coefficients: Sequence[Expr], x: Expr) -> Expr:
         return sympy.Add(*(self.plain(c) * x**i for i, c in enumerate(coefficients)))
@@ -268,9 +276,17 @@ class Pen:
         self, subject: Basic | str, cases: list[Case], where: Sequence[tuple[Basic, ...]] = (), working: str = ""
     ) -> Tex:
         left = Tex(subject) if isinstance(subject, str) else self.print(subject)
-        if len(cases) == 1 and (matrix := cases[0].formula.expr).is_Matrix and self.medium.is_too_wide(self.print(matrix)):
-            entries = [(i, j, matrix[i, j]) for i in range(matrix.rows) for j in range(matrix.cols) if matrix[i, j] != 0]
-            return self.render("entries.tex", left=left, working=Tex(working.strip()), entries=entries, matrix=matrix, where=where)
+        if (
+            len(cases) == 1
+            and (matrix := cases[0].formula.expr).is_Matrix
+            and self.medium.is_too_wide(self.print(matrix))
+        ):
+            entries = [
+                (i, j, matrix[i, j]) for i in range(matrix.rows) for j in range(matrix.cols) if matrix[i, j] != 0
+            ]
+            return self.render(
+                "entries.tex", left=left, working=Tex(working.strip()), entries=entries, matrix=matrix, where=where
+            )
         rows = [(self.print(case.formula.expr), case.condition) for case in cases]
         apart = any(
             self.medium.is_wide(f"{left} = {value} \\qquad {self.print(condition)}") for value, condition in rows

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from sympy import S
+from sympy import Basic, S
 
-from symq.language.queries import Query
+from symq.language.queries import Mean, Query
 from symq.methods.work import Entry
+from symq.models.namespace import SIZE
 from symq.report.escaping import Tex
 from symq.report.media import Latex, Markdown, Terminal
 from symq.report.pen import Pen
@@ -45,16 +46,22 @@ def _for_result(result: Result, pen: Pen) -> Tex:
         entries = [e for e in leaf.value.work.entries if i == 0 or not e.step.foundation or e.step.restated]
         if (i == 0 or leaf.value.value not in (0, S.Infinity)) and (steps := _steps(entries, pen)):
             branches.append((case.condition, steps))
-    conclusion = (
-        Tex("")
-        if answer.is_condition or not branches
-        else pen.cases(result.written if not isinstance(answer.query, Query) else answer.query, answer.cases)
-    )
+    conclusion = Tex("") if answer.is_condition or not branches else pen.cases(_subject(result), answer.cases)
     return pen.render("result.tex", branches=branches, conclusion=conclusion)
 
 
+def _subject(result: Result) -> Basic:
+    """The query as the steps name it, so that their last line is not said again."""
+    query, chain = result.answer.query, result.solution.instance.chain
+    if not isinstance(query, Query) or chain is None:
+        return result.written
+    return Mean(chain.size) if query == Mean(SIZE) and chain.size.is_Symbol else query
+
+
 def _in(medium: Latex, results: Sequence[Result]) -> str:
-    done = working(results, pen := Pen(medium, results[0].solution.instance.names, results[0].solution.model.block_names))
+    done = working(
+        results, pen := Pen(medium, results[0].solution.instance.names, results[0].solution.model.block_names)
+    )
     parts = [done.foundation, *(text for _, text in done.by_result)]
     if len(results) == 1 and not parts[-1].strip() and not results[0].answer.is_condition:
         parts.append(pen.cases(results[0].written, results[0].answer.cases))

@@ -1,8 +1,5 @@
-import re
-import subprocess
-
 import pytest
-from support import ROOT, model_of, needs_tex, solved
+from support import ROOT, compiled_text, model_of, needs_tex, solved
 
 import symq
 from symq.methods.work import Step
@@ -29,22 +26,6 @@ MODELS = {
 }
 
 
-def compiled_text(tex):
-    log = subprocess.run(
-        ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", tex.name],
-        cwd=tex.parent,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-    assert log.returncode == 0, re.findall(r"^!.*", log.stdout, re.MULTILINE)
-    assert [w for w in re.findall(r"Overfull \\hbox \(([\d.]+)pt", log.stdout) if float(w) > 10] == []
-    text = subprocess.run(
-        ["pdftotext", tex.with_suffix(".pdf").name, "-"], cwd=tex.parent, capture_output=True, text=True, check=True
-    )
-    return " ".join(text.stdout.split())
-
-
 @needs_tex
 @pytest.mark.parametrize("name", MODELS)
 def test_a_report_compiles_within_the_margins(tmp_path, name):
@@ -58,6 +39,15 @@ def test_a_book_with_numbers(tmp_path):
     symq.write_report(folders, tmp_path / "r.tex", at={"lambda": 1, "mu": 4})
     text = compiled_text(tmp_path / "r.tex")
     assert "refuted" in text and "0.333333" in text
+
+
+@needs_tex
+@pytest.mark.parametrize("name", ["5.1-set-up-times", "5.3-erlang-service"])
+def test_a_spectral_report(tmp_path, name):
+    path = ROOT / "derivations" / "mm1-type-models" / f"{name}.toml"
+    model = symq.Model({key: value for key, value in symq.load(path).keys.items() if key != "claim"})
+    symq.write_report(model, tmp_path / "r.tex", method="spectral", get=["G", "P(n == k)"])
+    assert "inside the unit disc" in compiled_text(tmp_path / "r.tex")
 
 
 def test_the_working_tells_the_story_for_any_birth_death_model():

@@ -97,15 +97,25 @@ class Boundary(Step):
     @cached_property
     def _exprs(self) -> list[list[list[Expr]]]:
         identity = self.ring.identity(self.ring.size)
-        parts = [[list(self.below.values())], self.basis.level(self.weights, 0), *(self.basis.level(identity, i) for i in (0, 1))]
+        parts = [
+            [list(self.below.values())],
+            self.basis.level(self.weights, 0),
+            *(self.basis.level(identity, i) for i in (0, 1)),
+        ]
         return [[[self.ring.field.expr(entry) for entry in row] for row in rows] for rows in parts]
 
     def numbers(self, point: Point) -> tuple[dict[State, float], list[float], list[list[float]]]:
         """The probabilities below the base, those at it, and R, at a point."""
-        (below,), (vector,), first, second = ([[value_at(e, point).approximate for e in row] for row in rows] for rows in self._exprs)
+        (below,), (vector,), first, second = (
+            [[value_at(e, point).approximate for e in row] for row in rows] for rows in self._exprs
+        )
         with mpmath.workdps(18):
             rate = (mpmath.matrix(first) ** -1 * mpmath.matrix(second)).tolist()
-        return dict(zip(self.below, map(float, below), strict=True)), list(map(float, vector)), [list(map(float, row)) for row in rate]
+        return (
+            dict(zip(self.below, map(float, below), strict=True)),
+            list(map(float, vector)),
+            [list(map(float, row)) for row in rate],
+        )
 
     def combinations(self) -> list[tuple[Expr, ImmutableMatrix]]:
         """For a spectral expansion: each factor g, with the row y(x) that the boundary selects."""
@@ -150,4 +160,9 @@ def solve_boundary(basis: Basis) -> Boundary:
         raise CheckFailed("the boundary equations do not have exactly one solution; this is a fault in symq")
     below, weights = solutions[0][: len(blocks.below)], [solutions[0][len(blocks.below) :]]
     scale = ring.normal(1 / ring.normal(ring.field.total([*below, *basis.sums(weights, 0)[0]])))
-    return Boundary(basis, equations, dict(zip(blocks.below, ring.scale(scale, [below])[0], strict=True)), ring.scale(scale, weights))
+    return Boundary(
+        basis,
+        equations,
+        dict(zip(blocks.below, ring.scale(scale, [below])[0], strict=True)),
+        ring.scale(scale, weights),
+    )

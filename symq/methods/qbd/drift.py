@@ -46,7 +46,9 @@ class Drift(Step):
     def check(self, region: Region) -> bool:
         """Each law is stationary and adds up to 1."""
         flows = (entry for c in self.classes for entry in c.law * self.generator.extract(c.members, c.members))
-        return all(agree(flow, 0, region) for flow in flows) and all(agree(Add(*c.law), 1, region) for c in self.classes)
+        return all(agree(flow, 0, region) for flow in flows) and all(
+            agree(Add(*c.law), 1, region) for c in self.classes
+        )
 
 
 def drift(ring: Ring) -> Drift:

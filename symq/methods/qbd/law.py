@@ -42,7 +42,9 @@ class QuasiBirthDeath(Law):
         parts = self.drift(work).classes
         worst = next((part for part in parts if (part.up < part.down) is S.false), parts[0])
         rates = f"rises at mean rate {to_unicode(worst.up)} and falls at mean rate {to_unicode(worst.down)}"
-        phases = [self.chain.describe(self.blocks.state(self.blocks.level, self.blocks.phases[i])) for i in worst.members]
+        phases = [
+            self.chain.describe(self.blocks.state(self.blocks.level, self.blocks.phases[i])) for i in worst.members
+        ]
         place = f" in the closed class of phases with {phases[0].partition(', ')[2]}" if len(parts) > 1 else ""
         return f"the drift condition fails, since {self.blocks.level.name} {rates}{place}"
 

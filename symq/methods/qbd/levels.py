@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import islice
 
 import sympy
 from flint import fmpq
@@ -20,7 +21,8 @@ from symq.algebra.numeric import Evaluator, to_mpf, value_at
 from symq.algebra.pieces import Piece, pieces
 from symq.algebra.region import Region
 from symq.algebra.residues import series_coefficient
-from symq.algebra.sampling import typical_point
+from symq.algebra.roots import Root
+from symq.algebra.sampling import points
 from symq.algebra.sums import polynomial_times_kernel
 from symq.errors import InputError, LimitReached, Unsupported
 from symq.methods.qbd.boundary import Boundary
@@ -45,10 +47,12 @@ class LevelSum(Step):
     result: Expr
 
     def check(self, region: Region) -> bool:
-        """At a sample point, the result agrees with adding up the levels in floating point."""
-        point = typical_point(region, (self.result.free_symbols | self.function.free_symbols | self.boundary.symbols) - set(self.boundary.ring.blocks.chain.symbols))
-        added = None if point is None else added_up(self.function, self.boundary, point)
-        return added is None or abs(added - float(value_at(self.result, point or {}))) < 1e-7 * (1 + abs(added))
+        """At the first sample point where that settles, adding up the levels in floating point gives the result."""
+        symbols = self.result.free_symbols | self.function.free_symbols | self.boundary.symbols
+        for point in islice(points(region, symbols - set(self.boundary.ring.blocks.chain.symbols), generic=True), 8):
+            if (added := added_up(self.function, self.boundary, point)) is not None:
+                return abs(added - float(value_at(self.result, point))) < 1e-7 * (1 + abs(added))
+        return True
 
 
 def added_up(function: Expr, boundary: Boundary, point: dict[Expr, Expr]) -> float | None:
@@ -58,7 +62,9 @@ def added_up(function: Expr, boundary: Boundary, point: dict[Expr, Expr]) -> flo
     last = max([blocks.base, *(int(value) for value in point.values() if value.is_Integer)]) + 8
 
     def at(state: State) -> float:
-        return float(to_mpf(Evaluator(values | dict(zip(blocks.chain.symbols, map(fmpq, state), strict=True)))(function)))
+        return float(
+            to_mpf(Evaluator(values | dict(zip(blocks.chain.symbols, map(fmpq, state), strict=True)))(function))
+        )
 
     if len(values) < len(point):
         return None
@@ -80,7 +86,9 @@ class Levels:
 
     def _vector(self, offset: int) -> list[Frac]:
         if offset > limits.LEVELS:
-            raise LimitReached(f"symq works out at most {limits.LEVELS} single levels; ask for a symbolic one, with --at")
+            raise LimitReached(
+                f"symq works out at most {limits.LEVELS} single levels; ask for a symbolic one, with --at"
+            )
         return self.boundary.basis.level(self.boundary.weights, offset)[0]
 
     def _sums(self, order: int) -> list[Frac]:
@@ -103,7 +111,10 @@ class Levels:
         terms = [hidden.show(c) for c in reversed(whole.all_coeffs())]
         vectors = [[ring.field.expr(entry) for entry in self.vector(start + i)] for i in range(ring.size)]
         return [
-            [shortest(Add(*(c * vectors[i - k][j] for k, c in enumerate(terms[: i + 1]))), ring.region.is_positive) for j in range(ring.size)]
+            [
+                shortest(Add(*(c * vectors[i - k][j] for k, c in enumerate(terms[: i + 1]))), ring.region.is_positive)
+                for j in range(ring.size)
+            ]
             for i in range(ring.size)
         ]
 
@@ -114,7 +125,9 @@ class Levels:
     def series(self, members: list[int]) -> Expr:
         """Σ p(base + i, phase)·z^i over some phases."""
         positive = self.ring.region.is_positive
-        above = Add(*(shortest(Add(*(row[j] for j in members)), positive) * Z**i for i, row in enumerate(self._numerator)))
+        above = Add(
+            *(shortest(Add(*(row[j] for j in members)), positive) * Z**i for i, row in enumerate(self._numerator))
+        )
         return above / Mul(*(part**power for part, power in self.denominator))
 
     def mean(self, function: Expr, subject: Basic, region: Region) -> LevelSum:
@@ -165,8 +178,18 @@ class _Tally:
             vector = self.levels.vector(level - self.base)
             self.add(function.xreplace({self.n: S(level)}), self.field.total(vector[j] for j in members))
 
+    def _is_stepped_to(self, level: Expr) -> bool:
+        """Whether to reach a level one by one. A far one comes from partial fractions, unless a high power of a
+        root in symbols would have to be multiplied out."""
+        if not level.is_Integer or level - self.base <= limits.LEVELS:
+            return bool(level.is_Integer)
+        poles = [part for part, _ in self.levels.denominator if part.free_symbols != {Z}]
+        return not all(
+            part.is_rational_function() and not part.has(Root) and sympy.degree(part, Z) == 1 for part in poles
+        )
+
     def add_piece(self, piece: Piece, members: list[int]) -> None:
-        if piece.low.is_Integer and piece.high.is_Integer:
+        if self._is_stepped_to(piece.high) and piece.low.is_Integer:
             self.means.add("levels")
             self._add_levels(piece.value, piece.low, piece.high, members)
         elif piece.low == piece.high:
@@ -185,7 +208,8 @@ class _Tally:
         n, ratio = self.n, term_ratio(kernel, self.n, self.region)
         if ratio.has(n):
             raise Unsupported("for a QBD symq sums polynomials and powers of the level, not this function of it")
-        if ratio == 1 and low.is_Integer:
+        stepped = self._is_stepped_to(low)
+        if ratio == 1 and stepped:
             self.means.add("moments")
             difference, order = polynomial * kernel, 0
             while difference != 0:
@@ -199,9 +223,9 @@ class _Tally:
                 weighted, series = weighted + coefficient * series, Z * series.diff(Z)
             weighted = kernel.xreplace({n: S(self.base)}) * weighted.xreplace({Z: ratio * Z})
             whole = weighted.xreplace({Z: S.One})
-            self.means.add("series" if low.is_Integer else "coefficients")
-            self.rest.append(whole if low.is_Integer else self._tail_coefficient(weighted, low))
-        if low.is_Integer:
+            self.means.add("series" if stepped else "coefficients")
+            self.rest.append(whole if stepped else self._tail_coefficient(weighted, low))
+        if stepped:
             self._add_levels(-polynomial * kernel, S(self.base), low - 1, members)
 
     def _tail_coefficient(self, series: Expr, low: Expr) -> Expr:

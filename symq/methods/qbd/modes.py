@@ -93,7 +93,10 @@ def modes(spectrum: Spectrum, region: Region) -> Modes:
             for power in range(order)
         ]
         vectors = [
-            [ring.field.total(c * ring.x**i for i, c in enumerate(flat[j : j + order])) for j in range(0, len(flat), order)]
+            [
+                ring.field.total(c * ring.x**i for i, c in enumerate(flat[j : j + order]))
+                for j in range(0, len(flat), order)
+            ]
             for flat in ring.null_space(transpose(images))
         ]
         found.append(Mode(part, modulus, vectors))

@@ -66,7 +66,9 @@ class RateMatrix(Step):
         """R solves the equation exactly. At a sample point it is non-negative and its powers die out, which only
         the minimal solution does."""
         ring = self.ring
-        residual = ring.add(ring.up, ring.multiply(self.rows, ring.add(ring.local, ring.multiply(self.rows, ring.down))))
+        residual = ring.add(
+            ring.up, ring.multiply(self.rows, ring.add(ring.local, ring.multiply(self.rows, ring.down)))
+        )
         with mpmath.workdps(30):
             numbers = ring.numbers(self.rows)
             return ring.vanishes(residual) and min(numbers) >= 0 and mpmath.mnorm(numbers ** (2**50), 1) < 1e-3
@@ -82,7 +84,9 @@ class FirstDescent(Step):
     @staticmethod
     def of(rate: RateMatrix) -> "FirstDescent":
         ring = rate.ring
-        return FirstDescent(ring, ring.solve(ring.add(ring.local, ring.multiply(rate.rows, ring.down)), ring.scale(-1, ring.down)))
+        return FirstDescent(
+            ring, ring.solve(ring.add(ring.local, ring.multiply(rate.rows, ring.down)), ring.scale(-1, ring.down))
+        )
 
     @cached_property
     def matrix(self) -> ImmutableMatrix:
@@ -91,7 +95,9 @@ class FirstDescent(Step):
     def check(self, region: Region) -> bool:
         """G solves down + local·G + up·G² = 0, and its rows add up to 1."""
         ring, ones = self.ring, self.ring.ones(self.ring.size)
-        residual = ring.add(ring.down, ring.multiply(ring.add(ring.local, ring.multiply(ring.up, self.rows)), self.rows))
+        residual = ring.add(
+            ring.down, ring.multiply(ring.add(ring.local, ring.multiply(ring.up, self.rows)), self.rows)
+        )
         return ring.vanishes(residual) and ring.vanishes(ring.subtract(ring.multiply(self.rows, ones), ones))
 
 
@@ -119,7 +125,9 @@ def by_single_entry(spectrum: Spectrum, region: Region) -> RateMatrix:
 def triangular_order(ring: Ring) -> list[int] | None:
     """An order of the phases in which all three blocks are upper triangular."""
     phases = range(ring.size)
-    sources = {j: [i for i in phases if i != j and (ring.up[i][j] or ring.local[i][j] or ring.down[i][j])] for j in phases}
+    sources = {
+        j: [i for i in phases if i != j and (ring.up[i][j] or ring.local[i][j] or ring.down[i][j])] for j in phases
+    }
     try:
         return list(TopologicalSorter(sources).static_order())
     except CycleError:
@@ -130,7 +138,10 @@ def by_entries(plain: Ring, order: list[int]) -> RateMatrix:
     """R is triangular too. A diagonal entry is the smaller root of a quadratic, and each entry above it solves a
     linear equation in those nearer the diagonal."""
     region, blocks = plain.region, plain.blocks
-    diagonal = [_smaller_root(*(region.apply(b[i, i]) for b in (blocks.up, blocks.local, blocks.down)), region) for i in range(plain.size)]
+    diagonal = [
+        _smaller_root(*(region.apply(b[i, i]) for b in (blocks.up, blocks.local, blocks.down)), region)
+        for i in range(plain.size)
+    ]
     ring = Ring(blocks, region, diagonal)
     rows, total = ring.zeros(ring.size, ring.size), ring.field.total
     for i, value in enumerate(ring.extra):
@@ -143,7 +154,9 @@ def by_entries(plain: Ring, order: list[int]) -> RateMatrix:
             slope: Frac = ring.local[j][j] + (rows[i][i] + rows[j][j]) * ring.down[j][j]
             rows[i][j] = ring.normal(-rest / ring.normal(slope))
     distinct = list(dict.fromkeys(diagonal))
-    return RateMatrix(ring, Route.TRIANGULAR, rows, Eigenvalues([(X - r, diagonal.count(r)) for r in distinct], distinct))
+    return RateMatrix(
+        ring, Route.TRIANGULAR, rows, Eigenvalues([(X - r, diagonal.count(r)) for r in distinct], distinct)
+    )
 
 
 def _smaller_root(c: Expr, b: Expr, a: Expr, region: Region) -> Expr:

@@ -217,7 +217,9 @@ class _Search:
         graph = self._watched(top, self._descents(phases))
         base = self._lowest_base(list(graph), phases, top)
         states, place = list(graph), {state: i for i, state in enumerate(graph)}
-        closed = [[states[i] for i in members] for members in classes([[place[t] for t in graph[s]] for s in states])[0]]
+        closed = [
+            [states[i] for i in members] for members in classes([[place[t] for t in graph[s]] for s in states])[0]
+        ]
         order = state_order(self.chain)
         boundary = sorted((s for s in states if s[self.axis] <= base), key=lambda s: (s[self.axis], order(s)))
         rates = {
@@ -230,7 +232,9 @@ class _Search:
         ]
         up, local, down = (self._block(phases, step) for step in (1, 0, -1))
         closed = [sorted(members, key=lambda s: (s[self.axis], order(s))) for members in closed]
-        return Blocks(self.chain, self.axis, base, phases, up, local, down, ImmutableMatrix(returns), rates, boundary, closed)
+        return Blocks(
+            self.chain, self.axis, base, phases, up, local, down, ImmutableMatrix(returns), rates, boundary, closed
+        )
 
     def _row_of(self, state: State) -> Row:
         return self.row(state[self.axis], phase_of(state, self.axis))

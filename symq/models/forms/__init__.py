@@ -28,7 +28,9 @@ FORMS = {
     "generator": Form(("states", *_CHAIN_KEYS), matrix.read, matrix.check_rows),
     "transition_matrix": Form(("states", *_CHAIN_KEYS), matrix.read, matrix.check_rows),
     "up": Form(
-        ("local", "down", "boundary_local", "boundary_up", "boundary_down", "time", *_CHAIN_KEYS), blocks.read, blocks.check_rows
+        ("local", "down", "boundary_local", "boundary_up", "boundary_down", "time", *_CHAIN_KEYS),
+        blocks.read,
+        blocks.check_rows,
     ),
     "queue": Form(("arrival", "service", "start"), queue.read),
 }
