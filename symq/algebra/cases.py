@@ -17,6 +17,7 @@ from sympy import Basic, Expr, S
 
 from symq import limits
 from symq.algebra.conditions import Split, decide, holds
+from symq.algebra.forms import size
 from symq.algebra.nodes import If, is_undefined, write_out_short
 from symq.algebra.normal import canonical
 from symq.algebra.region import Fact, Region
@@ -25,6 +26,8 @@ from symq.errors import LimitReached, SymqError
 
 T = TypeVar("T")
 Path = tuple[Fact, ...]
+_MERGED_SIZE = 1500
+"""Past this size, comparing two branches costs far more than printing both."""
 
 
 class Reason(Enum):
@@ -154,6 +157,8 @@ def _extends(general: Leaf[T], special: Leaf[T], formula: Callable[[T], Expr]) -
     if wide == narrow:
         return True
     if not isinstance(wide, Expr) or wide.is_Matrix or wide.is_infinite or narrow.is_infinite:
+        return False
+    if size(wide) + size(narrow) > _MERGED_SIZE:
         return False
     try:
         # A tidy formula is cancelled, so a singularity that cancels needs no branch.

@@ -17,7 +17,7 @@ _REWRITTEN_DEGREE = 8
 
 
 def _remainders(value: Frac, field: Field, position: int) -> Iterator[tuple[Frac, Frac]]:
-    """Euclid's algorithm on the relation and a polynomial `value`: pairs (r, t) with r = t·value, r falling in degree."""
+    """Euclid's algorithm on the relation and a polynomial: pairs (r, t) with r = t·value, r falling in degree."""
     x = Frac(field.ring.gen(position))
     previous, current = (Frac(field.relations[position]), field.zero), (value, field.one)
     while current[0]:
@@ -83,7 +83,7 @@ def shortest_fraction(value: Frac, field: Field) -> Frac:
     used = [i for i in field.relations if plain.involves(i)]
     if len(used) == 1 and degree(field.relations[used[0]], used[0]) <= _REWRITTEN_DEGREE:
         candidates += [r / t for r, t in _remainders(plain, field, used[0])]
-    return min(candidates, key=_length) if used and len(candidates) > 2 or len(used) > 1 else plain
+    return min(candidates, key=_length) if len(candidates) > 2 or len(used) > 1 else plain
 
 
 def _length(value: Frac) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import mpmath
 import sympy
-from sympy import Expr, S
+from sympy import Expr
 
 from symq.algebra.nodes import by_name
 from symq.algebra.numeric import value_at
@@ -55,7 +55,7 @@ def worked_example(results: Sequence[Result]) -> Example | None:
         return None
     exact, blocks = mpmath.matrix(rate), boundary.ring.blocks
     drifts = [
-        (numbers_at(c.law, point), *(float(value_at(S(r), point)) for r in (c.up, c.down))) for c in drift.classes
+        (numbers_at(c.law, point), float(value_at(c.up, point)), float(value_at(c.down, point))) for c in drift.classes
     ]
     levels = {blocks.base + i: mpmath.matrix([vector]) * exact**i for i in range(_LEVELS)}
     inverse = (mpmath.eye(exact.rows) - exact) ** -1

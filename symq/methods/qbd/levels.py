@@ -21,7 +21,6 @@ from symq.algebra.numeric import Evaluator, to_mpf, value_at
 from symq.algebra.pieces import Piece, pieces
 from symq.algebra.region import Region
 from symq.algebra.residues import series_coefficient
-from symq.algebra.roots import Root
 from symq.algebra.sampling import points
 from symq.algebra.sums import polynomial_times_kernel
 from symq.errors import InputError, LimitReached, Unsupported
@@ -87,7 +86,7 @@ class Levels:
     def _vector(self, offset: int) -> list[Frac]:
         if offset > limits.LEVELS:
             raise LimitReached(
-                f"symq works out at most {limits.LEVELS} single levels; ask for a symbolic one, with --at"
+                f"symq works out at most {limits.LEVELS} levels in symbols; ask for level k and use --at"
             )
         return self.boundary.basis.level(self.boundary.weights, offset)[0]
 
@@ -179,14 +178,9 @@ class _Tally:
             self.add(function.xreplace({self.n: S(level)}), self.field.total(vector[j] for j in members))
 
     def _is_stepped_to(self, level: Expr) -> bool:
-        """Whether to reach a level one by one. A far one comes from partial fractions, unless a high power of a
-        root in symbols would have to be multiplied out."""
-        if not level.is_Integer or level - self.base <= limits.LEVELS:
-            return bool(level.is_Integer)
-        poles = [part for part, _ in self.levels.denominator if part.free_symbols != {Z}]
-        return not all(
-            part.is_rational_function() and not part.has(Root) and sympy.degree(part, Z) == 1 for part in poles
-        )
+        """Whether to reach a level one by one. With numbers for the rates, a far one comes from partial fractions;
+        in symbols, its high powers would have to be multiplied out."""
+        return bool(level.is_Integer and (level - self.base <= limits.LEVELS or self.levels.boundary.symbols))
 
     def add_piece(self, piece: Piece, members: list[int]) -> None:
         if self._is_stepped_to(piece.high) and piece.low.is_Integer:

@@ -139,7 +139,7 @@ def by_entries(plain: Ring, order: list[int]) -> RateMatrix:
     linear equation in those nearer the diagonal."""
     region, blocks = plain.region, plain.blocks
     diagonal = [
-        _smaller_root(*(region.apply(b[i, i]) for b in (blocks.up, blocks.local, blocks.down)), region)
+        _smaller_root([region.apply(b[i, i]) for b in (blocks.up, blocks.local, blocks.down)], region)
         for i in range(plain.size)
     ]
     ring = Ring(blocks, region, diagonal)
@@ -159,7 +159,8 @@ def by_entries(plain: Ring, order: list[int]) -> RateMatrix:
     )
 
 
-def _smaller_root(c: Expr, b: Expr, a: Expr, region: Region) -> Expr:
+def _smaller_root(coefficients: list[Expr], region: Region) -> Expr:
+    c, b, a = coefficients
     if a == 0 or c == 0:
         return canonical(-c / b)
     if canonical(a + b + c) == 0:

@@ -141,8 +141,8 @@ class _Search:
                 continue
             last = self._last_pieces[shape]
             first = max(first, int(last.low))
-            if cause := _why_not_repeating(last.value, n):
-                self.faults.setdefault(phase, Unsupported(cause, key=transition.key))
+            if why := _why_not_repeating(last.value, n):
+                self.faults.setdefault(phase, Unsupported(why, key=transition.key))
         return first
 
     def row(self, level: int, phase: Phase) -> Row:
