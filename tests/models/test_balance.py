@@ -1,6 +1,6 @@
 import pytest
 from support import model_of, same, solved
-from sympy import symbols
+from sympy import Eq, Function, oo, symbols
 
 import symq
 
@@ -66,3 +66,9 @@ def test_a_ratio_fixes_the_law_but_not_the_speed():
 def test_bad_equations(text, message):
     with pytest.raises(symq.InputError, match=message):
         solved(text)["E(n)"]
+
+
+def test_a_positive_index_symbol_keeps_its_range():
+    n, p = symbols("n", integer=True, positive=True), Function("p")
+    equations = [Eq(lam * p(0), mu * p(1)), (Eq((lam + mu) * p(n), lam * p(n - 1) + mu * p(n + 1)), n >= 1)]
+    assert symq.solve(symq.Balance(equations, state={n: (0, oo)}))["E(n)"] == lam / (mu - lam)

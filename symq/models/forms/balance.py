@@ -41,6 +41,11 @@ def _equations(reader: Reader, raw: object, variables: tuple[Variable, ...], key
     else:
         equation, guard = raw if isinstance(raw, tuple | list) and len(raw) == 2 else (raw, True)
         written, condition = reader.written(equation), as_condition(reader.written(guard))
+        # SymPy turns n >= 1 into True if n was declared positive, so the symbol's assumption is the condition.
+        names = {v.name for v in variables} & {symbol.name for symbol in written.free_symbols}
+        condition = sympy.And(
+            condition, *(sympy.Symbol(name) >= 1 for name in names if reader.originals[name].is_positive)
+        )
         sides, relations = (written.args, (written.rel_op,)) if written.is_Relational else ((written, S.Zero), ("==",))
     if set(relations) != {"=="} or not any(side.has(StateProbability) for side in sides):
         raise InputError("expected an equation in p(…)")
