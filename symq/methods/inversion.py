@@ -1,10 +1,10 @@
-"""The tail of a delay from its rational transform."""
+"""The transform of a delay, and its tail where that transform is rational."""
 
 from dataclasses import dataclass
 
 from sympy import Basic, Dummy, Expr, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import agree, agree_at
 from symq.algebra.extensions import cancelled
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
@@ -14,6 +14,19 @@ from symq.methods.law import Delay
 from symq.methods.work import Step, Work
 
 _ORDERS_CHECKED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class DelayTransform(Step):
+    """`result` is the Laplace transform `subject` at `s`, of a law whose total is `mass`."""
+
+    subject: Basic
+    s: Expr
+    mass: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return agree_at(self.result, self.s, S.Zero, self.mass, region)
 
 
 @dataclass(frozen=True, eq=False)

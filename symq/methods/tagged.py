@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Add, Basic, Dummy, Expr, S
 
-from symq.algebra.agreement import agree_at, matches_derivative
+from symq.algebra.agreement import matches_derivative
 from symq.algebra.cases import Reason, require
 from symq.algebra.conditions import holds, resolve
 from symq.algebra.extensions import cancelled
@@ -25,7 +25,7 @@ from symq.algebra.residues import taylor_coefficient
 from symq.errors import InputError, LimitReached, Unsupported
 from symq.language.queries import LaplaceTransform, Mean
 from symq.methods.arrivals import little, seen_on_arrival, throughput
-from symq.methods.inversion import tail_from_transform
+from symq.methods.inversion import DelayTransform, tail_from_transform
 from symq.methods.law import Delay, Law
 from symq.methods.work import Step, Work
 from symq.models.chain import State
@@ -36,17 +36,10 @@ _MOST_STATES = 600
 
 
 @dataclass(frozen=True, eq=False)
-class TaggedCustomer(Step):
-    """`result` is the transform of `variable` at `s`, from the first-step equations of the customer's chain."""
+class TaggedCustomer(DelayTransform):
+    """From the first-step equations of the customer's chain."""
 
-    subject: Basic
     variable: Expr
-    s: Expr
-    mass: Expr
-    result: Expr
-
-    def check(self, region: Region) -> bool:
-        return agree_at(self.result, self.s, S.Zero, self.mass, region)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +118,7 @@ class RationalDelay(Delay):
             )
         mass = seen_on_arrival(self.law, self.weight, Mean(self.weight), aside)
         work.record(
-            TaggedCustomer(self.describe(LaplaceTransform(self.variable, self.s)), self.variable, self.s, mass, image)
+            TaggedCustomer(self.describe(LaplaceTransform(self.variable, self.s)), self.s, mass, image, self.variable)
         )
         return image
 

@@ -17,7 +17,7 @@ from symq.algebra.region import Region
 from symq.language.queries import LaplaceTransform, Mean, Probability
 from symq.methods.arrivals import seen_on_arrival
 from symq.methods.birth_death.rates import BirthDeathRates, Servers
-from symq.methods.inversion import tail_from_transform
+from symq.methods.inversion import DelayTransform, tail_from_transform
 from symq.methods.law import Delay, Law
 from symq.methods.nested import sum_over
 from symq.methods.work import Step, Work
@@ -25,23 +25,13 @@ from symq.models.namespace import FOUND, SOJOURN
 
 
 @dataclass(frozen=True, eq=False)
-class ErlangMixture(Step):
-    """A customer who finds La waits for `stages` service completions, at the total `rate` of the servers.
+class ErlangMixture(DelayTransform):
+    """A customer who finds La waits for `stages` completions at the total `rate` of the servers, and is then
+    served at `own_rate` unless that is None."""
 
-    `result` is the transform at `s` of that wait, and of a service at `own_rate` after it unless that is None.
-    """
-
-    subject: Basic
     stages: Expr
     rate: Expr
     own_rate: Expr | None
-    s: Expr
-    mass: Expr
-    result: Expr
-
-    def check(self, region: Region) -> bool:
-        """The transform at 0 is the total probability."""
-        return agree_at(self.result, self.s, S.Zero, self.mass, region)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +96,7 @@ class ServedInOrder(Delay):
             result *= self.own_rate / (self.own_rate + s)
         mass = self._seen(S.One, work.on(work.region))
         subject = self.describe(LaplaceTransform(self.variable, s))
-        work.record(ErlangMixture(subject, self._shown_stages, self.rate, self.own_rate, s, mass, result))
+        work.record(ErlangMixture(subject, s, mass, result, self._shown_stages, self.rate, self.own_rate))
         return result
 
     def moment(self, order: int, work: Work) -> Expr:
