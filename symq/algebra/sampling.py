@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from random import Random
 
-from sympy import Expr, Integer, Rational, floor
+from sympy import Expr, Integer, Rational, default_sort_key, floor
 
 from symq.algebra.nodes import by_name, is_undefined
 from symq.algebra.numeric import sign_at
@@ -36,6 +36,7 @@ _REALS = [
         "1/20",
     ]
 ]
+_SCALES = [Rational(10) ** power for power in (-8, -4, 0, 0, 4, 8)]
 _ATTEMPTS = 400
 
 
@@ -57,6 +58,22 @@ def points(region: Region, symbols: Iterable[Expr], *, generic: bool = False) ->
             seen.add(key)
             if _inside(region, point):
                 yield point
+
+
+def extreme_points(region: Region, symbols: Iterable[Expr]) -> Iterator[dict[Expr, Expr]]:
+    """Points whose real coordinates are very large, very small, or very near the edge of the region."""
+    random = Random(1)
+    for point in points(region, symbols):
+        images = {s: region.chart.images.get(s, s) for s in point if s not in region.substitution}
+        variables = sorted(set().union(*(image.free_symbols for image in images.values())), key=default_sort_key)
+        slack = {
+            v: point.get(v, Integer(random.randrange(3))) if v.is_integer else random.choice(_SCALES) for v in variables
+        }
+        far = {symbol: image.xreplace(slack) for symbol, image in images.items()}
+        far |= {symbol: point[symbol] for symbol, value in far.items() if symbol.is_integer and not 0 <= value <= 40}
+        far |= {symbol: value.xreplace(far) for symbol, value in region.substitution.items()}
+        if _inside(region, far):
+            yield far
 
 
 def typical_point(region: Region, symbols: Iterable[Expr]) -> dict[Expr, Expr] | None:

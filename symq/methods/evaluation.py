@@ -141,18 +141,23 @@ def _with_matrices(expr: Expr, arguments: list[Basic]) -> Basic:
 
 def _limit(function: Expr, x: Expr, point: Expr, back: dict[Expr, Expr], region: Region) -> Expr:
     """The limit from inside the region. A branch of the region that does not come near the point is left out."""
-    side = "+"
+    at_edge = point.is_infinite or (point == 0 and x.is_nonnegative)
+    sides = ["+"] if at_edge else ["+", "-"]
     for fact in region.facts:
         bound = canonical(fact.expr.xreplace(back))
         if x in bound.free_symbols:
             there = _plain_limit(bound, x, point, "+", region)
             if there == 0:
                 slope = region.signs(bound.diff(x).xreplace({x: point}))
-                side = "-" if len(fact.signs - {0}) == 1 and slope == {-sum(fact.signs)} else side
+                if len(fact.signs - {0}) == 1 and slope in ({1}, {-1}):
+                    sides = ["+" if slope <= fact.signs else "-"]
             else:
                 far = InputError("the limit is taken where the model has no steady state")
                 require(Fact(there, fact.signs).relation(), region, Reason.INADMISSIBLE, far)
-    return _plain_limit(function, x, point, side, region)
+    values = {_plain_limit(function, x, point, side, region) for side in sides}
+    if len(values) > 1:
+        raise undefined("the limit does not exist: it differs from the two sides")
+    return values.pop()
 
 
 def _plain_limit(function: Expr, x: Expr, point: Expr, side: str, region: Region) -> Expr:

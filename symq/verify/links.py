@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 import sympy
 from sympy import Basic, Expr, S
@@ -19,7 +19,7 @@ from symq.algebra.cases import Gap, Leaf, Reason, ends, leaves, require
 from symq.algebra.conditions import BRANCHING, holds
 from symq.algebra.numeric import RELATIONS, Value, gap_at, value_at
 from symq.algebra.region import Region
-from symq.algebra.sampling import points
+from symq.algebra.sampling import extreme_points, points
 from symq.algebra.tidy import Tidier
 from symq.algebra.zero import is_zero
 from symq.errors import CheckFailed, InputError, NoSteadyState, SymqError, Unsupported
@@ -33,7 +33,7 @@ from symq.verify.instances import Instances, Point
 from symq.verify.verdicts import PROVED, REFUTED, SUPPORTED, UNDECIDED, Finding, Witness
 
 STABLE = Quantity(sympy.Symbol("stable"))
-_SEARCHED, _GUARDED, _INSTANCES = 80, 4, 10
+_SEARCHED, _EXTREME, _GUARDED, _INSTANCES, _MISSES = 80, 30, 4, 10, 12
 
 Pairs = list[tuple[Expr, Expr]]
 
@@ -132,7 +132,7 @@ class LinkJudge:
         for leaf in sorted(found, key=lambda leaf: leaf.region.is_thin):
             proved = all(self._is_proved(left, right, leaf.region) for left, right in leaf.value.value)
             held = 0
-            for point, left, right, failed in islice(self._trials(leaf), _GUARDED if proved else _SEARCHED):
+            for point, left, right, failed in islice(self._trials(leaf), _GUARDED if proved else None):
                 if failed:
                     return self._refutation(point, left, right)
                 held += 1
@@ -201,11 +201,14 @@ class LinkJudge:
     def _trials(self, leaf: Leaf[Derived[Pairs]]) -> Iterator[tuple[Point, Expr, Expr, bool]]:
         """At each point where the sides have values: the first pair that fails, or else the last pair."""
         misses = 0
-        for point in points(leaf.region, self.symbols):
+        is_slow = any(side.has(sympy.Integral, sympy.hyper, S.Infinity) for pair in leaf.value.value for side in pair)
+        extremes = 0 if is_slow else _EXTREME
+        readable = islice(points(leaf.region, self.symbols), _SEARCHED)
+        for point in chain(readable, islice(extreme_points(leaf.region, self.symbols), extremes)):
             try:
                 failing = [pair for pair in leaf.value.value if self.link.fails(*pair, point)]
             except (ZeroDivisionError, Unsupported):
-                if (misses := misses + 1) > 12:
+                if (misses := misses + 1) > _MISSES:
                     return
                 continue
             yield (point, *(failing or leaf.value.value)[-1], bool(failing))

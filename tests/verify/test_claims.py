@@ -26,6 +26,9 @@ def judge(model, states, **keys):
     [
         ("M/M/1", "E(L) = rho/(1 - rho) = lambda/(mu - lambda)", "proved"),
         ("M/M/1", "E(Lq) < E(L)", "proved"),
+        ("M/M/1", "E(L) < 10^6", "refuted"),
+        ("M/M/1", "limit(E(L), rho, 1) = oo", "proved"),
+        (IDENTITIES, "limit(1/(y - 1), y, 1) = oo", "undecided"),
         ("M/M/1", "stable = rho < 1", "proved"),
         ("M/M/1", "stable = (rho <= 1)", "refuted"),
         ("M/M/1", "P(L == 0) = (1 - lambda)/mu", "refuted"),
