@@ -241,7 +241,7 @@ class Pen:
         formula = tidier.formula(
             value if value.is_Matrix or value.is_infinite else shortest(value, self.region.is_positive)
         )
-        return self.cases(subject, [Case(S.true, formula)], caller() if caller else "")
+        return self.cases(subject, [Case(S.true, formula)], caller() if caller else "", again=True)
 
     def probability(self, state: State) -> Basic:
         return StateProbability(*state)
@@ -263,11 +263,11 @@ class Pen:
                 return abbreviation.symbol
         return self.tidy(meaning)
 
-    def cases(self, subject: Basic | str, cases: list[Case], working: str = "") -> Tex:
-        """A result with its branches, unless it has just been shown."""
+    def cases(self, subject: Basic | str, cases: list[Case], working: str = "", *, again: bool = False) -> Tex:
+        """A result with its branches. One that has been shown is left out, unless it is wanted `again`."""
         name = subject if isinstance(subject, str) else to_text(self._in_notation(subject))
         fresh = [case for case in cases if self.first("shown", name, to_text(case.formula.expr))]
-        if not fresh and len(cases) == 1 and not working and not isinstance(subject, str):
+        if not fresh and len(cases) == 1 and not again:
             return Tex("")
         where = [entry for entry in explanations(cases) if self.first("name", *entry[:2])]
         return self.formula(subject, cases, where, working)

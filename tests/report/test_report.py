@@ -1,9 +1,12 @@
+import re
+
 import pytest
 from support import ROOT, compiled_text, model_of, needs_tex, solved
 
 import symq
 from symq.methods.work import Step
 from symq.report.templates import shipped
+from symq.report.working import as_text
 
 TITLE = r"R&D #2: 50% of $5_a {x} ~ ^ \input{secret} <b> – Müller"
 MODELS = {
@@ -57,6 +60,13 @@ def test_the_working_tells_the_story_for_any_birth_death_model():
         assert [text.index(phrase) for phrase in story] == sorted(text.index(phrase) for phrase in story)
         assert rate in text
     assert "differentiating the geometric series" in " ".join(str(solved("M/M/1").derivation("E(L)")).split())
+
+
+def test_a_step_that_repeats_a_result_still_ends_in_its_formula():
+    solution = solved("M/M/2")
+    text = as_text([solution.result(query) for query in ("P(Wq > t)", "P(W > t)")], columns=1000)
+    endings = re.findall(r"ultiplying by p\(0\),\n\n(.)", text)
+    assert len(endings) > 1 and set(endings) == {" "}
 
 
 def test_a_notebook_gets_mathematics():
