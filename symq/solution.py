@@ -10,7 +10,7 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr, Symbol
 
-from symq.algebra.numeric import Value, holds_at, value_at
+from symq.algebra.numeric import Value, holds_at, is_approximate, value_at
 from symq.errors import InputError, Unsupported, located, suggestion
 from symq.language.parser import as_value
 from symq.language.printing import to_text
@@ -185,6 +185,13 @@ class Result:
         if not self.at:
             return None if self.answer.in_parameters.free_symbols else _evaluated(self.answer.in_parameters, {})
         return self.bound.number if self._by_formula is None else self._by_formula
+
+    @property
+    def is_numerical(self) -> bool:
+        """Whether the formula holds a transform with no closed inverse, so that values come from numerical
+        inversion.
+        """
+        return is_approximate(self.answer.in_parameters)
 
     @property
     def is_rederived(self) -> bool:

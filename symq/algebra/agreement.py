@@ -4,13 +4,15 @@ from itertools import islice
 from math import comb
 
 from flint import acb
-from sympy import Expr, MatrixBase, S
+from sympy import Expr, MatrixBase, S, Tuple
 
 from symq.algebra.numeric import PRECISIONS, Evaluator, Imprecise, gap_at, refine, value_at
 from symq.algebra.region import Region
 from symq.algebra.sampling import points, typical_point
 from symq.algebra.zero import is_zero
 from symq.errors import Unsupported
+
+_SERIES_CHECKED = 12
 
 
 def agree(left: Expr, right: Expr, region: Region) -> bool:
@@ -76,3 +78,22 @@ def matches_derivative(function: Expr, variable: Expr, order: int, wanted: Expr,
         return bool(error < 1e-12)
 
     return bool(refine(gap, point))
+
+
+def matches_series(function: Expr, variable: Expr, point: Expr, series: list[Expr], region: Region) -> bool:
+    """Whether `function`, right beside the point, leaves each of the first coefficients of `series` in turn."""
+    series, step = series[:_SERIES_CHECKED], S(10) ** -25 * (-1 if point == 1 else 1)
+    sample = typical_point(region, Tuple(function, *series).free_symbols - {variable})
+
+    def gap(evaluate: Evaluator) -> bool:
+        rest = acb(evaluate.with_value(variable, evaluate(point + step))(function))
+        for coefficient in map(evaluate, series):
+            error = abs(rest - coefficient) / (1 + abs(acb(coefficient)))
+            if not error < 1e-12:
+                if error > 1e-13:
+                    return False
+                raise Imprecise
+            rest = (rest - coefficient) / evaluate(step)
+        return True
+
+    return sample is None or bool(refine(gap, sample))

@@ -20,9 +20,9 @@ from symq.algebra.conditions import Split, decide, holds
 from symq.algebra.forms import size
 from symq.algebra.nodes import If, is_undefined, write_out_short
 from symq.algebra.normal import canonical
-from symq.algebra.region import Fact, Region
+from symq.algebra.region import Contradiction, Fact, Region
 from symq.algebra.zero import is_zero
-from symq.errors import LimitReached, SymqError
+from symq.errors import InputError, LimitReached, SymqError
 
 T = TypeVar("T")
 Path = tuple[Fact, ...]
@@ -85,6 +85,10 @@ def explore(compute: Callable[[Region], T], region: Region, only: Expr | None = 
             raise LimitReached(f"the formula has more branches than the limit of {limits.CASES}")
         try:
             return Leaf(part, compute(part))
+        except Contradiction:
+            if only is not None or part is region:
+                raise
+            return Gap(part, Excluded(Reason.INADMISSIBLE, InputError("the conditions contradict each other")))
         except Excluded as why:
             if only is not None:
                 raise

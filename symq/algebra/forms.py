@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
-from sympy import Add, Basic, Expr, Mul, Pow, Product, Rational, S, Sum, Tuple, exp, hyper
+from sympy import Add, Basic, Expr, Integral, Mul, Pow, Product, Rational, S, Sum, Tuple, exp, hyper
 
 from symq.algebra.chart import NEGATIVE, evident_signs
 from symq.algebra.field import Field, Frac, Polynomial, coefficients, collect, degree, factor, irreducibles
+from symq.algebra.implicit import FixedPoint
+from symq.algebra.laplace import InverseLaplace
 from symq.algebra.monomials import keep_apart, regroup
+from symq.algebra.nodes import Special
 from symq.algebra.normal import Positivity, normalize
 from symq.algebra.roots import Root
 
@@ -23,8 +26,10 @@ def size(expr: Basic) -> int:
     """Roughly, the number of marks that it takes to write `expr`."""
     if expr.is_Atom:
         return 0 if expr is S.NegativeOne else 2 if expr.is_Rational and not expr.is_Integer and abs(expr.p) > 1 else 1
-    if isinstance(expr, Root):
+    if isinstance(expr, Root | FixedPoint):
         return 1
+    if isinstance(expr, Special) and expr.is_Function:
+        return 1 + size(expr.args[-1])
     return sum(map(size, expr.args)) + (len(expr.args) - 1 if expr.is_Add else 0 if expr.is_Mul or expr.is_Pow else 1)
 
 
@@ -72,9 +77,11 @@ class Writer:
             return generator
         if isinstance(generator, Root):
             return Root(generator.rank, *map(self.write, generator.coefficients))
+        if isinstance(generator, InverseLaplace):
+            return InverseLaplace(self.write(generator.body), generator.time)
         if generator.is_Pow:
             return Pow(self._base(generator.base), generator.exp)
-        if isinstance(generator, Sum | Product):
+        if isinstance(generator, Sum | Product | Integral):
             return generator.func(self.write(generator.function), *generator.limits)
         return generator.func(*map(self._argument, generator.args)) if generator.is_Function else generator
 

@@ -7,7 +7,10 @@ import sympy
 from sympy import Basic, Expr, Mul, Symbol
 
 from symq.algebra.forms import size
+from symq.algebra.implicit import FixedPoint
+from symq.algebra.laplace import InverseLaplace
 from symq.algebra.nodes import unused_name
+from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.roots import Root, RootName
 
@@ -58,7 +61,7 @@ def with_roots_named(formula: Formula, region: Region, taken: Collection[str]) -
     parts, names = [formula.expr, *(meaning for _, meaning in formula.where)], [name for name, _ in formula.where]
     position = 0
     while position < len(parts):
-        is_definition = position > len(formula.where) and isinstance(parts[position], Root)
+        is_definition = position > len(formula.where) and isinstance(parts[position], Root | FixedPoint)
         changes = {}
         for atom in _outermost(parts[position], skip_top=is_definition):
             if isinstance(atom, Root):
@@ -66,6 +69,10 @@ def with_roots_named(formula: Formula, region: Region, taken: Collection[str]) -
                 rank = atom.rank if atom.rank.is_Integer else Symbol("j")
                 changes[atom] = RootName(name_for(key, ("x", "y", "w", "u", "v")), atom.rank)
                 name, meaning = RootName(changes[atom].letter, rank), Root(rank, *atom.coefficients)
+            elif isinstance(atom, FixedPoint):
+                moves = any(symbol.name == "s" for symbol in atom.free_symbols)
+                name, meaning = name_for(canonical(atom.body), ("sigma", "xi", "eta")[int(moves) :]), atom
+                changes[atom] = name
             else:
                 name, meaning = name_for(atom.base.expand(), ("Delta",)), atom.base
                 changes[atom] = name**atom.exp
@@ -84,7 +91,9 @@ def with_roots_named(formula: Formula, region: Region, taken: Collection[str]) -
 
 def _outermost(expr: Basic, *, skip_top: bool = False) -> list[Expr]:
     is_radical = expr.is_Pow and expr.exp.is_Rational and expr.exp.q == 2 and size(expr.base) > _LONG_RADICAND
-    if not skip_top and (isinstance(expr, Root) or (is_radical and expr.base.is_rational_function())):
+    if isinstance(expr, InverseLaplace) and any(root.has(expr.variable) for root in expr.atoms(FixedPoint)):
+        return []
+    if not skip_top and (isinstance(expr, Root | FixedPoint) or (is_radical and expr.base.is_rational_function())):
         return [expr]
     parts = list(expr) if isinstance(expr, sympy.MatrixBase) else expr.args
     return list(dict.fromkeys(atom for part in parts if not part.is_Atom for atom in _outermost(part)))

@@ -1,7 +1,8 @@
 """Expression nodes that SymPy lacks, and guarded forms of the operations that can explode."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from math import lgamma, log, log10
+from typing import Any, ClassVar
 
 from sympy import Add, Basic, Expr, Mul, Product, S, Sum, Symbol, factorial, false, true
 
@@ -28,6 +29,50 @@ class If(Expr):
         if condition is false or condition is False:
             return otherwise
         return Expr.__new__(cls, condition, then, otherwise)
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        """Away from where the choice changes."""
+        return If(self.args[0], self.args[1].diff(symbol), self.args[2].diff(symbol))
+
+
+class Special(Expr):
+    """A quantity with no closed form, which says for itself what the algebra needs to know of it."""
+
+    is_commutative = True
+    is_approximate = False
+
+    def numerical(self, evaluate: Any) -> Any:
+        """Its value, given a `symq.algebra.numeric.Evaluator`."""
+        raise NotImplementedError
+
+    def is_below_one(self, is_positive: Callable[[Expr], bool]) -> bool:
+        return False
+
+    def notation(self) -> Basic | None:
+        """What to print in its place."""
+        return None
+
+
+class Binding(Special):
+    """A special quantity whose first argument is a function of the class's own `variable`."""
+
+    variable: ClassVar[Expr]
+
+    @classmethod
+    def of(cls, body: Expr, variable: Expr, *others: Expr) -> Expr:
+        return cls(body.xreplace({variable: cls.variable}), *others)
+
+    @property
+    def body(self) -> Expr:
+        return self.args[0]
+
+    def at(self, value: Expr) -> Expr:
+        """The body at a value. An inner quantity of the same class keeps its own variable."""
+        return self.body.xreplace({inner: inner for inner in self.body.atoms(type(self))} | {self.variable: value})
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        return (self.body.free_symbols - {self.variable}).union(*(other.free_symbols for other in self.args[1:]))
 
 
 def indicator(condition: Basic) -> Expr:

@@ -17,6 +17,7 @@ from sympy import (
     Expr,
     FallingFactorial,
     Integer,
+    Integral,
     Mul,
     Pow,
     Product,
@@ -36,13 +37,14 @@ from sympy import (
 )
 
 from symq.algebra.field import Field, Frac, factor
-from symq.algebra.nodes import is_undefined
+from symq.algebra.nodes import Binding, is_undefined
 from symq.algebra.roots import Root
 
 Positivity = Callable[[Expr], bool]
 
 _LONGEST_SHIFT = 64
 _BOUND = [Dummy(name, integer=True) for name in "jilmrq"]
+_POSITIVE, _REAL = Dummy(positive=True), Dummy(real=True)
 
 
 def plainly_positive(expr: Expr) -> bool:
@@ -99,6 +101,7 @@ class _Normalizer:
         self.denominators: dict[tuple[Expr, Expr], int] = defaultdict(lambda: 1)
         self.factorials: dict[Expr, dict[Expr, int]] = defaultdict(dict)
         self.sums: dict[tuple[Expr, ...], dict[Expr, int]] = defaultdict(dict)
+        self.bindings: dict[tuple[object, ...], Expr] = {}
         self.values: dict[Expr, Frac] = {}
 
     def scan(self, expr: Expr) -> None:
@@ -163,6 +166,14 @@ class _Normalizer:
                 return expr
             term = canonical(expr.function.xreplace({index: _BOUND[depth]}), self.positive)
             return expr.func(term, (_BOUND[depth], canonical(low), self._argument(high)))
+        if isinstance(expr, Integral) and len(expr.limits) == 1 and not expr.function.has(Integral):
+            x, *ends = expr.limits[0]
+            body = expr.function.xreplace({x: _POSITIVE if x.is_positive else _REAL})
+            key = (end if end.is_infinite else self._argument(end) for end in (body, *ends))
+            return self.bindings.setdefault((Integral, *key), expr)
+        if isinstance(expr, Binding):
+            # Its arguments keep the form that they were given, so the first of several equal ones stands for all.
+            return self.bindings.setdefault((type(expr), *map(self._argument, expr.args)), expr)
         return expr.func(*map(self._argument, expr.args)) if expr.is_Function else expr
 
     def _argument(self, argument: Basic) -> Basic:

@@ -15,7 +15,7 @@ from flint import acb, arb, fmpq, fmpz
 from sympy import Basic, Expr, S
 
 from symq import limits
-from symq.algebra.nodes import If
+from symq.algebra.nodes import If, Special
 from symq.algebra.roots import Root, ranked_roots
 from symq.errors import LimitReached, Unsupported
 
@@ -29,6 +29,7 @@ _EXACT_BITS = 2_000_000
 _SERIES_TERMS = 20_000
 _QUIET_TERMS = 12
 _ZERO_TERMS = 200
+_APPROXIMATE_BITS = 30
 
 
 class Imprecise(ArithmeticError):
@@ -99,6 +100,8 @@ class Evaluator:
             return _FUNCTIONS[expr.func](*map(self, expr.args))
         if isinstance(expr, Root):
             return _root(self.integer(expr.rank), [self(c) for c in expr.coefficients])
+        if isinstance(expr, Special):
+            return expr.numerical(self)
         if self.hook:
             return self.hook(expr, self)
         raise Unsupported(f"{expr.name if expr.is_Symbol else expr.func.__name__} has no numerical value")
@@ -309,10 +312,14 @@ def is_zero_at(expr: Expr, point: Point) -> bool:
 
 @dataclass(frozen=True)
 class Value:
-    """A real number to at least eighteen digits, and exactly where it is known to be rational."""
+    """A real number to at least eighteen digits, and exactly where it is known to be rational.
+
+    One that `is_rough` comes from numerical inversion, and has about ten digits.
+    """
 
     approximate: Any
     exact: Expr | None = None
+    is_rough: bool = False
 
     def __float__(self) -> float:
         return float(self.approximate)
@@ -321,10 +328,17 @@ class Value:
         return str(mpmath.nstr(self.approximate, significant)).removesuffix(".0")
 
 
+def is_approximate(expr: Basic) -> bool:
+    """Whether its values come from numerical inversion, which is good to about ten digits."""
+    return any(special.is_approximate for special in expr.atoms(Special))
+
+
 def value_at(expr: Expr, point: Point, hook: Hook | None = None, bits: int = 64) -> Value:
     """The value of `expr`. Raises ZeroDivisionError where it is undefined or not real."""
     if expr is S.Infinity or expr is S.NegativeInfinity:
         return Value(mpmath.inf if expr is S.Infinity else -mpmath.inf, expr)
+
+    bits = _APPROXIMATE_BITS if is_approximate(expr) else bits
 
     def compute(evaluate: Evaluator) -> Value:
         value = evaluate(expr)
@@ -334,7 +348,7 @@ def value_at(expr: Expr, point: Point, hook: Hook | None = None, bits: int = 64)
             if value.is_finite() and not value.imag.contains(0):
                 raise ZeroDivisionError("the value is not real")
             if value.is_finite() and value.real.rel_accuracy_bits() >= bits:
-                return Value(to_mpf(value))
+                return Value(to_mpf(value), is_rough=bits == _APPROXIMATE_BITS)
             if value.is_finite() and flint.ctx.prec >= PRECISIONS[2] and abs(value) < 1e-100:
                 return Value(mpmath.mpf(0))
         raise Imprecise
@@ -351,7 +365,11 @@ def gap_at(left: Expr, right: Expr, point: Point, bits: int = PRECISIONS[1]) -> 
         try:
             return sign(gap)
         except Imprecise:
-            if flint.ctx.prec >= bits and gap.is_finite() and abs(gap) < 1e-15:
+            if (
+                flint.ctx.prec >= bits
+                and gap.is_finite()
+                and abs(gap) < (1e-9 if is_approximate(left - right) else 1e-15)
+            ):
                 return 0
             raise
 

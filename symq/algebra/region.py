@@ -11,13 +11,17 @@ from sympy import Add, Basic, Dummy, Expr, Mul, Rel, S
 from symq.algebra.chart import ANY, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Chart, Signs, raised, times
 from symq.algebra.field import coefficients, degree
 from symq.algebra.inequalities import Row, integer_form, possible_signs, with_sign
-from symq.algebra.nodes import by_name
+from symq.algebra.nodes import Special, by_name
 from symq.algebra.normal import canonical, factored, normalize
 from symq.algebra.numeric import RELATIONS, is_zero_at, sign_at
 from symq.errors import Unsupported
 
 _OPERATORS = {frozenset(signs): operator for operator, signs in RELATIONS.items()}
 _LARGEST_CHARTED = 300
+
+
+class Contradiction(ZeroDivisionError):
+    """The facts of a region turn out to exclude each other."""
 
 
 @dataclass(frozen=True)
@@ -188,7 +192,7 @@ class Region:
         for part, power in factors:
             signs = raised(self._factor_signs(part), power)
             if not signs:
-                raise ZeroDivisionError("a denominator is zero")
+                raise ZeroDivisionError("a denominator is zero") if self._factor_signs(part) else Contradiction
             if len(signs) == 1:
                 direction = times(direction, signs)
             else:
@@ -218,6 +222,8 @@ class Region:
         signs = self._generator_signs(generator)
         if signs != POSITIVE:
             return Dummy(nonnegative=True) if signs <= NONNEGATIVE else Dummy()
+        if isinstance(generator, Special) and generator.is_below_one(self.is_positive):
+            return 1 / (1 + Dummy(positive=True))
         if (generator.is_Pow and not generator.exp.is_Rational) or isinstance(generator, sympy.exp):
             base, exponent = (generator.base, generator.exp) if generator.is_Pow else (S(2), generator.args[0])
             growth = times(self.signs(base - 1), self.signs(exponent))
@@ -241,7 +247,7 @@ class Region:
             if self.given(index >= low, index <= high).is_positive(generator.function):
                 may_be_empty = isinstance(generator, sympy.Sum) and not self.is_positive(high - low + 1)
                 return NONNEGATIVE if may_be_empty else POSITIVE
-        return ANY
+        return NONNEGATIVE if isinstance(generator, Special) and generator.is_nonnegative else ANY
 
 
 def _constant_signs(constant: Expr) -> Signs:

@@ -12,8 +12,8 @@ from symq.algebra.cases import Excluded, Reason
 from symq.algebra.chart import NEGATIVE
 from symq.algebra.conditions import vanishes
 from symq.algebra.extensions import Hidden, in_factors, shortest
-from symq.algebra.field import Field, Frac, Polynomial, coefficients, degree, irreducibles
-from symq.algebra.nodes import indicator
+from symq.algebra.field import Field, Frac, Polynomial, coefficients, collect, degree, irreducibles
+from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.region import Region
 from symq.algebra.roots import Root
@@ -33,6 +33,23 @@ def inverse_laplace(transform: Expr, s: Expr, t: Expr, region: Region) -> Expr:
     """The function of t ≥ 0 whose Laplace transform is the given proper rational function of s."""
     kernel = Kernel(lambda x: exp(x * t), lambda _: t, lambda m, w: (exp(m * t) * cos(w * t), exp(m * t) * sin(w * t)))
     return _residue_sum(transform, s, kernel, region)
+
+
+def inverse_with_delays(transform: Expr, s: Expr, t: Expr, region: Region) -> Expr | None:
+    """The inverse of a sum of rational functions times delays exp(−ds), with a choice for each delay; else None."""
+    field, (value, _) = normalize([region.apply(transform), s], region.is_positive)
+    moving = field.depending_on(s)
+    below = collect(value.den, moving)
+    if len(below) > 1 or not all(isinstance(field.generators[i], exp) for i in moving):
+        return None
+    ((shifts, rational),), x, terms = below.items(), Dummy(positive=True), []
+    for powers, part in collect(value.num, moving).items():
+        exponent = Add(*(field.generators[i].args[0] * (b - a) for i, a, b in zip(moving, powers, shifts, strict=True)))
+        if (delay := canonical(exponent / s)).has(s):
+            return None
+        original = inverse_laplace(in_factors(Frac(part, rational), field), s, x, region).xreplace({x: t - delay})
+        terms.append(original if delay == 0 else If(t >= delay, original, 0))
+    return Add(*terms)
 
 
 def series_coefficient(function: Expr, z: Expr, k: Expr, region: Region) -> Expr:
@@ -127,14 +144,3 @@ def _conjugate_pair(residue: Expr, pole: Expr, middle: Expr, width: Expr, kernel
     real, imaginary = (ring.expr(ring.reduce(part)) for part in (above + below, (above - below) / unit))
     cosine, sine = kernel.parts(middle, width)
     return real * cosine - imaginary * sine
-
-
-def taylor_coefficient(function: Expr, x: Expr, order: int, region: Region) -> Expr:
-    """One coefficient at 0 of a rational function of x, by long division."""
-    ring, (value, _) = normalize([function, x], region.is_positive)
-    above, below = ([Frac(c) for c in coefficients(side, ring.position[x])] for side in (value.num, value.den))
-    found: list[Frac] = []
-    for n in range(order + 1):
-        known = ring.total(b * c for b, c in zip(below[1:], reversed(found), strict=False))
-        found.append(ring.reduce(((above[n] if n < len(above) else ring.zero) - known) / below[0]))
-    return ring.expr(found[-1])

@@ -98,7 +98,9 @@ def _through_chart(region: Region, point: dict[Expr, Expr], random: Random, gene
     for image in images.values():
         for variable in sorted(image.free_symbols - slack.keys(), key=lambda dummy: dummy.dummy_index):
             slack[variable] = (
-                _draw(variable, 6, random, generic) if variable.is_positive else Integer(random.randrange(4))
+                _draw(variable, 6, random, generic)
+                if variable.is_positive or (generic and not variable.is_integer)
+                else Integer(random.randrange(4))
             )
     values = {symbol: image.xreplace(slack) for symbol, image in images.items()}
     return {symbol: floor(value) if symbol.is_integer else value for symbol, value in values.items()}

@@ -16,9 +16,11 @@ from symq.algebra.chart import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, times
 from symq.algebra.conditions import BRANCHING
 from symq.algebra.field import Frac, coefficients, degree
 from symq.algebra.forms import LARGE, Writer, size
+from symq.algebra.implicit import FixedPoint
 from symq.algebra.inequalities import integer_form
+from symq.algebra.laplace import InverseLaplace
 from symq.algebra.naming import Formula, substitute, with_roots_named
-from symq.algebra.nodes import by_name, is_undefined
+from symq.algebra.nodes import Special, by_name, is_undefined
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.numeric import sign_at
 from symq.algebra.region import Fact, Region
@@ -87,7 +89,7 @@ class Tidier:
             large = symbol.is_integer and symbol.is_positive
             point[symbol] = S(7 if large else 2) if symbol.is_integer else sympy.Rational(2 + i, 23)
         try:
-            if sign := sign_at(expr, point):
+            if not expr.has(sympy.Integral, InverseLaplace) and (sign := sign_at(expr, point)):
                 return sign > 0
         except (ZeroDivisionError, Unsupported):
             pass
@@ -123,7 +125,7 @@ class Tidier:
             return sympy.ImmutableMatrix(expr.applyfunc(self.expression))
         if not isinstance(expr, Expr):
             return self.condition(expr)
-        if expr.is_Atom or _is_huge_fraction(expr) or expr.has(*BRANCHING, sympy.Integral) or expr.is_infinite:
+        if expr.is_Atom or _is_huge_fraction(expr) or expr.has(*BRANCHING) or expr.is_infinite:
             return expr
         return self._shortest(self.region.apply(expr), self.abbreviations)
 
@@ -143,7 +145,7 @@ class Tidier:
                     not best.free_symbols & self.writer.named and size(written) < size(best)
                 )
             else:
-                fewer = len(written.free_symbols) - len(best.free_symbols)
+                fewer = len(_letters(written)) - len(_letters(best))
                 better = size(written) <= size(best) + (
                     4 if fewer < 0 else -3 if fewer > 0 else 3 if size(best) < 16 else 0
                 )
@@ -179,7 +181,9 @@ class Tidier:
                 rest, slope = coefficients(equation, position)
                 generator = field.generators[position]
                 # A parameter is replaced in the expression as it came, to keep its terms; a root keeps its equation.
-                changes = {root: root for root in expr.atoms(Root)} | {generator: field.expr(Frac(-rest, slope))}
+                changes = {root: root for root in expr.atoms(Root, FixedPoint)} | {
+                    generator: field.expr(Frac(-rest, slope))
+                }
                 rewritten = (expr if generator.is_Symbol else plain).xreplace(changes)
                 if not is_undefined(rewritten):
                     yield rewritten
@@ -242,6 +246,20 @@ class Tidier:
 
 _EVERYWHERE = Region()
 _ANYTHING = sympy.Dummy()
+
+
+def _letters(expr: Basic) -> set[Expr]:
+    """The symbols that a reader sees: not those of a named root, nor those that an unknown carries along."""
+    if not expr.has(Special):
+        return set(expr.free_symbols)
+    shown = (
+        ()
+        if isinstance(expr, FixedPoint)
+        else expr.args[-1:]
+        if isinstance(expr, Special) and expr.is_Function
+        else expr.args
+    )
+    return set().union(*map(_letters, shown))
 
 
 def _is_huge_fraction(expr: Expr) -> bool:

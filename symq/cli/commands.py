@@ -10,11 +10,13 @@ from typing import Any
 import sympy
 from sympy import Basic
 
+from symq.algebra.nodes import Special
 from symq.algebra.roots import Root
 from symq.errors import InputError, SymqError, located
 from symq.language.names import canonical_name, is_name
 from symq.language.printing import to_unicode
 from symq.models.files import as_model, models_in
+from symq.models.laws.general import Shape
 from symq.report.results import plain_text_of
 from symq.report.verdicts import details, tally
 from symq.solution import Result, Solution
@@ -76,6 +78,7 @@ def _solved_json(solution: Solution, results: list[Result], steps: bool) -> dict
                 "srepr": _srepr(result.expr),
                 "conditions": result.conditions,
                 "value": _finite(result.value),
+                "numerical": result.is_numerical,
                 **(
                     {"steps": [step.rule for step in result.derivation], "working": str(result.derivation)}
                     if steps
@@ -88,8 +91,15 @@ def _solved_json(solution: Solution, results: list[Result], steps: bool) -> dict
 
 
 def _srepr(expr: Basic) -> str:
-    """In stock SymPy, where a named root is an undefined function of its rank and its coefficients."""
-    return str(sympy.srepr(expr.replace(Root, sympy.Function("Root")) if expr.has(Root) else expr, order="none"))
+    """In stock SymPy, where a named root or another special quantity is an undefined function of its arguments."""
+
+    def undefined(node: Basic) -> Basic:
+        return sympy.Function(type(node).__name__)(*node.args)
+
+    if expr.has(Root, Special):
+        expr = expr.replace(lambda node: isinstance(node, Root | Special), undefined)
+        expr = expr.xreplace({shape: sympy.Symbol(shape.name) for shape in expr.atoms(Shape)})
+    return str(sympy.srepr(expr, order="none"))
 
 
 def _finite(value: Any) -> Any:

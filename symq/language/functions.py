@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import sympy
 from sympy import Basic, Expr
 
+from symq.algebra.implicit import FixedPoint
+from symq.algebra.laplace import InverseLaplace
 from symq.algebra.nodes import If, guarded_factorial
 from symq.algebra.roots import Root
 from symq.errors import InputError
@@ -54,6 +56,8 @@ MATHEMATICS: dict[str, Signature] = {
     "besseli": Signature("vv", sympy.besseli, "besseli(order, x)"),
     "hyper": Signature("llv", sympy.hyper, "hyper([a, …], [b, …], x)"),
     "root": Signature("vnv", _root, "root(polynomial, x, j)"),
+    "fixpoint": Signature("vn", FixedPoint.of, "fixpoint(f, x)"),
+    "invlaplace": Signature("vnv", InverseLaplace.of, "invlaplace(F, s, t)"),
     "sum": _over_range(sympy.Sum, "sum"),
     "prod": _over_range(sympy.Product, "prod"),
     "integral": _over_range(sympy.Integral, "integral"),

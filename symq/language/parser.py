@@ -19,6 +19,7 @@ from symq import limits
 from symq.algebra.nodes import guarded_factorial, is_undefined, power
 from symq.errors import InputError, LimitReached, suggestion
 from symq.language.functions import MATHEMATICS, QUERIES, Signature
+from symq.language.laws import LAWS, law_call
 from symq.language.names import GREEK, SUPERSCRIPTS, canonical_name
 from symq.language.queries import AtTime, Quantity
 
@@ -35,6 +36,7 @@ class Vocabulary:
     real_parameters: frozenset[str] = frozenset()
     random: frozenset[str] = frozenset()
     matrices: frozenset[str] = field(default_factory=frozenset)
+    laws: frozenset[str] = frozenset()
 
 
 PLAIN = Vocabulary()
@@ -144,11 +146,11 @@ def _is_call(token: Token, rest: list[Token], vocabulary: Vocabulary) -> bool:
         return touching and not names & vocabulary.random
     if name in vocabulary.parameters:
         return False
-    if name in MATHEMATICS or (name in vocabulary.matrices and rest[0] == "["):
+    if name in MATHEMATICS or name in vocabulary.laws or (name in vocabulary.matrices and rest[0] == "["):
         return True
     stem = name.partition("_")[0]
     if "," in inside or (touching and len(stem) > 1 and stem not in GREEK):
-        known = [*MATHEMATICS, *vocabulary.queries]
+        known = [*(vocabulary.laws or MATHEMATICS), *vocabulary.queries]
         raise InputError(f"there is no function '{token}' (for a product write {token}*(…)){suggestion(name, known)}")
     return False
 
@@ -257,12 +259,14 @@ class _Builder:
 
     def call(self, token: Token, items: tuple[Any, ...]) -> Basic:
         name, (*arguments, given) = canonical_name(token), items
+        if name in self.vocabulary.laws and given is None:
+            return law_call(name, *arguments)
         if name in self.vocabulary.queries:
             signature = QUERIES[name]
         elif name in self.vocabulary.random:
             signature = Signature("v", lambda time: AtTime(Symbol(name), time), f"{name}(t)")
         else:
-            signature = MATHEMATICS[name]
+            signature = MATHEMATICS.get(name) or Signature("", sympy.Tuple, LAWS[name])
         kinds = "".join(map(_kind, arguments))
         pattern = signature.kinds.replace("v", "[vn]")
         if not re.fullmatch(pattern, kinds) or (given is not None and not signature.conditional):

@@ -7,8 +7,10 @@ import sympy
 from flint import fmpz
 from sympy import Basic, Expr, S
 
-from symq.algebra.nodes import If, unused_name
+from symq.algebra.implicit import FixedPoint
+from symq.algebra.nodes import Binding, If, Special, unused_name
 from symq.algebra.roots import Root, RootName
+from symq.language.laws import LawCall
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS, stem_and_subscript
 from symq.language.ordering import fraction_parts, is_negative_term, ordered_terms
 from symq.language.queries import AtTime, Conditional, Quantity, Query
@@ -71,6 +73,14 @@ class TextPrinter:
             return self.choices(as_choices(expr))
         if isinstance(expr, Query):
             return self.query(expr)
+        if isinstance(expr, Special) and (notation := expr.notation()) is not None:
+            return self(notation)
+        if isinstance(expr, Binding):
+            letters = "xyw" if isinstance(expr, FixedPoint) else "suw"
+            x = sympy.Symbol(unused_name(letters, (s.name for s in expr.free_symbols)))
+            return self.binding(expr, expr.at(x), x)
+        if isinstance(expr, LawCall):
+            return self.call(expr.name, expr.arguments) if expr.name != "General" else self.word("General").strip()
         if isinstance(expr, sympy.factorial):
             return self.operand(expr.args[0]) + "!"
         if isinstance(expr, sympy.gamma):
@@ -103,6 +113,9 @@ class TextPrinter:
         if expr.args:
             return self.call(FUNCTION_NAMES.get(expr.func.__name__, expr.func.__name__), expr.args)
         return self.constant(expr)
+
+    def binding(self, whole: Binding, body: Expr, x: Expr) -> str:
+        return self.call("fixpoint" if isinstance(whole, FixedPoint) else "invlaplace", [body, x, *whole.args[1:]])
 
     def root(self, polynomial: str, x: Expr, rank: Expr) -> str:
         return f"root({polynomial}, {self(x)}, {self(rank)})"
@@ -214,7 +227,7 @@ class UnicodePrinter(TextPrinter):
         for expr in factors:
             part = self.factor(expr)
             run_together = re.search(r"[A-Za-z]$", text) and re.match(r"[A-Za-z]", part)
-            like_a_call = part.startswith("(") and re.search(r"([A-Za-z]{2}|[pPELWn])$", text)
+            like_a_call = part.startswith("(") and re.search(r"([A-Za-z]{2}|[pPELWnASX])$", text)
             needs_dot = text and (open_ended or run_together or like_a_call or re.match(r"[A-Za-z]{2}|\d|[eE]", part))
             text += ("·" if needs_dot else "") + part
             open_ended = (expr.is_Pow and not expr.exp.is_Integer) or re.search(r"_\w+$", part) is not None

@@ -131,7 +131,7 @@ class Answer:
             if kind in (Kind.COUNT, Kind.NONNEGATIVE, Kind.INTEGER)
         ]
         found = [*sympy.And.make_args(self.domain), *self.solver.instance.conditions, *self.ranges]
-        return [*dict.fromkeys(tidier.condition(c) for c in found if c is not S.true), *indices]
+        return [*dict.fromkeys(c for c in map(tidier.condition, found) if c is not S.true), *indices]
 
 
 def joined(cases: list[Case]) -> Basic:

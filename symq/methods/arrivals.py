@@ -10,7 +10,7 @@ from symq.algebra.conditions import settle
 from symq.algebra.region import Region
 from symq.errors import InputError, Unsupported
 from symq.language.queries import Mean, Quantity
-from symq.methods.law import Law
+from symq.methods.law import CustomerLaw, Law
 from symq.methods.work import Step, Work
 from symq.models.chain import Chain
 from symq.models.namespace import SIZE, SOJOURN, WAIT, WAITING
@@ -68,6 +68,8 @@ def _joining(law: Law, work: Work, *, customers: bool) -> Expr:
 
 
 def throughput(law: Law, work: Work) -> Expr:
+    if isinstance(law, CustomerLaw):
+        return law.throughput(work)
     joining = _joining(law, work, customers=True)
     if not joining.has(*law.chain.symbols):
         return joining
@@ -80,16 +82,26 @@ def _nonzero(rate: Expr, work: Work) -> Expr:
     return rate
 
 
+def arrival_rate(law: Law, work: Work) -> Expr:
+    """The rate of the arrivals that join, where a batch counts once."""
+    if isinstance(law, CustomerLaw) or (joining := _joining(law, work, customers=False)) == _joining(
+        law, work, customers=True
+    ):
+        return throughput(law, work)
+    return law.mean(joining, Mean(joining), work) if joining.has(*law.chain.symbols) else joining
+
+
 def seen_on_arrival(law: Law, function: Expr, subject: Basic, work: Work) -> Expr:
     """The mean of a function of the state just before an arrival that joins."""
-    joining = _joining(law, work, customers=False)
     if not function.has(*law.chain.symbols):
         return function
+    if isinstance(law, CustomerLaw):
+        return law.seen(function, subject, work)
+    joining = _joining(law, work, customers=False)
     if not joining.has(*law.chain.symbols):
         work.once((law, "pasta"), lambda inner: inner.record(Pasta(law.chain, _nonzero(joining, inner))))
         return law.mean(function, subject, work)
-    singly = joining == _joining(law, work, customers=True)
-    rate = _nonzero(throughput(law, work) if singly else law.mean(joining, Mean(joining), work), work)
+    rate = _nonzero(arrival_rate(law, work), work)
     weighted = law.mean(function * joining, Mean(function * joining), work)
     work.record(SeenOnArrival(subject, joining, weighted, rate, weighted / rate))
     return weighted / rate
@@ -107,6 +119,7 @@ def little(law: Law, time: Expr, work: Work) -> Expr:
         number = {SOJOURN: SIZE, WAIT: WAITING}[time]
         mean, rate = mean_of_size(law, number, inner), _nonzero(throughput(law, inner), inner)
         inner.record(step := Little(time, number, mean, rate, mean if mean.is_infinite else mean / rate))
+        law.confirm_mean(time, step.result, inner)
         return step.result
 
     return work.once((law, time), derive)

@@ -6,12 +6,19 @@ from symq import limits
 from symq.errors import InputError, LimitReached, Unsupported, suggestion
 from symq.methods.birth_death.law import BirthDeath
 from symq.methods.birth_death.rates import from_formulas, from_table, moves_by_one
+from symq.methods.embedded.arrivals import AtArrivals
+from symq.methods.embedded.departures import AtDepartures
+from symq.methods.embedded.finite_room import WithFiniteRoom
 from symq.methods.finite import Finite, is_path
+from symq.methods.generating.bulk import LargeBulk
+from symq.methods.generating.law import GeneratingFunctions
+from symq.methods.generating.structure import find_jumps
 from symq.methods.law import Law
 from symq.methods.qbd.law import QuasiBirthDeath
-from symq.methods.qbd.structure import find_blocks
+from symq.methods.qbd.structure import FarJump, find_blocks
 from symq.methods.work import Work
 from symq.models.chain import Chain
+from symq.models.queueing import BATCH, QueueSystem
 from symq.models.states import state_graph
 
 _NEEDS = {
@@ -19,10 +26,13 @@ _NEEDS = {
     "finite": "finitely many states",
     "matrix-geometric": "one unbounded variable, the level, and finitely many phases",
     "spectral": "one unbounded variable, the level, and finitely many phases",
+    "generating-function": "one unbounded variable, finitely many phases, and rates that repeat",
+    "embedded-chain": "a queue M/G/1 or G/M/1, perhaps with a finite room",
 }
 METHODS = tuple(_NEEDS)
 _FORMULA_TRANSITIONS = 48
 _TRIAL_STATES = 5000
+_LISTED_BULK = 6
 
 
 def check_method(method: str | None) -> str | None:
@@ -35,6 +45,8 @@ def check_method(method: str | None) -> str | None:
 def choose(chain: Chain, method: str | None, work: Work) -> Law:
     """The law by the first method that applies, or by `method`."""
     region = work.region
+    if chain.queue is not None and (law := _for_queue(chain, chain.queue, method, work)):
+        return law
     if chain.system is not None and method in (None, "finite"):
         return Finite(chain, None)
     # A matrix has a transition for each entry; listing its states is far cheaper than treating it as a formula.
@@ -47,10 +59,8 @@ def choose(chain: Chain, method: str | None, work: Work) -> Law:
         names = ", ".join(sorted(symbol.name for symbol in bounds))
         raise Unsupported(f"only a birth–death chain can have symbolic bounds; give {names} a value with --set")
     unbounded = [i for i, variable in enumerate(chain.variables) if variable.high is S.Infinity]
-    if len(unbounded) == 1 and method in (None, "matrix-geometric", "spectral"):
-        blocks = find_blocks(chain, unbounded[0], region)
-        if blocks is not None:
-            return QuasiBirthDeath(blocks, work, spectral=method == "spectral")
+    if len(unbounded) == 1 and (law := _by_levels(chain, unbounded[0], method, work)):
+        return law
     may_be_listed = method in (None, "finite") or (method == "birth-death" and len(chain.variables) == 1)
     if may_be_listed and chain.system is None and not bounds and (law := _by_listing(chain, method, work)):
         return law
@@ -58,6 +68,60 @@ def choose(chain: Chain, method: str | None, work: Work) -> Law:
         raise Unsupported(f"the {method} method needs {_NEEDS[method]}")
     names = " and ".join(chain.variables[i].name for i in unbounded)
     raise Unsupported(f"symq solves chains with at most one unbounded variable, but this one has {names}")
+
+
+def _for_queue(chain: Chain, queue: QueueSystem, method: str | None, work: Work) -> Law | None:
+    """The law of a queue that has a method of its own. None if its transitions are to be used."""
+    if queue.bulk != 1 and not (queue.bulk.is_Integer and queue.bulk <= _LISTED_BULK):
+        plain = queue.is_exponential and queue.batch is None and (queue.room, queue.population) == (S.Infinity,) * 2
+        if plain and method in (None, "generating-function"):
+            return LargeBulk(chain)
+    poisson = queue.arrival_rate is not None
+    if queue.is_simple and queue.servers == 1 and (poisson or queue.service_rate is not None):
+        by_default = not queue.is_exponential and (queue.room is S.Infinity or not chain.transitions)
+        by_transform = method == "generating-function" and poisson and not chain.transitions
+        if method == "embedded-chain" or (method is None and by_default) or by_transform:
+            if queue.room is not S.Infinity:
+                return WithFiniteRoom(chain, work, at_departures=poisson)
+            return AtDepartures(chain, work) if poisson else AtArrivals(chain, work)
+    if not chain.transitions and method is None:
+        raise Unsupported(_what_is_missing(queue), key="queue")
+    if not chain.transitions:
+        raise Unsupported(f"the {method} method needs {_NEEDS[str(method)]}, with exponential or phase-type times")
+    return None
+
+
+def _what_is_missing(queue: QueueSystem) -> str:
+    lacking = [what for what, law in (("interarrival", queue.arrival), ("service", queue.service)) if not law.phases()]
+    if not lacking:
+        if queue.batch:
+            return "with several servers and batches, symq needs exponential service times"
+        return "with phases of service, the number of servers must be a number; give it a value with --set"
+    hint = "a phase-type law (Exp, Erlang with a number of phases, HyperExp, PH)"
+    times = f"the {' and '.join(lacking)} times"
+    if queue.servers != 1:
+        return f"with several servers no exact method is known for general times; give {times} {hint}"
+    if not queue.is_simple:
+        return f"with batches, bulk service or a finite population, {times} need {hint}"
+    return f"no exact method is known unless arrivals or services are exponential; give {times} {hint}"
+
+
+def _by_levels(chain: Chain, axis: int, method: str | None, work: Work) -> Law | None:
+    """The law of a chain with one unbounded variable. None if the variable stays bounded after all."""
+    batched = any(transition.target[axis].has(BATCH) for transition in chain.transitions)
+    if method in ("matrix-geometric", "spectral") or (method is None and not batched):
+        try:
+            if batched:
+                raise FarJump("this is no quasi-birth–death process: customers arrive in batches")
+            blocks = find_blocks(chain, axis, work.region)
+            return QuasiBirthDeath(blocks, work, spectral=method == "spectral") if blocks else None
+        except FarJump:
+            if method is not None:
+                raise
+    elif method not in (None, "generating-function"):
+        return None
+    jumps = find_jumps(chain, axis, work.region)
+    return GeneratingFunctions(jumps, work) if jumps else None
 
 
 def _by_listing(chain: Chain, method: str | None, work: Work) -> Law | None:

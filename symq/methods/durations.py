@@ -14,17 +14,23 @@ from symq.algebra.region import Region
 from symq.errors import InputError, Unsupported
 from symq.language.queries import Mean
 from symq.methods.arrivals import little, require_rates, seen_on_arrival
+from symq.methods.inputs import GivenTime
 from symq.methods.law import Delay, Law
+from symq.methods.periods import mean_period
 from symq.methods.work import Work
-from symq.models.namespace import FOUND, SOJOURN, WAIT
+from symq.models.namespace import BUSY, FOUND, IDLE, SOJOURN, WAIT
 
 
 def delay_of(law: Law, time: Expr, weight: Expr, work: Work) -> Delay:
+    if time not in (SOJOURN, WAIT) and weight != 1:
+        raise InputError(f"La is what a customer finds, and has no joint law with {time.name}")
+    if law.chain.queue and time in law.chain.queue.laws:
+        return GivenTime(law, time, law.chain.queue.laws[time])
     require_rates(law.chain)
-    if time not in (SOJOURN, WAIT):
-        raise Unsupported("symq does not derive busy and idle periods")
     if law.chain.discrete:
-        raise Unsupported("in discrete time symq gives only the means of W and Wq")
+        raise Unsupported("in discrete time symq gives only the means of W, Wq, BP and IP")
+    if time in (BUSY, IDLE):
+        return work.once((law, time, "law"), lambda inner: law.period(time, inner))
     if not law.chain.fifo:
         raise Unsupported(
             f"beyond its mean, {time.name} depends on the order of service; add fifo = true if customers are served "
@@ -38,12 +44,8 @@ def density(law: Law, time: Expr, t: Expr, work: Work) -> Expr:
     """The density of the part of the law that is not at 0."""
     if holds(t < 0, work.region):
         return S.Zero
-    return _density(delay_of(law, time, S.One, work), x := Dummy("t", positive=True), work).xreplace({x: t})
-
-
-def _density(delay: Delay, x: Expr, work: Work) -> Expr:
-    slope = -delay.tail(x, work).diff(x)
-    return canonical(slope, work.region.is_positive) if slope.has(sympy.Sum) is False else slope
+    x = Dummy("t", positive=True)
+    return resolve(delay_of(law, time, S.One, work).density(x, work).xreplace({x: t}), work.region)
 
 
 def mean_with_time(law: Law, function: Expr, time: Expr, work: Work) -> Expr:
@@ -66,7 +68,19 @@ def mean_with_time(law: Law, function: Expr, time: Expr, work: Work) -> Expr:
     if atom != 0:
         steady, weight = atom.as_independent(FOUND, as_Add=False)
         parts.append(steady * (_mass(law, weight, work) - delay_of(law, time, weight, work).tail(S.Zero, work)))
+    if _may_have_atoms(law):
+        for low, point, before in zip(ends, ends[1:-1], smooth, strict=False):
+            there = function.xreplace({r: S(holds(r.xreplace({time: point}), work.region)) for r in relations})
+            if (jump := (there - before).xreplace({time: point})) != 0 and holds(point > low, work.region):
+                steady, weight = jump.as_independent(FOUND, as_Add=False)
+                parts.append(steady * delay_of(law, time, weight, work).mass_at(point))
     return resolve(Add(*parts), work.region)
+
+
+def _may_have_atoms(law: Law) -> bool:
+    """Whether a time may take a positive value with positive probability, which no time in a Markov chain does."""
+    queue = law.chain.queue
+    return queue is not None and not (queue.arrival.phases() and queue.service.phases())
 
 
 def _mass(law: Law, weight: Expr, work: Work) -> Expr:
@@ -112,6 +126,8 @@ def _over_interval(law: Law, time: Expr, shape: Expr, weight: Expr, low: Expr, h
         return steady * _mass(law, weight, work)
     if everywhere and shape == time and weight == 1 and time in (SOJOURN, WAIT):
         return steady * little(law, time, work)
+    if everywhere and shape == time and weight == 1 and time in (BUSY, IDLE):
+        return steady * work.once((law, time), lambda inner: mean_period(law, time, inner))
     delay = delay_of(law, time, weight, work)
     if shape == 1:
         return steady * (delay.tail(low, work) - (0 if high is S.Infinity else delay.tail(high, work)))
@@ -121,7 +137,9 @@ def _over_interval(law: Law, time: Expr, shape: Expr, weight: Expr, low: Expr, h
     if everywhere and base is S.Exp1 and not (s := canonical(-exponent / time)).has(time):
         return steady * delay.transform(s, work)
     x = Dummy("t", positive=True)
-    body = integral(shape.xreplace({time: x}) * _density(delay, x, work), x, low, high, work.region)
+    if _may_have_atoms(law) and delay.mass_at(x) != 0:
+        raise Unsupported(f"{time.name} has atoms; symq gives its probabilities, its moments and its transform")
+    body = integral(shape.xreplace({time: x}) * delay.density(x, work), x, low, high, work.region)
     at_zero = shape.xreplace({time: S.Zero}) if everywhere else S.Zero
     if at_zero != 0 and (atom := _mass(law, weight, work) - delay.tail(S.Zero, work)) != 0:
         if not at_zero.is_finite:

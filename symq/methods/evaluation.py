@@ -8,12 +8,13 @@ from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.cases import Excluded, Reason, function_of, require
 from symq.algebra.conditions import BRANCHING, holds, resolve
+from symq.algebra.implicit import FixedPoint
 from symq.algebra.integrals import integral
 from symq.algebra.nodes import WRITTEN_OUT, If, is_undefined
 from symq.algebra.normal import canonical
 from symq.algebra.pieces import in_range
 from symq.algebra.products import product
-from symq.algebra.region import Fact, Region, linear_solutions
+from symq.algebra.region import Contradiction, Fact, Region, linear_solutions
 from symq.errors import InputError, Unsupported
 from symq.language.queries import Query
 from symq.methods.nested import sum_over
@@ -38,6 +39,8 @@ class Evaluation:
         try:
             result = self._evaluate(expr, work)
             result = work.region.apply(result)
+        except Contradiction:
+            raise
         except ZeroDivisionError:
             result = S.NaN
         if is_undefined(result):
@@ -58,6 +61,9 @@ class Evaluation:
             return self(then if holds(self(condition, work), work.region) else otherwise, work)
         if isinstance(expr, sympy.Sum | sympy.Product | sympy.Integral):
             return self._over_range(expr, work)
+        if isinstance(expr, FixedPoint):
+            inside = work.region.given(expr.variable < 1)
+            return FixedPoint(function_of(expr.variable, lambda region: self(expr.body, work.on(region)), inside))
         if isinstance(expr, Slope | Approach):
             return self._in_variable(expr, work)
         arguments = [self(argument, work) for argument in expr.args]

@@ -7,25 +7,26 @@ from sympy import Basic, Expr, S
 
 from symq.algebra.cases import Reason, require
 from symq.algebra.conditions import decide
-from symq.algebra.nodes import indicator
+from symq.algebra.nodes import If, indicator
+from symq.algebra.normal import canonical
 from symq.algebra.tidy import Tidier
 from symq.errors import InputError, NoSteadyState, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import LaplaceTransform, Mean, Probability, Query
 from symq.methods.work import Work
 from symq.models.chain import Chain
-from symq.models.namespace import FOUND, SOJOURN, WAIT
+from symq.models.namespace import FOUND
 
 
 class Delay(ABC):
-    """The time D that a joining customer spends in the system or in the queue, weighted by h(La).
+    """A time D, such as a joining customer's stay or a busy period, weighted by h(La).
 
     Each method returns E[h(La)·g(D)] for its g, so conditional laws are quotients of these.
     """
 
-    def __init__(self, law: "Law", in_queue: bool, weight: Expr) -> None:
+    def __init__(self, law: "Law", variable: Expr, weight: Expr) -> None:
         self.law = law
-        self.variable = WAIT if in_queue else SOJOURN
+        self.variable = variable
         self.weight = weight
 
     def describe(self, query: Query) -> Query:
@@ -49,6 +50,15 @@ class Delay(ABC):
     @abstractmethod
     def tail(self, t: Expr, work: Work) -> Expr:
         """g = [D > t], for t ≥ 0."""
+
+    def density(self, t: Expr, work: Work) -> Expr:
+        """Of the part of the law that is spread out, at a symbol t > 0."""
+        slope = -self.tail(t, work).diff(t)
+        return slope if slope.has(sympy.Sum, If) else canonical(slope, work.region.is_positive)
+
+    def mass_at(self, value: Expr) -> Expr:
+        """g = [D = value], for a positive value."""
+        return S.Zero
 
 
 class Law(ABC):
@@ -81,6 +91,17 @@ class Law(ABC):
         """Wq or W. `weight` is a function of the state that an arrival finds."""
         raise Unsupported(f"the {self.method} method gives only the means of W and Wq")
 
+    def period(self, time: Expr, work: Work) -> Delay:
+        """The busy or the idle period."""
+        raise Unsupported(f"for this model symq gives the mean of {time.name}, but not its law")
+
+    def confirm_mean(self, time: Expr, value: Expr, work: Work) -> None:  # noqa: B027 (most methods have none)
+        """A second argument for the mean of W or Wq that Little's law gave."""
+
+    def in_closed_form(self, value: Basic, work: Work) -> Basic:
+        """An answer with the closed forms of the method's named roots put in."""
+        return value
+
     def quantity(self, name: str, work: Work) -> Basic:
         """R, G, `decay`, or one of the blocks."""
         raise Unsupported(f"{name} belongs to a quasi-birth–death process, which this chain is not")
@@ -103,3 +124,14 @@ class Law(ABC):
 
     def instability(self, work: Work) -> str:
         return "it drifts upwards or never settles"
+
+
+class CustomerLaw(Law):
+    """A steady state that comes without transition rates, and so says itself what joining customers do and see."""
+
+    @abstractmethod
+    def throughput(self, work: Work) -> Expr: ...
+
+    @abstractmethod
+    def seen(self, function: Expr, subject: Basic, work: Work) -> Expr:
+        """The mean of a function of the state just before an arrival that joins."""

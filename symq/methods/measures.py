@@ -15,9 +15,10 @@ from symq.language import queries
 from symq.language.queries import Mean, Probability, Query
 from symq.methods import arrivals, durations
 from symq.methods.evaluation import Evaluation, undefined
-from symq.methods.law import Law
+from symq.methods.law import CustomerLaw, Law
 from symq.methods.work import Step, Work
 from symq.models.namespace import BLOCKS, DURATIONS, FOUND, SIZE, WAITING
+from symq.models.queueing import BATCH
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +74,13 @@ class Measures:
                 self._mean(function, query, work) if query.given is S.true else self._conditional(function, query, work)
             )
         if isinstance(query, queries.StateProbability):
-            event = sympy.And(*(sympy.Eq(n, value) for n, value in zip(self.chain.symbols, query.args, strict=True)))
+            event = sympy.And(*(sympy.Eq(n, value) for n, value in zip(self.chain.symbols, query.args, strict=False)))
             return self._mean(indicator(event), query, work)
         if isinstance(query, queries.Transform):
             return self._transform(query, work)
         if isinstance(query, queries.EventRate):
+            if isinstance(self.law, CustomerLaw):
+                return self.law.throughput(work)
             arrivals.require_rates(self.chain)
             return self._mean(
                 settle(self.chain.event_rate(query.args[0].name), self.chain.on_states(work.region)), query, work
@@ -127,6 +130,8 @@ class Measures:
         return result
 
     def _mean(self, function: Expr, subject: Query, work: Work) -> Expr:
+        if function.has(BATCH) and BATCH not in self.chain.symbols:
+            raise Unsupported("symq gives the law of X, but not its joint law with the state or with a time")
         if function in (SIZE, WAITING, self.chain.size):
             return arrivals.mean_of_size(self.law, WAITING if function is WAITING else SIZE, work)
         times = [time for time in DURATIONS if function.has(time)]
@@ -138,7 +143,7 @@ class Measures:
                 raise InputError(
                     "the state is averaged over time, and W, Wq and La over customers; use La for what a customer finds"
                 )
-            raise Unsupported("symq gives the law of W and that of Wq, but not their joint law")
+            raise Unsupported(f"symq gives the laws of {' and '.join(t.name for t in times)}, but not their joint law")
         if times:
             result = durations.mean_with_time(self.law, function, times[0], work)
         elif function.has(FOUND):

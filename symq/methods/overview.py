@@ -11,6 +11,8 @@ from symq.errors import SymqError
 from symq.language.names import is_name
 from symq.methods.arrivals import throughput
 from symq.methods.finite import Finite
+from symq.methods.generating.law import GeneratingFunctions
+from symq.methods.law import Law
 from symq.methods.solver import Solver
 from symq.methods.work import Work
 from symq.models.chain import Variable
@@ -30,10 +32,14 @@ def _queries(solver: Solver, work: Work) -> list[str]:
     chain, first = law.chain, law.chain.variables[0]
     named_size = "L" in solver.instance.names.definitions or first.name == "L"
     index = unused_name("kijm", own)
-    if isinstance(law, Finite):
+    if chain.queue and (own_list := _about_a_queue(law, index, unused_name("zwy", own), work)):
+        queries = own_list
+    elif isinstance(law, Finite):
         states = law.states(work)
         listed = [f"p({', '.join(_label(v, x) for v, x in zip(chain.variables, s, strict=True))})" for s in states]
         queries = listed if len(listed) <= _LISTED_STATES else listed[:1]
+    elif isinstance(law, GeneratingFunctions) and len(chain.variables) > 1:
+        queries = [f"pgf({law.jumps.level.name}, {unused_name('zwy', own)})"]
     elif len(chain.variables) == 1:
         short = first.is_listed and len(first.listing()) <= _LISTED_PHASES and chain.keeps_all_states
         queries = [f"p({value})" for value in first.listing()] if short else [f"P({first.name} == {index})"]
@@ -58,6 +64,20 @@ def _queries(solver: Solver, work: Work) -> list[str]:
         name for name in wanted if name not in own or (name == "Lq" and name in solver.instance.names.definitions)
     ]
     return queries + [name if name == "throughput" else f"E({name})" for name in usable]
+
+
+def _about_a_queue(law: Law, index: str, z: str, work: Work) -> list[str]:
+    """The law of L in the form that its method gives; nothing for a birth–death queue."""
+    queue = law.chain.queue
+    assert queue is not None
+    if law.method == "birth-death":
+        return []
+    if (top := law.chain.variables[0].high).is_Integer:
+        return [f"P(L == {k})" for k in range(top + 1 if top < _LISTED_STATES else 1)]
+    if queue.arrival_rate is None:
+        return [f"P(La == {index})", f"P(L == {index})"]
+    geometric = queue.is_exponential and queue.batch is None
+    return [f"P(L == {index})"] if geometric or queue.servers is S.Infinity else ["P(L == 0)", f"pgf(L, {z})"]
 
 
 def _label(variable: Variable, value: int) -> str:

@@ -10,14 +10,16 @@ from symq.algebra.cases import Excluded, Reason, Tree, explore, require
 from symq.algebra.region import Region
 from symq.algebra.sampling import typical_point
 from symq.errors import CheckFailed, InputError, NoSteadyState, Unsupported
-from symq.language.queries import Iterate, Quantity, Query
+from symq.language.queries import Conditional, Iterate, Quantity, Query, StateProbability, Transform
 from symq.methods.choice import check_method, choose
 from symq.methods.evaluation import Evaluation
+from symq.methods.inputs import Inputs
 from symq.methods.law import Law
 from symq.methods.measures import Measures
 from symq.methods.work import Work
 from symq.models.model import Instance
-from symq.models.namespace import MATRICES
+from symq.models.namespace import MATRICES, RANDOM
+from symq.models.queueing import LAW_KEYS
 
 T = TypeVar("T")
 
@@ -44,17 +46,24 @@ class Solver:
         return law
 
     def _ask(self, query: Query, work: Work) -> Basic:
+        chain = self.instance.chain
+        random = {symbol for symbol in query.args[0].free_symbols if symbol.is_Dummy}
+        if chain and chain.queue and random and isinstance(query, Conditional | Transform):
+            given = query.given.free_symbols if isinstance(query, Conditional) else set()
+            if {s for s in random | given if s in (*chain.symbols, *RANDOM.values(), *LAW_KEYS)} <= LAW_KEYS.keys():
+                return Measures(work.once("inputs", lambda _: Inputs(chain)), self.evaluate).answer(query, work)
         try:
             law = self.law(work)
         except NoSteadyState:
             if isinstance(query, Quantity) and query.label == "stable":
                 return S.false
             raise
-        # An infinite birth–death chain is also a QBD, with one phase, if its rates repeat.
+        # An infinite birth–death chain is also a QBD, with one phase, if its rates repeat; so is M/E2/1.
         of_blocks = isinstance(query, Iterate) or (isinstance(query, Quantity) and query.label in (*MATRICES, "decay"))
-        if of_blocks and law.method == "birth-death":
+        of_phases = isinstance(query, StateProbability) and len(query.args) > len(law.chain.variables)
+        if (of_blocks or of_phases) and law.method in ("birth-death", "embedded-chain"):
             law = self.law(work, "matrix-geometric")
-        return Measures(law, self.evaluate).answer(query, work)
+        return law.in_closed_form(Measures(law, self.evaluate).answer(query, work), work)
 
     def explore(
         self, compute: Callable[[Work], T], region: Region | None = None, taken: frozenset[str] = frozenset()

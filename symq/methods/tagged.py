@@ -21,7 +21,7 @@ from symq.algebra.field import Frac
 from symq.algebra.matrices import Matrices
 from symq.algebra.normal import normalize
 from symq.algebra.region import Region
-from symq.algebra.residues import taylor_coefficient
+from symq.algebra.taylor import taylor
 from symq.errors import InputError, LimitReached, Unsupported
 from symq.language.queries import LaplaceTransform, Mean
 from symq.methods.arrivals import little, seen_on_arrival, throughput
@@ -29,7 +29,7 @@ from symq.methods.inversion import DelayTransform, tail_from_transform
 from symq.methods.law import Delay, Law
 from symq.methods.work import Step, Work
 from symq.models.chain import State
-from symq.models.namespace import WAIT
+from symq.models.namespace import SOJOURN, WAIT
 from symq.models.states import Mover, by_state
 
 _MOST_STATES = 600
@@ -67,6 +67,10 @@ class CustomerChain:
         self.position = chain.symbols.index(chain.size)
         self.mover = Mover(chain, region)
         self.is_timed = by_state(law.waiting(work) > 0 if in_queue else S.true, chain, lambda c: holds(c, region))
+        self.never_returns = chain.queue is not None
+
+    def is_done(self, state: State) -> bool:
+        return state[self.position] <= 0 or (self.never_returns and not self.is_timed(state))
 
     def arrivals(self, state: State) -> list[tuple[State, Expr]]:
         moves = [move for move in self.mover(state) if move.target[self.position] > state[self.position]]
@@ -91,9 +95,13 @@ class RationalDelay(Delay):
     """A delay whose transform is a rational function."""
 
     def __init__(self, law: Law, in_queue: bool, weight: Expr, work: Work) -> None:
-        super().__init__(law, in_queue, weight)
+        super().__init__(law, WAIT if in_queue else SOJOURN, weight)
         self.s = Dummy(work.fresh_name("s", "u", "w"), positive=True)
-        self.customer = CustomerChain(law, in_queue, work)
+        # With several servers a customer can overtake, so the stay is the wait and then a service of its own.
+        queue = law.chain.queue
+        self.own_service = queue.service if queue and queue.servers != 1 and not in_queue else None
+        self.in_queue = in_queue or self.own_service is not None
+        self.customer = CustomerChain(law, self.in_queue, work)
         self.image = self._verified(work)
 
     @abstractmethod
@@ -103,7 +111,8 @@ class RationalDelay(Delay):
     def _verified(self, work: Work) -> Expr:
         aside = work.on(work.region)
         try:
-            image = cancelled(self._flow(work) / throughput(self.law, aside), work.region.is_positive)
+            served = self.own_service.transform(self.s) if self.own_service else 1
+            image = cancelled(self._flow(work) * served / throughput(self.law, aside), work.region.is_positive)
         except ZeroDivisionError:
             raise InputError(
                 "fifo = true does not hold: without later arrivals a customer may never leave", key="fifo"
@@ -128,7 +137,11 @@ class RationalDelay(Delay):
         return self.image.xreplace({self.s: s})
 
     def moment(self, order: int, work: Work) -> Expr:
-        result = (-1) ** order * sympy.factorial(order) * taylor_coefficient(self.image, self.s, order, work.region)
+        result = (
+            (-1) ** order
+            * sympy.factorial(order)
+            * taylor(self.image, self.s, S.Zero, order, work.region.is_positive)[-1]
+        )
         work.record(TransformMoment(self.describe(Mean(self.variable**order)), order, self.s, self.image, result))
         return result
 
@@ -139,15 +152,16 @@ class RationalDelay(Delay):
         """E[exp(−sD)] from each of `starts`, by the first-step equations, from the lowest level up."""
         at, moves, queue = self.customer.position, {}, list(dict.fromkeys(starts))
         for state in queue:
-            moves[state] = self.customer.moves(state) if state[at] > 0 else []
+            moves[state] = [] if self.customer.is_done(state) else self.customer.moves(state)
             queue += {target for target, _ in moves[state]} - set(queue)
             if len(queue) > _MOST_STATES:
                 raise LimitReached(f"the chain of a waiting customer has more states than the limit of {_MOST_STATES}")
         distinct = list({rate: None for row in moves.values() for _, rate in row})
         field, (s, *values) = normalize([self.s, *distinct], work.region.is_positive)
         rates, algebra = dict(zip(distinct, values, strict=True)), Matrices(field)
-        known: dict[State, Frac] = {state: field.one for state in queue if state[at] <= 0}
-        for level in sorted({state[at] for state in queue if state[at] > 0}):
+        known: dict[State, Frac] = {state: field.one for state in queue if self.customer.is_done(state)}
+        queue = [state for state in queue if state not in known]
+        for level in sorted({state[at] for state in queue}):
             place = {state: i for i, state in enumerate(sorted(state for state in queue if state[at] == level))}
             matrix, right = algebra.zeros(len(place), len(place)), algebra.zeros(len(place), 1)
             for state, i in place.items():

@@ -12,6 +12,7 @@ from sympy import Add, Basic, Expr, S
 from symq.algebra.nodes import If
 from symq.algebra.pieces import in_range
 from symq.algebra.region import Region
+from symq.models.queueing import BATCH, QueueSystem
 
 State = tuple[int, ...]
 
@@ -83,6 +84,7 @@ class Chain:
     Its states are those reachable from `start` or, if it `keeps_all_states`, all that are not `absent`.
     `size` and `waiting` are L and Lq as functions of the state; `waiting` is None if the model does not say.
     `conditions` restrict the parameters. Without `has_rates`, only the steady-state law is meaningful.
+    The chain of a `queue` has no transitions unless its times are made of phases; a target may hold the batch size.
     """
 
     variables: tuple[Variable, ...]
@@ -97,6 +99,7 @@ class Chain:
     conditions: tuple[Basic, ...] = ()
     has_rates: bool = True
     system: LinearSystem | None = None
+    queue: QueueSystem | None = None
 
     @property
     def symbols(self) -> tuple[Expr, ...]:
@@ -109,7 +112,8 @@ class Chain:
 
     @property
     def events(self) -> set[str]:
-        return {transition.event for transition in self.transitions if transition.event}
+        own = {transition.event for transition in self.transitions if transition.event}
+        return own | ({"arrival", "departure"} if self.queue else set())
 
     def at(self, expr: Basic, state: Sequence[Expr | int]) -> Basic:
         return expr.xreplace(dict(zip(self.symbols, map(S, state), strict=True)))
@@ -133,7 +137,8 @@ class Chain:
     def joining_rate(self, *, customers: bool) -> Expr:
         """The rate in each state of the transitions that raise L, or of the customers that they bring."""
         terms = []
-        for transition in self.transitions:
+        for transition in (t for t in self.transitions if self.queue is None or t.event == "arrival"):
             rise = self.at(self.size, transition.target) - self.size
             terms.append(If(transition.guard, If(rise > 0, transition.rate * (rise if customers else 1), 0), 0))
-        return Add(*terms)
+        batch = self.queue and self.queue.batch
+        return Add(*terms).xreplace({BATCH: batch.mean} if batch else {})

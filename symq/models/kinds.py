@@ -82,7 +82,9 @@ def thresholds(differences: Iterable[Expr], variables: Collection[Expr]) -> set[
     found: set[str] = set()
     for difference in differences:
         terms = [term.as_coeff_Mul() for term in Add.make_args(difference)]
-        if any(c.is_Integer and (rest in variables or (rest.is_integer and rest.is_Dummy)) for c, rest in terms):
+        if any(
+            c.is_Integer and (rest in variables or (rest.is_integer and rest.atoms(sympy.Dummy))) for c, rest in terms
+        ):
             found |= counted(difference)
     return found
 

@@ -84,7 +84,7 @@ class Model:
             name: self._declared.get(name, Kind.INTEGER if name in counts else Kind.POSITIVE) for name in seen
         }
         self._state_names = set(reader.fixed)
-        self._abbreviated = set(reader.definitions)
+        self._abbreviated = set(reader.definitions) | reader.aliases.keys() - seen.keys()
         for name in reader.definitions:
             with located(key=f"define.{name}"):
                 replace(reader.scope, unknown=plain).resolve(Symbol(name))
@@ -133,6 +133,10 @@ class Model:
             if condition is S.false:
                 raise InputError(f"{assumed[i - 1]} does not hold at these values", key=f"assume[{i}]")
         return chain, conditions
+
+    def with_keys(self, keys: Mapping[str, Any]) -> Model:
+        """The same declaration, with some keys replaced."""
+        return Model({**self.keys, **keys}, self.file)
 
     def owns(self, name: str) -> bool:
         """Whether `name` can be given a value: a parameter, or an abbreviation."""
@@ -198,7 +202,10 @@ class Model:
             raise InputError(f"these conditions cannot all hold: {', '.join(map(to_unicode, parts))}", key="assume")
         if chain and self.form:
             chain = self.form.complete(chain, reader)
-        names = Namespace(chain, values, kinds, self._declared, reader.fixed, reader.definitions, self.originals)
+        aliases = {name: value for name, value in reader.aliases.items() if name not in {*kinds, *reader.definitions}}
+        names = Namespace(
+            chain, values, kinds, self._declared, reader.fixed, reader.definitions, self.originals, aliases
+        )
         return Instance(chain, names, region, parts)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import sympy
@@ -30,13 +30,14 @@ from symq.language.queries import (
 )
 from symq.models.chain import Chain, Variable
 from symq.models.kinds import Kind, comparisons, counted, summation_bounds, thresholds
+from symq.models.queueing import INTERARRIVAL, SERVICE
 from symq.models.scope import Approach, Scope, Slope, plain
 from symq.models.written import Originals
 
 SIZE, WAITING, FOUND = (Dummy(name, integer=True) for name in ("L", "Lq", "La"))
 SOJOURN, WAIT, BUSY, IDLE = (Dummy(name, real=True) for name in ("W", "Wq", "BP", "IP"))
-DURATIONS = (SOJOURN, WAIT, BUSY, IDLE)
-RANDOM = {symbol.name: symbol for symbol in (SIZE, WAITING, FOUND, *DURATIONS)}
+DURATIONS = (SOJOURN, WAIT, BUSY, IDLE, INTERARRIVAL, SERVICE)
+RANDOM = {symbol.name: symbol for symbol in (SIZE, WAITING, FOUND, SOJOURN, WAIT, BUSY, IDLE)}
 RANDOM |= {"L_s": SIZE, "Ls": SIZE, "L_q": WAITING, "L_a": FOUND, "W_s": SOJOURN, "Ws": SOJOURN, "W_q": WAIT}
 BLOCKS = ("up", "local", "down")
 MATRICES = ("R", "G", *BLOCKS)
@@ -63,21 +64,28 @@ class Namespace:
     fixed: Mapping[str, Expr]
     definitions: Mapping[str, Basic]
     originals: Originals
+    aliases: Mapping[str, Basic] = field(default_factory=dict)
 
     @cached_property
     def own(self) -> frozenset[str]:
-        return frozenset({*self.values, *self.fixed, *self.definitions, *self.declared})
+        return frozenset({*self.values, *self.fixed, *self.definitions, *self.declared, *self.aliases})
 
     @property
     def bound(self) -> dict[str, Expr]:
         """The parameters that have been given values."""
         return {name: value for name, value in self.values.items() if value != self.kinds[name].symbol(name)}
 
+    @property
+    def _inputs(self) -> list[Expr]:
+        """A, S and X, as far as the model is a queue that has them."""
+        return list(self.chain.queue.laws) if self.chain and self.chain.queue else []
+
     @cached_property
     def _built_in(self) -> dict[str, Expr]:
         if self.chain is None:
             return {}
         standard = RANDOM | {name: Quantity(Symbol(name)) for name in QUANTITIES}
+        standard |= {variable.name: variable for variable in self._inputs}
         defined_sizes = {"L", "Lq"} & self.definitions.keys() - self.values.keys()
         return {name: meaning for name, meaning in standard.items() if name not in self.own - defined_sizes}
 
@@ -88,14 +96,14 @@ class Namespace:
         return Vocabulary(
             queries=frozenset(QUERIES if self.chain else ()),
             parameters=self.own - random,
-            real_parameters=frozenset({*self.values, *self.definitions} - counts),
+            real_parameters=frozenset({*self.values, *self.definitions, *self.aliases} - counts),
             random=frozenset(random),
             matrices=frozenset(MATRICES).intersection(self._built_in),
         )
 
     def scope(self, unknown: Callable[[str], Expr], given: Mapping[str, Basic] | None = None) -> Scope:
         fixed = {**self.values, **self.fixed, **self._built_in}
-        return Scope(fixed, {**self.definitions, **(given or {})}, unknown, frozenset(self.values))
+        return Scope(fixed, {**self.aliases, **self.definitions, **(given or {})}, unknown, frozenset(self.values))
 
     @cached_property
     def abbreviations(self) -> tuple[Abbreviation, ...]:
@@ -113,12 +121,19 @@ class Namespace:
                 and not meaning.has(Query, Slope, Approach, *BRANCHING)
             )
             if formula and meaning.free_symbols and meaning.free_symbols <= parameters:
-                found.append(Abbreviation(Symbol(name, positive=bool(meaning.is_positive) or None, real=True), meaning))
+                found.append(
+                    Abbreviation(Symbol(name, positive=self._is_positive(meaning) or None, real=True), meaning)
+                )
         return tuple(sorted(found, key=lambda a: list(self.definitions).index(a.symbol.name)))
+
+    def _is_positive(self, meaning: Expr) -> bool:
+        return bool(meaning.is_positive or (self.chain and self.chain.region.is_positive(meaning)))
 
     def resolve(self, written: Sequence[Basic], given: Mapping[str, Basic] | None = None) -> Resolved:
         """Type the expressions together. `given` has values for free variables."""
-        written = [self._with_free_indices(expr, written) for expr in written]
+        letters = self._free_letters(written)
+        given = {_FREE + n if Symbol(n) in letters else n: value for n, value in (given or {}).items()}
+        written = [self._with_free_indices(expr, written).xreplace(letters) for expr in written]
         seen: dict[str, Expr] = {}
         survey = self.scope(lambda name: seen.setdefault(name, plain(name.removeprefix(_FREE))), given)
         rough = sympy.Tuple(*map(survey.resolve, written))
@@ -128,6 +143,16 @@ class Namespace:
         symbols = {name: kind.symbol(seen[name].name) for name, kind in kinds.items()}
         exprs = tuple(map(self.scope(symbols.__getitem__, given).resolve, written))
         return Resolved(exprs, {symbols[name]: kind for name, kind in kinds.items()})
+
+    def _free_letters(self, written: Sequence[Basic]) -> dict[Expr, Expr]:
+        """In an M/M queue, A and S are free variables where they stand outside a query, or are compared with L."""
+        if not (self.chain and self.chain.queue and self.chain.queue.is_exponential):
+            return {}
+        whole = sympy.Tuple(*written)
+        loose = _outside_queries(whole).free_symbols.union(
+            *(r.free_symbols for r in whole.atoms(sympy.Rel) if r.has(*map(Symbol, ("L", "Lq", "La"))))
+        )
+        return {Symbol(name): Symbol(_FREE + name) for name in "AS" if Symbol(name) in loose and name not in self.own}
 
     def _with_free_indices(self, expr: Basic, together: Iterable[Basic]) -> Basic:
         """In p(n) = (1 − ρ)ρ^n the state variable's name is a free index, except inside P and E."""
@@ -169,10 +194,8 @@ class Namespace:
             if expr.has(Query):
                 raise InputError("a query needs a model, and this file declares none")
             return
-        outside = expr.xreplace(
-            {q: q.point if isinstance(q, Transform) else sympy.S.One for q in expr.atoms(Conditional, Transform)}
-        )
-        for symbol in sorted(outside.free_symbols & {*self.chain.symbols, *RANDOM.values()}, key=str):
+        random = {*self.chain.symbols, *RANDOM.values(), *self._inputs}
+        for symbol in sorted(_outside_queries(expr).free_symbols & random, key=str):
             raise InputError(f"{symbol.name} is a random variable; ask for E({symbol.name}) or for a probability P(…)")
         for query in expr.atoms(Conditional, Transform):
             subject = query.args[0]
@@ -186,11 +209,11 @@ class Namespace:
             if (event := rate.args[0].name) not in self.chain.events:
                 raise InputError(f"no transition has the event {event}{suggestion(event, self.chain.events)}")
         for p in expr.atoms(StateProbability):
-            if len(p.args) != len(self.chain.variables):
+            if len(p.args) not in (len(self.chain.variables), int(self.chain.queue is not None)):
                 raise InputError(
                     f"p takes one index for each state variable: p({', '.join(v.name for v in self.chain.variables)})"
                 )
-            for variable, index in zip(self.chain.variables, p.args, strict=True):
+            for variable, index in zip(self.chain.variables, p.args, strict=False):
                 _check_label(variable, index)
 
     def _check_labels(self, query: Query) -> None:
@@ -204,6 +227,16 @@ class Namespace:
     def in_own_symbols(self, expr: Basic) -> Basic:
         """`expr` in the SymPy symbols that the caller used."""
         return substitute(expr, {s: self.originals[s.name] for s in expr.free_symbols if s.name in self.originals})
+
+
+def _outside_queries(expr: Basic) -> Basic:
+    """`expr` without the places where a random variable may stand."""
+    return expr.xreplace(
+        {
+            q: _outside_queries(q.point) if isinstance(q, Transform) else Symbol("")
+            for q in expr.atoms(Conditional, Transform)
+        }
+    )
 
 
 def _check_label(variable: Variable, value: Expr) -> None:

@@ -46,6 +46,8 @@ class Reader:
         self.scope = replace(scope, fixed=self.fixed, written=self.definitions)
         self.labels: dict[str, int] = {}
         self.counts: list[Basic] = []
+        # Names that a form offers for queries, where the model has no other use for them.
+        self.aliases: dict[str, Basic] = {}
         # What a form keeps between reading and completing.
         self.matrices: dict[str, list[list[Expr | None]]] = {}
         self.equations: list[Equation] = []

@@ -20,7 +20,7 @@ from symq.algebra.cases import explore, leaves
 from symq.algebra.conditions import holds, resolve
 from symq.algebra.field import Frac, collect
 from symq.algebra.matrices import Matrices
-from symq.algebra.nodes import If, indicator
+from symq.algebra.nodes import If, indicator, write_out_short
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.numeric import holds_at, sign_at
 from symq.algebra.pieces import in_range
@@ -69,21 +69,23 @@ def _slope(expr: Expr, unknown: Expr) -> Expr:
 
 
 def recover(chain: Chain, equations: Sequence[Equation]) -> Chain:
-    equations = [e for e in equations if not _is_normalisation(e, chain)]
-    if any(e.expr.has(sympy.Sum) or terms_of(e.expr)[1] != 0 for e in equations):
-        raise Unsupported("symq reads equations with a fixed number of terms in p(…), and no constant term")
+    equations = [replace(e, expr=write_out_short(e.expr)) for e in equations if not _is_normalisation(e, chain)]
+    sweeping = [e for e in equations if e.expr.has(sympy.Sum) or terms_of(e.expr)[1] != 0]
+    if len(sweeping) > 1 or any(e.expr.free_symbols & set(chain.symbols) for e in sweeping):
+        raise Unsupported("symq reads equations with a fixed number of terms in p(…), and one more for a fixed state")
+    equations = [e for e in equations if e not in sweeping]
     failures: list[SymqError] = []
     try:
         for reading in islice(product(*(list(_readings(e, chain)) for e in equations)), _READINGS):
             try:
-                return _as_global_balance(chain, reading)
+                return _as_global_balance(chain, reading, *sweeping)
             except _Overlap as overlap:
                 failures.append(overlap)
             except InputError as error:
                 failures.insert(0, error)
     except Unsupported as error:
         failures.append(error)
-    if (cuts := _as_cuts(chain, equations)) is not None:
+    if not sweeping and (cuts := _as_cuts(chain, equations)) is not None:
         return cuts
     raise failures[0] if failures else Unsupported("these are neither global balance equations nor cut equations")
 
@@ -189,7 +191,7 @@ def _somewhere(chain: Chain, condition: Basic) -> list[tuple[Index, Region]]:
     return [(state, region) for state, region, true in found if true]
 
 
-def _as_global_balance(chain: Chain, reading: Sequence[_Owned]) -> Chain:
+def _as_global_balance(chain: Chain, reading: Sequence[_Owned], sweeping: Equation | None = None) -> Chain:
     owners = Add(*(indicator(owned.covers) for owned in reading))
     for state, region in _somewhere(chain, owners > 1):
         raise _Overlap(
@@ -201,8 +203,15 @@ def _as_global_balance(chain: Chain, reading: Sequence[_Owned]) -> Chain:
     flows = [If(o.covers, o.leaving, 0) - Add(*(If(t.guard, t.rate, 0) for t in o.inflows)) for o in reading]
     surplus = [If(absent, 0, flow) for flow in flows]
     if missing := _somewhere(chain, sympy.Eq(owners, 0)):
-        rest = _omitted_equation(chain, missing, If(owners > 0, Add(*surplus), 0))
-        return _with_transitions(chain, [*(transition for owned in reading for transition in owned.inflows), *rest])
+        rest = _omitted_equation(chain, missing, If(owners > 0, Add(*surplus), 0), is_given=sweeping is not None)
+        found = _with_transitions(chain, [*(transition for owned in reading for transition in owned.inflows), *rest])
+        if sweeping is not None:
+            _require_balance_of(missing[0][0], sweeping, found)
+        return found
+    if sweeping is not None:
+        raise Unsupported(
+            "every state has its balance equation, and symq cannot check this further one", key=sweeping.key
+        )
     scales = _scales(chain, surplus)
     return _with_transitions(
         chain,
@@ -210,20 +219,56 @@ def _as_global_balance(chain: Chain, reading: Sequence[_Owned]) -> Chain:
     )
 
 
-def _omitted_equation(chain: Chain, missing: list[tuple[Index, Region]], surplus: Expr) -> list[Transition]:
+def _omitted_equation(
+    chain: Chain, missing: list[tuple[Index, Region]], surplus: Expr, *, is_given: bool
+) -> list[Transition]:
     """The moves into a state without an equation: it receives whatever the other equations do not."""
     state, region = missing[0]
     signs = set().union(
         *(s for *_, s in _over_states(chain, lambda fix, part: part.signs(resolve(fix(surplus), part))))
     )
     single = len({s for s, _ in missing}) == 1 and not sympy.Tuple(*state).has(*chain.symbols)
-    if not single or (signs != {0} and any(v.high is S.Infinity for v in chain.variables)):
+    if not single or (signs != {0} and not is_given and any(v.high is S.Infinity for v in chain.variables)):
         raise InputError(
             f"no equation balances the state {_example(chain, state, region)}, which leaves the solution open"
         )
     if -1 in signs:
         raise Unsupported("with an equation left out, the others must be global balance equations, unscaled")
     return [] if signs == {0} else [Transition(S.true, state, surplus, key="balance")]
+
+
+def _require_balance_of(state: Index, equation: Equation, chain: Chain) -> None:
+    """An equation with sums or a constant must be a multiple of the balance of `state`; a constant c is c·Σ p."""
+
+    def at(index: Index) -> Basic:
+        return sympy.And(*map(sympy.Eq, chain.symbols, index))
+
+    sums = {whole: StateProbability(Dummy()) for whole in equation.expr.atoms(sympy.Sum)}
+    terms, weight = terms_of(equation.expr.xreplace(sums))
+    for whole, stand_in in sums.items():
+        factor, inner = terms.pop(stand_in.args, S.Zero), terms_of(whole.function)[0]
+        (index, low, high), *outer = whole.limits
+        for place, coefficient in inner.items():
+            moving = [(n, value) for n, value in zip(chain.symbols, place, strict=True) if value.has(index)]
+            if outer or len(moving) != 1 or (moving[0][1] - index).has(index):
+                raise Unsupported("symq reads a sum of p(…) over one index that runs in single steps", key=equation.key)
+            running = {index: moving[0][0] - moving[0][1] + index}
+            inside = sympy.And(at(place), index >= low, S.true if high is S.Infinity else index <= high)
+            weight += factor * If(inside.xreplace(running), coefficient.xreplace(running), 0)
+    weight += Add(*(If(at(index), c, 0) for index, c in terms.items()))
+    flow = Add(
+        *(
+            If(t.guard, t.rate * (indicator(chain.at(at(state), t.target)) - indicator(at(state))), 0)
+            for t in chain.transitions
+        )
+    )
+    gap = weight * chain.at(flow, state) - flow * chain.at(weight, state)
+    if _somewhere(chain, sympy.Ne(gap, 0)) or not _somewhere(chain, sympy.Ne(weight, 0)):
+        raise InputError(
+            f"the equations are inconsistent: this is not the balance of the state {chain.describe(state)} "
+            "that the others imply",
+            key=equation.key,
+        )
 
 
 def _with_transitions(chain: Chain, transitions: Sequence[Transition]) -> Chain:

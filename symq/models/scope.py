@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Basic, Dummy, Expr, Symbol
 
-from symq.algebra.nodes import guarded_factorial, is_undefined, power
+from symq.algebra.nodes import Binding, guarded_factorial, is_undefined, power
 from symq.errors import InputError
 from symq.language.queries import EventRate, Quantity
 
@@ -37,6 +37,10 @@ class Scope:
         return result
 
     def _resolve(self, expr: Basic, bound: Mapping[str, Expr], inside: tuple[str, ...]) -> Basic:
+        if isinstance(expr, Binding):
+            name = f"bound in {type(expr).__name__}"
+            body = self._resolve(expr.at(Symbol(name)), {**bound, name: expr.variable}, inside)
+            return expr.func(body, *(self._resolve(argument, bound, inside) for argument in expr.args[1:]))
         if expr.is_Symbol:
             return self._name(expr.name, bound, inside)
         if expr.is_Atom or isinstance(expr, EventRate):

@@ -8,6 +8,8 @@ import sympy
 from sympy import Basic, Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
+from symq.algebra.implicit import FixedPoint
+from symq.algebra.laplace import InverseLaplace
 from symq.algebra.nodes import If
 from symq.errors import InputError
 from symq.language.names import canonical_name
@@ -46,6 +48,8 @@ def _described(value: object) -> str:
 
 
 def _from_sympy(expr: Basic, originals: Originals) -> Basic:
+    if expr in (FixedPoint.variable, InverseLaplace.variable):
+        return expr
     if isinstance(expr, Symbol):
         name = canonical_name(expr.name)
         if originals.setdefault(name, expr) != expr:

@@ -10,7 +10,8 @@ from symq.algebra.pieces import in_range
 from symq.algebra.region import Region
 from symq.methods.birth_death.rates import BirthDeathRates
 from symq.methods.finite import Classes
-from symq.methods.qbd.structure import Blocks, phase_of
+from symq.methods.qbd.structure import Blocks
+from symq.methods.repetition import phase_of
 from symq.methods.work import Entry
 from symq.models.chain import State
 from symq.models.states import state_order

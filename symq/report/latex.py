@@ -7,10 +7,12 @@ from collections.abc import Sequence
 import sympy
 from sympy import Basic, Expr, S
 
+from symq.algebra.implicit import FixedPoint
+from symq.algebra.nodes import Binding
 from symq.language.names import GREEK, stem_and_subscript
 from symq.language.ordering import fraction_parts
 from symq.language.printing import TextPrinter
-from symq.language.queries import Conditional, EventRate, Quantity
+from symq.language.queries import Conditional, EventRate, LaplaceTransform, Quantity
 from symq.report.escaping import escape
 from symq.report.width import LINE, width
 
@@ -23,6 +25,8 @@ _STANDARD = {
     "omicron": "o",
     "": "",
     "⋱": r"\ddots",
+    "⋯": r"\cdots",
+    "⋮": r"\vdots",
 }
 _OPERATORS = {"min": r"\min", "max": r"\max", "log": r"\log", "sin": r"\sin", "cos": r"\cos", "atan": r"\arctan"}
 _FENCES = {"abs": (r"\lvert ", r"\rvert "), "floor": (r"\lfloor ", r"\rfloor "), "ceiling": (r"\lceil ", r"\rceil ")}
@@ -53,7 +57,7 @@ class LatexPrinter(TextPrinter):
 
     def symbol(self, symbol: Expr) -> str:
         stem, subscript = stem_and_subscript(symbol)
-        if symbol.name in _STANDARD or re.fullmatch(r"-?[\d.]+", symbol.name):
+        if symbol.name in _STANDARD or re.fullmatch(r"-?[\d.]+|E\([ASX]\)", symbol.name):
             return _STANDARD.get(symbol.name, symbol.name)
         return _word(stem) + (f"_{{{subscript if subscript.isdigit() else _word(subscript)}}}" if subscript else "")
 
@@ -114,6 +118,11 @@ class LatexPrinter(TextPrinter):
         if isinstance(expr, sympy.Limit):
             return rf"\lim_{{{self(expr.args[1])} \to {self.script(expr.args[2])}}} {self.factor(expr.args[0])}"
         return super().special(expr)
+
+    def binding(self, whole: Binding, body: Expr, x: Expr) -> str:
+        if isinstance(whole, FixedPoint):
+            return r"\operatorname{root}_{(0,1)}" + self.brackets(f"{self(x)} = {self(body)}")
+        return rf"\mathcal{{L}}^{{-1}}_{{{self(x)}}}{self.brackets(self(body))}{self.brackets(self(whole.args[1]))}"
 
     def root(self, polynomial: str, x: Expr, rank: Expr) -> str:
         return rf"\operatorname{{root}}_{{{self.script(rank)}}}" + self.brackets(polynomial)
@@ -176,6 +185,8 @@ class LatexPrinter(TextPrinter):
         if isinstance(query, Quantity):
             head = query.label if len(query.label) == 1 else rf"\text{{{query.label}}}"
             return head + (f"_{{{','.join(map(self, query.indices))}}}" if query.indices else "")
+        if isinstance(query, LaplaceTransform) and query.variable.is_Symbol:
+            return rf"\widetilde{{{self(query.variable)}}}" + self.brackets(self(query.point))
         if isinstance(query, EventRate):
             return rf"\operatorname{{rate}}(\text{{{escape(query.args[0].name)}}})"
         return super().query(query)

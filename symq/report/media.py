@@ -61,6 +61,7 @@ _COMMANDS = {
     **GREEK, "le": " ≤ ", "ge": " ≥ ", "ne": " ≠ ", "to": " → ", "infty": "∞", "cdots": "⋯", "ldots": "…", "sum": "Σ",
     "prod": "∏", "quad": "  ", "qquad": "    ", ",": " ", " ": " ", "cdot": "·", "approx": " ≈ ", "times": "×",
     "leftarrow": " ← ", "det": "det", "mid": " | ", "{": "{", "}": "}", "max": "max", "lvert": "|", "rvert": "|",
+    "int": "∫", "in": " ∈ ",
 }  # fmt: skip
 _TOKEN = re.compile(rf"{_OPEN}\d+{_CLOSE}|\\[A-Za-z]+ ?|\\.|.", re.DOTALL)
 
@@ -143,7 +144,9 @@ class Terminal(Latex):
         if name == "frac":
             top, bottom = self._item(tokens).strip(), self._item(tokens).strip()
             return f"{_tight(top, ' ')}/{_tight(bottom, '')}"
-        if name in ("sum", "prod") and tokens[-1] == "_":
+        if name == "widetilde":
+            return self._item(tokens) + "\u0303"
+        if name in ("sum", "prod", "int") and tokens[-1] == "_":
             tokens.pop()
             low = self._item(tokens).replace("=", " = ").replace("  ", " ")
             high = f" to {self._item(tokens)}" if tokens[-1] == "^" and tokens.pop() else ""

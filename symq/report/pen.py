@@ -24,7 +24,7 @@ from symq.algebra.tidy import Abbreviation, Tidier
 from symq.language.names import canonical_name
 from symq.language.parser import Statement
 from symq.language.printing import to_text
-from symq.language.queries import Conditional, Mean, Quantity, StateProbability, Transform
+from symq.language.queries import Conditional, LaplaceTransform, Mean, Quantity, StateProbability, Transform
 from symq.methods.answer import Case
 from symq.models.chain import State, Variable
 from symq.models.namespace import Namespace
@@ -115,7 +115,7 @@ class Pen:
 
     def _labels(self, state: Iterable[Expr | int]) -> list[Expr]:
         assert self.chain is not None
-        pairs = zip(self.chain.variables, state, strict=True)
+        pairs = zip(self.chain.variables, state, strict=False)
         return [sympy.Symbol(v.label(x)) if v.labels and x in v.values else S(x) for v, x in pairs]
 
     def state(self, state: State, *, brackets: bool = True) -> Tex:
@@ -165,6 +165,24 @@ class Pen:
             matrix[i, i] -= transition.rate
         return self.plain(matrix)
 
+    def embedded_matrix(self, letter: str, *, at_departures: bool) -> Tex:
+        """The corner of the transition matrix of a queue's embedded chain."""
+
+        def entry(i: int, j: int) -> Expr:
+            events = j - max(i - 1, 0) if at_departures else i + 1 - j
+            if j == 0 and not at_departures:
+                return sympy.Symbol(f"b_{i}")
+            return sympy.Symbol(f"{letter}_{events}") if events >= 0 else S.Zero
+
+        rows = [[*(entry(i, j) for j in range(5)), sympy.Symbol("⋯")] for i in range(4)]
+        return self.print(sympy.ImmutableMatrix([*rows, [sympy.Symbol("⋮")] * 5 + [sympy.Symbol("⋱")]]))
+
+    def root_name(self, root: Expr) -> Basic:
+        """The name of a fixed point whose equation the template is about to give itself."""
+        ((name, meaning),) = self._bare.formula(root).where
+        self.first("name", name, meaning)
+        return name
+
     def continued(self, corner: sympy.MatrixBase) -> Tex:
         """The corner of a banded matrix, with dots where the band goes on."""
         blank, dots = sympy.Symbol(""), sympy.Symbol("⋱")
@@ -199,7 +217,9 @@ class Pen:
 
     raw = staticmethod(Tex)
     at = staticmethod(at)
+    exp = staticmethod(sympy.exp)
     mean = staticmethod(Mean)
+    transform = staticmethod(LaplaceTransform)
     given = staticmethod(as_written)
 
     @staticmethod

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import sympy
 from sympy import Basic, Expr, S
 
+from symq.algebra.implicit import FixedPoint
+from symq.algebra.naming import substitute
 from symq.algebra.numeric import Value
 from symq.language.printing import to_unicode
 from symq.methods.answer import Case
@@ -32,6 +34,11 @@ def explanations(cases: list[Case]) -> list[tuple[Basic, Basic, Basic]]:
     ]
 
 
+def defining_side(name: Basic, meaning: Basic) -> Basic:
+    """What a name equals; for a fixed point, the right side of its equation."""
+    return substitute(meaning.body, {meaning.variable: name}) if isinstance(meaning, FixedPoint) else meaning
+
+
 def _shared(conditions: list[Basic]) -> Basic:
     common = set.intersection(*(set(sympy.And.make_args(condition)) for condition in conditions))
     return sympy.And(*common) if common else sympy.Or(*conditions)
@@ -43,7 +50,10 @@ def latex_of(cases: list[Case]) -> str:
         rows = (rf"{to_latex(case.formula.expr)} & \text{{if }} {to_latex(case.condition)}" for case in cases)
         formula = r"\begin{cases}" + r" \\ ".join(rows) + r"\end{cases}"
     where = [
-        f"{to_latex(name)} = {to_latex(meaning)}" + ("" if c is S.true else rf" \text{{ if }} {to_latex(c)}")
+        to_latex(name)
+        + (rf" \in (0, 1) \text{{ solves }} {to_latex(name)}" if isinstance(meaning, FixedPoint) else "")
+        + f" = {to_latex(defining_side(name, meaning))}"
+        + ("" if c is S.true else rf" \text{{ if }} {to_latex(c)}")
         for name, meaning, c in explanations(cases)
     ]
     return formula + (r", \quad\text{where } " + r", \quad ".join(where) if where else "")
@@ -93,12 +103,14 @@ def plain_text_of(result: Result, explained: set[str] | None = None) -> str:
             lines.append(side_by_side([f"{label if i == 0 else ' ' * len(label)} = ", formula, guard]))
     indent = " " * min(len(label) + 1, 12)
     for name, meaning, condition in explanations(answer.cases):
-        line = f"where {to_unicode(name)} = {to_unicode(meaning)}" + (
-            "" if condition is S.true else f"   if {to_unicode(condition)}"
-        )
+        equation = f"{to_unicode(name)} = {to_unicode(defining_side(name, meaning))}"
+        root = f"{to_unicode(name)} is the root in (0, 1) of " * isinstance(meaning, FixedPoint)
+        line = f"where {root}{equation}" + ("" if condition is S.true else f"   if {to_unicode(condition)}")
         if line not in explained:
             explained.add(line)
             lines.append(indent + "  " + line)
+    if result.is_numerical:
+        lines.append(indent + "  the transform has no closed inverse, so values come from numerical inversion")
     return "\n".join([*lines, *(side_by_side([indent, *parts]) for parts in _value_lines(result))])
 
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import jinja2
 
+from symq.algebra.implicit import FixedPoint
 from symq.algebra.roots import Root
+from symq.report.results import defining_side
 
 
 def shipped(folder: str) -> Path:
@@ -39,4 +41,6 @@ def environment() -> jinja2.Environment:
         finalize=_printed,
     )
     jinja.tests["root"] = lambda expr: isinstance(expr, Root)
+    jinja.tests["fixed_point"] = lambda expr: isinstance(expr, FixedPoint)
+    jinja.globals["defining_side"] = defining_side
     return jinja

@@ -7,7 +7,7 @@ LINE = 74
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _SILENT = {"\\left", "\\right", "\\bigl", "\\bigr", "\\Bigl", "\\Bigr", "\\mathit", "\\mathrm", "\\mathbf", "\\text",
-           "\\operatorname", "\\displaystyle", "\\allowbreak"}  # fmt: skip
+           "\\operatorname", "\\displaystyle", "\\allowbreak", "\\widetilde", "\\mathcal"}  # fmt: skip
 _WIDE = {"\\sum": 1.0, "\\prod": 1.0, "\\quad": 2.0, "\\qquad": 4.0, "\\cdots": 3.0, "\\,": 0.3, "(": 0.8, ")": 0.8,
          **dict.fromkeys(["+", "-", "=", "<", ">", "\\le", "\\ge", "\\ne", "\\approx", "\\to"], 2.4)}  # fmt: skip
 

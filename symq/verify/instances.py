@@ -15,7 +15,9 @@ from symq.language.queries import Query
 from symq.methods.solver import Solver
 from symq.methods.work import Work
 from symq.models.chain import Chain
+from symq.models.laws.general import General, mean_name, specimen
 from symq.models.model import Instance, Model, Values
+from symq.models.queueing import LAW_KEYS
 from symq.verify.numerical import NumericalSolver
 from symq.verify.truncated import DIGITS, Real
 
@@ -30,27 +32,36 @@ class Instances:
         self.general = model.build(values)
         self.parameters = set().union(*(value.free_symbols for value in self.general.names.values.values()))
         self.free = set(free)
+        queue = self.general.chain and self.general.chain.queue
+        self._general_laws = [law for law in queue.laws.values() if isinstance(law, General)] if queue else []
+        self.parameters |= {law.shape for law in self._general_laws}
 
     def named(self, point: Point) -> dict[str, Expr]:
         """The values of a point by name: the parameters first, in the model's order."""
-        order = list(self.general.names.values)
+        order, laws = list(self.general.names.values), self._laws(point)
         symbols = sorted(point, key=lambda s: (order.index(s.name) if s.name in order else len(order), s.name))
-        return {symbol.name: point[symbol] for symbol in symbols}
+        hidden = {*map(mean_name, laws), *laws}
+        return {symbol.name: point[symbol] for symbol in symbols if symbol.name not in hidden} | laws
+
+    def _laws(self, point: Point) -> dict[str, Expr]:
+        """The concrete law that each general one is at the point."""
+        return {
+            law.name: specimen(int(point[law.shape]), law.mean.xreplace(point), counts=law.counts)
+            for law in self._general_laws
+        }
 
     def _at(self, point: Point) -> Instance:
-        return self.model.build(
-            {
-                name: value.xreplace(point)
-                for name, value in self.general.names.values.items()
-                if name in self.model.kinds
-            }
-        )
+        model, keys = self.model, {variable.name: key for variable, key in LAW_KEYS.items()}
+        if laws := self._laws(point):
+            model = model.with_keys({keys[name]: law for name, law in laws.items()} | {"set": {}})
+        values = self.general.names.values
+        return model.build({name: value.xreplace(point) for name, value in values.items() if name in model.kinds})
 
     def _moved(self, expr: Basic, point: Point, instance: Instance) -> Basic:
         """`expr` at the point, in the state variables of the instance."""
         chains: list[Chain] = [chain for chain in (self.general.chain, instance.chain) if chain]
         return expr.xreplace(
-            {**point, **(dict(zip(*(chain.symbols for chain in chains), strict=True)) if chains else {})}
+            {**point, **(dict(zip(*(chain.symbols for chain in chains), strict=False)) if chains else {})}
         )
 
     def numerical(self, expr: Expr, point: Point) -> Real:

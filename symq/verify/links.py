@@ -17,7 +17,7 @@ from sympy import Basic, Expr, S
 
 from symq.algebra.cases import Gap, Leaf, Reason, ends, leaves, require
 from symq.algebra.conditions import BRANCHING, holds
-from symq.algebra.numeric import RELATIONS, Value, gap_at, value_at
+from symq.algebra.numeric import RELATIONS, Value, gap_at, is_approximate, value_at
 from symq.algebra.region import Region
 from symq.algebra.sampling import extreme_points, points
 from symq.algebra.tidy import Tidier
@@ -35,6 +35,7 @@ from symq.verify.verdicts import PROVED, REFUTED, SUPPORTED, UNDECIDED, Finding,
 STABLE = Quantity(sympy.Symbol("stable"))
 _SEARCHED, _EXTREME, _GUARDED, _INSTANCES, _MISSES = 80, 30, 4, 10, 12
 
+_ACCURACY = 1e-13
 Pairs = list[tuple[Expr, Expr]]
 
 
@@ -203,7 +204,9 @@ class LinkJudge:
         misses = 0
         is_slow = any(side.has(sympy.Integral, sympy.hyper, S.Infinity) for pair in leaf.value.value for side in pair)
         extremes = 0 if is_slow else _EXTREME
-        readable = islice(points(leaf.region, self.symbols), _SEARCHED)
+        inverted = any(is_approximate(side) for pair in leaf.value.value for side in pair)
+        extremes = 0 if inverted else extremes
+        readable = islice(points(leaf.region, self.symbols), _INSTANCES if inverted else _SEARCHED)
         for point in chain(readable, islice(extreme_points(leaf.region, self.symbols), extremes)):
             try:
                 failing = [pair for pair in leaf.value.value if self.link.fails(*pair, point)]
@@ -239,7 +242,10 @@ class LinkJudge:
             numbers = [self.instances.numerical(side, point) for side, _ in sides]
         except SymqError:
             return None
-        return all(is_close(number, value.approximate) for number, (_, value) in zip(numbers, sides, strict=True))
+        tolerance = 1e-8 if any(value.is_rough for _, value in sides) else _ACCURACY
+        return all(
+            is_close(number, value.approximate, tolerance) for number, (_, value) in zip(numbers, sides, strict=True)
+        )
 
     def _disagreement(self, point: Point) -> Finding:
         values = ", ".join(f"{name} = {value}" for name, value in self.instances.named(point).items())
@@ -277,6 +283,6 @@ class LinkJudge:
         )
 
 
-def is_close(first: float, second: float) -> bool:
+def is_close(first: float, second: float, tolerance: float = _ACCURACY) -> bool:
     """Equal to the accuracy that the numerical solver promises."""
-    return bool(abs(first - second) <= 1e-13 * (1 + abs(first) + abs(second)))
+    return bool(abs(first - second) <= tolerance * (1 + abs(first) + abs(second)))

@@ -15,7 +15,8 @@ from symq.algebra.numeric import Evaluator, Imprecise, Number, to_mpf
 from symq.errors import Unsupported
 from symq.language import queries
 from symq.models.chain import Chain, State
-from symq.models.namespace import DURATIONS, FOUND, SIZE, SOJOURN, WAIT, WAITING
+from symq.models.namespace import BUSY, DURATIONS, FOUND, IDLE, SIZE, SOJOURN, WAIT, WAITING
+from symq.models.queueing import LAW_KEYS
 from symq.verify.customer import Customer
 from symq.verify.truncated import DIGITS, Real, TruncatedChain
 
@@ -62,7 +63,7 @@ class NumericalSolver:
             function = indicator(query.subject) if isinstance(query, queries.Probability) else query.subject
             return self._mean(If(query.given, function, 0)) / self._mean(indicator(query.given))
         if isinstance(query, queries.StateProbability):
-            return self.truncated.law.get(query.args, mpmath.mpf(0))
+            return mpmath.fsum(p for state, p in self.truncated.law.items() if state[: len(query.args)] == query.args)
         if isinstance(query, queries.GeneratingFunction):
             return self._mean(
                 query.point**query.variable if query.point != 0 else indicator(sympy.Eq(query.variable, 0))
@@ -101,7 +102,12 @@ class NumericalSolver:
         return state[0] - (mpmath.nint(served) if abs(served - mpmath.nint(served)) < 1e-30 else 1)
 
     def _mean(self, function: Expr) -> Real:
+        if function.has(*LAW_KEYS):
+            raise Unsupported("the numerical solver does not give the model's own laws")
         times = [time for time in DURATIONS if function.has(time)]
+        if function in (BUSY, IDLE):
+            starts = mpmath.fsum(flow for flow, before, *_ in self._arrivals if self._size(before) == 0)
+            return self._mean(indicator(SIZE > 0 if function is BUSY else sympy.Eq(SIZE, 0))) / starts
         if times or function.has(FOUND):
             if len(times) > 1 or function.has(SIZE, WAITING, *self.chain.symbols):
                 if not function.is_Add:
@@ -120,8 +126,15 @@ class NumericalSolver:
             raise Unsupported("the mean depends on states beyond the truncation")
         return mpmath.fsum(terms)
 
+    @cached_property
+    def _can_follow(self) -> bool:
+        """Whether customers come and go singly, and those in service are alike."""
+        queue = self.chain.queue
+        alike = queue is None or (queue.bulk == 1 and (queue.servers == 1 or queue.service_rate is not None))
+        return self.chain.fifo and alike and all(rise == 1 for *_, rise in self._arrivals)
+
     def _over_customers(self, function: Expr, time: Expr | None) -> Real:
-        if time in (SOJOURN, WAIT) and function == time and not self.chain.fifo:
+        if time in (SOJOURN, WAIT) and function == time and not self._can_follow:
             return self._mean(SIZE if time is SOJOURN else WAITING) / self._answer(
                 queries.Quantity(sympy.Symbol("throughput"))
             )
@@ -143,7 +156,7 @@ class NumericalSolver:
         if time is None or not shape.has(time):
             constant = self._number(shape)
             return lambda _: constant
-        if time not in (SOJOURN, WAIT) or self.chain.discrete:
+        if time not in (SOJOURN, WAIT) or self.chain.discrete or (self.chain.fifo and not self._can_follow):
             raise Unsupported("the numerical solver does not give this time")
         if time not in self._customers:
             starts = [after for _, _, after, _ in self._arrivals]

@@ -4,6 +4,7 @@ It lists states up to a cut-off, doubles the cut-off until the states near it ca
 reduction in floating point. It shares with the methods only the model and the arithmetic of `Evaluator`.
 """
 
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -15,10 +16,13 @@ from symq.algebra.graphs import classes
 from symq.algebra.numeric import Evaluator, to_mpf
 from symq.errors import NoSteadyState, Unsupported
 from symq.models.chain import Chain, State
+from symq.models.queueing import BATCH
 
 DIGITS = 40
 NEGLIGIBLE = 1e-26
 _MOST_STATES = 8000
+_LARGEST_BATCH = 100
+_MOST_MOVES = 100_000
 
 Real = Any  # mpmath.mpf
 Moves = list[tuple[State, Real]]
@@ -26,7 +30,7 @@ Moves = list[tuple[State, Real]]
 
 class TruncatedChain:
     def __init__(self, chain: Chain) -> None:
-        if chain.system is not None:
+        if chain.system is not None or (chain.queue and not chain.transitions):
             raise Unsupported("the numerical solver needs rates")
         self.chain = chain
         self._moves: dict[State, Moves] = {}
@@ -41,8 +45,24 @@ class TruncatedChain:
             found = [(t, to_mpf(at(t.rate))) for t in self.chain.transitions if at.truth(t.guard)]
             if any(rate < 0 for _, rate in found):
                 raise Unsupported("a rate is negative at these values")
-            self._moves[state] = [(tuple(map(at.integer, t.target)), rate) for t, rate in found if rate]
+            self._moves[state] = [
+                (tuple(map(at.with_value(BATCH, fmpq(size)).integer, t.target)), rate * chance)
+                for t, rate in found
+                if rate
+                for size, chance in (self._batches if t.target[0].has(BATCH) else [(1, 1)])
+            ]
         return self._moves[state]
+
+    @cached_property
+    def _batches(self) -> list[tuple[int, Real]]:
+        """The sizes of a batch with their probabilities, until the rest is negligible."""
+        assert self.chain.queue is not None
+        found, left = [], mpmath.mpf(1)
+        for size in range(1, _LARGEST_BATCH):
+            found.append((size, to_mpf(Evaluator({})(self.chain.queue.laws[BATCH].mass_at(S(size))))))
+            if (left := left - found[-1][1]) < NEGLIGIBLE:
+                return [pair for pair in found if pair[1]]
+        raise Unsupported("the batches are too large for the numerical solver")
 
     def _solve(self) -> dict[State, Real]:
         unbounded = [i for i, variable in enumerate(self.chain.variables) if variable.high is S.Infinity]
@@ -70,7 +90,7 @@ class TruncatedChain:
                 if target not in seen and all(target[i] <= top for i, top in tops.items()):
                     seen.add(target)
                     states.append(target)
-            if len(states) > _MOST_STATES:
+            if len(states) > _MOST_STATES or len(states) * len(self.moves(state)) > _MOST_MOVES:
                 raise Unsupported(f"the numerical solver would need more than {_MOST_STATES} states")
         return sorted(states, key=lambda state: ([state[i] for i in tops], state))
 

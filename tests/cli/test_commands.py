@@ -29,6 +29,7 @@ def test_solve_as_json():
         "srepr": sympy.srepr(lam / (mu - lam), order="none"),
         "conditions": ["rho < 1"],
         "value": 2.0,
+        "numerical": False,
     }
     assert (stable["value"], law["value"]) == (True, None)
 

@@ -19,8 +19,12 @@ from symq.language.printing import to_unicode
 from symq.methods.birth_death.rates import BirthDeathRates, Servers, servers_of
 from symq.methods.birth_death.steps import BalanceEquations, Normalisation, ProductForm, RatioTest, SeriesMean
 from symq.methods.birth_death.waiting import ServedInOrder
+from symq.methods.inputs import GivenTime
 from symq.methods.law import Delay, Law
+from symq.methods.periods import BusyPeriod
 from symq.methods.work import Work
+from symq.models.laws.catalogue import Gamma
+from symq.models.namespace import IDLE
 
 _OPEN = (sympy.Sum, sympy.Product, sympy.hyper)
 
@@ -124,4 +128,17 @@ class BirthDeath(Law):
                 for span in pieces(gap, self.index, self.rates.low, self.rates.high, work.region)
             ):
                 raise Unsupported("the law of Wq needs Lq to be the number beyond the servers; its mean does not")
-        return ServedInOrder(self, self.rates, servers, in_queue, weight)
+        geometric = self.rates.high is S.Infinity and not self.rates.cuts[-1].value.has(self.index)
+        return ServedInOrder(self, servers, self.rates.high, in_queue, weight, geometric=geometric)
+
+    def period(self, time: Expr, work: Work) -> Delay:
+        rates, region = self.rates, work.region
+        if self.chain.size != self.index or rates.low != 0 or not rates.cuts:
+            return super().period(time, work)
+        if time is IDLE:
+            return GivenTime(self, time, Gamma(S.One, rates.across(S.Zero, region)[0]))
+        last = rates.cuts[-1]
+        steady = rates.high is S.Infinity and not last.value.has(self.index) and last.low in (0, 1)
+        if steady and rates.across(S.Zero, region)[1] == last.value[1]:
+            return BusyPeriod(self, last.value[0], Gamma(S.One, last.value[1]), work)
+        return super().period(time, work)

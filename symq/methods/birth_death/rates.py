@@ -18,6 +18,7 @@ from symq.errors import InputError, NoSteadyState, Unsupported, located
 from symq.language.printing import to_unicode
 from symq.methods.work import Step
 from symq.models.chain import Chain
+from symq.models.queueing import BATCH
 from symq.models.states import StateGraph, leaves_range
 
 
@@ -80,6 +81,8 @@ def moves_by_one(chain: Chain, region: Region) -> bool:
     if len(chain.variables) > 1 or chain.variables[0].values or chain.absent is not S.false:
         return False
     (variable,), (n,) = chain.variables, chain.symbols
+    if any(transition.target[0].has(BATCH) for transition in chain.transitions):
+        return False
     far = Add(*(If(sympy.And(t.guard, abs(t.target[0] - n) > 1), t.rate, 0) for t in chain.transitions))
     try:
         return all(piece.value == 0 for piece in pieces(far, n, variable.low, variable.high, region))

@@ -10,18 +10,21 @@ import sympy
 from sympy import Add, Basic, Dummy, Expr, RisingFactorial, S, exp, factorial
 
 from symq.algebra.agreement import agree, agree_at, never_negative
+from symq.algebra.cases import Reason, require
 from symq.algebra.conditions import holds
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
+from symq.algebra.taylor import is_rational_in
+from symq.errors import InputError
 from symq.language.queries import LaplaceTransform, Mean, Probability
 from symq.methods.arrivals import seen_on_arrival
-from symq.methods.birth_death.rates import BirthDeathRates, Servers
+from symq.methods.birth_death.rates import Servers
 from symq.methods.inversion import DelayTransform, tail_from_transform
 from symq.methods.law import Delay, Law
 from symq.methods.nested import sum_over
 from symq.methods.work import Step, Work
-from symq.models.namespace import FOUND, SOJOURN
+from symq.models.namespace import FOUND, SOJOURN, WAIT
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +72,13 @@ class PoissonMixture(Step):
 
 
 class ServedInOrder(Delay):
-    def __init__(self, law: Law, rates: BirthDeathRates, servers: Servers, in_queue: bool, weight: Expr) -> None:
-        super().__init__(law, in_queue, weight)
-        self.rates = rates
+    """`high` is the largest L. The law that arrivals find is `geometric` if its ratio is constant from some L on."""
+
+    def __init__(
+        self, law: Law, servers: Servers, high: Expr, in_queue: bool, weight: Expr, *, geometric: bool
+    ) -> None:
+        super().__init__(law, WAIT if in_queue else SOJOURN, weight)
+        self.high, self.geometric = high, geometric
         self.n = law.chain.symbols[0]
         self.service_rate = servers.rate
         # With one server, the customer's own service is just one more stage at the same rate.
@@ -91,6 +98,9 @@ class ServedInOrder(Delay):
         return FOUND + 1 if self.first == -1 else self.stages.xreplace({self.n: FOUND})
 
     def transform(self, s: Expr, work: Work) -> Expr:
+        slowest = self.rate if self.own_rate is None else self.own_rate
+        if self.stages != 0 or self.own_rate is not None:
+            require(s + slowest > 0, work.region, Reason.UNDEFINED, InputError("the mean is infinite"))
         result = self._seen((self.rate / (self.rate + s)) ** self.stages, work)
         if self.own_rate is not None:
             result *= self.own_rate / (self.own_rate + s)
@@ -138,20 +148,19 @@ class ServedInOrder(Delay):
 
     def _has_rational_transform(self, work: Work) -> bool:
         """True where no one waits, or where the law above the servers is geometric for ever."""
-        cuts, high = self.rates.cuts, self.rates.high
-        if self.count in (S.Infinity, high) and self.count != 1:
+        if self.count in (S.Infinity, self.high) and self.count != 1:
             return True
-        if high is not S.Infinity or cuts[-1].value.has(self.n):
+        if not self.geometric:
             return False
         s = Dummy(positive=True)
-        return bool(canonical(self.transform(s, work.on(work.region))).is_rational_function(s))
+        return is_rational_in(canonical(self.transform(s, work.on(work.region))), s)
 
     def _conditioned_tail(self, t: Expr, work: Work) -> Expr:
         """Σ_j Poisson(j)·P(more than j stages), where an own service lasts a geometric number of stages.
 
         With finitely many states, the terms beyond the last possible wait are summed to a multiple of exp(−μt).
         """
-        last = self.rates.high - 2 - self.first
+        last = self.high - 2 - self.first
         slower = self.own_rate is not None and not holds(sympy.Eq(self.count, 1), work.region)
         extra = int(self.own_rate is not None and not slower)
         stay, finite = 1 - 1 / self.count, last is not S.Infinity

@@ -14,9 +14,10 @@ from symq.algebra.matrices import Rows, transpose
 from symq.algebra.numeric import Point, value_at
 from symq.algebra.region import Region
 from symq.errors import CheckFailed
+from symq.methods.kernel import X
 from symq.methods.qbd.modes import Modes
 from symq.methods.qbd.rate_matrix import RateMatrix
-from symq.methods.qbd.ring import Ring, X
+from symq.methods.qbd.ring import Ring
 from symq.methods.work import Step
 from symq.models.chain import State
 

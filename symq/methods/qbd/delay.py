@@ -19,7 +19,6 @@ from symq.methods.law import Law
 from symq.methods.qbd.levels import Levels, Z
 from symq.methods.tagged import RationalDelay
 from symq.methods.work import Work
-from symq.models.namespace import WAIT
 
 
 class LevelDelay(RationalDelay):
@@ -40,9 +39,7 @@ class LevelDelay(RationalDelay):
 
     def _flow(self, work: Work) -> Expr:
         blocks, levels, field = self.blocks, self.levels, self.levels.ring.field
-        timed_from, timed = self._far_values(
-            indicator(self.law.waiting(work) > 0) if self.variable is WAIT else S.One, work
-        )
+        timed_from, timed = self._far_values(indicator(self.law.waiting(work) > 0) if self.in_queue else S.One, work)
         weighted_from, weights = self._far_values(self.weight, work)
         start = max(timed_from, weighted_from)
         near = {state: field.expr(p) for state, p in levels.boundary.below.items()}

@@ -24,9 +24,9 @@ from symq.algebra.residues import series_coefficient
 from symq.algebra.sampling import points
 from symq.algebra.sums import polynomial_times_kernel
 from symq.errors import InputError, LimitReached, Unsupported
+from symq.methods.kernel import X
 from symq.methods.qbd.boundary import Boundary
 from symq.methods.qbd.rate_matrix import Eigenvalues
-from symq.methods.qbd.ring import X
 from symq.methods.work import Step
 from symq.models.chain import State
 from symq.models.states import by_state

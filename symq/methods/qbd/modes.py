@@ -14,8 +14,9 @@ from sympy import Expr, ImmutableMatrix
 from symq.algebra.field import Frac, coefficients, remainder
 from symq.algebra.matrices import Rows, transpose
 from symq.algebra.region import Region
-from symq.methods.qbd.ring import Ring, X
-from symq.methods.qbd.spectrum import Factor, Spectrum
+from symq.methods.kernel import Factor, X
+from symq.methods.qbd.ring import Ring
+from symq.methods.qbd.spectrum import Spectrum
 from symq.methods.work import Step
 
 

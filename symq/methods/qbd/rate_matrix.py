@@ -13,9 +13,10 @@ from symq.algebra.field import Frac
 from symq.algebra.matrices import Rows
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
+from symq.methods.kernel import X, factors_of
 from symq.methods.qbd.modes import Modes
-from symq.methods.qbd.ring import Ring, X
-from symq.methods.qbd.spectrum import Spectrum, factors_of
+from symq.methods.qbd.ring import Ring
+from symq.methods.qbd.spectrum import Spectrum
 from symq.methods.work import Step
 
 

@@ -1,73 +1,18 @@
 """The roots of det(up + x·local + x²·down) inside the unit disc. They are the eigenvalues of R.
 
-A stable QBD with m phases has exactly m of them, counted with multiplicity, and no root crosses the unit circle
-while it stays stable. So how many of an irreducible factor's roots are inside can be counted at one point, in ball
-arithmetic, and then holds on any connected region of stable parameters.
+A stable QBD with m phases has exactly m of them, counted with multiplicity.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
-from flint import acb
-from sympy import Add, Expr, Mul, S, sqrt
+from sympy import Expr, S
 
 from symq.algebra.agreement import agree
-from symq.algebra.conditions import decide
-from symq.algebra.field import Frac, coefficients, factor
-from symq.algebra.normal import canonical
-from symq.algebra.numeric import Evaluator, Imprecise, Number, refine
 from symq.algebra.region import Region
-from symq.algebra.roots import Root, ranked_roots
-from symq.algebra.subsets import leading_factor
-from symq.errors import CheckFailed, LimitReached, Unsupported
-from symq.methods.qbd.ring import Ring, X
+from symq.methods.kernel import Factor, X, factors_of, require_same_roots
+from symq.methods.qbd.ring import Ring
 from symq.methods.qbd.structure import Blocks
 from symq.methods.work import Step
-
-
-@dataclass(frozen=True)
-class Factor:
-    """An irreducible polynomial in x, by its coefficients, that divides the determinant `power` times.
-
-    `inside` of its roots lie in the open unit disc. `radicals` are the two roots of a quadratic, in rank order.
-    """
-
-    coefficients: tuple[Expr, ...]
-    power: int
-    inside: int
-    top_is_positive: bool
-    radicals: tuple[Expr, ...] = ()
-
-    @property
-    def degree(self) -> int:
-        return len(self.coefficients) - 1
-
-    @property
-    def polynomial(self) -> Expr:
-        return Add(*(c * X**i for i, c in enumerate(self.coefficients)))
-
-    def root(self, rank: int) -> Expr:
-        return self.radicals[rank - 1] if self.radicals else Root(rank, *self.coefficients)
-
-    @cached_property
-    def inner(self) -> Expr:
-        """The monic polynomial whose roots are those inside, written in as few roots as possible."""
-        if 1 < self.inside < self.degree - 1:
-            if all(c.is_Integer for c in self.coefficients):
-                return leading_factor([int(c) for c in self.coefficients], self.inside, X)
-            if self.degree > 4 or len(self.polynomial.free_symbols) > 3:
-                raise LimitReached(
-                    f"the formula needs {self.inside} of the roots of a polynomial of degree {self.degree} at once, "
-                    "which in symbols is too large; give the parameters values with --set"
-                )
-        if 2 * self.inside <= self.degree:
-            return Mul(*(X - self.root(rank) for rank in range(1, self.inside + 1)))
-        terms = list(self.coefficients)
-        for rank in range(self.degree, self.inside, -1):
-            for i in reversed(range(1, len(terms) - 1)):
-                terms[i] += self.root(rank) * terms[i + 1]
-            del terms[0]
-        return Add(*(c / self.coefficients[-1] * X**i for i, c in enumerate(terms)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,53 +36,5 @@ class Spectrum(Step):
 def spectrum(ring: Ring) -> Spectrum:
     determinant = ring.determinant(ring.quadratic(ring.x))
     factors = factors_of(determinant, ring)
-    # A single doubtful factor must have whatever roots the others leave to make up m.
-    doubtful = [part for part in factors if part.polynomial.free_symbols != {X} and not _is_placed(part, ring.region)]
-    if len(doubtful) > 1 and not ring.region.is_connected:
-        raise Unsupported("symq cannot show that the same roots are inside the unit disc for all parameters; use --set")
+    require_same_roots(factors, ring.region)
     return Spectrum(ring.blocks, ring.field.expr(determinant), factors)
-
-
-def _is_placed(part: Factor, region: Region) -> bool:
-    return part.degree == 1 and decide(part.root(1) ** 2 < 1, region) is bool(part.inside)
-
-
-def factors_of(polynomial: Frac, ring: Ring) -> list[Factor]:
-    """The factors that involve x, those with roots inside first."""
-    found = []
-    for part, power in factor(polynomial)[1]:
-        if ring.order(Frac(part)) > 0:
-            terms = [ring.field.polynomial(c) for c in coefficients(part, ring.position)]
-            found.append(_located([-c for c in terms] if ring.region.is_positive(-terms[-1]) else terms, power, ring))
-    return sorted(found, key=lambda part: (not part.inside, part.coefficients[0] == 0, part.degree))
-
-
-def _located(terms: list[Expr], power: int, ring: Ring) -> Factor:
-    radicals = []
-    if len(terms) == 3:
-        c, b, a = terms
-        radical = canonical(sqrt(canonical(b**2 - 4 * a * c)), ring.region.is_positive)
-        radicals = [(-b - radical) / (2 * a), (-b + radical) / (2 * a)]
-
-    def locate(evaluate: Evaluator) -> Factor:
-        try:
-            roots = [acb(root) for root in ranked_roots([evaluate(term) for term in terms])]
-        except ValueError:
-            raise Imprecise from None
-        inside = sum(map(_is_inside, roots))
-        ranked = sorted(radicals, key=lambda radical: float(abs(acb(evaluate(radical)) - roots[0]).mid()))
-        positive = bool(inside) and roots[inside - 1].imag.contains(0) and not roots[inside - 1].real < 0
-        return Factor(tuple(terms), power, inside, positive, tuple(ranked))
-
-    try:
-        located: Factor = refine(locate, ring.point)
-    except ZeroDivisionError:
-        raise CheckFailed("the roots of the determinant could not be separated") from None
-    return located
-
-
-def _is_inside(root: Number) -> bool:
-    """A root that cannot be told from the circle to thirty digits is on it; the count of m roots confirms that."""
-    if abs(root) < 1 or abs(root) > 1 or abs(root).rad() < 1e-30:
-        return bool(abs(root) < 1)
-    raise Imprecise

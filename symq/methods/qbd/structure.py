@@ -7,23 +7,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
-import sympy
 from sympy import Add, Expr, ImmutableMatrix, S
 
 from symq import limits
 from symq.algebra.agreement import agree
 from symq.algebra.conditions import holds
 from symq.algebra.graphs import classes
-from symq.algebra.nodes import If
-from symq.algebra.pieces import Piece, pieces
 from symq.algebra.region import Region
 from symq.errors import LimitReached, Unsupported
 from symq.language.printing import to_unicode
+from symq.methods.repetition import FarEffects, Phase, joined, phase_of, why_not_repeating
 from symq.methods.work import Step
 from symq.models.chain import Chain, State
 from symq.models.states import Mover, by_state, state_order, too_many_states
 
-Phase = tuple[int, ...]
 Row = dict[tuple[int, Phase], Expr]
 """Rates by (change of level, new phase)."""
 
@@ -84,12 +81,8 @@ class Blocks(Step):
         return True
 
 
-def joined(level: int, phase: Phase, axis: int) -> State:
-    return (*phase[:axis], level, *phase[axis:])
-
-
-def phase_of(state: State, axis: int) -> Phase:
-    return (*state[:axis], *state[axis + 1 :])
+class FarJump(Unsupported):
+    """The level moves by more than one, however high it is."""
 
 
 def _row(mover: Mover, state: State, axis: int) -> Row:
@@ -115,7 +108,7 @@ class _Search:
             raise LimitReached(f"the chain has more phases than the limit of {limits.PHASES}")
         self.faults: dict[Phase, Unsupported] = {}
         self._rows: dict[State, Row] = {}
-        self._last_pieces: dict[sympy.Basic, Piece] = {}
+        self.effects = FarEffects(chain, axis, region)
         start = region.apply(chain.start[axis])
         if not all(region.apply(value).is_Integer for value in chain.start):
             raise Unsupported("this method needs a starting state made of numbers; give it values with --set")
@@ -123,26 +116,18 @@ class _Search:
 
     def _settles_at(self, phase: Phase) -> int:
         """The level from which no transition of this phase changes its form."""
-        n, state, first = self.level, joined(self.level, phase, self.axis), self.low
+        n, first = self.level, self.low
         for transition in self.chain.transitions:
-            jump = transition.target[self.axis] - n
-            effect = sympy.Tuple(transition.rate, jump, *phase_of(transition.target, self.axis))
-            shape = self.chain.at(sympy.Tuple(*(If(transition.guard, part, 0) for part in effect)), state)
-            counts = {s.name for d in shape.atoms(sympy.Rel, sympy.Min, sympy.Max) if d.has(n) for s in d.free_symbols}
-            if counts := counts - {n.name}:
-                cause = f"the level at which the rates start to repeat depends on {', '.join(sorted(counts))}"
-                raise Unsupported(f"{cause}; give it a value with --set", key=transition.key)
-            try:
-                if shape not in self._last_pieces:
-                    self._last_pieces[shape] = pieces(shape, n, S(self.low), S.Infinity, self.region)[-1]
-            except Unsupported:
-                cause = f"the rates do not repeat from level to level: this transition keeps depending on {n.name}"
-                self.faults.setdefault(phase, Unsupported(cause, key=transition.key))
+            last = self.effects.last_piece(transition, phase)
+            if isinstance(last, Unsupported):
+                self.faults.setdefault(phase, last)
                 continue
-            last = self._last_pieces[shape]
-            first = max(first, int(last.low))
-            if why := _why_not_repeating(last.value, n):
+            first, jump = max(first, int(last.low)), last.value[1]
+            if why := why_not_repeating(last.value, n):
                 self.faults.setdefault(phase, Unsupported(why, key=transition.key))
+            elif last.value[0] != 0 and jump not in (-1, 0, 1):
+                why = f"this is no quasi-birth–death process: at high levels {n.name} jumps to {to_unicode(n + jump)}"
+                self.faults.setdefault(phase, FarJump(why, key=transition.key))
         return first
 
     def row(self, level: int, phase: Phase) -> Row:
@@ -268,16 +253,3 @@ class _Search:
     def _same(self, row: Row, far: Row, direction: int) -> bool:
         keys = {key for key in (*row, *far) if (key[0] > 0) - (key[0] < 0) == direction}
         return all(agree(row.get(key, S.Zero), far.get(key, S.Zero), self.region) for key in keys)
-
-
-def _why_not_repeating(effect: sympy.Tuple, n: Expr) -> str | None:
-    rate, jump, *phase = effect
-    if rate == 0:
-        return None
-    if jump not in (-1, 0, 1):
-        return f"this is no quasi-birth–death process: at high levels {n.name} jumps to {to_unicode(n + jump)}"
-    if rate.has(n):
-        return f"the rates do not repeat from level to level: this one is {to_unicode(rate)} however large {n.name} is"
-    if sympy.Tuple(*phase).has(n):
-        return f"the transitions do not repeat from level to level: the new phase keeps depending on {n.name}"
-    return None

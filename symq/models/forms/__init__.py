@@ -32,7 +32,7 @@ FORMS = {
         blocks.read,
         blocks.check_rows,
     ),
-    "queue": Form(("arrival", "service", "start"), queue.read),
+    "queue": Form(("arrival", "service", "batch", "bulk", "start"), queue.read),
 }
 
 

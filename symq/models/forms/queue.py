@@ -1,17 +1,28 @@
-"""Kendall's notation. A queue expands to transitions, and from there on is a chain like any other."""
+"""Kendall's notation. Where its times are made of exponential phases, a queue expands to a chain like any other."""
+
+from __future__ import annotations
 
 import re
 from dataclasses import dataclass
 
 import sympy
-from sympy import Expr, S, Symbol
+from sympy import Add, Basic, Expr, S, Symbol
 
-from symq.errors import InputError, Unsupported
+from symq import limits
+from symq.errors import InputError, LimitReached, Unsupported, located
+from symq.language.laws import LAWS, law_call
+from symq.language.parser import Vocabulary
 from symq.models.chain import Chain, Variable
-from symq.models.forms.transitions import steps_up_and_down
+from symq.models.forms.phases import expand
+from symq.models.laws.catalogue import Constant, Distribution, Gamma, Mixture, Moments, exponential_rate
+from symq.models.laws.general import General, mean_name
+from symq.models.laws.reading import counted_in, distribution
+from symq.models.queueing import BATCH, INTERARRIVAL, LAW_KEYS, SERVICE, QueueSystem
 from symq.models.reader import Reader
 
-_PROCESS = re.compile(r"(M|D|GI?|PH|Geo|[EH]_?(\d+|[a-z]))(\^?\[?X\]?)?", re.IGNORECASE)
+_VOCABULARY = Vocabulary(laws=frozenset(LAWS))
+_RATES = {INTERARRIVAL: "lambda", SERVICE: "mu"}
+_PROCESS = re.compile(r"(M|D|GI?|PH|Geo|[EH])((?<=[EH])_?(?:\d+|[a-z]))?(\^?\[?X\]?)?", re.IGNORECASE)
 _IN_ORDER = ("FCFS", "FIFO")
 _DISCIPLINES = (*_IN_ORDER, "LCFS", "LIFO", "PS", "SIRO", "GD")
 
@@ -41,50 +52,121 @@ def parse_kendall(text: str) -> Kendall:
     if not looks_like_kendall(text) or not 3 <= len(parts) <= 5 or not parts[2]:
         raise InputError(f'"{text}" is not of the form A/S/c/K/N, such as M/M/1 or M/M/c/K', key="queue")
     arrivals, service, *counts = parts + [""] * (5 - len(parts))
-    return Kendall(arrivals.upper(), service.upper(), *(count or "oo" for count in counts))
+    return Kendall(arrivals, service, *(count or "oo" for count in counts))
 
 
 def read(reader: Reader) -> Chain:
     kendall = parse_kendall(reader.get("queue", str))
-    if (kendall.arrivals, kendall.service) != ("M", "M"):
-        raise Unsupported(
-            "symq solves queues with exponential times, M/M/…; give others by their phases, as transitions", key="queue"
-        )
     c, room, population = (
         reader.count(raw, "queue") for raw in (kendall.servers, kendall.capacity, kendall.population)
     )
+    bulk = reader.count(reader.keys.get("bulk", 1), "bulk")
     for count, what in ((c, "number of servers"), (room, "capacity"), (population, "population")):
         if count.is_extended_nonpositive:
             raise InputError(f"the {what} must be at least 1", key="queue")
     if c is not S.Infinity and (room - c).is_negative:
         raise InputError(f"the capacity, {room}, includes those in service, so it cannot be below {c}", key="queue")
-    arrival, service = _exponential_rate(reader, "arrival", "lambda"), _exponential_rate(reader, "service", "mu")
-    n = reader.symbol("L", "queue")
+    written = _written_laws(kendall, reader)
+    resolved, laws, means, conditions = {}, {}, {}, []
+    for variable, law in written.items():
+        with located(key=LAW_KEYS[variable]):
+            resolved[variable] = reader.scope.resolve(law)
+            laws[variable], own = distribution(resolved[variable], variable.name, counts=variable is BATCH)
+            means[variable] = distribution(law, variable.name, counts=variable is BATCH)[0].mean
+            reader.counts += counted_in(resolved[variable], counts=variable is BATCH)
+            conditions += own
+            if laws[variable].mean == 0:
+                raise InputError("the mean must be positive")
+    queue = QueueSystem(laws, resolved, c, room, population, bulk)
+    _check(queue, kendall)
     top = population if room is S.Infinity or (room - population).is_positive else room
-    variable = Variable(n, S.Zero, top)
-    birth, death = map(reader.scope.resolve, (arrival, service))
-    birth *= 1 if population is S.Infinity else population - n
-    death *= n if c is S.Infinity else 1 if c == 1 else sympy.Min(n, c)
-    servers = S.One if c is S.Infinity else reader.written(kendall.servers)
-    reader.definitions.setdefault("rho", arrival / (servers * service))
+    size = Variable(reader.symbol("L", "queue"), S.Zero, top)
+    variables, transitions = expand(queue, size) or ((size,), ())
+    shared = reader.written(reader.keys.get("bulk", 1)) * (1 if c is S.Infinity else reader.written(kendall.servers))
+    reader.definitions.setdefault("rho", means.get(BATCH, 1) * means[SERVICE] / (means[INTERARRIVAL] * shared))
+    reader.aliases = {name: 1 / means[v] for v, name in _RATES.items() if isinstance(laws[v], General)}
     ordered = [(a, b) for a, b in ((c, top), (top, population)) if not (a + b).has(S.Infinity) and (b - a).free_symbols]
     return Chain(
-        (variable,),
-        steps_up_and_down(variable, birth, death, ("arrival", "departure")),
-        reader.start((variable,)),
+        variables,
+        transitions,
+        reader.start(variables),
         fifo=True,
-        waiting=S.Zero if c is S.Infinity or c == top else sympy.Max(n - c, 0),
-        conditions=tuple(a <= b for a, b in ordered),
+        waiting=S.Zero if c is S.Infinity or c == top else sympy.Max(size.symbol - c * bulk, 0),
+        conditions=(*conditions, *(a <= b for a, b in ordered)),
+        queue=queue,
     )
 
 
-def _exponential_rate(reader: Reader, key: str, default: str) -> Expr:
-    """The rate in `Exp(rate)`, as written."""
-    if key not in reader.keys:
-        return Symbol(default)
-    match = re.fullmatch(r"\s*Exp\s*\((.*)\)\s*", reader.get(key, str, ""), re.DOTALL)
-    if not match:
-        raise InputError('M stands for an exponential law, so write "Exp(rate)"', key=key)
-    if reader.rate(match[1], key).is_nonpositive:
-        raise InputError("the rate must be positive", key=key)
-    return reader.written(match[1])
+def _process(text: str) -> tuple[str, str, bool]:
+    """The letter, the number of phases, and whether it is marked for groups, as in M^X."""
+    match = _PROCESS.fullmatch(text)
+    assert match is not None
+    return match[1].upper(), (match[2] or "").lstrip("_"), bool(match[3])
+
+
+def _written_laws(kendall: Kendall, reader: Reader) -> dict[Expr, Basic]:
+    """The laws that the keys give, or else that the letters stand for."""
+    laws = {}
+    for variable, process in ((INTERARRIVAL, kendall.arrivals), (SERVICE, kendall.service)):
+        with located(key=(key := LAW_KEYS[variable])):
+            if key in reader.keys:
+                laws[variable] = reader.written(reader.keys[key], _VOCABULARY)
+            else:
+                chance = "q" if variable is SERVICE and _process(kendall.arrivals)[0] == "H" else "p"
+                laws[variable] = _usual_law(*_process(process)[:2], Symbol(_RATES[variable]), chance, reader)
+    if "batch" in reader.keys or _process(kendall.arrivals)[2]:
+        with located(key="batch"):
+            batch = reader.written(reader.keys.get("batch", "General"), _VOCABULARY)
+            is_size = (batch.is_Symbol and len(batch.name) == 1) or batch.is_number
+            laws[BATCH] = law_call("Det", batch) if is_size else batch
+    if _process(kendall.service)[2] and "bulk" not in reader.keys:
+        raise InputError("this key is missing; it says how many customers are served at once", key="bulk")
+    return {
+        variable: law_call("General", Symbol(mean_name(variable.name))) if law == Symbol("General") else law
+        for variable, law in laws.items()
+    }
+
+
+def _usual_law(letter: str, phases: str, rate: Expr, chance: str, reader: Reader) -> Basic:
+    if letter == "GEO":
+        raise Unsupported('give a queue in discrete time by its transitions, with time = "discrete"', key="queue")
+    if letter == "E":
+        count = reader.written(phases or "r")
+        return law_call("Erlang", count, count * rate)
+    if letter == "H" and phases.isdigit() and int(phases) > 0:
+        if int(phases) > limits.PHASES:
+            raise LimitReached(f"the law has more phases than the limit of {limits.PHASES}", key="queue")
+        chances = [Symbol(chance if phases == "2" else f"{chance}_{i}") for i in range(1, int(phases))]
+        rates = [Symbol(f"{rate.name}_{i + 1}") for i in range(int(phases))]
+        return law_call("HyperExp", rates, [*chances, 1 - Add(*chances)])
+    if letter in ("H", "PH"):
+        raise InputError(f"this key is missing; write {LAWS['HyperExp' if letter == 'H' else 'PH']}")
+    return {"M": law_call("Exp", rate), "D": law_call("Det", 1 / rate)}.get(letter, Symbol("General"))
+
+
+def _check(queue: QueueSystem, kendall: Kendall) -> None:
+    for variable, process in ((INTERARRIVAL, kendall.arrivals), (SERVICE, kendall.service)):
+        if wanted := _mismatch(*_process(process)[:2], queue.laws[variable]):
+            raise InputError(f"{process} stands for {wanted}; for any law write G", key=LAW_KEYS[variable])
+    if queue.batch and not isinstance(queue.batch, Moments) and queue.batch.pgf(Symbol("z")) is None:
+        raise InputError("a batch is a count: use Det, Discrete, Geometric, General, their sums or a Mix", key="batch")
+    if queue.bulk.is_extended_nonpositive or queue.bulk.is_infinite:
+        raise InputError("the server takes a finite number of customers at once, at least 1", key="bulk")
+    if queue.bulk != 1 and (queue.servers != 1 or queue.service_rate is None):
+        raise Unsupported("bulk service needs one server with exponential times, as in M/M/1", key="bulk")
+    if queue.population is not S.Infinity and (queue.arrival_rate is None or queue.batch):
+        raise Unsupported("a finite population needs exponential times between single arrivals", key="queue")
+
+
+def _mismatch(letter: str, phases: str, law: Distribution) -> str:
+    """What the letter stands for, if the law is not that."""
+    if letter == "M" and exponential_rate(law) is None:
+        return 'an exponential law, so write "Exp(rate)"'
+    if letter == "D" and not isinstance(law, Constant):
+        return 'a constant time, so write "Det(value)"'
+    if letter == "E":
+        other = isinstance(law, Gamma) and phases.isdigit() and law.shape.is_number and law.shape != int(phases)
+        return f'an Erlang law, so write "Erlang({phases or "r"}, rate)"' * (other or not isinstance(law, Gamma))
+    if letter == "H" and not (isinstance(law, Mixture) and None not in map(exponential_rate, law.parts)):
+        return f'a hyperexponential law, so write "{LAWS["HyperExp"]}"'
+    return ""

@@ -1,0 +1,140 @@
+"""G/M/1, from the numbers that arriving customers find.
+
+They form a Markov chain, since exponential services have no memory. Its balance equations have the geometric
+solution (1 − σ)σ^k if σ = Ã(μ − μσ), and that has a root in (0, 1) exactly when ρ < 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sympy import Add, Basic, Dummy, Expr, S
+
+from symq.algebra.agreement import agree
+from symq.algebra.closed import closed_form
+from symq.algebra.implicit import FixedPoint
+from symq.algebra.normal import canonical
+from symq.algebra.pieces import Piece
+from symq.algebra.region import Region
+from symq.algebra.sums import total
+from symq.algebra.taylor import is_rational_in, taylor
+from symq.methods.birth_death.rates import Servers
+from symq.methods.birth_death.waiting import ServedInOrder
+from symq.methods.embedded.steps import EmbeddedChain, EmbeddedLaw
+from symq.methods.explicit import explicit_mean
+from symq.methods.law import Delay
+from symq.methods.periods import ImplicitDelay
+from symq.methods.transformed import TransformDelay, transform_variable
+from symq.methods.work import Step, Work
+from symq.models.chain import Chain
+from symq.models.namespace import BUSY
+
+
+@dataclass(frozen=True, eq=False)
+class GeometricRoot(Step):
+    """`root` solves σ = `equation` at z = σ. `closed` is its closed form, if it has one."""
+
+    foundation = True
+    z: Expr
+    equation: Expr
+    root: FixedPoint
+    closed: Expr | None
+
+    def check(self, region: Region) -> bool:
+        """The equation holds at 1, as that of a probability law must, and at the closed form."""
+        at_one = agree(taylor(self.equation, self.z, S.One, 0)[0], 1, region)
+        return at_one and (self.closed is None or agree(self.root.at(self.closed), self.closed, region))
+
+
+@dataclass(frozen=True, eq=False)
+class LevelCrossing(Step):
+    """The law `over_time` from the law `found` by arrivals: L crosses each level upwards as often as downwards."""
+
+    foundation = True
+    index: Expr
+    load: Expr
+    found: tuple[Piece, ...]
+    over_time: tuple[Piece, ...]
+
+    def check(self, region: Region) -> bool:
+        """Both laws add up to 1."""
+        sums = (
+            Add(*(total(p.value, self.index, p.low, p.high, region) for p in law))
+            for law in (self.found, self.over_time)
+        )
+        return all(agree(whole, 1, region) for whole in sums)
+
+
+@dataclass(frozen=True, eq=False)
+class ArrivalPeriod(Step):
+    """The transform `result` of a period, whose slope at 0 must give the `mean` of the renewal argument."""
+
+    time: Expr
+    embedded: EmbeddedChain
+    s: Expr
+    result: Expr
+    slope: Expr
+    mean: Expr
+
+    def check(self, region: Region) -> bool:
+        return agree(-self.slope, self.mean, region)
+
+
+class AtArrivals(EmbeddedLaw):
+    """Results are derived in σ as a named root, whose range is known; a closed form is put in at the end."""
+
+    def __init__(self, chain: Chain, work: Work) -> None:
+        super().__init__(chain, work, at_departures=False)
+        self.rate = self.embedded.rate
+
+    def _root(self, work: Work) -> GeometricRoot:
+        root = FixedPoint.of(self.specialised(self.embedded.pgf), self.z)
+        closed = closed_form(root, work.region)
+        if closed is not None and closed.free_symbols and not closed.is_rational_function():
+            work.coin(closed, "sigma", "xi")
+        return GeometricRoot(self.z, self.embedded.pgf, root, closed)
+
+    def sigma(self, work: Work) -> FixedPoint:
+        return work.step((self, "root"), self._root).root
+
+    def in_closed_form(self, value: Basic, work: Work) -> Basic:
+        if not value.has(FixedPoint) or (step := work.step((self, "root"), self._root)).closed is None:
+            return value
+        return value.xreplace({step.root: step.closed})
+
+    def _found(self, work: Work) -> tuple[Piece, ...]:
+        sigma = self.sigma(work)
+        return (Piece(S.Zero, S.Infinity, (1 - sigma) * sigma**self.n),)
+
+    def _crossing(self, work: Work) -> LevelCrossing:
+        (found,) = self._found(work)
+        busy = Piece(S.One, S.Infinity, self.load * found.value.xreplace({self.n: self.n - 1}))
+        return LevelCrossing(self.n, self.load, (found,), (Piece(S.Zero, S.Zero, 1 - self.load), busy))
+
+    def seen(self, function: Expr, subject: Basic, work: Work) -> Expr:
+        return explicit_mean(self._found(work), self.n, function, subject, work)
+
+    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
+        return explicit_mean(work.step((self, "crossing"), self._crossing).over_time, self.n, function, subject, work)
+
+    def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
+        return ServedInOrder(self, Servers(S.One, self.rate), S.Infinity, in_queue, weight, geometric=True)
+
+    def period(self, time: Expr, work: Work) -> Delay:
+        """A busy period ends with a stay W, exponential at μ(1 − σ), that is shorter than the next
+        interarrival time.
+        """
+        s, sigma, mu = transform_variable(work), self.sigma(work), self.rate
+        leaving, transform = mu * (1 - sigma), self.given.transform
+        if time is BUSY:
+            y = Dummy("y", positive=True)
+            outer = mu * (1 - y) / (s + mu * (1 - y))
+            delay: TransformDelay = ImplicitDelay(self, s, y, transform(s + mu - mu * y), outer, sigma)
+        else:
+            # With Ã(μ − μσ) for σ, the pole at s = μ − μσ cancels from a rational transform.
+            at_pole = transform(leaving) if is_rational_in(transform(s), s) else sigma
+            image = canonical(mu * (transform(s) - at_pole) / (leaving - s))
+            delay = TransformDelay(self, time, s, image)
+        mean = (1 if time is BUSY else (1 - self.load) / self.load) / leaving
+        work.record(ArrivalPeriod(time, self.embedded, s, delay.general, delay.series(1, work)[1], mean))
+        return delay

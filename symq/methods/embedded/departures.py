@@ -1,0 +1,128 @@
+"""M/G/1, from the numbers that departing customers leave behind.
+
+They form a Markov chain, since the arrivals during a service are independent of the past. L steps up and down by
+one, so departures leave what arrivals find, and by PASTA that is the law over time. It applies for ρ < 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sympy import Basic, Expr, S
+
+from symq.algebra.agreement import agree
+from symq.algebra.normal import canonical
+from symq.algebra.region import Region
+from symq.algebra.taylor import taylor
+from symq.methods.counts import Count, combined
+from symq.methods.embedded.steps import EmbeddedChain, EmbeddedLaw
+from symq.methods.inputs import GivenTime
+from symq.methods.law import Delay
+from symq.methods.periods import BusyPeriod
+from symq.methods.transformed import TransformDelay, transform_variable
+from symq.methods.work import Step, Work
+from symq.models.chain import Chain
+from symq.models.laws.catalogue import Moments
+from symq.models.namespace import BUSY, SIZE, SOJOURN, WAIT
+
+
+@dataclass(frozen=True, eq=False)
+class PollaczekKhinchin(Step):
+    """The generating function of L is `empty`·`shape`; `own` has the model's law put in, if it can be."""
+
+    foundation = True
+    embedded: EmbeddedChain
+    shape: Expr
+    empty: Expr
+    own: Expr | None
+
+    @property
+    def pgf(self) -> Expr:
+        return self.empty * self.shape
+
+    def check(self, region: Region) -> bool:
+        """It satisfies the transform of the balance equations, and is `empty` at 0 and 1 at 1."""
+        z, arrivals, pgf = self.embedded.z, self.embedded.pgf, self.pgf
+        balanced = agree(pgf, self.empty * arrivals + arrivals * (pgf - self.empty) / z, region)
+        ends = ((S.Zero, self.empty), (S.One, S.One))
+        return balanced and all(agree(taylor(pgf, z, point, 0)[0], value, region) for point, value in ends)
+
+
+@dataclass(frozen=True, eq=False)
+class LeftBehind(Step):
+    """Those whom a customer leaves behind came during its stay, so P(z) = W̃(λ − λz); and W̃ = W̃q·S̃."""
+
+    solved: PollaczekKhinchin
+    variable: Expr
+    s: Expr
+    sojourn: Expr
+    wait: Expr
+
+    def check(self, region: Region) -> bool:
+        """The wait satisfies Takács' equation s·W̃q − s·P(idle) = λ·W̃q·(1 − S̃), which balances the workload."""
+        chain, s = self.solved.embedded, self.s
+        return agree(
+            s * (self.wait - self.solved.empty), chain.rate * self.wait * (1 - chain.general.transform(s)), region
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualLife(Step):
+    """E(Wq) = ρ·residual + λ·E(Wq)·E(S), which must agree with the value `by_transform`."""
+
+    load: Expr
+    residual: Expr
+    by_transform: Expr
+
+    @property
+    def result(self) -> Expr:
+        return self.load * self.residual / (1 - self.load)
+
+    def check(self, region: Region) -> bool:
+        return agree(self.result, self.by_transform, region)
+
+
+class AtDepartures(EmbeddedLaw):
+    def __init__(self, chain: Chain, work: Work) -> None:
+        super().__init__(chain, work, at_departures=True)
+
+    def _solve(self, work: Work) -> PollaczekKhinchin:
+        z, arrivals = self.z, self.embedded.pgf
+        shape = arrivals * (1 - z) / (arrivals - z)
+        empty = canonical(1 / taylor(shape, z, S.One, 0)[0])
+        is_concrete = self.given != self.general and not isinstance(self.given, Moments)
+        return PollaczekKhinchin(self.embedded, shape, empty, self.specialised(empty * shape) if is_concrete else None)
+
+    def solved(self, work: Work) -> PollaczekKhinchin:
+        return work.step((self, "pgf"), self._solve)
+
+    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
+        def count(inner: Work) -> Count:
+            return Count(SIZE, self.z, self.solved(inner).pgf, specialised=self.specialised)
+
+        result = work.once((self, "count"), count).mean(function, self.n, work)
+        return combined(result, function, subject, self.chain, work)
+
+    def seen(self, function: Expr, subject: Basic, work: Work) -> Expr:
+        return self.mean(function, subject, work)
+
+    def confirm_mean(self, time: Expr, value: Expr, work: Work) -> None:
+        if time is WAIT:
+            work.record(ResidualLife(self.load, self.given.moment(2) / (2 * self.given.mean), value))
+
+    def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
+        self.refuse_weight(weight)
+        solved, s, variable = self.solved(work), transform_variable(work), WAIT if in_queue else SOJOURN
+        sojourn = canonical(solved.pgf.xreplace({self.z: 1 - s / self.offered}))
+        work.record(step := LeftBehind(solved, variable, s, sojourn, canonical(sojourn / self.general.transform(s))))
+
+        def mass_at(value: Expr) -> Expr:
+            """Only a customer who finds the system empty has a wait that is not spread out."""
+            return solved.empty * (S(int(value == 0)) if in_queue else self.given.mass_at(value))
+
+        return TransformDelay(self, variable, s, step.wait if in_queue else sojourn, self.specialised, mass_at)
+
+    def period(self, time: Expr, work: Work) -> Delay:
+        if time is BUSY:
+            return BusyPeriod(self, self.offered, self.given, work)
+        return GivenTime(self, time, self.queue.arrival)

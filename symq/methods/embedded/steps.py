@@ -1,0 +1,83 @@
+"""What the two embedded chains share: the number of Poisson points that fall in a general time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import factorial
+
+from sympy import Basic, Expr, S
+
+from symq.algebra.agreement import agree
+from symq.algebra.region import Region
+from symq.algebra.taylor import taylor
+from symq.errors import Unsupported
+from symq.language.printing import to_unicode
+from symq.methods.law import CustomerLaw
+from symq.methods.transformed import series_variable
+from symq.methods.work import Step, Work
+from symq.models.chain import Chain
+from symq.models.laws.general import General
+from symq.models.queueing import INTERARRIVAL, SERVICE
+
+
+@dataclass(frozen=True, eq=False)
+class EmbeddedChain(Step):
+    """Between two epochs passes a time with the law `general`, in which Poisson events occur at `rate`."""
+
+    foundation = True
+    at_departures: bool
+    general: General
+    rate: Expr
+    z: Expr
+    room: Expr
+
+    @property
+    def pgf(self) -> Expr:
+        """Of the number of events."""
+        return self.general.transform(self.rate * (1 - self.z))
+
+    @property
+    def mean(self) -> Expr:
+        return self.rate * self.general.mean
+
+    def chance(self, count: int) -> Expr:
+        return self.rate**count * self.general.tilted(count, self.rate) / factorial(count)
+
+    def check(self, region: Region) -> bool:
+        """The generating function has these chances as its coefficients, and this mean as its slope at 1."""
+        near_zero, near_one = (taylor(self.pgf, self.z, point, 2) for point in (S.Zero, S.One))
+        wanted = [*map(self.chance, range(3)), S.One, self.mean]
+        return all(agree(a, b, region) for a, b in zip([*near_zero, *near_one], wanted, strict=False))
+
+
+class EmbeddedLaw(CustomerLaw):
+    """The base of both methods. `given` is the law that need not be exponential."""
+
+    method = "embedded-chain"
+
+    def __init__(self, chain: Chain, work: Work, *, at_departures: bool) -> None:
+        super().__init__(replace(chain, variables=chain.variables[:1], start=chain.start[:1], transitions=()))
+        assert chain.queue is not None
+        self.queue, self.n, self.z = chain.queue, chain.symbols[0], series_variable(work)
+        variable = SERVICE if at_departures else INTERARRIVAL
+        self.given = self.queue.laws[variable]
+        self.general = General.like(self.given, variable)
+        self.specialised = self.general.specialiser(self.given)
+        self.offered = 1 / self.queue.arrival.mean
+        self.load = self.offered * self.queue.service.mean
+        rate = self.offered if at_departures else 1 / self.queue.service.mean
+        self.embedded = EmbeddedChain(at_departures, self.general, rate, self.z, self.queue.room)
+        work.record(self.embedded)
+
+    def stability(self, work: Work) -> Basic:
+        return self.load < 1 if self.queue.room is S.Infinity else S.true
+
+    def instability(self, work: Work) -> str:
+        return f"the load is {to_unicode(self.load)}, which is not below 1"
+
+    def throughput(self, work: Work) -> Expr:
+        return self.offered
+
+    def refuse_weight(self, weight: Expr) -> None:
+        if weight != 1:
+            raise Unsupported("with general service times symq gives the laws of W and Wq, but not jointly with La")

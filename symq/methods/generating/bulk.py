@@ -1,0 +1,67 @@
+"""Bulk service whose size r is a symbol, or large.
+
+L rises by single steps, so the kernel λz^(r + 1) − (λ + μ)z^r + μ has one root 1/σ outside the unit disc. All the
+others cancel, which leaves the generating function (1 − σ)/(1 − σz).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sympy import Basic, Dummy, Expr, S
+
+from symq.algebra.agreement import agree
+from symq.algebra.implicit import FixedPoint
+from symq.algebra.pieces import Piece
+from symq.algebra.region import Region
+from symq.algebra.sums import total
+from symq.language.printing import to_unicode
+from symq.methods.explicit import explicit_mean
+from symq.methods.law import Law
+from symq.methods.work import Step, Work
+from symq.models.chain import Chain
+
+
+@dataclass(frozen=True, eq=False)
+class BulkRoot(Step):
+    foundation = True
+    arrival: Expr
+    service: Expr
+    size: Expr
+    root: Expr
+
+    def check(self, region: Region) -> bool:
+        """The geometric law balances the flows across every cut."""
+        i = Dummy("i", integer=True)
+        return agree(self.arrival, self.service * total(self.root**i, i, S.One, self.size, region), region)
+
+
+class LargeBulk(Law):
+    method = "generating-function"
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        assert chain.queue is not None
+        self.arrival, self.service, self.size = (
+            1 / chain.queue.arrival.mean,
+            1 / chain.queue.service.mean,
+            chain.queue.bulk,
+        )
+
+    def stability(self, work: Work) -> Basic:
+        return self.arrival < self.size * self.service
+
+    def instability(self, work: Work) -> str:
+        return (
+            f"customers come at rate {to_unicode(self.arrival)} and leave at rate "
+            f"{to_unicode(self.size * self.service)} at most"
+        )
+
+    def _root(self, work: Work) -> BulkRoot:
+        x = Dummy(positive=True)
+        body = (self.arrival + self.service * x ** (self.size + 1)) / (self.arrival + self.service)
+        return BulkRoot(self.arrival, self.service, self.size, FixedPoint.of(body, x))
+
+    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
+        sigma, (n,) = work.step((self, "root"), self._root).root, self.chain.symbols
+        return explicit_mean([Piece(S.Zero, S.Infinity, (1 - sigma) * sigma**n)], n, function, subject, work)

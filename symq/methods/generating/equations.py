@@ -1,0 +1,151 @@
+"""The balance equations times z^n, summed over the levels; and the drift.
+
+With F(z) the row of the generating functions of the repeating states, they are F(z)·kernel(z) + Σ u·source(z) = 0.
+The unknowns u are the probabilities of the boundary states, and the total of each phase that jumps to a fixed state.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import sympy
+from sympy import Add, Basic, Expr, ImmutableMatrix, S
+
+from symq.algebra.agreement import agree
+from symq.algebra.elimination import null_vector
+from symq.algebra.field import Frac
+from symq.algebra.graphs import classes
+from symq.algebra.normal import normalize
+from symq.algebra.region import Region
+from symq.language.queries import Probability, StateProbability
+from symq.methods.generating.structure import Jump, Jumps, leaving_rate
+from symq.methods.repetition import Phase, phase_of
+from symq.methods.work import Step
+from symq.models.chain import State
+from symq.models.queueing import BATCH
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """The probability of a boundary `state`, or with None that of the repeating states of `phase`."""
+
+    state: State | None
+    phase: Phase
+    source: dict[Phase, Expr]
+
+
+@dataclass(frozen=True, eq=False)
+class TransformEquations(Step):
+    """Powers of z count the levels from the lowest. `batch` is the generating function of a random jump."""
+
+    foundation = True
+    jumps: Jumps
+    z: Expr
+    batch: Expr
+    kernel: ImmutableMatrix
+    unknowns: list[Unknown]
+
+    @staticmethod
+    def of(jumps: Jumps, z: Expr, batch: Expr) -> TransformEquations:
+        def power(step: Expr) -> Expr:
+            return batch if step is BATCH else z**step
+
+        def source(phase: Phase, moves: list[Jump], here: Expr, leaving: Expr) -> dict[Phase, Expr]:
+            found: dict[Phase, Expr] = defaultdict(lambda: S.Zero, {phase: -leaving * here})
+            for jump in moves:
+                lands = z ** (jump.target(0) - jumps.low) if jump.step is None else here * power(jump.step)
+                found[jump.phase] += jump.rate * lands
+            return dict(found)
+
+        rows = [
+            source(phase, [jump for jump in moves if jump.step is not None], S.One, leaving_rate(moves))
+            for phase, moves in jumps.far.items()
+        ]
+        unknowns = []
+        for state, moves in jumps.boundary.items():
+            phase, here = phase_of(state, jumps.axis), z ** (state[jumps.axis] - jumps.low)
+            unknowns.append(Unknown(state, phase, source(phase, moves, here, leaving_rate(moves))))
+        for phase, moves in jumps.far.items():
+            if resets := [jump for jump in moves if jump.step is None]:
+                unknowns.append(Unknown(None, phase, source(phase, resets, S.Zero, S.Zero)))
+        kernel = ImmutableMatrix([[row.get(phase, 0) for phase in jumps.far] for row in rows])
+        return TransformEquations(jumps, z, batch, kernel, unknowns)
+
+    def name(self, unknown: Unknown) -> Expr:
+        if unknown.state is not None:
+            return StateProbability(*unknown.state)
+        return Probability(sympy.And(self.jumps.level >= self.jumps.base, self.event([unknown.phase])))
+
+    def event(self, phases: list[Phase]) -> Basic:
+        others = phase_of(self.jumps.chain.symbols, self.jumps.axis)
+        return sympy.Or(*(sympy.And(*map(sympy.Eq, others, phase)) for phase in phases))
+
+    def right_side(self, column: int) -> list[tuple[Expr, Expr]]:
+        """(coefficient, unknown) in the equation for the generating functions of whole phases, boundary included."""
+        phases, found = list(self.jumps.far), []
+        for unknown in self.unknowns:
+            coefficient = -unknown.source.get(phases[column], S.Zero)
+            if unknown.state is not None and unknown.phase in phases:
+                level = unknown.state[self.jumps.axis] - self.jumps.low
+                coefficient += self.z**level * self.kernel[phases.index(unknown.phase), column]
+            if coefficient.expand() != 0:
+                found.append((coefficient, self.name(unknown)))
+        return found
+
+    def check(self, region: Region) -> bool:
+        """At z = 1 each equation only moves probability about."""
+        totals = {u.phase: Add(*u.source.values()) for u in self.unknowns if u.state is None}
+        rows = [
+            Add(*row, totals.get(phase, 0)) for phase, row in zip(self.jumps.far, self.kernel.tolist(), strict=True)
+        ]
+        rows += [Add(*u.source.values()) for u in self.unknowns if u.state is not None]
+        return all(agree(row.xreplace({self.z: S.One}), 0, region) for row in rows)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanJump(Step):
+    """For each closed class of phases without a jump to a fixed state: its stationary law, and the mean rise
+    and fall.
+    """
+
+    foundation = True
+    jumps: Jumps
+    classes: list[tuple[dict[Phase, Expr], Expr, Expr]]
+
+    @staticmethod
+    def of(jumps: Jumps, mean_batch: Expr, region: Region) -> MeanJump:
+        phases = list(jumps.far)
+        every = [(i, jump) for i, phase in enumerate(phases) for jump in jumps.far[phase]]
+        field, (batch, *rates) = normalize([mean_batch, *(region.apply(j.rate) for _, j in every)], region.is_positive)
+        # A jump to a fixed state leads out of the high levels, to an absorbing extra vertex.
+        moves: list[dict[int, Frac]] = [{} for _ in range(len(phases) + 1)]
+        rise, fall = [field.zero] * len(phases), [field.zero] * len(phases)
+        for (i, jump), rate in zip(every, rates, strict=True):
+            if (j := len(phases) if jump.step is None else phases.index(jump.phase)) != i:
+                moves[i][j] = moves[i].get(j, field.zero) + rate
+            if jump.step is not None:
+                rise[i] += rate * (batch if jump.step is BATCH else max(int(jump.step), 0))
+                fall[i] += rate * (0 if jump.step is BATCH else max(-int(jump.step), 0))
+        found = []
+        for members in classes(moves)[0][:-1]:
+            weights, _ = null_vector([{members.index(j): rate for j, rate in moves[i].items()} for i in members], field)
+            law = {i: Frac(w) / field.total(map(Frac, weights)) for i, w in zip(members, weights, strict=True)}
+            up, down = (field.expr(field.total(p * side[i] for i, p in law.items())) for side in (rise, fall))
+            found.append(({phases[i]: field.expr(p) for i, p in law.items()}, up, down))
+        return MeanJump(jumps, found)
+
+    @property
+    def condition(self) -> Basic:
+        return sympy.And(*(up < down for _, up, down in self.classes))
+
+    def check(self, region: Region) -> bool:
+        """Each law balances the flows between its phases."""
+        far = self.jumps.far
+        return all(
+            agree(
+                Add(*(law[a] * j.rate for a in law for j in far[a] if j.phase == b)), p * leaving_rate(far[b]), region
+            )
+            for law, _, _ in self.classes
+            for b, p in law.items()
+        )

@@ -1,0 +1,178 @@
+"""Busy and idle periods: the stretches of time with L > 0 and with L = 0."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import factorial
+
+import sympy
+from sympy import Add, Dummy, Expr, S, besseli, exp, sqrt
+
+from symq.algebra.agreement import agree
+from symq.algebra.cases import Reason, require
+from symq.algebra.closed import closed_form
+from symq.algebra.implicit import FixedPoint
+from symq.algebra.nodes import indicator
+from symq.algebra.normal import canonical
+from symq.algebra.region import Region
+from symq.algebra.taylor import implicit_derivatives, taylor
+from symq.errors import Unsupported
+from symq.language.queries import Probability
+from symq.methods.arrivals import arrival_rate, seen_on_arrival
+from symq.methods.evaluation import undefined
+from symq.methods.law import Law
+from symq.methods.transformed import TransformDelay, transform_variable, unchanged
+from symq.methods.work import Step, Work
+from symq.models.laws.catalogue import Distribution, exponential_rate
+from symq.models.laws.general import General
+from symq.models.namespace import BUSY, FOUND, SIZE
+from symq.models.queueing import SERVICE
+
+_TERMS_CHECKED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class RenewalReward(Step):
+    """The mean length of a period is the `fraction` of time spent in such periods, over the `rate` at which
+    they start.
+    """
+
+    time: Expr
+    fraction: Expr
+    rate: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return agree(self.result * self.rate, self.fraction, region)
+
+
+def mean_period(law: Law, time: Expr, work: Work) -> Expr:
+    empty = indicator(sympy.Eq(law.chain.size, 0))
+    rate = arrival_rate(law, work) * seen_on_arrival(law, empty, Probability(sympy.Eq(FOUND, 0)), work)
+    if work.region.signs(rate) == {0}:
+        raise undefined("in the steady state no busy period starts")
+    idle = law.mean(empty, Probability(sympy.Eq(SIZE, 0)), work)
+    fraction = 1 - idle if time is BUSY else idle
+    work.record(step := RenewalReward(time, fraction, rate, fraction / rate))
+    return step.result
+
+
+class ImplicitDelay(TransformDelay):
+    """A time whose transform is `outer`(y), where y is the root in (0, 1) of y = `inner`, and `origin` at s = 0."""
+
+    def __init__(
+        self,
+        law: Law,
+        s: Expr,
+        y: Expr,
+        inner: Expr,
+        outer: Expr,
+        origin: Expr,
+        specialised: Callable[[Expr], Expr] = unchanged,
+    ) -> None:
+        self.y, self.inner, self.outer, self.origin = y, inner, outer, origin
+        whole = outer.xreplace({y: FixedPoint.of(inner, y)})
+        super().__init__(law, BUSY, s, whole, specialised)
+
+    def root(self, work: Work) -> Expr:
+        def find(inner: Work) -> Expr:
+            root = FixedPoint.of(self.specialised(self.inner), self.y)
+            return closed_form(root, inner.region) or root
+
+        return work.once((self, "root"), find)
+
+    def image(self, work: Work) -> Expr:
+        return self.outer.xreplace({self.y: self.root(work)})
+
+    def transform(self, s: Expr, work: Work) -> Expr:
+        if self.origin == 1 and work.region.signs(s) != {0} and self.root(work).has(FixedPoint):
+            require(s > 0, work.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+        return super().transform(s, work)
+
+    def series(self, order: int, work: Work) -> list[Expr]:
+        slopes = implicit_derivatives(self.outer, self.inner - self.y, self.y, self.s, order)
+        there = (slope.xreplace({self.y: self.origin, self.s: S.Zero}) for slope in slopes)
+        return [canonical(value / factorial(j), work.region.is_positive) for j, value in enumerate(there)]
+
+
+@dataclass(frozen=True, eq=False)
+class BusyEquation(Step):
+    """The transform y of the busy period satisfies y = `inner`. `result` is that root, if the law gives it."""
+
+    s: Expr
+    y: Expr
+    rate: Expr
+    inner: Expr
+    mean_service: Expr
+    result: Expr | None
+
+    def check(self, region: Region) -> bool:
+        """The equation's own slope at s = 0 gives the mean that the fraction of idle time requires."""
+        slope = implicit_derivatives(self.y, self.inner - self.y, self.y, self.s, 1)[1]
+        mean = -slope.xreplace({self.y: S.One, self.s: S.Zero})
+        return agree(mean / (mean + 1 / self.rate), self.rate * self.mean_service, region)
+
+
+@dataclass(frozen=True, eq=False)
+class BesselInverse(Step):
+    """`transform` = scale·(p − √(p² − width²)) with p = s + shift, whose inverse is `result`."""
+
+    s: Expr
+    t: Expr
+    transform: Expr
+    shift: Expr
+    width: Expr
+    scale: Expr
+
+    @property
+    def result(self) -> Expr:
+        return self.scale * self.width * exp(-self.shift * self.t) * besseli(1, self.width * self.t) / self.t
+
+    def check(self, region: Region) -> bool:
+        """The density's series at t = 0 is, term by term, the inverse of the transform's series in 1/s."""
+        u, x = Dummy(positive=True), self.width * self.t / 2
+        bessel = Add(*(x ** (2 * k + 1) / (factorial(k) * factorial(k + 1)) for k in range(_TERMS_CHECKED)))
+        density = taylor(self.result.xreplace({besseli(1, 2 * x): bessel}), self.t, S.Zero, _TERMS_CHECKED - 1)
+        image = taylor(canonical(self.transform.xreplace({self.s: 1 / u})), u, S.Zero, _TERMS_CHECKED)
+        return all(agree(c * factorial(k), image[k + 1], region) for k, c in enumerate(density))
+
+
+class BusyPeriod(ImplicitDelay):
+    """One server with Poisson arrivals at `rate`.
+
+    The order of service does not change the busy period. So it is the first service, plus an independent busy period
+    for each arrival during it, and its transform y is the least root of y = S̃(s + λ − λy).
+    """
+
+    def __init__(self, law: Law, rate: Expr, service: Distribution, work: Work) -> None:
+        s, y, general = transform_variable(work), Dummy("y", positive=True), General.like(service, SERVICE)
+        super().__init__(law, s, y, general.transform(s + rate - rate * y), y, S.One, general.specialiser(service))
+        self.service, self.is_exponential = service, exponential_rate(service) is not None
+        closed = self.root(work) if self.is_exponential else None
+        work.record(BusyEquation(s, y, rate, self.inner, service.mean, closed))
+
+    def mass_at(self, value: Expr) -> Expr:
+        if value != 0 and self.service.atoms():
+            raise Unsupported("symq does not give the probability that a busy period has one exact length")
+        return self.service.mass_at(value)
+
+    def _bessel(self, work: Work) -> BesselInverse:
+        image = self.image(work)
+        (radical,) = (power for power in image.atoms(sympy.Pow) if power.exp == S.Half)
+        square, line, constant = sympy.Poly(radical.base, self.s).all_coeffs()
+        shift, scale = line / (2 * square), -image.xreplace({radical: self.y}).diff(self.y) * sqrt(square)
+        width = canonical(sqrt(canonical(shift**2 - constant / square)), work.region.is_positive)
+        return BesselInverse(self.s, Dummy(work.fresh_name("t", "x"), positive=True), image, shift, width, scale)
+
+    def density(self, t: Expr, work: Work) -> Expr:
+        if not self.is_exponential:
+            return super().density(t, work)
+        step = work.step((self, "density"), self._bessel)
+        return step.result.xreplace({step.t: t})
+
+    def tail(self, t: Expr, work: Work) -> Expr:
+        if not self.is_exponential or work.region.signs(t) == {0}:
+            return super().tail(t, work)
+        x = Dummy(work.fresh_name("x", "u"), positive=True)
+        return sympy.Integral(self.density(x, work), (x, t, S.Infinity))

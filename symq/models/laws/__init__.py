@@ -1,0 +1,1 @@
+"""The laws of interarrival times, service times and batch sizes."""
