@@ -7,7 +7,16 @@ from symq.errors import CheckFailed, InputError, LimitReached, NoSteadyState, Sy
 
 if TYPE_CHECKING:
     from symq.models.claims import Claim
-    from symq.models.constructors import QBD, Balance, BirthDeath, Generator, Queue, TransitionMatrix, Transitions
+    from symq.models.constructors import (
+        QBD,
+        Balance,
+        BirthDeath,
+        Generator,
+        Network,
+        Queue,
+        TransitionMatrix,
+        Transitions,
+    )
     from symq.models.files import load, loads
     from symq.models.model import Model
     from symq.report.document import write_report
@@ -18,7 +27,16 @@ if TYPE_CHECKING:
 # Imported on first use, so that `symq --help` does not wait for SymPy.
 _HOMES = {
     "models.claims": ["Claim"],
-    "models.constructors": ["QBD", "Balance", "BirthDeath", "Generator", "Queue", "TransitionMatrix", "Transitions"],
+    "models.constructors": [
+        "QBD",
+        "Balance",
+        "BirthDeath",
+        "Generator",
+        "Network",
+        "Queue",
+        "TransitionMatrix",
+        "Transitions",
+    ],
     "models.files": ["load", "loads"],
     "models.model": ["Model"],
     "report.document": ["write_report"],
@@ -29,8 +47,8 @@ _HOMES = {
 
 __all__ = [
     "QBD", "Balance", "BirthDeath", "CheckFailed", "Claim", "Derivation", "Generator", "InputError", "Judgement",
-    "LimitReached", "Model", "NoSteadyState", "Queue", "Result", "Solution", "SymqError", "TransitionMatrix",
-    "Transitions", "Unsupported", "check", "load", "loads", "solve", "write_report",
+    "LimitReached", "Model", "Network", "NoSteadyState", "Queue", "Result", "Solution", "SymqError",
+    "TransitionMatrix", "Transitions", "Unsupported", "check", "load", "loads", "solve", "write_report",
 ]  # fmt: skip
 
 

@@ -219,3 +219,11 @@ def factor(fraction: Frac) -> tuple[tuple[int, int], list[tuple[Polynomial, int]
     """The constant (numerator, denominator) and the irreducible factors, with negative powers below the line."""
     (top, above), (bottom, below) = irreducibles(fraction.num), irreducibles(fraction.den)
     return (top, bottom), above + [(part, -power) for part, power in below]
+
+
+def weighted_total(masses: Mapping[Expr, Frac], whole: Frac, field: Field) -> Expr:
+    """Σ value·mass/whole. Rational values are added in the field, so that the fraction is cancelled."""
+    exact = field.total(mass * field.constant(v.p, v.q) for v, mass in masses.items() if v.is_Rational)
+    if not (others := [value * field.expr(mass) for value, mass in masses.items() if not value.is_Rational]):
+        return field.expr(exact / whole)
+    return (field.expr(exact) + Add(*others)) / field.expr(whole)

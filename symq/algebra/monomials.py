@@ -84,7 +84,10 @@ def _pair_factorials(powers: Powers) -> None:
 def _group_bases(powers: Powers, inner: Callable[[Expr], Expr]) -> list[Expr]:
     """Bases whose exponents are whole multiples of one expression go under one exponent."""
     parts, groups = [], defaultdict(list)
-    for base, exponent in powers.items():
+    # Several numbers are the primes of fractions, such as (1/2)^a·(4/5)^b, and go back under each index.
+    primes = [base for base, exponent in powers.items() if base.is_Rational and len(exponent.free_symbols) > 1]
+    split = {base: Add.make_args(powers[base].expand()) for base in primes if len(primes) > 1}
+    for base, exponent in [(b, term) for b, whole in powers.items() for term in split.get(b, [whole])]:
         shift, varying = exponent.expand().as_coeff_Add()
         if varying == 0:
             parts.append(Pow(base, shift))

@@ -70,8 +70,14 @@ def with_roots_named(formula: Formula, region: Region, taken: Collection[str]) -
                 changes[atom] = RootName(name_for(key, ("x", "y", "w", "u", "v")), atom.rank)
                 name, meaning = RootName(changes[atom].letter, rank), Root(rank, *atom.coefficients)
             elif isinstance(atom, FixedPoint):
+                by_name = {
+                    symbol: Symbol(symbol.name, positive=True) for symbol in atom.free_symbols if not symbol.is_integer
+                }
                 moves = any(symbol.name == "s" for symbol in atom.free_symbols)
-                name, meaning = name_for(canonical(atom.body), ("sigma", "xi", "eta")[int(moves) :]), atom
+                name, meaning = (
+                    name_for(canonical(atom.body.xreplace(by_name)), ("sigma", "xi", "eta")[int(moves) :]),
+                    atom,
+                )
                 changes[atom] = name
             else:
                 name, meaning = name_for(atom.base.expand(), ("Delta",)), atom.base

@@ -202,7 +202,7 @@ class _Normalizer:
         bases = [(Integer(p), m) for p, m in factorint(abs(constant.p), limit=1000).items()]
         bases += [(Integer(p), -m) for p, m in factorint(constant.q, limit=1000).items()]
         rest = S.One if constant > 0 else S.NegativeOne
-        for f, m in factors:
+        for f, m in (part for pair in factors for part in _decaying(*pair)):
             if self.positive(f):
                 bases.append((f, m))
             elif self.positive(-f):
@@ -309,6 +309,19 @@ class _Normalizer:
             whole, part = divmod(int(multiple * q), q)
             return self.convert(base) ** whole * root**part
         return root ** int(multiple * q)
+
+
+def _decaying(polynomial: Expr, power: int) -> list[tuple[Expr, int]]:
+    """A factor without its leading exponential, so that a base reads 1 − exp(−x) and not exp(x) − 1."""
+    if not polynomial.is_Add or not polynomial.has(exp):
+        return [(polynomial, power)]
+    split = [term.as_independent(exp, as_Add=False) for term in polynomial.args]
+    if not all(isinstance(part, exp) or part == 1 for _, growth in split for part in Mul.make_args(growth)):
+        return [(polynomial, power)]
+    exponents = [Add(*(part.args[0] for part in Mul.make_args(growth) if part != 1)) for _, growth in split]
+    lead = min((e for e in exponents if e != 0), key=lambda e: (str(e.as_coeff_Mul()[1]), -e.as_coeff_Mul()[0]))
+    terms = (steady * exp(exponent - lead) for (steady, _), exponent in zip(split, exponents, strict=True))
+    return [(Add(*terms), power), *((exp(part), power) for part in Add.make_args(lead))]
 
 
 def _is_whole(key: tuple[Expr, Expr], denominator: int) -> bool:

@@ -7,6 +7,7 @@ import sympy
 from sympy import Basic, Expr, S, ceiling, floor
 
 from symq.algebra.conditions import BINDING, BRANCHING, as_if, decide, holds, resolve, settle
+from symq.algebra.nodes import If
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.errors import Unsupported
@@ -22,6 +23,14 @@ class Piece:
 
     def within(self, index: Expr, region: Region) -> Region:
         return in_range(index, self.low, self.high, region)
+
+
+def as_choice(pieces: tuple[Piece, ...], n: Expr) -> Expr:
+    """Pieces that follow each other, as one formula."""
+    formula = pieces[-1].value
+    for piece in reversed(pieces[:-1]):
+        formula = If(n <= piece.high, piece.value, formula)
+    return formula if pieces[-1].high is S.Infinity else If(n <= pieces[-1].high, formula, 0)
 
 
 def in_range(index: Expr, low: Expr, high: Expr, region: Region) -> Region:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, islice
 from math import factorial
 
 import sympy
@@ -10,14 +10,17 @@ from sympy import Add, Dummy, Expr, S, Sum, cos, exp, sin, sqrt
 
 from symq.algebra.cases import Excluded, Reason
 from symq.algebra.chart import NEGATIVE
-from symq.algebra.conditions import vanishes
+from symq.algebra.conditions import holds, vanishes
 from symq.algebra.extensions import Hidden, in_factors, shortest
 from symq.algebra.field import Field, Frac, Polynomial, coefficients, collect, degree, irreducibles
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.region import Region
 from symq.algebra.roots import Root
+from symq.algebra.sampling import points
 from symq.errors import Unsupported
+
+_SAMPLES = 60
 
 
 @dataclass(frozen=True)
@@ -128,11 +131,19 @@ def _over_roots(polynomial: list[Expr], residue: Expr, pole: Expr, kernel: Kerne
         return Sum(term(Root(rank, *polynomial)), (rank, 1, len(polynomial) - 1))
     c, b, a = polynomial
     middle, spread = canonical(-b / (2 * a)), canonical((b**2 - 4 * a * c) / (4 * a**2))
-    if region.signs(spread) != NEGATIVE:
+    if not _is_negative(spread, region):
         width = canonical(sqrt(spread), region.is_positive)
         return term(middle - width) + term(middle + width)
     width = canonical(sqrt(-spread), region.is_positive)
     return _conjugate_pair(residue, pole, middle, width, kernel)
+
+
+def _is_negative(spread: Expr, region: Region) -> bool:
+    """The region is split only if a sample point shows that the roots can be complex."""
+    if -1 not in (signs := region.signs(spread)) or signs == NEGATIVE:
+        return signs == NEGATIVE
+    samples = islice(points(region, spread.free_symbols), _SAMPLES)
+    return any(spread.xreplace(point).is_negative for point in samples) and holds(spread < 0, region)
 
 
 def _conjugate_pair(residue: Expr, pole: Expr, middle: Expr, width: Expr, kernel: Kernel) -> Expr:

@@ -51,6 +51,8 @@ def points(region: Region, symbols: Iterable[Expr], *, generic: bool = False) ->
     for attempt in range(_ATTEMPTS if free else 1):
         reach = 2 + attempt // 3 + 3 * generic
         point = {symbol: _draw(symbol, reach, random, generic) for symbol in free}
+        if attempt > 40 and attempt % 4 == 0:  # for a region that confines whole numbers to their first values
+            point |= {symbol: _draw(symbol, 3, random, generic=False) for symbol in free if symbol.is_integer}
         if (attempt > 40 and attempt % 2) or (generic and attempt % 2):
             point = _through_chart(region, point, random, generic)
         point |= {symbol: value.xreplace(point) for symbol, value in region.substitution.items()}

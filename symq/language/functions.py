@@ -78,3 +78,4 @@ QUERIES: dict[str, Signature] = {
     "iterate": Signature("vvv", queries.Iterate, "iterate(step, row, column)"),
     "hit": Signature("c", queries.FirstPassage, "hit(event)"),
 }
+OF_CLOSED_NETWORKS = {"G": Signature("v", queries.NormalisingConstant, "G(n), such as G(N)")}

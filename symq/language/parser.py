@@ -18,7 +18,7 @@ from sympy.logic.boolalg import Boolean
 from symq import limits
 from symq.algebra.nodes import guarded_factorial, is_undefined, power
 from symq.errors import InputError, LimitReached, suggestion
-from symq.language.functions import MATHEMATICS, QUERIES, Signature
+from symq.language.functions import MATHEMATICS, OF_CLOSED_NETWORKS, QUERIES, Signature
 from symq.language.laws import LAWS, law_call
 from symq.language.names import GREEK, SUPERSCRIPTS, canonical_name
 from symq.language.queries import AtTime, Quantity
@@ -262,7 +262,7 @@ class _Builder:
         if name in self.vocabulary.laws and given is None:
             return law_call(name, *arguments)
         if name in self.vocabulary.queries:
-            signature = QUERIES[name]
+            signature = (QUERIES | OF_CLOSED_NETWORKS)[name]
         elif name in self.vocabulary.random:
             signature = Signature("v", lambda time: AtTime(Symbol(name), time), f"{name}(t)")
         else:

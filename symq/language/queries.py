@@ -91,6 +91,29 @@ class Iterate(Query):
 class AtTime(Query):
     """A random variable at a time."""
 
+    @property
+    def variable(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def time(self) -> Expr:
+        return self.args[1]
+
+    def _eval_is_integer(self) -> bool | None:
+        return self.variable.is_integer
+
+
+class UpTo(Expr):
+    """In place of a time: the mean is integrated from 0 up to this one."""
+
+    is_commutative = True
+
+
+class NormalisingConstant(Query):
+    """G(n) of a closed network."""
+
+    name = "G"
+
 
 class FirstPassage(Query):
     name = "hit"

@@ -23,6 +23,7 @@ from symq.methods.solver import Derived, Solver
 from symq.methods.work import Entry, Work
 from symq.models.kinds import Kind
 from symq.models.namespace import Resolved
+from symq.models.scope import Approach
 
 _CHECKED_SIZE = 5000
 
@@ -121,6 +122,10 @@ class Answer:
         """Those of the formula and of its conditions."""
         return set(sympy.Tuple(self.in_parameters, self.domain, *self.solver.instance.conditions).free_symbols)
 
+    def _is_bound(self, symbol: Expr) -> bool:
+        """Whether a limit in the query has used the symbol up."""
+        return any(limit.args[1] == symbol for limit in self.query.atoms(Approach)) and symbol not in self.symbols
+
     @cached_property
     def conditions(self) -> list[Basic]:
         """What must hold for the formula to be right, tidily."""
@@ -128,7 +133,7 @@ class Answer:
         indices = [
             sympy.Ge(symbol, int(kind is Kind.INTEGER), evaluate=False)
             for symbol, kind in self.free.items()
-            if kind in (Kind.COUNT, Kind.NONNEGATIVE, Kind.INTEGER)
+            if kind in (Kind.COUNT, Kind.NONNEGATIVE, Kind.INTEGER) and not self._is_bound(symbol)
         ]
         found = [*sympy.And.make_args(self.domain), *self.solver.instance.conditions, *self.ranges]
         return [*dict.fromkeys(c for c in map(tidier.condition, found) if c is not S.true), *indices]

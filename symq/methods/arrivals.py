@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sympy import Basic, Expr, S, Symbol
+from sympy import Add, Basic, Expr, S, Symbol
 
 from symq.algebra.agreement import agree
 from symq.algebra.cases import Excluded, Reason
@@ -70,6 +70,8 @@ def _joining(law: Law, work: Work, *, customers: bool) -> Expr:
 def throughput(law: Law, work: Work) -> Expr:
     if isinstance(law, CustomerLaw):
         return law.throughput(work)
+    if (network := law.chain.network) and network.population is not None:
+        return Add(*(law.station_throughput(station, work) for station in network.stations))
     joining = _joining(law, work, customers=True)
     if not joining.has(*law.chain.symbols):
         return joining

@@ -13,7 +13,10 @@ from symq.methods.finite import Finite, is_path
 from symq.methods.generating.bulk import LargeBulk
 from symq.methods.generating.law import GeneratingFunctions
 from symq.methods.generating.structure import find_jumps
+from symq.methods.infinite_server import InfiniteServer
 from symq.methods.law import Law
+from symq.methods.networks.closed import ClosedNetwork
+from symq.methods.networks.open import OpenNetwork
 from symq.methods.qbd.law import QuasiBirthDeath
 from symq.methods.qbd.structure import FarJump, find_blocks
 from symq.methods.work import Work
@@ -28,6 +31,9 @@ _NEEDS = {
     "spectral": "one unbounded variable, the level, and finitely many phases",
     "generating-function": "one unbounded variable, finitely many phases, and rates that repeat",
     "embedded-chain": "a queue M/G/1 or G/M/1, perhaps with a finite room",
+    "product-form": "an open network without blocking",
+    "convolution": "a closed network",
+    "mean-value": "a closed network",
 }
 METHODS = tuple(_NEEDS)
 _FORMULA_TRANSITIONS = 48
@@ -47,6 +53,11 @@ def choose(chain: Chain, method: str | None, work: Work) -> Law:
     region = work.region
     if chain.queue is not None and (law := _for_queue(chain, chain.queue, method, work)):
         return law
+    if (network := chain.network) is not None and network.rooms is None:
+        if network.population is None and method in (None, "product-form"):
+            return OpenNetwork(chain, work)
+        if network.population is not None and method in (None, "convolution", "mean-value"):
+            return ClosedNetwork(chain, work, by_mean_values=method == "mean-value")
     if chain.system is not None and method in (None, "finite"):
         return Finite(chain, None)
     # A matrix has a transition for each entry; listing its states is far cheaper than treating it as a formula.
@@ -76,6 +87,8 @@ def _for_queue(chain: Chain, queue: QueueSystem, method: str | None, work: Work)
         plain = queue.is_exponential and queue.batch is None and (queue.room, queue.population) == (S.Infinity,) * 2
         if plain and method in (None, "generating-function"):
             return LargeBulk(chain)
+    if queue.is_infinite_server and not queue.is_exponential and method is None:
+        return InfiniteServer(chain)
     poisson = queue.arrival_rate is not None
     if queue.is_simple and queue.servers == 1 and (poisson or queue.service_rate is not None):
         by_default = not queue.is_exponential and (queue.room is S.Infinity or not chain.transitions)

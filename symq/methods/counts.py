@@ -26,6 +26,7 @@ from symq.algebra.residues import series_coefficient
 from symq.algebra.sums import polynomial_times_kernel
 from symq.algebra.taylor import is_rational_in, taylor
 from symq.errors import InputError, LimitReached, Unsupported
+from symq.language.printing import to_unicode
 from symq.language.queries import Mean
 from symq.methods.transformed import unchanged
 from symq.methods.work import Step, Work
@@ -108,7 +109,8 @@ class Count:
     """The count `variable`, on the event `within` if that is not all. `general` is its generating function.
 
     That may be written in a general law, for which `specialised` then puts the model's own. Moments are expanded
-    before that is done, so they need only the moments of the law.
+    before that is done, so they need only the moments of the law. `between` sums a function over a range of
+    values, where the probabilities have a formula.
     """
 
     variable: Expr
@@ -117,6 +119,7 @@ class Count:
     low: Expr = S.Zero
     within: Basic = S.true
     specialised: Callable[[Expr], Expr] = unchanged
+    between: Callable[[Expr, Expr, Expr, Work], Expr] | None = None
 
     @property
     def pgf(self) -> Expr:
@@ -143,6 +146,8 @@ class Count:
 
     def _is_near(self, value: Expr, work: Work) -> bool:
         """Whether to reach a value coefficient by coefficient."""
+        if self.between is not None:
+            return value is not S.Infinity
         if not (value - self.low).is_Integer:
             return False
         if value - self.low > limits.LEVELS and not is_rational_in(self.pgf, self.z):
@@ -150,6 +155,8 @@ class Count:
         return bool(value - self.low <= 12 or not is_rational_in(self.pgf, self.z))
 
     def _added(self, function: Expr, n: Expr, low: Expr, high: Expr, work: Work) -> Expr:
+        if self.between is not None:
+            return S.Zero if high - low == -1 else self.between(function, low, high, work)
         first, last = int(low - self.low), int(high - self.low)
         while last >= first and function.xreplace({n: self.low + last}).expand() == 0:
             last -= 1
@@ -214,7 +221,7 @@ class Count:
     def _require_rational(self) -> None:
         if not is_rational_in(self.pgf, self.z):
             raise Unsupported(
-                f"the generating function of {self.variable.name} is not rational and has no closed inverse; "
+                f"the generating function of {to_unicode(self.variable)} is not rational and has no closed inverse; "
                 "any single probability is exact, so give the index a number"
             )
 

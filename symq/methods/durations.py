@@ -18,7 +18,7 @@ from symq.methods.inputs import GivenTime
 from symq.methods.law import Delay, Law
 from symq.methods.periods import mean_period
 from symq.methods.work import Work
-from symq.models.namespace import BUSY, FOUND, IDLE, SOJOURN, WAIT
+from symq.models.namespace import BUSY, FOUND, IDLE, PASSAGE, SOJOURN, WAIT
 
 
 def delay_of(law: Law, time: Expr, weight: Expr, work: Work) -> Delay:
@@ -29,8 +29,12 @@ def delay_of(law: Law, time: Expr, weight: Expr, work: Work) -> Delay:
     require_rates(law.chain)
     if law.chain.discrete:
         raise Unsupported("in discrete time symq gives only the means of W, Wq, BP and IP")
-    if time in (BUSY, IDLE):
+    if time in (BUSY, IDLE, PASSAGE):
         return work.once((law, time, "law"), lambda inner: law.period(time, inner))
+    if law.chain.network:
+        raise Unsupported(
+            f"for a whole network symq gives the mean of {time.name}; for one visit ask about {time.name}_1"
+        )
     if not law.chain.fifo:
         raise Unsupported(
             f"beyond its mean, {time.name} depends on the order of service; add fifo = true if customers are served "

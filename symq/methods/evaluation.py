@@ -6,6 +6,7 @@ from contextlib import suppress
 import sympy
 from sympy import Basic, Dummy, Expr, S
 
+from symq.algebra.asymptotics import at_infinity
 from symq.algebra.cases import Excluded, Reason, function_of, require
 from symq.algebra.conditions import BRANCHING, holds, resolve
 from symq.algebra.implicit import FixedPoint
@@ -16,7 +17,7 @@ from symq.algebra.pieces import in_range
 from symq.algebra.products import product
 from symq.algebra.region import Contradiction, Fact, Region, linear_solutions
 from symq.errors import InputError, Unsupported
-from symq.language.queries import Query
+from symq.language.queries import AtTime, Conditional, Mean, Probability, Query, Transform, UpTo
 from symq.methods.nested import sum_over
 from symq.methods.work import Work
 from symq.models.scope import Approach, Slope
@@ -80,6 +81,8 @@ class Evaluation:
         *inner, (index, low, high) = expr.limits
         body = expr.func(expr.function, *inner) if inner else expr.function
         low, high = self(low, work), self(high, work)
+        if isinstance(expr, sympy.Integral) and _is_mean_at(body, index) and body.given is S.true and low.is_finite:
+            return self(_at_time(body, UpTo(high)), work) - self(_at_time(body, UpTo(low)), work)
         if isinstance(expr, sympy.Integral):
             x = (
                 Dummy(index.name, positive=True)
@@ -108,6 +111,10 @@ class Evaluation:
     def _in_variable(self, expr: Expr, work: Work) -> Expr:
         """A derivative or a limit in a parameter, or in an abbreviation with the other parameters held fixed."""
         body, variable, extra = expr.args
+        if isinstance(expr, Approach) and extra is S.Infinity and variable.is_Symbol:
+            timed = {query: _at_time(query, extra) for query in body.atoms(Query) if _is_asked_at(query, variable)}
+            if timed and not body.xreplace(timed).has(variable):
+                return self(body.xreplace(timed), work)
         function, x, back = self(body, work), variable, {}
         if not variable.is_Symbol:
             x = Dummy(positive=True) if work.region.is_positive(variable) else Dummy(real=True)
@@ -130,6 +137,23 @@ class Evaluation:
                 raise InputError(f"{x.name} is a whole number, so there is no derivative in it")
             return function.diff(x, extra).xreplace({x: variable})
         return _limit(function, x, self(extra, work), back, work.region)
+
+
+def _is_asked_at(query: Basic, time: Expr) -> bool:
+    """Whether a query depends on the symbol only as the time of its subject's random variables."""
+    if not isinstance(query, Conditional | Transform):
+        return False
+    nodes = query.args[0].atoms(AtTime)
+    return {node.time for node in nodes} == {time} and not _at_time(query, S.One).has(time)
+
+
+def _is_mean_at(query: Basic, time: Expr) -> bool:
+    return isinstance(query, Probability | Mean) and _is_asked_at(query, time)
+
+
+def _at_time(query: Basic, time: Expr) -> Basic:
+    subject = query.args[0]
+    return query.func(subject.xreplace({n: AtTime(n.variable, time) for n in subject.atoms(AtTime)}), *query.args[1:])
 
 
 def _with_matrices(expr: Expr, arguments: list[Basic]) -> Basic:
@@ -172,6 +196,8 @@ def _plain_limit(function: Expr, x: Expr, point: Expr, side: str, region: Region
         with suppress(ZeroDivisionError):
             if not (direct := function.xreplace({x: point})).has(S.NaN, S.ComplexInfinity, S.Infinity):
                 return canonical(direct, region.is_positive)
+    if point is S.Infinity and function.has(sympy.exp) and (found := at_infinity(function, x, region)) is not None:
+        return found
     try:
         result = sympy.limit(function, x, point, side)
     except (NotImplementedError, ValueError, TypeError):

@@ -14,7 +14,7 @@ from sympy import Add, Basic, Expr, S
 from symq.algebra.agreement import agree
 from symq.algebra.conditions import resolve
 from symq.algebra.elimination import Removal, null_vector
-from symq.algebra.field import Field, Frac, Polynomial, common_denominator
+from symq.algebra.field import Field, Frac, Polynomial, common_denominator, weighted_total
 from symq.algebra.forms import LARGE, SMALL
 from symq.algebra.graphs import classes, period
 from symq.algebra.matrices import Matrices
@@ -185,12 +185,7 @@ class Finite(Law):
                 groups[value].append(i)
         field = weights.field
         sums = {value: field.total(Frac(weights.polynomials[i]) for i in members) for value, members in groups.items()}
-        whole = field.total(mass * field.constant(v.p, v.q) for v, mass in sums.items() if v.is_Rational)
-        if all(value.is_Rational for value in sums):
-            result = field.expr(whole / Frac(weights.total))
-        else:
-            others = Add(*(value * field.expr(mass) for value, mass in sums.items() if not value.is_Rational))
-            result = (field.expr(whole) + others) / weights.total_expr
+        result = weighted_total(sums, Frac(weights.total), field)
         work.record(WeightedSum(subject, weights, dict(groups), result))
         return result
 

@@ -12,10 +12,11 @@ from symq.algebra.normal import canonical
 from symq.algebra.tidy import Tidier
 from symq.errors import InputError, NoSteadyState, Unsupported
 from symq.language.printing import to_unicode
-from symq.language.queries import LaplaceTransform, Mean, Probability, Query
+from symq.language.queries import LaplaceTransform, Mean, Probability, Quantity, Query
 from symq.methods.work import Work
 from symq.models.chain import Chain
 from symq.models.namespace import FOUND
+from symq.models.network import Station
 
 
 class Delay(ABC):
@@ -105,6 +106,11 @@ class Law(ABC):
     def quantity(self, name: str, work: Work) -> Basic:
         """R, G, `decay`, or one of the blocks."""
         raise Unsupported(f"{name} belongs to a quasi-birth–death process, which this chain is not")
+
+    def station_throughput(self, station: Station, work: Work) -> Expr:
+        """The mean rate of completions at a station of a network."""
+        subject = Quantity(sympy.Symbol(f"throughput_{station.number}"))
+        return self.mean(If(station.size > 0, station.speed, 0), subject, work)
 
     def iterate(self, count: int, work: Work) -> Basic:
         """A step of the iteration for R."""

@@ -16,8 +16,9 @@ from symq.language.queries import Mean, Probability, Query
 from symq.methods import arrivals, durations
 from symq.methods.evaluation import Evaluation, undefined
 from symq.methods.law import CustomerLaw, Law
+from symq.methods.networks.stations import Visit, station_quantity
 from symq.methods.work import Step, Work
-from symq.models.namespace import BLOCKS, DURATIONS, FOUND, SIZE, WAITING
+from symq.models.namespace import BLOCKS, DURATIONS, FOUND, SIZE, SOJOURN, WAIT, WAITING
 from symq.models.queueing import BATCH
 
 
@@ -60,10 +61,24 @@ class Measures:
         if not (isinstance(query, queries.Quantity) and query.label in BLOCKS):
             self.law.require_stable(work)
         inner = {q: self.evaluate(q, work) for argument in query.args for q in _outermost(argument)}
-        query = query.func(*(argument.xreplace(inner) for argument in query.args))
+        query = query.func(*(argument.xreplace(inner) for argument in query.args)) if inner else query
         return work.once((self.law, query), lambda fresh: self._answer(query, fresh))
 
     def _answer(self, query: Query, work: Work) -> Basic:
+        network = self.chain.network
+        visited = [station for station in network.stations if query.has(station.stay, station.wait)] if network else []
+        if visited and not (isinstance(query, Mean) and query.subject.is_Add):
+            if len(visited) > 1 or query.has(SIZE, WAITING, FOUND, *DURATIONS, *self.chain.symbols):
+                raise Unsupported(
+                    "symq gives the law of the time of one visit, but not its joint law with anything else"
+                )
+            visit = work.once((self.law, visited[0], "visit"), lambda inner: Visit(self.law, visited[0], inner))
+            return Measures(visit, self.evaluate).answer(
+                query.xreplace({visited[0].stay: SOJOURN, visited[0].wait: WAIT}), work
+            )
+        if visited:
+            assert isinstance(query, Mean)
+            return Add(*(self.answer(Mean(term, query.given), work) for term in query.subject.args))
         if isinstance(query, queries.Variance):
             first, second = (self.answer(Mean(query.subject**order, query.given), work) for order in (1, 2))
             work.record(step := Spread(query, first, second, second if second.is_infinite else second - first**2))
@@ -89,7 +104,8 @@ class Measures:
             if not query.args[0].is_Integer or query.args[0] < 0:
                 raise InputError("the step of an iterate is a number from 0 up")
             return _entry(self.law.iterate(int(query.args[0]), work), "an iterate", query.args[1:])
-        assert isinstance(query, queries.Quantity)
+        if not isinstance(query, queries.Quantity) or "_" in query.label:
+            return station_quantity(self.law, query, work)
         return arrivals.throughput(self.law, work) if query.label == "throughput" else self._quantity(query, work)
 
     def _quantity(self, query: queries.Quantity, work: Work) -> Basic:
@@ -110,6 +126,9 @@ class Measures:
     def _transform(self, query: queries.Transform, work: Work) -> Expr:
         variable, point = query.variable, query.point
         if isinstance(query, queries.Density):
+            if isinstance(variable, queries.FirstPassage) and not self.chain.discrete:
+                t = sympy.Dummy("t", positive=True)
+                return (-self.answer(Probability(variable > t), work).diff(t)).xreplace({t: point})
             if variable not in DURATIONS:
                 raise InputError("pdf is for a time, such as W or Wq; for a count ask for P(L == k)")
             return durations.density(self.law, variable, point, work)
@@ -166,4 +185,5 @@ def _entry(matrix: sympy.MatrixBase, name: str, indices: tuple[Expr, ...]) -> Ex
 
 def _outermost(expr: Basic) -> list[Query]:
     """Queries inside a query, as E(L) in E((L − E(L))^2)."""
-    return [expr] if isinstance(expr, Query) else [q for argument in expr.args for q in _outermost(argument)]
+    is_question = isinstance(expr, Query) and not isinstance(expr, queries.AtTime | queries.FirstPassage)
+    return [expr] if is_question else [q for argument in expr.args for q in _outermost(argument)]

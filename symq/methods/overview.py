@@ -16,6 +16,7 @@ from symq.methods.law import Law
 from symq.methods.solver import Solver
 from symq.methods.work import Work
 from symq.models.chain import Variable
+from symq.models.traffic import traffic
 
 _LISTED_STATES = 40
 _LISTED_PHASES = 8
@@ -30,6 +31,11 @@ def _queries(solver: Solver, work: Work) -> list[str]:
     law, own = solver.law(work), solver.instance.names.own
     law.require_stable(work)
     chain, first = law.chain, law.chain.variables[0]
+    if (network := chain.network) is not None:
+        visited = []
+        for station, rate in zip(network.stations, traffic(network), strict=True):
+            visited += [query.format(station.number) for query in ("throughput_{}", "E(L_{})", "E(W_{})") if rate != 0]
+        return [*visited, *(["E(L)", "throughput", "E(W)"] if network.population is None else [])]
     named_size = "L" in solver.instance.names.definitions or first.name == "L"
     index = unused_name("kijm", own)
     if chain.queue and (own_list := _about_a_queue(law, index, unused_name("zwy", own), work)):

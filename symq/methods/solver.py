@@ -1,24 +1,38 @@
 """Derive expressions about one model, on every branch of its parameters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
-from sympy import Basic, S
+import sympy
+from sympy import Basic, Dummy, S
 
 from symq.algebra.cases import Excluded, Reason, Tree, explore, require
 from symq.algebra.region import Region
 from symq.algebra.sampling import typical_point
 from symq.errors import CheckFailed, InputError, NoSteadyState, Unsupported
-from symq.language.queries import Conditional, Iterate, Quantity, Query, StateProbability, Transform
+from symq.language.queries import (
+    AtTime,
+    Conditional,
+    FirstPassage,
+    Iterate,
+    Quantity,
+    Query,
+    StateProbability,
+    Transform,
+)
+from symq.methods.birth_death.rates import moves_by_one
 from symq.methods.choice import check_method, choose
 from symq.methods.evaluation import Evaluation
+from symq.methods.in_time.ladder import recurrence
+from symq.methods.in_time.law import FromStart, restarted
 from symq.methods.inputs import Inputs
 from symq.methods.law import Law
 from symq.methods.measures import Measures
 from symq.methods.work import Work
+from symq.models.chain import Chain
 from symq.models.model import Instance
-from symq.models.namespace import MATRICES, RANDOM
+from symq.models.namespace import CONDITIONS, MATRICES, RANDOM
 from symq.models.queueing import LAW_KEYS
 
 T = TypeVar("T")
@@ -28,6 +42,14 @@ T = TypeVar("T")
 class Derived(Generic[T]):
     value: T
     work: Work
+
+
+def is_from_start(query: Query) -> bool:
+    """Whether the query itself, and not only one inside it, is about a time or a first passage."""
+    arguments = sympy.Tuple(*query.args)
+    return bool(
+        arguments.xreplace(dict.fromkeys(arguments.atoms(Conditional, Transform), Dummy())).has(AtTime, FirstPassage)
+    )
 
 
 class Solver:
@@ -52,6 +74,10 @@ class Solver:
             given = query.given.free_symbols if isinstance(query, Conditional) else set()
             if {s for s in random | given if s in (*chain.symbols, *RANDOM.values(), *LAW_KEYS)} <= LAW_KEYS.keys():
                 return Measures(work.once("inputs", lambda _: Inputs(chain)), self.evaluate).answer(query, work)
+        if chain and is_from_start(query):
+            return self._from_start(chain, query, work)
+        if chain and isinstance(query, Quantity) and query.label in CONDITIONS[1:]:
+            return self._classification(chain, query.label, work)
         try:
             law = self.law(work)
         except NoSteadyState:
@@ -65,6 +91,22 @@ class Solver:
             law = self.law(work, "matrix-geometric")
         return law.in_closed_form(Measures(law, self.evaluate).answer(query, work), work)
 
+    def _from_start(self, chain: Chain, query: Query, work: Work) -> Basic:
+        start, query = restarted(chain, query, work)
+        law = work.once(("start", start), lambda _: FromStart(replace(chain, start=start), self.law))
+        answer = Measures(law, self.evaluate).answer(query, work)
+        self.method_used = self.method_used or law.method
+        return answer
+
+    def _classification(self, chain: Chain, name: str, work: Work) -> Basic:
+        if not moves_by_one(chain, work.region):
+            raise Unsupported("symq classifies birth–death chains; for others ask for 'stable'")
+        recurrent = work.once("recurrence", lambda inner: recurrence(chain, inner))
+        if name in ("recurrent", "transient"):
+            return recurrent if name == "recurrent" else sympy.Not(recurrent)
+        stable = self.law(work).stability(work)
+        return sympy.And(recurrent, stable if name == "positive_recurrent" else sympy.Not(stable))
+
     def explore(
         self, compute: Callable[[Work], T], region: Region | None = None, taken: frozenset[str] = frozenset()
     ) -> Tree[Derived[T]]:
@@ -72,7 +114,7 @@ class Solver:
         root = region or self.instance.region
 
         def run(part: Region) -> Derived[T]:
-            work = Work(part, self.instance.names.own | taken)
+            work = Work(part, self.instance.names.taken | taken)
             try:
                 for condition in self.instance.conditions:
                     require(

@@ -12,6 +12,7 @@ from sympy import Add, Basic, Expr, S
 from symq.algebra.nodes import If
 from symq.algebra.pieces import in_range
 from symq.algebra.region import Region
+from symq.models.network import Network
 from symq.models.queueing import BATCH, QueueSystem
 
 State = tuple[int, ...]
@@ -100,6 +101,7 @@ class Chain:
     has_rates: bool = True
     system: LinearSystem | None = None
     queue: QueueSystem | None = None
+    network: Network | None = None
 
     @property
     def symbols(self) -> tuple[Expr, ...]:

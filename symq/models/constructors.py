@@ -56,3 +56,10 @@ class QBD(Model):
 
     def __init__(self, up: Any, local: Any, down: Any, boundary_local: Any, **keys: Any) -> None:
         super().__init__({"up": up, "local": local, "down": down, "boundary_local": boundary_local, **keys})
+
+
+class Network(Model):
+    """Stations with a routing matrix, and either `arrival_rates` or a `population`."""
+
+    def __init__(self, routing: Any, service_rates: Sequence[Any], **keys: Any) -> None:
+        super().__init__({"routing": routing, "service_rates": service_rates, **keys})

@@ -17,6 +17,7 @@ from symq.language.functions import QUERIES
 from symq.language.names import is_name
 from symq.language.parser import Vocabulary, as_value
 from symq.language.printing import to_unicode
+from symq.language.queries import Query
 from symq.models.chain import Chain
 from symq.models.claims import Claim, read_claims
 from symq.models.forms import form_of
@@ -114,7 +115,7 @@ class Model:
     def _read(self, reader: Reader) -> tuple[Chain | None, list[Basic]]:
         chain = self.form.read(reader) if self.form else None
         if chain is not None:
-            first = chain.symbols[0]
+            first = chain.size if chain.network else chain.symbols[0]
             # L and Lq need not be the model's own names to be usable in its definitions.
             inner = replace(reader.scope, unknown=lambda name: first if name == "L" else reader.scope.unknown(name))
             sizes = {}
@@ -206,7 +207,15 @@ class Model:
         names = Namespace(
             chain, values, kinds, self._declared, reader.fixed, reader.definitions, self.originals, aliases
         )
+        self._reread_queries(reader.definitions, names.vocabulary)
         return Instance(chain, names, region, parts)
+
+    def _reread_queries(self, definitions: dict[str, Basic], vocabulary: Vocabulary) -> None:
+        """Only the model's own names tell n(t) and G(N) from products, so definitions with queries are read again."""
+        for name, raw in self._defined.items():
+            if definitions[name].has(Query) or ("G" in vocabulary.queries and definitions[name].has(Symbol("G"))):
+                with located(key=f"define.{name}"):
+                    definitions[name] = as_written(raw, vocabulary, self.originals)
 
 
 def _block_names(table: object) -> dict[str, str]:

@@ -12,8 +12,8 @@ from sympy import Basic, Dummy, Expr, Symbol
 from symq.algebra.conditions import BRANCHING
 from symq.algebra.naming import substitute
 from symq.algebra.tidy import Abbreviation
-from symq.errors import InputError, SymqError, Unsupported, suggestion
-from symq.language.functions import QUERIES
+from symq.errors import InputError, SymqError, suggestion
+from symq.language.functions import OF_CLOSED_NETWORKS, QUERIES
 from symq.language.parser import Vocabulary
 from symq.language.queries import (
     AtTime,
@@ -23,6 +23,8 @@ from symq.language.queries import (
     FirstPassage,
     GeneratingFunction,
     LaplaceTransform,
+    NormalisingConstant,
+    Probability,
     Quantity,
     Query,
     StateProbability,
@@ -36,12 +38,14 @@ from symq.models.written import Originals
 
 SIZE, WAITING, FOUND = (Dummy(name, integer=True) for name in ("L", "Lq", "La"))
 SOJOURN, WAIT, BUSY, IDLE = (Dummy(name, real=True) for name in ("W", "Wq", "BP", "IP"))
+PASSAGE = Dummy("T", real=True)
 DURATIONS = (SOJOURN, WAIT, BUSY, IDLE, INTERARRIVAL, SERVICE)
 RANDOM = {symbol.name: symbol for symbol in (SIZE, WAITING, FOUND, SOJOURN, WAIT, BUSY, IDLE)}
 RANDOM |= {"L_s": SIZE, "Ls": SIZE, "L_q": WAITING, "L_a": FOUND, "W_s": SOJOURN, "Ws": SOJOURN, "W_q": WAIT}
 BLOCKS = ("up", "local", "down")
 MATRICES = ("R", "G", *BLOCKS)
-QUANTITIES = ("throughput", "stable", "decay", *MATRICES)
+CONDITIONS = ("stable", "positive_recurrent", "recurrent", "null_recurrent", "transient")
+QUANTITIES = ("throughput", "decay", *CONDITIONS, *MATRICES)
 _FREE = "free "
 
 
@@ -70,6 +74,11 @@ class Namespace:
     def own(self) -> frozenset[str]:
         return frozenset({*self.values, *self.fixed, *self.definitions, *self.declared, *self.aliases})
 
+    @cached_property
+    def taken(self) -> frozenset[str]:
+        """The names that symq must not coin. It may call a root σ if the model has defined σ as that root."""
+        return self.own - ({"sigma"} if self.definitions.get("sigma") == Probability(Symbol("La") > 0) else set())
+
     @property
     def bound(self) -> dict[str, Expr]:
         """The parameters that have been given values."""
@@ -79,6 +88,10 @@ class Namespace:
     def _inputs(self) -> list[Expr]:
         """A, S and X, as far as the model is a queue that has them."""
         return list(self.chain.queue.laws) if self.chain and self.chain.queue else []
+
+    @property
+    def _visit_times(self) -> list[Expr]:
+        return self.chain.network.times if self.chain and self.chain.network else []
 
     @cached_property
     def _built_in(self) -> dict[str, Expr]:
@@ -91,14 +104,15 @@ class Namespace:
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
-        random = {name for name, meaning in {**self.fixed, **self._built_in}.items() if meaning.is_Dummy}
+        random = {name for name, meaning in {**self.fixed, **self._built_in}.items() if meaning.atoms(Dummy)}
         counts = {name for name, kind in self.kinds.items() if kind in (Kind.INTEGER, Kind.COUNT)}
+        is_closed = self.chain and self.chain.network and self.chain.network.population is not None
         return Vocabulary(
-            queries=frozenset(QUERIES if self.chain else ()),
+            queries=frozenset([*QUERIES, *(OF_CLOSED_NETWORKS if is_closed else ())] if self.chain else ()),
             parameters=self.own - random,
             real_parameters=frozenset({*self.values, *self.definitions, *self.aliases} - counts),
             random=frozenset(random),
-            matrices=frozenset(MATRICES).intersection(self._built_in),
+            matrices=frozenset(() if is_closed else MATRICES).intersection(self._built_in),
         )
 
     def scope(self, unknown: Callable[[str], Expr], given: Mapping[str, Basic] | None = None) -> Scope:
@@ -176,25 +190,31 @@ class Namespace:
 
         assign(Kind.REAL, names_in(query.point for query in expr.atoms(GeneratingFunction)))
         assign(Kind.NONNEGATIVE, names_in(query.point for query in expr.atoms(LaplaceTransform, Density)))
-        assign(Kind.NONNEGATIVE, names_in(d for d in comparisons(expr) if d.has(*DURATIONS)))
+        assign(Kind.NONNEGATIVE, names_in(d for d in comparisons(expr) if d.has(*DURATIONS, *self._visit_times)))
+        hits = {hit: Dummy() for hit in expr.atoms(FirstPassage)}
+        times = [node.time for node in expr.atoms(AtTime)]
+        times += [d for d in comparisons(expr.xreplace(hits)) if d.has(*hits.values())]
+        assign(Kind.COUNT if self.chain and self.chain.discrete else Kind.NONNEGATIVE, names_in(times))
         factorials = (a for f in expr.atoms(sympy.factorial, sympy.binomial) for a in f.args)
         assign(Kind.INTEGER, summation_bounds(expr).union(*map(counted, factorials)))
         assign(Kind.INTEGER, set().union(*(counted(p.exp) for p in expr.atoms(sympy.Pow) if p.base in DURATIONS)))
         indices = [i for p in expr.atoms(StateProbability) for i in p.args]
         indices += [i for quantity in expr.atoms(Quantity) for i in quantity.indices]
+        indices += [constant.args[0] for constant in expr.atoms(NormalisingConstant)]
         assign(Kind.COUNT, thresholds(comparisons(expr), ()).union(*map(counted, indices)))
         return kinds
 
     def _check(self, expr: Basic) -> None:
-        if expr.has(AtTime, FirstPassage):
-            raise Unsupported(
-                "symq answers questions about the steady state, not about a given time or a first passage"
-            )
         if self.chain is None:
             if expr.has(Query):
                 raise InputError("a query needs a model, and this file declares none")
             return
-        random = {*self.chain.symbols, *RANDOM.values(), *self._inputs}
+        random = {*self.chain.symbols, *RANDOM.values(), *self._inputs, *self._visit_times}
+        for node in expr.atoms(AtTime, FirstPassage):
+            times = {FOUND, *DURATIONS, *self._inputs, *self._visit_times}
+            if node.args[0].has(*times, Query) or (isinstance(node, AtTime) and node.time.free_symbols & random):
+                raise InputError("only the state, L and Lq have a value at a time, or a first passage")
+        expr = expr.xreplace({node: node.variable for node in expr.atoms(AtTime)})
         for symbol in sorted(_outside_queries(expr).free_symbols & random, key=str):
             raise InputError(f"{symbol.name} is a random variable; ask for E({symbol.name}) or for a probability P(…)")
         for query in expr.atoms(Conditional, Transform):

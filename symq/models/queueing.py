@@ -51,6 +51,11 @@ class QueueSystem:
         return self.arrival_rate is not None and self.service_rate is not None
 
     @property
+    def is_infinite_server(self) -> bool:
+        """Whether it is M/G/∞."""
+        return self.is_simple and self.arrival_rate is not None and (self.servers, self.room) == (S.Infinity,) * 2
+
+    @property
     def is_simple(self) -> bool:
         """Whether customers come and go one at a time, from an infinite population."""
         return self.batch is None and self.bulk == 1 and self.population is S.Infinity

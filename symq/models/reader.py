@@ -78,6 +78,11 @@ class Reader:
             raise InputError("a rate must be a finite real number", key=key)
         return rate
 
+    def with_written(self, raw: object, renaming: Mapping[Expr, Expr], key: str) -> Expr:
+        """A rate in which some names stand for others."""
+        with located(key=key):
+            return as_value(self.scope.resolve(self.written(raw).xreplace(renaming)))
+
     def condition(self, raw: object, key: str) -> Basic:
         with located(key=key):
             return as_condition(self._expression(raw))

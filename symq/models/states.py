@@ -163,16 +163,34 @@ def starting_states(chain: Chain, region: Region) -> list[State]:
     return [tuple(map(int, start))]
 
 
+def numeric_state(chain: Chain, state: tuple[Expr, ...], region: Region) -> State:
+    """A state in numbers. If it has symbols and the ranges are short, the region is split on their values."""
+    found = []
+    for variable, value in zip(chain.variables, map(region.apply, state), strict=True):
+        if not value.is_Integer and not (variable.is_listed and len(variable.listing()) <= limits.PHASES):
+            raise Unsupported(
+                "this method needs a starting state made of numbers; give it values with --set", key="start"
+            )
+        found.append(
+            int(value) if value.is_Integer else next(x for x in variable.listing() if holds(sympy.Eq(value, x), region))
+        )
+    return tuple(found)
+
+
 def too_many_states() -> LimitReached:
     return LimitReached(f"the chain has more states than the limit of {limits.STATES}")
 
 
-def state_graph(chain: Chain, region: Region, most: int | None = None) -> StateGraph:
-    """All the states of a finite chain. Raises LimitReached past `most` of them."""
+def state_graph(
+    chain: Chain, region: Region, most: int | None = None, stops: Callable[[State], object] = lambda _: False
+) -> StateGraph:
+    """All the states of a finite chain, which goes no further where it `stops`. Raises LimitReached past
+    `most` of them.
+    """
     mover, queue = Mover(chain, region), starting_states(chain, region)
     moves: dict[State, list[Move]] = {state: [] for state in queue}
     for state in queue:
-        moves[state] = mover(state)
+        moves[state] = [] if stops(state) else mover(state)
         for move in moves[state]:
             if move.target not in moves:
                 moves[move.target] = []

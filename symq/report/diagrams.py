@@ -1,8 +1,9 @@
 """Rate diagrams: where the states go and how the arrows bend. `diagram.tex` draws them in TikZ."""
 
+import cmath
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import cos, pi, radians, sin
+from math import cos, degrees, pi, radians, sin
 
 from sympy import Expr, S
 
@@ -10,10 +11,12 @@ from symq.algebra.pieces import in_range
 from symq.algebra.region import Region
 from symq.methods.birth_death.rates import BirthDeathRates
 from symq.methods.finite import Classes
+from symq.methods.in_time.resolvent import Kolmogorov
 from symq.methods.qbd.structure import Blocks
 from symq.methods.repetition import phase_of
 from symq.methods.work import Entry
 from symq.models.chain import State
+from symq.models.network import Network
 from symq.models.states import state_order
 from symq.report.escaping import Tex
 from symq.report.pen import Pen
@@ -25,7 +28,7 @@ _ROW, _RING, _GRID = 8, 8, 30
 
 @dataclass(frozen=True)
 class Node:
-    """A state, or with no label the dots that stand for those left out."""
+    """A state, or with no label the dots that stand for those left out. An empty label marks the outside."""
 
     x: float
     y: float
@@ -34,6 +37,8 @@ class Node:
 
 @dataclass(frozen=True)
 class Arrow:
+    """For a loop, `bend` is the direction in which it points."""
+
     source: int
     target: int
     label: Tex
@@ -49,13 +54,15 @@ class Diagram:
 
 def diagram(entries: Iterable[Entry], pen: Pen) -> Diagram | None:
     """The diagram of the chain that the steps describe, unless it is too large to read."""
+    if pen.chain is not None and pen.chain.network is not None:
+        return _network(pen.chain.network, pen)
     for entry in entries:
         pen.focus(entry.region, ())
         if isinstance(entry.step, BirthDeathRates):
             return _row(entry.step, entry.region, pen)
         if isinstance(entry.step, Blocks):
             return _strip(entry.step, pen)
-        if isinstance(entry.step, Classes):
+        if isinstance(entry.step, Classes | Kolmogorov):
             graph = entry.step.graph
             return _graph(
                 graph.states, {(i, j): rate for i, row in enumerate(graph.rates) for j, rate in row.items()}, pen
@@ -132,6 +139,37 @@ def _strip(blocks: Blocks, pen: Pen) -> Diagram | None:
     ]
     dots = [Node(gap * (last - first + 0.5), 2.3 * rows.index(phase), None) for phase in blocks.phases if phase in rows]
     return Diagram(nodes + dots, _arrows(labels, nodes))
+
+
+def _network(network: Network, pen: Pen) -> Diagram | None:
+    """Stations in a row if customers only move on to the next, else on a ring; with arrows from and to the outside."""
+    size, routing = len(network.stations), network.routing
+    if size > _RING + 2:
+        return None
+    labels = {
+        (i, j): pen.print(pen.plain(routing[i, j]))
+        for i in range(size)
+        for j in range(size)
+        if i != j and routing[i, j] != 0
+    }
+    in_row = all(j == i + 1 for i, j in labels)
+    radius = max(1.8, 1.9 / sin(pi / max(2, size)))
+    outwards = [1j if in_row else -cmath.exp(-2j * pi * i / size) for i in range(size)]
+    places = [3.4 * i if in_row else radius * direction for i, direction in enumerate(outwards)]
+    nodes = [Node(round(p.real, 2), round(p.imag, 2), Tex(i + 1)) for i, p in enumerate(map(complex, places))]
+    arrows = _arrows(labels, nodes)
+    for i, (place, direction) in enumerate(zip(places, outwards, strict=True)):
+        if routing[i, i] != 0:
+            angle = round(degrees(cmath.phase(direction)))
+            arrows.append(Arrow(i, i, pen.print(pen.plain(routing[i, i])), angle))
+        flows = ((network.arrivals[i], 1), (network.leaving(i), -1)) if network.arrivals else ()
+        for rate, side in (flow for flow in flows if flow[0] != 0):
+            along = in_row and i == (0 if side > 0 else size - 1)
+            end = place + 2.1 * (-side if along else direction * cmath.exp(side * (2.5j if in_row else 1j)))
+            nodes.append(Node(round(end.real, 2), round(end.imag, 2), Tex("")))
+            source, target = (len(nodes) - 1, i) if side > 0 else (i, len(nodes) - 1)
+            arrows.append(Arrow(source, target, pen.print(pen.plain(rate)), 0))
+    return Diagram(nodes, arrows)
 
 
 def _arrows(labels: dict[tuple[int, int], Tex], nodes: list[Node]) -> list[Arrow]:

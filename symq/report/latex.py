@@ -12,7 +12,7 @@ from symq.algebra.nodes import Binding
 from symq.language.names import GREEK, stem_and_subscript
 from symq.language.ordering import fraction_parts
 from symq.language.printing import TextPrinter
-from symq.language.queries import Conditional, EventRate, LaplaceTransform, Quantity
+from symq.language.queries import AtTime, Conditional, EventRate, LaplaceTransform, Quantity
 from symq.report.escaping import escape
 from symq.report.width import LINE, width
 
@@ -57,6 +57,8 @@ class LatexPrinter(TextPrinter):
 
     def symbol(self, symbol: Expr) -> str:
         stem, subscript = stem_and_subscript(symbol)
+        if stem in ("Lq", "Wq") and subscript.isdigit():
+            return f"{stem[0]}_{{q,{subscript}}}"
         if symbol.name in _STANDARD or re.fullmatch(r"-?[\d.]+|E\([ASX]\)", symbol.name):
             return _STANDARD.get(symbol.name, symbol.name)
         return _word(stem) + (f"_{{{subscript if subscript.isdigit() else _word(subscript)}}}" if subscript else "")
@@ -183,10 +185,16 @@ class LatexPrinter(TextPrinter):
             inside = self(query.subject) + ("" if query.given is S.true else rf" \mid {self(query.given)}")
             return (query.name if len(query.name) == 1 else rf"\operatorname{{{query.name}}}") + self.brackets(inside)
         if isinstance(query, Quantity):
-            head = query.label if len(query.label) == 1 else rf"\text{{{query.label}}}"
+            head = (
+                query.label
+                if len(query.label) == 1
+                else self.symbol(sympy.Symbol(query.label)).replace("mathit", "text")
+            )
             return head + (f"_{{{','.join(map(self, query.indices))}}}" if query.indices else "")
         if isinstance(query, LaplaceTransform) and query.variable.is_Symbol:
             return rf"\widetilde{{{self(query.variable)}}}" + self.brackets(self(query.point))
+        if isinstance(query, AtTime):
+            return self.operand(query.variable) + self.brackets(self(query.time))
         if isinstance(query, EventRate):
             return rf"\operatorname{{rate}}(\text{{{escape(query.args[0].name)}}})"
         return super().query(query)

@@ -61,7 +61,7 @@ _COMMANDS = {
     **GREEK, "le": " ≤ ", "ge": " ≥ ", "ne": " ≠ ", "to": " → ", "infty": "∞", "cdots": "⋯", "ldots": "…", "sum": "Σ",
     "prod": "∏", "quad": "  ", "qquad": "    ", ",": " ", " ": " ", "cdot": "·", "approx": " ≈ ", "times": "×",
     "leftarrow": " ← ", "det": "det", "mid": " | ", "{": "{", "}": "}", "max": "max", "lvert": "|", "rvert": "|",
-    "int": "∫", "in": " ∈ ",
+    "int": "∫", "partial": "∂", "lim": "lim", "in": " ∈ ",
 }  # fmt: skip
 _TOKEN = re.compile(rf"{_OPEN}\d+{_CLOSE}|\\[A-Za-z]+ ?|\\.|.", re.DOTALL)
 

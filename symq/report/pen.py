@@ -67,7 +67,7 @@ class Pen:
         self.region = region
         own = self.names.abbreviations if self.names else ()
         simple = [abbreviation for abbreviation in own if abbreviation.meaning.is_rational_function()]
-        taken = self.names.own if self.names else frozenset()
+        taken = self.names.taken if self.names else frozenset()
         self._tidier, self._own = Tidier(region, [*coined, *own], taken), Tidier(region, simple, taken)
         self._bare = Tidier(region, (), taken)
 
@@ -77,6 +77,13 @@ class Pen:
 
     def symbol(self, *preferred: str) -> Expr:
         return sympy.Symbol(self.letter(*preferred))
+
+    def index(self, *preferred: str) -> Expr:
+        return sympy.Symbol(self.letter(*preferred), integer=True, nonnegative=True)
+
+    @staticmethod
+    def row(entries: Sequence[Expr]) -> Basic:
+        return sympy.ImmutableMatrix([list(entries)])
 
     def print(self, value: Any) -> Tex:
         if isinstance(value, Tex):

@@ -13,6 +13,7 @@ from symq.models.claims import Claim
 from symq.models.files import Source, models_in
 from symq.models.kinds import Kind
 from symq.models.model import Model, Values
+from symq.models.namespace import CONDITIONS
 from symq.models.written import as_written, name_of
 from symq.verify.instances import Instances
 from symq.verify.links import Link, LinkJudge
@@ -44,7 +45,7 @@ def _statement(claim: Claim, vocabulary: Vocabulary) -> Statement:
     when = S.true if claim.when is None else as_condition(parse(claim.when, vocabulary))
     statement = replace(statement, condition=sympy.And(statement.condition, when))
     first, *rest = statement.sides
-    if first == sympy.Symbol("stable") and len(rest) > 1 and statement.relations[0] == "==":
+    if first in map(sympy.Symbol, CONDITIONS) and len(rest) > 1 and statement.relations[0] == "==":
         # In "stable = rho < 1" the comparison binds more tightly than the first sign.
         links = zip(rest, rest[1:], statement.relations[1:], strict=False)
         return Statement(

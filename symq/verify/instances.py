@@ -60,6 +60,8 @@ class Instances:
     def _moved(self, expr: Basic, point: Point, instance: Instance) -> Basic:
         """`expr` at the point, in the state variables of the instance."""
         chains: list[Chain] = [chain for chain in (self.general.chain, instance.chain) if chain]
+        times = [chain.network.times if chain.network else [] for chain in chains]
+        point = {**point, **(dict(zip(*times, strict=True)) if times else {})}
         return expr.xreplace(
             {**point, **(dict(zip(*(chain.symbols for chain in chains), strict=False)) if chains else {})}
         )

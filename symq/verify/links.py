@@ -24,15 +24,16 @@ from symq.algebra.tidy import Tidier
 from symq.algebra.zero import is_zero
 from symq.errors import CheckFailed, InputError, NoSteadyState, SymqError, Unsupported
 from symq.language.printing import to_unicode
-from symq.language.queries import Quantity, Query
+from symq.language.queries import AtTime, FirstPassage, Quantity, Query
 from symq.methods.answer import failure
 from symq.methods.evaluation import undefined
 from symq.methods.solver import Derived, Solver
 from symq.methods.work import Work
+from symq.models.namespace import CONDITIONS
 from symq.verify.instances import Instances, Point
 from symq.verify.verdicts import PROVED, REFUTED, SUPPORTED, UNDECIDED, Finding, Witness
 
-STABLE = Quantity(sympy.Symbol("stable"))
+_CONDITIONS = [Quantity(sympy.Symbol(name)) for name in CONDITIONS]
 _SEARCHED, _EXTREME, _GUARDED, _INSTANCES, _MISSES = 80, 30, 4, 10, 12
 
 _ACCURACY = 1e-13
@@ -119,7 +120,7 @@ class LinkJudge:
     def _is_about_steady_state(self) -> bool:
         """A plain identity in a model's file is one too, provided that the model can be stable."""
         whole = sympy.Tuple(self.link.left, self.link.right, self.link.when)
-        if self.solver.instance.chain is None or whole.has(STABLE):
+        if self.solver.instance.chain is None or whole.has(*_CONDITIONS, AtTime, FirstPassage):
             return False
         if whole.has(Query):
             return True

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import flint
@@ -16,8 +17,10 @@ from symq.errors import Unsupported
 from symq.language import queries
 from symq.models.chain import Chain, State
 from symq.models.namespace import BUSY, DURATIONS, FOUND, IDLE, SIZE, SOJOURN, WAIT, WAITING
+from symq.models.network import Station
 from symq.models.queueing import LAW_KEYS
 from symq.verify.customer import Customer
+from symq.verify.paths import path_mean
 from symq.verify.truncated import DIGITS, Real, TruncatedChain
 
 
@@ -31,6 +34,8 @@ class NumericalSolver:
 
     def value(self, expr: Expr) -> Real:
         """An expression over queries, with no free variable left, to about twenty digits."""
+        if any(whole.has(queries.AtTime) for whole in expr.atoms(sympy.Integral)):
+            raise Unsupported("the numerical solver does not integrate over time")
         with mpmath.workdps(DIGITS), flint.ctx.workprec(160):
             try:
                 return to_mpf(Evaluator({}, self._hook)(expr))
@@ -56,12 +61,16 @@ class NumericalSolver:
         return acb(arb(self._known[node]))
 
     def _answer(self, query: queries.Query) -> Real:
+        if isinstance(query, queries.Conditional) and (start := self._given_start(query.given)):
+            return NumericalSolver(replace(self.chain, start=start))._answer(query.func(query.subject))
         if isinstance(query, queries.Variance):
             first, second = (self._answer(queries.Mean(query.subject**k, query.given)) for k in (1, 2))
             return second - first**2
         if isinstance(query, queries.Conditional):
             function = indicator(query.subject) if isinstance(query, queries.Probability) else query.subject
-            return self._mean(If(query.given, function, 0)) / self._mean(indicator(query.given))
+            return self._mean(If(query.given, function, 0)) / (
+                1 if query.given is S.true else self._mean(indicator(query.given))
+            )
         if isinstance(query, queries.StateProbability):
             return mpmath.fsum(p for state, p in self.truncated.law.items() if state[: len(query.args)] == query.args)
         if isinstance(query, queries.GeneratingFunction):
@@ -77,9 +86,23 @@ class NumericalSolver:
             return (2 * self._mean(indicator(nearer)) - self._mean(indicator(inside))) / (2 * mpmath.mpf(10) ** -9)
         if isinstance(query, queries.EventRate):
             return self._mean(self.chain.event_rate(query.args[0].name))
+        if isinstance(query, queries.Quantity) and (network := self.chain.network):
+            kind, _, number = query.label.partition("_")
+            if kind == "throughput" and (number or network.population is not None):
+                return mpmath.fsum(self._completions(s) for s in network.stations if number in ("", str(s.number)))
         if isinstance(query, queries.Quantity) and query.label == "throughput":
             return mpmath.fsum(flow * rise for flow, _, _, rise in self._arrivals)
         raise Unsupported("the numerical solver does not give this quantity")
+
+    def _given_start(self, given: Basic) -> tuple[Expr, ...]:
+        """The state, if the condition is that the chain starts in it."""
+        parts = sympy.And.make_args(given.xreplace({SIZE: self.chain.size}))
+        values = {part.lhs: part.rhs for part in parts if isinstance(part, sympy.Eq) and part.rhs.is_Integer}
+        start = [values.get(queries.AtTime(n, 0)) for n in self.chain.symbols]
+        return tuple(start) if len(parts) == len(start) and None not in start else ()
+
+    def _completions(self, station: Station) -> Real:
+        return self._mean(If(station.size > 0, station.speed, 0))
 
     def _size(self, state: State) -> Real:
         return to_mpf(self.truncated.evaluator(state)(self.chain.size))
@@ -102,6 +125,15 @@ class NumericalSolver:
         return state[0] - (mpmath.nint(served) if abs(served - mpmath.nint(served)) < 1e-30 else 1)
 
     def _mean(self, function: Expr) -> Real:
+        if function.has(queries.AtTime, queries.FirstPassage):
+            return path_mean(
+                self.chain, function.xreplace({SIZE: self.chain.size, WAITING: self.chain.waiting or WAITING})
+            )
+        for station in self.chain.network.stations if self.chain.network else ():
+            if function in (station.stay, station.wait):
+                return self._mean(station.size if function is station.stay else station.waiting) / self._completions(
+                    station
+                )
         if function.has(*LAW_KEYS):
             raise Unsupported("the numerical solver does not give the model's own laws")
         times = [time for time in DURATIONS if function.has(time)]

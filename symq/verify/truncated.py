@@ -28,13 +28,14 @@ Real = Any  # mpmath.mpf
 Moves = list[tuple[State, Real]]
 
 
-class TruncatedChain:
+class Walker:
+    """The moves of a chain with numbers for its parameters."""
+
     def __init__(self, chain: Chain) -> None:
         if chain.system is not None or (chain.queue and not chain.transitions):
             raise Unsupported("the numerical solver needs rates")
         self.chain = chain
         self._moves: dict[State, Moves] = {}
-        self.law = self._solve()
 
     def evaluator(self, state: State) -> Evaluator:
         return Evaluator({symbol: fmpq(value) for symbol, value in zip(self.chain.symbols, state, strict=True)})
@@ -64,8 +65,16 @@ class TruncatedChain:
                 return [pair for pair in found if pair[1]]
         raise Unsupported("the batches are too large for the numerical solver")
 
+
+class TruncatedChain(Walker):
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        self.law = self._solve()
+
     def _solve(self) -> dict[State, Real]:
         unbounded = [i for i, variable in enumerate(self.chain.variables) if variable.high is S.Infinity]
+        if self.chain.network and len(unbounded) > 1:
+            raise Unsupported("the numerical solver truncates a network only if it has one unbounded station")
         reach = 32
         while True:
             tops = {i: int(self.chain.start[i]) + reach for i in unbounded}

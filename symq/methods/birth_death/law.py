@@ -7,6 +7,7 @@ positive recurrent exactly when these weights have a finite sum, and every mean 
 import sympy
 from sympy import Add, Basic, Expr, S
 
+from symq import limits
 from symq.algebra.forms import size
 from symq.algebra.growth import convergence, ratio_limit
 from symq.algebra.nodes import at
@@ -16,17 +17,21 @@ from symq.algebra.products import product
 from symq.algebra.sums import Summed, total
 from symq.errors import Unsupported
 from symq.language.printing import to_unicode
+from symq.language.queries import EventRate
 from symq.methods.birth_death.rates import BirthDeathRates, Servers, servers_of
-from symq.methods.birth_death.steps import BalanceEquations, Normalisation, ProductForm, RatioTest, SeriesMean
+from symq.methods.birth_death.steps import BalanceEquations, Normalisation, ProductForm, RatioTest, Reversal, SeriesMean
 from symq.methods.birth_death.waiting import ServedInOrder
+from symq.methods.in_time.first_step import FinitePassage
 from symq.methods.inputs import GivenTime
 from symq.methods.law import Delay, Law
 from symq.methods.periods import BusyPeriod
+from symq.methods.transformed import TransformDelay, transform_variable
 from symq.methods.work import Work
 from symq.models.laws.catalogue import Gamma
 from symq.models.namespace import IDLE
 
 _OPEN = (sympy.Sum, sympy.Product, sympy.hyper)
+_DEPARTURES = [EventRate(sympy.Symbol(name)) for name in ("departure", "death")]
 
 
 class BirthDeath(Law):
@@ -98,8 +103,12 @@ class BirthDeath(Law):
             work.coin(first * at(self.weights(work)[-1].value, self.index, self.rates.high), "B", "Q")
         return whole
 
+    def total(self, work: Work) -> Expr:
+        """The sum of the weights."""
+        return work.once((self, "total"), self._normalise)
+
     def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
-        whole = work.once((self, "total"), self._normalise)
+        whole = self.total(work)
         parts = tuple(part for parts in self._sums(function, work) for part in parts)
         added = Add(*(part.value for part in parts))
         if infinite := {part.value for part in parts if part.value.is_infinite}:
@@ -107,6 +116,10 @@ class BirthDeath(Law):
         else:
             result = added / whole
         work.record(SeriesMean(subject, function, self.rates.low, parts, whole, result))
+        births = {cut.value[0] for cut in self.rates.cuts}
+        is_poisson = len(births) == 1 and not sympy.Tuple(*births).has(self.index) and not self.chain.discrete
+        if subject in _DEPARTURES and self.rates.high is S.Infinity and is_poisson:
+            work.record(Reversal(self.rates, self.weights(work), births.pop()))
         return result
 
     def servers(self, work: Work) -> Servers | None:
@@ -141,4 +154,8 @@ class BirthDeath(Law):
         steady = rates.high is S.Infinity and not last.value.has(self.index) and last.low in (0, 1)
         if steady and rates.across(S.Zero, region)[1] == last.value[1]:
             return BusyPeriod(self, last.value[0], Gamma(S.One, last.value[1]), work)
+        if rates.high.is_Integer:
+            s, empty = transform_variable(work), sympy.Eq(self.index, 0)
+            passage = FinitePassage(self.chain, [empty], (1,), region, limits.STATES)
+            return TransformDelay(self, time, s, passage.transform(frozenset({0}), s, work))
         return super().period(time, work)

@@ -58,12 +58,12 @@ class BirthDeathRates(Step):
             symbols = Tuple(cut.value, *(Tuple(t.guard, t.rate) for t in self.chain.transitions[:50])).free_symbols
             for point in islice(points(cut.within(n, region), symbols | {n}), 2):
                 for source, target, rate in ((n, n + 1, cut.value[0]), (n + 1, n, cut.value[1])):
-                    if gap_at(self.chain.at(_rate_to(self.chain, target - source), [source]), rate, point):
+                    if gap_at(self.chain.at(rate_to(self.chain, target - source), [source]), rate, point):
                         return False
         return True
 
 
-def _rate_to(chain: Chain, jump: Expr | int) -> Expr:
+def rate_to(chain: Chain, jump: Expr | int) -> Expr:
     (n,) = chain.symbols
     return Add(*(If(sympy.And(t.guard, sympy.Eq(t.target[0] - n, jump)), t.rate, 0) for t in chain.transitions))
 
@@ -94,9 +94,9 @@ def from_formulas(chain: Chain, region: Region) -> BirthDeathRates:
     """The states that can be reached end at the nearest zero of the birth rate above the start, and of the death
     rate below it. A further zero between them makes the states beyond it transient."""
     (variable,), (n,) = chain.variables, chain.symbols
-    birth, death, start = region.apply(_rate_to(chain, 1)), region.apply(_rate_to(chain, -1)), chain.start[0]
-    top = _zero(birth, n, start, variable.high, region, last=False)
-    bottom = _zero(death, n, variable.low, start, region, last=True)
+    birth, death, start = region.apply(rate_to(chain, 1)), region.apply(rate_to(chain, -1)), chain.start[0]
+    top = first_zero(birth, n, start, variable.high, region, last=False)
+    bottom = first_zero(death, n, variable.low, start, region, last=True)
     if bottom is None or (top is None and variable.high is not S.Infinity):
         edge, jump = (variable.low, -1) if bottom is None else (variable.high, 1)
         culprit = next(
@@ -108,8 +108,8 @@ def from_formulas(chain: Chain, region: Region) -> BirthDeathRates:
     top = S.Infinity if top is None else top
     _check_signs(chain, birth, death, bottom, top, region)
     floor, ceiling = (
-        _zero(death, n, start + 1, top, region, last=True),
-        _zero(birth, n, bottom, start - 1, region, last=False),
+        first_zero(death, n, start + 1, top, region, last=True),
+        first_zero(birth, n, bottom, start - 1, region, last=False),
     )
     if floor is not None and ceiling is not None:
         spans = (f"{to_unicode(a)} ≤ {n.name} ≤ {to_unicode(b)}" for a, b in ((bottom, ceiling), (floor, top)))
@@ -143,7 +143,7 @@ def _spans(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> list[P
     return pieces(rate, n, low, high, region)
 
 
-def _zero(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region, *, last: bool) -> Expr | None:
+def first_zero(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region, *, last: bool) -> Expr | None:
     """The first or the last state from `low` to `high` at which `rate` is zero."""
     spans = _spans(rate, n, low, high, region)
     for span in reversed(spans) if last else spans:

@@ -140,3 +140,23 @@ class SeriesMean(Step):
 
     def check(self, region: Region) -> bool:
         return all(part.check(region) for part in self.parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Reversal(Step):
+    """Burke's theorem: backwards in time, departures are arrivals at one `rate`. It may be about a network's
+    `station`.
+    """
+
+    rates: BirthDeathRates
+    weights: tuple[Piece, ...]
+    rate: Expr
+    station: int | None = None
+
+    def check(self, region: Region) -> bool:
+        """The reversed chain moves up at p(n + 1)·death(n + 1)/p(n), which must be that rate in every state."""
+        n = self.rates.index
+        pairs = zip(self.rates.cuts, self.weights, strict=False)
+        return all(
+            agree(shifted(w.value, n) * cut.value[1] / w.value, self.rate, cut.within(n, region)) for cut, w in pairs
+        )

@@ -24,7 +24,7 @@ from symq.methods.transformed import TransformDelay, series_variable, transform_
 from symq.methods.work import Step, Work
 from symq.models.laws.catalogue import Constant, Moments
 from symq.models.laws.general import General
-from symq.models.namespace import SOJOURN, WAIT
+from symq.models.namespace import SIZE, SOJOURN, WAIT
 from symq.models.queueing import BATCH
 
 
@@ -80,7 +80,14 @@ class GeneratingFunctions(Law):
     def _count(self, phases: list[Phase], work: Work) -> Count:
         solved = self.solved(work)
         within = S.true if len(phases) == len(solved.numerators) else solved.equations.event(phases)
-        count = Count(self.jumps.level, self.z, solved.pgf(phases), S(self.jumps.low), within, self.specialised)
+        count = Count(
+            SIZE if self.jumps.level == self.chain.size and self.chain.queue else self.jumps.level,
+            self.z,
+            solved.pgf(phases),
+            S(self.jumps.low),
+            within,
+            self.specialised,
+        )
         return work.once((self, *phases, solved), lambda _: count)
 
     def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:

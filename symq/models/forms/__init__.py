@@ -6,7 +6,7 @@ from typing import Any
 
 from symq.errors import InputError
 from symq.models.chain import Chain
-from symq.models.forms import balance, blocks, matrix, queue, transitions
+from symq.models.forms import balance, blocks, matrix, network, queue, transitions
 from symq.models.reader import Reader, check_keys
 
 
@@ -33,6 +33,9 @@ FORMS = {
         blocks.check_rows,
     ),
     "queue": Form(("arrival", "service", "batch", "bulk", "start"), queue.read),
+    "routing": Form(
+        ("service_rates", "servers", "arrival_rates", "population", "capacity", "start"), network.read, network.complete
+    ),
 }
 
 

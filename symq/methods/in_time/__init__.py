@@ -1,0 +1,1 @@
+"""A chain from its starting state: its law at a time, and first passages."""

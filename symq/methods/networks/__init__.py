@@ -1,0 +1,1 @@
+"""Networks with a product form: open ones by Jackson's theorem, closed ones by Gordon and Newell's."""
