@@ -53,6 +53,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "laws":
+        return import_module("symq.laws")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"symq.{module}"), name)

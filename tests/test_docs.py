@@ -14,6 +14,22 @@ import symq
 from symq.cli import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# One model for each method. `make report` has them all, and takes too long for a test.
+REPORTED = [
+    path
+    for name in (
+        "mm1-matrix*/*",
+        "*/5.2-*",
+        "*/6.5.3-mmm*",
+        "*/6.6.4-ferry*",
+        "*/6.7-gm1*",
+        "*/6.9-*",
+        "*/6.10.3-two*",
+        "*/6.4.1-linear*",
+        "*/in-time*",
+    )
+    for path in (ROOT / "derivations").glob(name)
+]
 LAYERS = ["algebra", "language", "models", "methods", "verify", "report", "cli"]
 
 
@@ -46,9 +62,9 @@ def test_model_files(text):
     assert all(judgement.passed for judgement in symq.check(model))
 
 
-def test_the_readmes_first_command_writes_the_whole_report(tmp_path):
+def test_the_readmes_first_command_writes_a_report(tmp_path):
     recipe = re.search(r"\$\(BIN\)/symq (report derivations -o )build/", (ROOT / "Makefile").read_text())
-    done = CliRunner().invoke(app, ["report", str(ROOT / "derivations"), "-o", str(tmp_path / "all.tex")])
+    done = CliRunner().invoke(app, ["report", *map(str, REPORTED), "-o", str(tmp_path / "all.tex")])
     assert recipe and done.exit_code == 0 and "warning" not in done.stderr
     assert "p(0) = (1 - lambda)/mu" in done.stdout
     if shutil.which("pdflatex") and shutil.which("pdftotext"):

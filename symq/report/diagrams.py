@@ -58,7 +58,7 @@ def diagram(entries: Iterable[Entry], pen: Pen) -> Diagram | None:
         return _network(pen.chain.network, pen)
     for entry in entries:
         pen.focus(entry.region, ())
-        if isinstance(entry.step, BirthDeathRates):
+        if isinstance(entry.step, BirthDeathRates) and entry.step.cuts:
             return _row(entry.step, entry.region, pen)
         if isinstance(entry.step, Blocks):
             return _strip(entry.step, pen)

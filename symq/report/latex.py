@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import textwrap
 from collections.abc import Sequence
 
 import sympy
@@ -43,6 +44,11 @@ class LatexPrinter(TextPrinter):
     def __init__(self, *, breakable: bool = False, inline: bool = False) -> None:
         self.breakable = breakable
         self.inline = inline
+
+    def __call__(self, expr: Basic) -> str:
+        text = super().__call__(expr)
+        is_long_number = self.breakable and text.isdigit() and len(text) > LINE // 2
+        return r"\allowbreak ".join(textwrap.wrap(text, 10)) if is_long_number else text
 
     def script(self, expr: Basic) -> str:
         """An exponent or an index, where a fraction is written with a slash."""

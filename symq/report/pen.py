@@ -45,6 +45,7 @@ class Pen:
         self.medium = medium
         self.names = names
         self.chain = names.chain if names else None
+        self._last = ""
         self._said: set[object] = set()
         self._unexplained: list[tuple[Basic, ...]] = []
         self._letters: dict[Expr, Expr] = {}
@@ -294,7 +295,8 @@ class Pen:
         """A result with its branches. One that has been shown is left out, unless it is wanted `again`."""
         name = subject if isinstance(subject, str) else to_text(self._in_notation(subject))
         fresh = [case for case in cases if self.first("shown", name, to_text(case.formula.expr))]
-        if not fresh and len(cases) == 1 and not again:
+        just_shown, self._last = self._last, to_text(cases[-1].formula.expr)
+        if len(cases) == 1 and not again and (not fresh or just_shown == self._last):
             return Tex("")
         where = [entry for entry in explanations(cases) if self.first("name", *entry[:2])]
         return self.formula(subject, cases, where, working)
