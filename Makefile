@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: report test lint benchmark install clean
+.PHONY: report test lint soundness errata benchmark install clean
 
 # Derive and check everything in derivations/, and write the report. The PDF needs pdflatex.
 report: $(READY)
@@ -19,6 +19,13 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Spoil every proved claim, and see that no spoilt one is proved.
+soundness: $(READY)
+	$(BIN)/python tests/mutants.py
+
+errata: $(READY)
+	$(BIN)/symq report derivations --errata -o docs/errata.md
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/derivations.py

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from symq.models.model import Model
     from symq.report.document import write_report
     from symq.solution import Derivation, Result, Solution, solve
+    from symq.verify.audit.judging import audit
     from symq.verify.checking import check
     from symq.verify.verdicts import Judgement
 
@@ -41,6 +42,7 @@ _HOMES = {
     "models.model": ["Model"],
     "report.document": ["write_report"],
     "solution": ["Derivation", "Result", "Solution", "solve"],
+    "verify.audit.judging": ["audit"],
     "verify.checking": ["check"],
     "verify.verdicts": ["Judgement"],
 }
@@ -48,7 +50,7 @@ _HOMES = {
 __all__ = [
     "QBD", "Balance", "BirthDeath", "CheckFailed", "Claim", "Derivation", "Generator", "InputError", "Judgement",
     "LimitReached", "Model", "Network", "NoSteadyState", "Queue", "Result", "Solution", "SymqError",
-    "TransitionMatrix", "Transitions", "Unsupported", "check", "load", "loads", "solve", "write_report",
+    "TransitionMatrix", "Transitions", "Unsupported", "audit", "check", "load", "loads", "solve", "write_report",
 ]  # fmt: skip
 
 

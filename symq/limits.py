@@ -29,3 +29,6 @@ CASES = 600
 
 NESTING = 60
 """Depth of brackets in an expression."""
+
+SECONDS: float = 30
+"""Processor time for one claim, or for one link of a document."""

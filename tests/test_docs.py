@@ -41,11 +41,12 @@ def examples(language):
 @pytest.mark.parametrize("text", examples("console"))
 def test_commands(text, tmp_path, monkeypatch):
     (tmp_path / "derivations").symlink_to(ROOT / "derivations")
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
     monkeypatch.chdir(tmp_path)
     for example in text.split("$ symq ")[1:]:
         command, _, printed = example.partition("\n")
         done = CliRunner().invoke(app, shlex.split(command))
-        assert done.exit_code == 0
+        assert done.exit_code == ("\n! " in printed)
         assert re.fullmatch(".*".join(map(re.escape, printed.split("...\n"))), done.stdout, re.DOTALL), done.stdout
 
 

@@ -57,13 +57,17 @@ class Tidier:
         """A coined name that means what one of the user's does gives way to it."""
         for own in [a for a in self.abbreviations if not a.coined and a.meaning.has(sympy.Sum)]:
             for i, other in enumerate(self.abbreviations):
-                if other.coined and is_zero(
-                    self.meanings[own.symbol] - self.meanings[other.symbol], self.region.is_positive
-                ):
+                if other.coined and self._mean_the_same(own, other):
                     if not any(a.meaning.has(other.symbol) for a in self.abbreviations):
                         self.abbreviations[i] = Abbreviation(own.symbol, other.meaning, coined=True)
                         self.abbreviations.remove(own)
                     break
+
+    def _mean_the_same(self, first: Abbreviation, second: Abbreviation) -> bool:
+        try:
+            return is_zero(self.meanings[first.symbol] - self.meanings[second.symbol], self.region.is_positive)
+        except ZeroDivisionError:  # a name may have no value on this branch
+            return False
 
     def _is_positive(self, expr: Expr) -> bool:
         return bool(expr.is_Symbol and expr.is_positive) or self.region.is_positive(expr.xreplace(self.meanings))
@@ -162,7 +166,10 @@ class Tidier:
         meaning = self.region.apply(abbreviation.meaning)
         if meaning.has(*BRANCHING) or is_undefined(meaning):
             return
-        field, (value, defined, name) = normalize([expr, meaning, abbreviation.symbol], self._is_positive)
+        try:
+            field, (value, defined, name) = normalize([expr, meaning, abbreviation.symbol], self._is_positive)
+        except ZeroDivisionError:
+            return
         if len(value) > LARGE:
             return
         equation, plain = (defined - name).num, field.expr(value)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from symq import limits
 from symq.errors import SymqError
 
 app = typer.Typer(
@@ -24,6 +25,12 @@ Get = Annotated[list[str] | None, typer.Option("--get", metavar="QUERY", help="W
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Bind a name before deriving.")]
 At = Annotated[list[str] | None, typer.Option("--at", metavar="NAME=VALUE", help="Evaluate the derived formulas here.")]
 Method = Annotated[str | None, typer.Option("--method", metavar="NAME", help="Force a method.")]
+Jobs = Annotated[
+    int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Processes; one per core by default.")
+]
+Timeout = Annotated[
+    float | None, typer.Option("--timeout", min=0.001, metavar="SECONDS", help="Time for each claim or link.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -61,26 +68,49 @@ def solve(
 
 
 @app.command()
-def check(paths: Paths, json: Json = False) -> None:
+def check(paths: Paths, jobs: Jobs = None, timeout: Timeout = None, json: Json = False) -> None:
     """Judge the claims in model files. The status is 1 if one does not get its expected verdict."""
-    from symq.cli import commands
+    from symq.cli import judging
 
-    _run(lambda: commands.check(paths, as_json=json))
+    limits.SECONDS = timeout or limits.SECONDS
+    _run(lambda: judging.check(paths, jobs, as_json=json))
+
+
+@app.command()
+def audit(
+    document: Annotated[str, typer.Argument(metavar="DOCUMENT", help="A LaTeX or Markdown file.")],
+    model: Annotated[
+        str | None, typer.Option("--model", metavar="MODEL", help="What symbols such as p_n and E[L] speak of.")
+    ] = None,
+    timeout: Timeout = None,
+    json: Json = False,
+) -> None:
+    """Judge each step of each formula in a document. The status is 1 if one is refuted."""
+    from symq.cli import judging
+
+    limits.SECONDS = timeout or limits.SECONDS
+    _run(lambda: judging.audit(document, model, as_json=json))
 
 
 @app.command()
 def report(
     paths: Paths,
-    output: Annotated[str, typer.Option("-o", "--output", metavar="OUT", help="A .tex or .pdf file.")],
+    output: Annotated[str | None, typer.Option("-o", "--output", metavar="OUT", help="A .tex or .pdf file.")] = None,
     get: Get = None,
     set_: Set = None,
     at: At = None,
     method: Method = None,
+    errata: Annotated[bool, typer.Option("--errata", help="Only a Markdown table of the refuted claims.")] = False,
+    jobs: Jobs = None,
 ) -> None:
     """Write the models, their derivations, results and verdicts as a document."""
-    from symq.cli import commands
+    from symq.cli import commands, judging
 
-    _run(lambda: commands.report(paths, output, get or [], set_ or [], at or [], method))
+    if errata:
+        _run(lambda: judging.list_errata(paths, output, jobs))
+    if output is None:
+        raise typer.BadParameter("say where the document goes, as in -o notes.pdf", param_hint="--output")
+    _run(lambda: commands.report(paths, output, get or [], set_ or [], at or [], method, jobs))
 
 
 def _run(command: Callable[[], int]) -> None:

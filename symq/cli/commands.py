@@ -12,18 +12,15 @@ from sympy import Basic
 
 from symq.algebra.nodes import Special
 from symq.algebra.roots import Root
+from symq.cli.judging import print_judgements
 from symq.errors import InputError, SymqError, located
 from symq.language.names import canonical_name, is_name
 from symq.language.printing import to_unicode
-from symq.models.files import as_model, models_in
+from symq.models.files import as_model
 from symq.models.laws.general import Shape
 from symq.report.results import plain_text_of
-from symq.report.verdicts import details, tally
+from symq.report.verdicts import tally
 from symq.solution import Result, Solution
-from symq.verify.checking import judgements
-from symq.verify.verdicts import Judgement
-
-_COLOURS = {"proved": "green", "refuted": "red", "supported": "cyan", "undecided": "yellow"}
 
 
 def _assignments(options: list[str], flag: str) -> dict[str, str]:
@@ -137,44 +134,17 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
     return "\n\n".join(filter(None, [*blocks, "\n".join(lines), "; ".join(notes)]))
 
 
-def check(paths: list[str], *, as_json: bool) -> int:
-    found: list[Judgement] = []
-    for model in models_in(paths):
-        for i, judgement in enumerate(judgements(model)):
-            found.append(judgement)
-            if not as_json:
-                _print_judgement(judgement, None if i else model.file or model.name)
-    print(json.dumps({"claims": [judgement.as_json() for judgement in found]}, indent=2) if as_json else tally(found))
-    return int(not all(judgement.passed for judgement in found))
-
-
-def _print_judgement(judgement: Judgement, heading: str | None) -> None:
-    from rich.console import Console
-    from rich.text import Text
-
-    console, claim = Console(soft_wrap=True, highlight=False), judgement.claim
-    if heading:
-        console.print(Text(heading, "bold"))
-    mark, when = " " if judgement.passed else "!", f"   when {claim.when}" if claim.when else ""
-    verdict = (f"{judgement.verdict:<9}", _COLOURS[judgement.verdict])
-    console.print(
-        Text.assemble((mark, "bold red"), " ", verdict, f"  {claim.ref}: {' '.join(claim.states.split())}{when}")
-    )
-    for line in details(judgement):
-        console.print(Text(" " * 13 + line))
-
-
-def report(paths: list[str], output: str, get: list[str], set_: list[str], at: list[str], method: str | None) -> int:
+def report(
+    paths: list[str], output: str, get: list[str], set_: list[str], at: list[str], method: str | None, jobs: int | None
+) -> int:
     from symq.report.document import write_report
 
-    chapters = write_report(
-        paths, output, get=get, set=_assignments(set_, "--set"), at=_assignments(at, "--at"), method=method
-    )
+    bound, point = _assignments(set_, "--set"), _assignments(at, "--at")
+    chapters = write_report(paths, output, get=get, set=bound, at=point, method=method, jobs=jobs)
     found = [judgement for chapter in chapters for judgement in chapter.judgements]
     for chapter in chapters:
         for query, cause in chapter.unanswered:
             print(f"symq: warning: {SymqError(cause, file=chapter.model.file, key=query)}", file=sys.stderr)
-        for i, judgement in enumerate(j for j in chapter.judgements if j.witness or not j.passed):
-            _print_judgement(judgement, None if i else chapter.model.file)
+        print_judgements([j for j in chapter.judgements if j.witness or not j.passed], chapter.model.file)
     print(f"wrote {output}: {len(chapters)} model{'s' * (len(chapters) != 1)}; {tally(found)}")
     return int(not all(judgement.passed for judgement in found))

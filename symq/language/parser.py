@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, lru_cache
 from importlib.resources import files
@@ -19,27 +19,15 @@ from symq import limits
 from symq.algebra.nodes import guarded_factorial, is_undefined, power
 from symq.errors import InputError, LimitReached, suggestion
 from symq.language.functions import MATHEMATICS, OF_CLOSED_NETWORKS, QUERIES, Signature
+from symq.language.latex import from_latex, is_latex
 from symq.language.laws import LAWS, law_call
+from symq.language.matrices import MatrixPower, MatrixProduct, MatrixSum, is_matrix
 from symq.language.names import GREEK, SUPERSCRIPTS, canonical_name
 from symq.language.queries import AtTime, Quantity
+from symq.language.vocabulary import PLAIN, Vocabulary
 
 _OPERATORS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}
 _RAISED = str.maketrans(SUPERSCRIPTS + "⁻", "0123456789-")
-
-
-@dataclass(frozen=True)
-class Vocabulary:
-    """What the parser must know of a model to tell a call from a product."""
-
-    queries: frozenset[str] = frozenset()
-    parameters: frozenset[str] = frozenset()
-    real_parameters: frozenset[str] = frozenset()
-    random: frozenset[str] = frozenset()
-    matrices: frozenset[str] = field(default_factory=frozenset)
-    laws: frozenset[str] = frozenset()
-
-
-PLAIN = Vocabulary()
 
 
 @dataclass(frozen=True)
@@ -67,7 +55,7 @@ def parse(text: str, vocabulary: Vocabulary = PLAIN) -> Basic:
 
 def parse_statement(text: str, vocabulary: Vocabulary = PLAIN) -> Statement:
     """A chain of comparisons, kept apart so that each link can be judged."""
-    body, condition = _tree(text, vocabulary).children
+    body, condition = _tree(text, vocabulary, is_statement=True).children
     if body.data != "chain":
         raise InputError("expected an equation or an inequality, such as E(L) = rho/(1 - rho)")
     builder, sides = _Builder(vocabulary), body.children[::2]
@@ -80,6 +68,10 @@ def parse_statement(text: str, vocabulary: Vocabulary = PLAIN) -> Statement:
 
 
 def _printed_unit(side: Tree[Token]) -> Expr | None:
+    """Of a matrix of printed numbers, it is that of the entry with the most digits."""
+    if side.data == "listing":
+        units = [_printed_unit(entry) for entry in side.children if isinstance(entry, Tree)]
+        return min(filter(None, units)) if units and None not in units else None
     tokens: list[Any] = list(side.scan_values(lambda value: value is not None))
     if side.data in ("number", "negative") and [token.type for token in tokens if token.type != "MINUS"] == ["NUMBER"]:
         return Rational(10) ** int(Decimal(str(tokens[-1])).as_tuple().exponent)
@@ -87,10 +79,12 @@ def _printed_unit(side: Tree[Token]) -> Expr | None:
 
 
 @lru_cache(maxsize=4096)
-def _tree(text: str, vocabulary: Vocabulary) -> Any:
+def _tree(text: str, vocabulary: Vocabulary, *, is_statement: bool = False) -> Any:
     if re.search(r"[\x00-\x08\x0b\x0c]|[\t\r\n](heta|au|imes|ho|u|frac)\b", text):
         raise InputError("a backslash was read as an escape; put LaTeX in single quotes, or leave out the backslash")
     text = re.sub(f"⁻?[{SUPERSCRIPTS}]+", lambda match: f"^({match[0].translate(_RAISED)})", text)
+    if is_latex(text, vocabulary):
+        text = from_latex(text, vocabulary, is_statement=is_statement)
     # "k != 1" is a comparison, but a factorial can also stand before "==".
     text = text.replace("!==", "! ==")
     try:
@@ -124,8 +118,6 @@ def _with_calls(tokens: list[Token], vocabulary: Vocabulary) -> list[Token]:
             raise InputError(f"two numbers, {token} and {following}, stand side by side; put an operator between them")
         if token.type == "NAME" and following in ("(", "[") and _is_call(token, tokens[i + 1 :], vocabulary):
             tokens[i] = Token.new_borrow_pos("FUNCTION", str(token), token)
-        elif token.type == "NAME" and token.startswith("\\") and canonical_name(token).partition("_")[0] not in GREEK:
-            raise InputError(f"{token} is not a Greek letter, and other LaTeX commands are not read")
     return tokens
 
 
@@ -219,29 +211,36 @@ class _Builder:
         links = zip(sides, sides[1:], relations, strict=False)
         return sympy.And(*(sympy.Rel(a, b, _OPERATORS.get(str(op), str(op))) for a, b, op in links))
 
+    def _is_matrix(self, expr: Basic) -> bool:
+        return is_matrix(expr, self.vocabulary.matrices | self.vocabulary.defined_matrices)
+
     def add(self, first: Basic, *rest: Any) -> Expr:
-        signed = (
-            as_value(term) * (1 if op.type == "PLUS" else -1) for op, term in zip(rest[::2], rest[1::2], strict=True)
-        )
-        return sympy.Add(as_value(first), *signed)
+        signed = zip(rest[::2], rest[1::2], strict=True)
+        terms = [
+            as_value(first),
+            *(as_value(term) if op.type == "PLUS" else self.negative(op, term) for op, term in signed),
+        ]
+        return (MatrixSum if any(map(self._is_matrix, terms)) else sympy.Add)(*terms)
 
     def multiply(self, *factors: Basic) -> Expr:
-        return sympy.Mul(*map(as_value, factors))
+        return (MatrixProduct if any(map(self._is_matrix, factors)) else sympy.Mul)(*map(as_value, factors))
 
     def factor(self, value: Basic) -> Basic:
         return value
 
     def divisor(self, value: Basic) -> Expr:
+        if self._is_matrix(value):
+            raise InputError("nothing can be divided by a matrix; multiply by its power -1")
         return 1 / as_value(value)
 
     def negative(self, _sign: Token, value: Basic) -> Expr:
-        return -as_value(value)
+        return MatrixProduct(S.NegativeOne, value) if self._is_matrix(value) else -as_value(value)
 
     def positive(self, _sign: Token, value: Basic) -> Expr:
         return as_value(value)
 
     def raise_to(self, base: Basic, exponent: Basic) -> Expr:
-        return power(as_value(base), as_value(exponent))
+        return (MatrixPower if self._is_matrix(base) else power)(as_value(base), as_value(exponent))
 
     def factorial(self, value: Basic) -> Expr:
         return guarded_factorial(as_value(value))

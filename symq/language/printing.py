@@ -11,6 +11,7 @@ from symq.algebra.implicit import FixedPoint
 from symq.algebra.nodes import Binding, If, Special, unused_name
 from symq.algebra.roots import Root, RootName
 from symq.language.laws import LawCall
+from symq.language.matrices import MatrixOperation, MatrixPower, MatrixSum
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS, stem_and_subscript
 from symq.language.ordering import fraction_parts, is_negative_term, ordered_terms
 from symq.language.queries import AtTime, Conditional, Quantity, Query
@@ -73,6 +74,8 @@ class TextPrinter:
             return self.choices(as_choices(expr))
         if isinstance(expr, Query):
             return self.query(expr)
+        if isinstance(expr, MatrixOperation):
+            return self._matrix_operation(expr)
         if isinstance(expr, Special) and (notation := expr.notation()) is not None:
             return self(notation)
         if isinstance(expr, Binding):
@@ -114,6 +117,13 @@ class TextPrinter:
             return self.call(FUNCTION_NAMES.get(expr.func.__name__, expr.func.__name__), expr.args)
         return self.constant(expr)
 
+    def _matrix_operation(self, expr: MatrixOperation) -> str:
+        if isinstance(expr, MatrixPower):
+            return self.power(*expr.args)
+        if isinstance(expr, MatrixSum):
+            return " + ".join(map(self, expr.args)).replace(f" + {self.minus}", f" {self.minus} ")
+        return self.minus + self.product(expr.args[1:]) if expr.args[0] == -1 else self.product(expr.args)
+
     def binding(self, whole: Binding, body: Expr, x: Expr) -> str:
         return self.call("fixpoint" if isinstance(whole, FixedPoint) else "invlaplace", [body, x, *whole.args[1:]])
 
@@ -132,12 +142,14 @@ class TextPrinter:
 
     def operand(self, expr: Expr) -> str:
         """`expr` as the base of a power or of a factorial."""
-        tight = expr.is_Symbol or (expr.is_Integer and expr >= 0) or isinstance(expr, Query | RootName)
+        tight = (
+            expr.is_Symbol or (expr.is_Integer and expr >= 0) or isinstance(expr, Query | RootName | sympy.MatrixBase)
+        )
         tight = tight or (expr.is_Function and not isinstance(expr, sympy.factorial | sympy.exp))
         return self(expr) if tight else self.brackets(self(expr))
 
     def factor(self, expr: Expr) -> str:
-        return self.brackets(self(expr)) if expr.is_Add or expr.is_Mul else self(expr)
+        return self.brackets(self(expr)) if expr.is_Add or expr.is_Mul or isinstance(expr, MatrixSum) else self(expr)
 
     def product(self, factors: Sequence[Expr]) -> str:
         return "*".join(map(self.factor, factors))

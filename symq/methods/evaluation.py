@@ -17,13 +17,14 @@ from symq.algebra.pieces import in_range
 from symq.algebra.products import product
 from symq.algebra.region import Contradiction, Fact, Region, linear_solutions
 from symq.errors import InputError, Unsupported
+from symq.language.matrices import MatrixOperation
 from symq.language.queries import AtTime, Conditional, Mean, Probability, Query, Transform, UpTo
 from symq.methods.nested import sum_over
 from symq.methods.work import Work
 from symq.models.scope import Approach, Slope
 
 Ask = Callable[[Query, Work], Basic]
-_PENDING = (Query, Slope, Approach, sympy.Sum, sympy.Product, sympy.Integral, *BRANCHING)
+_PENDING = (Query, MatrixOperation, Slope, Approach, sympy.Sum, sympy.Product, sympy.Integral, *BRANCHING)
 
 
 def undefined(cause: str) -> Excluded:
@@ -68,8 +69,12 @@ class Evaluation:
         if isinstance(expr, Slope | Approach):
             return self._in_variable(expr, work)
         arguments = [self(argument, work) for argument in expr.args]
+        if isinstance(expr, MatrixOperation):
+            return expr.carried_out(arguments)
         if any(isinstance(a, sympy.MatrixBase) for a in arguments):
-            return _with_matrices(expr, arguments)
+            raise Unsupported(
+                "matrices can be added, multiplied and raised to a whole power; for more, use entries such as R[0, 1]"
+            )
         if isinstance(expr, Expr) and not all(isinstance(a, Expr | sympy.Tuple) for a in arguments):
             raise InputError("'stable' is a condition, not a number")
         if expr.is_Mul and any(a.is_infinite for a in arguments):
@@ -135,6 +140,8 @@ class Evaluation:
         if isinstance(expr, Slope):
             if x.is_integer:
                 raise InputError(f"{x.name} is a whole number, so there is no derivative in it")
+            if function.is_infinite:
+                raise undefined("what is to be differentiated diverges")
             return function.diff(x, extra).xreplace({x: variable})
         return _limit(function, x, self(extra, work), back, work.region)
 
@@ -154,19 +161,6 @@ def _is_mean_at(query: Basic, time: Expr) -> bool:
 def _at_time(query: Basic, time: Expr) -> Basic:
     subject = query.args[0]
     return query.func(subject.xreplace({n: AtTime(n.variable, time) for n in subject.atoms(AtTime)}), *query.args[1:])
-
-
-def _with_matrices(expr: Expr, arguments: list[Basic]) -> Basic:
-    matrices = [a for a in arguments if isinstance(a, sympy.MatrixBase)]
-    if expr.is_Add and len(matrices) == len(arguments):
-        return sum(matrices[1:], matrices[0])
-    if expr.is_Mul and len(matrices) == 1:
-        return matrices[0] * sympy.Mul(*(a for a in arguments if a is not matrices[0]))
-    if expr.is_Pow and isinstance(arguments[1], sympy.Integer) and arguments[1] > 0:
-        return matrices[0] ** arguments[1]
-    raise Unsupported(
-        "matrices can be added, scaled and raised to a whole power; for more, use entries such as R[0, 1]"
-    )
 
 
 def _limit(function: Expr, x: Expr, point: Expr, back: dict[Expr, Expr], region: Region) -> Expr:

@@ -15,12 +15,15 @@ Source = Model | str | os.PathLike[str]
 
 def load(path: str | os.PathLike[str]) -> Model:
     """The model, or the plain identities, in a TOML file."""
-    file = Path(path)
+    return loads(read_text(file := Path(path)), file.as_posix())
+
+
+def read_text(file: Path) -> str:
     with located(file=file.as_posix()):
         try:
-            return loads(_decoded(file.read_bytes()), file.as_posix())
+            return _decoded(file.read_bytes())
         except FileNotFoundError:
-            nearby = [p.name for p in file.parent.glob("*.toml")]
+            nearby = [p.name for p in file.parent.glob(f"*{file.suffix or '.toml'}")]
             hint = suggestion(file.name, nearby) if nearby else ""
             raise InputError("there is no such file" + (hint if "did you mean" in hint else "")) from None
         except OSError as error:

@@ -14,13 +14,16 @@ from symq.algebra.conditions import decide
 from symq.algebra.region import Region, linear_solutions
 from symq.errors import InputError, located, suggestion
 from symq.language.functions import QUERIES
+from symq.language.latex import notation_key
 from symq.language.names import is_name
-from symq.language.parser import Vocabulary, as_value
+from symq.language.parser import as_value, parse
 from symq.language.printing import to_unicode
 from symq.language.queries import Query
+from symq.language.vocabulary import Notation, Vocabulary
 from symq.models.chain import Chain
 from symq.models.claims import Claim, read_claims
 from symq.models.forms import form_of
+from symq.models.forms.typeset import with_matrices_read
 from symq.models.kinds import Kind, counted, counts_in
 from symq.models.namespace import BLOCKS, MATRICES, Namespace
 from symq.models.reader import Reader, check_keys, typed
@@ -44,11 +47,11 @@ class Model:
     """A declaration: the keys of a model file, whose values may also be SymPy objects."""
 
     def __init__(self, keys: Mapping[str, Any], file: str | None = None) -> None:
-        self.keys = dict(keys)
         self.file = file
         self.originals: Originals = {}
         self._instances: dict[frozenset[tuple[str, Basic]], Instance] = {}
         with located(file=file):
+            self.keys = with_matrices_read(keys)
             self.form = form_of(self.keys)
             self.title: str = typed(self.keys.get("title", ""), str, "title")
             self.description: str = typed(self.keys.get("description", ""), str, "description")
@@ -56,6 +59,7 @@ class Model:
                 typed(q, str, "results") for q in typed(self.keys.get("results", []), list, "results")
             ]
             self.block_names = _block_names(self.keys.get("block_names", {}))
+            self._notation = _notation(self.keys.get("notation", {}))
             self.claims: tuple[Claim, ...] = read_claims(self.keys.get("claim", []))
             self._survey()
             self._defaults = {
@@ -205,7 +209,15 @@ class Model:
             chain = self.form.complete(chain, reader)
         aliases = {name: value for name, value in reader.aliases.items() if name not in {*kinds, *reader.definitions}}
         names = Namespace(
-            chain, values, kinds, self._declared, reader.fixed, reader.definitions, self.originals, aliases
+            chain,
+            values,
+            kinds,
+            self._declared,
+            reader.fixed,
+            reader.definitions,
+            self.originals,
+            aliases,
+            self._notation,
         )
         self._reread_queries(reader.definitions, names.vocabulary)
         return Instance(chain, names, region, parts)
@@ -225,6 +237,16 @@ def _block_names(table: object) -> dict[str, str]:
         if not is_name(typed(name, str, f"block_names.{block}")):
             raise InputError("expected a name, such as A_0", key=f"block_names.{block}")
     return {block: name_of(names.get(block, block)) for block in BLOCKS}
+
+
+def _notation(table: object) -> tuple[Notation, ...]:
+    """An author's symbols, in LaTeX, with the queries that they stand for."""
+    found = []
+    for symbol, meaning in typed(table, dict, "notation").items():
+        with located(key=(key := f"notation.{symbol}")):
+            found.append(Notation(*notation_key(str(symbol)), typed(meaning, str, key)))
+            parse(meaning, Vocabulary(queries=frozenset(QUERIES), matrices=frozenset(MATRICES)))
+    return tuple(sorted(found, key=lambda entry: (not entry.arguments, bool(entry.names.intersection(entry.indices)))))
 
 
 def _definition(raw: object, vocabulary: Vocabulary, originals: Originals) -> Basic:

@@ -14,7 +14,7 @@ from symq.algebra.naming import substitute
 from symq.algebra.tidy import Abbreviation
 from symq.errors import InputError, SymqError, suggestion
 from symq.language.functions import OF_CLOSED_NETWORKS, QUERIES
-from symq.language.parser import Vocabulary
+from symq.language.matrices import is_matrix
 from symq.language.queries import (
     AtTime,
     Conditional,
@@ -30,6 +30,7 @@ from symq.language.queries import (
     StateProbability,
     Transform,
 )
+from symq.language.vocabulary import Notation, Vocabulary
 from symq.models.chain import Chain, Variable
 from symq.models.kinds import Kind, comparisons, counted, summation_bounds, thresholds
 from symq.models.queueing import INTERARRIVAL, SERVICE
@@ -69,6 +70,7 @@ class Namespace:
     definitions: Mapping[str, Basic]
     originals: Originals
     aliases: Mapping[str, Basic] = field(default_factory=dict)
+    notation: tuple[Notation, ...] = ()
 
     @cached_property
     def own(self) -> frozenset[str]:
@@ -88,6 +90,14 @@ class Namespace:
     def _inputs(self) -> list[Expr]:
         """A, S and X, as far as the model is a queue that has them."""
         return list(self.chain.queue.laws) if self.chain and self.chain.queue else []
+
+    @property
+    def _probabilities(self) -> list[Notation]:
+        """In LaTeX, p, π and P with a subscript for each state variable are the probability of that state."""
+        indices = (
+            tuple(f"i_{k}" for k in range(1 if self.chain.queue else len(self.chain.variables))) if self.chain else ()
+        )
+        return [Notation(head, indices, (), f"p({', '.join(indices)})") for head in ("p", "pi", "P") if indices]
 
     @property
     def _visit_times(self) -> list[Expr]:
@@ -112,6 +122,10 @@ class Namespace:
             parameters=self.own - random,
             real_parameters=frozenset({*self.values, *self.definitions, *self.aliases} - counts),
             random=frozenset(random),
+            defined_matrices=frozenset(
+                n for n, value in self.definitions.items() if is_matrix(value, set(MATRICES) - self.own)
+            ),
+            notation=(*self.notation, *self._probabilities),
             matrices=frozenset(() if is_closed else MATRICES).intersection(self._built_in),
         )
 

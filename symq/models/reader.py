@@ -12,8 +12,9 @@ from sympy import Basic, Dummy, Expr, S
 
 from symq.errors import InputError, located, suggestion
 from symq.language.names import canonical_name, is_name
-from symq.language.parser import PLAIN, Vocabulary, as_condition, as_value
+from symq.language.parser import as_condition, as_value
 from symq.language.queries import Query
+from symq.language.vocabulary import PLAIN, Vocabulary
 from symq.models.chain import Equation, Variable
 from symq.models.scope import Scope
 from symq.models.written import Originals, as_written, name_of

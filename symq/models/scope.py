@@ -10,7 +10,8 @@ from sympy import Basic, Dummy, Expr, Symbol
 
 from symq.algebra.nodes import Binding, guarded_factorial, is_undefined, power
 from symq.errors import InputError
-from symq.language.queries import EventRate, Quantity
+from symq.language.matrices import MatrixOperation, is_matrix
+from symq.language.queries import EventRate, Quantity, Query
 
 _INDEXED = (sympy.Sum, sympy.Product)
 
@@ -58,6 +59,10 @@ class Scope:
         if isinstance(expr, sympy.Derivative | sympy.Limit):
             return self._in_variable(expr, bound, inside)
         arguments = [self._resolve(argument, bound, inside) for argument in expr.args]
+        if isinstance(expr, MatrixOperation) and not any(a.has(Query, MatrixOperation) for a in arguments):
+            return expr.carried_out(arguments)
+        if isinstance(expr, sympy.Add | sympy.Mul | sympy.Pow) and any(map(is_matrix, arguments)):
+            raise InputError("one definition cannot compute with the matrix of another; do that in the claim or query")
         if expr.is_Pow:
             return power(*arguments)
         if isinstance(expr, sympy.binomial | sympy.RisingFactorial):

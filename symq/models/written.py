@@ -13,9 +13,10 @@ from symq.algebra.laplace import InverseLaplace
 from symq.algebra.nodes import If
 from symq.errors import InputError
 from symq.language.names import canonical_name
-from symq.language.parser import PLAIN, Vocabulary, parse
+from symq.language.parser import parse
 from symq.language.printing import as_choices
 from symq.language.queries import StateProbability
+from symq.language.vocabulary import PLAIN, Vocabulary
 
 Originals = dict[str, Symbol]
 

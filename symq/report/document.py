@@ -18,7 +18,7 @@ from symq.report.pen import Pen
 from symq.report.results import explanations
 from symq.report.working import working
 from symq.solution import CUSTOMARY_NAMES, Result, Solution
-from symq.verify.checking import judgements
+from symq.verify.parallel import by_model
 from symq.verify.verdicts import Judgement
 
 
@@ -41,6 +41,7 @@ def write_report(
     set: Values | None = None,
     at: Values | None = None,
     method: str | None = None,
+    jobs: int | None = 1,
 ) -> list[Chapter]:
     """Write a .tex or a .pdf about models, files or folders. `get` replaces each model's own list of results."""
     check_target(path := Path(output))
@@ -50,7 +51,7 @@ def write_report(
         if not any(model.owns(name) for model in models) and (name in bound or name not in CUSTOMARY_NAMES):
             known = {parameter for model in models for parameter in model.kinds}
             raise InputError(f"no model has this parameter{suggestion(name, known)}", key=name)
-    chapters = [_chapter(model, get, bound, point, method) for model in models]
+    chapters = [_chapter(Chapter(*judged), get, bound, point, method) for judged in by_model(models, jobs)]
     source = _article(chapters)
     if path.suffix.lower() == ".pdf":
         write_pdf(path, source)
@@ -59,8 +60,8 @@ def write_report(
     return chapters
 
 
-def _chapter(model: Model, get: Sequence[str], bound: Values, point: Values, method: str | None) -> Chapter:
-    chapter = Chapter(model, list(judgements(model)))
+def _chapter(chapter: Chapter, get: Sequence[str], bound: Values, point: Values, method: str | None) -> Chapter:
+    model = chapter.model
     if model.form is None:
         return chapter
     chapter.solution = Solution(model, {name: value for name, value in bound.items() if model.owns(name)}, method)

@@ -1,12 +1,20 @@
 """Verdicts as terminal text."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sympy import Symbol
 
 from symq.language.printing import to_unicode
-from symq.verify.verdicts import WEAKEST_FIRST, Judgement, Witness
+from symq.verify.verdicts import WEAKEST_FIRST, Discrepancy, Finding, Judgement, Witness
+
+_HOW = {
+    "sign": "has the wrong sign",
+    "factor": "is too large by a factor {}",
+    "divisor": "is too small by a factor {}",
+    "excess": "is too large by {}",
+    "lack": "is too small by {}",
+}
 
 
 def witness_text(witness: Witness, links: int) -> str:
@@ -16,10 +24,22 @@ def witness_text(witness: Witness, links: int) -> str:
     return f"{place}the left side is {left} and the right side is {right}"
 
 
+def discrepancy_text(found: Discrepancy) -> str:
+    amount = "" if found.amount is None else to_unicode(found.amount)
+    how = _HOW.get(found.kind, "").format(amount)
+    derived = "" if found.derived is None else f"the derived formula is {to_unicode(found.derived)}"
+    return "; ".join(filter(None, [how and f"the {found.side} side {how}", derived]))
+
+
+def finding_lines(finding: Finding, links: int = 1) -> list[str]:
+    witness = witness_text(finding.witness, links) if finding.witness else ""
+    how = discrepancy_text(finding.discrepancy) if finding.discrepancy else ""
+    return list(filter(None, [witness, how, finding.reason]))
+
+
 def details(judgement: Judgement) -> list[str]:
-    """The lines under a claim: witness, reason, correction, and what was expected instead."""
-    lines = [witness_text(judgement.witness, len(judgement.statement.relations))] if judgement.witness else []
-    lines += filter(None, [judgement.reason])
+    """The lines under a claim: witness, difference, reason, correction, and what was expected instead."""
+    lines = finding_lines(judgement.finding, len(judgement.statement.relations))
     if (correction := judgement.correction) is not None:
         lines.append(f"correction, {correction.verdict}: {correction.claim.states}")
         lines += details(correction) if not correction.passed else []
@@ -28,9 +48,13 @@ def details(judgement: Judgement) -> list[str]:
     return lines
 
 
+def counted(verdicts: Iterable[str]) -> str:
+    counts = Counter(verdicts)
+    return ", ".join(f"{counts[verdict]} {verdict}" for verdict in reversed(WEAKEST_FIRST) if counts[verdict])
+
+
 def tally(judgements: Sequence[Judgement]) -> str:
-    counts = Counter(judgement.verdict for judgement in judgements)
-    verdicts = ", ".join(f"{counts[verdict]} {verdict}" for verdict in reversed(WEAKEST_FIRST) if counts[verdict])
+    verdicts = counted(judgement.verdict for judgement in judgements)
     failed = sum(not judgement.passed for judgement in judgements)
     outcome = f"{failed} not as expected" if failed else "all as expected"
     return (

@@ -6,8 +6,10 @@ from dataclasses import replace
 import sympy
 from sympy import Basic, S
 
+from symq import limits
 from symq.errors import InputError, Unsupported, located, suggestion
-from symq.language.parser import Statement, Vocabulary, as_condition, as_value, parse, parse_statement
+from symq.language.parser import Statement, as_condition, as_value, parse, parse_statement
+from symq.language.vocabulary import Vocabulary
 from symq.methods.solver import Solver
 from symq.models.claims import Claim
 from symq.models.files import Source, models_in
@@ -15,16 +17,22 @@ from symq.models.kinds import Kind
 from symq.models.model import Model, Values
 from symq.models.namespace import CONDITIONS
 from symq.models.written import as_written, name_of
+from symq.verify.deadline import OutOfTime, deadline
 from symq.verify.instances import Instances
 from symq.verify.links import Link, LinkJudge
 from symq.verify.verdicts import UNDECIDED, WEAKEST_FIRST, Finding, Judgement
 
 
-def check(*sources: Source, claims: Iterable[Claim | str] | None = None) -> list[Judgement]:
-    """Judge the claims in models, files or folders; or, given `claims`, those claims about each model."""
-    others = (
-        None if claims is None else [Claim(c, str(i)) if isinstance(c, str) else c for i, c in enumerate(claims, 1)]
-    )
+def check(*sources: Source, claims: Iterable[Claim | str] | None = None, jobs: int | None = 1) -> list[Judgement]:
+    """Judge the claims in models, files or folders; or, given `claims`, those claims about each model.
+
+    `jobs` is the number of processes for the files' own claims; None is one for each core.
+    """
+    if claims is None:
+        from symq.verify.parallel import by_model  # which is built on this module
+
+        return [judgement for _, found in by_model(models_in(sources), jobs) for judgement in found]
+    others = [Claim(c, str(i)) if isinstance(c, str) else c for i, c in enumerate(claims, 1)]
     return [judgement for model in models_in(sources) for judgement in judgements(model, others)]
 
 
@@ -55,19 +63,25 @@ def _statement(claim: Claim, vocabulary: Vocabulary) -> Statement:
 
 
 def _judge(model: Model, claim: Claim) -> Judgement:
-    values = {name_of(name): value for name, value in claim.set.items()}
-    own = {name: value for name, value in values.items() if model.owns(name)}
     statement = _statement(claim, model.build().names.vocabulary)
+    return Judgement(model.file, claim, statement, finding_for(model, statement, claim.set))
+
+
+def finding_for(model: Model, statement: Statement, values: Values | None = None, *, lenient: bool = False) -> Finding:
+    """The verdict on a statement, with `values` for some of its names. For `lenient`, see `Link`."""
+    named = {name_of(name): value for name, value in (values or {}).items()}
+    own = {name: value for name, value in named.items() if model.owns(name)}
+    free = {name: as_value(as_written(value)) for name, value in named.items() if name not in own}
     try:
-        finding = _finding(
-            model, statement, own, {n: as_value(as_written(v)) for n, v in values.items() if n not in own}
-        )
+        with deadline(limits.SECONDS):
+            return _finding(model, statement, own, free, lenient)
     except Unsupported as error:
-        finding = Finding(UNDECIDED, reason=error.cause)
-    return Judgement(model.file, claim, statement, finding)
+        return Finding(UNDECIDED, reason=error.cause)
+    except OutOfTime:
+        return Finding(UNDECIDED, reason=f"it ran out of its {limits.SECONDS:g} seconds")
 
 
-def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Basic]) -> Finding:
+def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Basic], lenient: bool) -> Finding:
     instance, written = model.build(own), [statement.condition, *statement.sides]
     if free:
         known = {symbol.name for symbol in instance.names.resolve(written).free} | instance.names.declared.keys()
@@ -83,7 +97,7 @@ def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Ba
         units = [unit for unit in statement.units[i : i + 2] if unit is not None]
         if relation == "≈" and not units:
             raise InputError("one side of ≈ must be a printed number, such as 0.1093")
-        link = Link(sides[i], relation, sides[i + 1], when, max(units) if relation == "≈" else None)
+        link = Link(sides[i], relation, sides[i + 1], when, max(units) if relation == "≈" else None, lenient)
         finding = LinkJudge(link, solver, region, instances).finding()
         if finding.witness is not None:
             given = {name: as_written(value) for name, value in {**own, **free}.items()}

@@ -36,6 +36,10 @@ class Instances:
         self._general_laws = [law for law in queue.laws.values() if isinstance(law, General)] if queue else []
         self.parameters |= {law.shape for law in self._general_laws}
 
+    @property
+    def has_general_law(self) -> bool:
+        return bool(self._general_laws)
+
     def named(self, point: Point) -> dict[str, Expr]:
         """The values of a point by name: the parameters first, in the model's order."""
         order, laws = list(self.general.names.values), self._laws(point)

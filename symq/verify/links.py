@@ -8,6 +8,7 @@ the derivation there is no verdict.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
@@ -15,26 +16,28 @@ from itertools import chain, islice
 import sympy
 from sympy import Basic, Expr, S
 
-from symq.algebra.cases import Gap, Leaf, Reason, ends, leaves, require
+from symq.algebra.cases import Excluded, Gap, Leaf, Reason, ends, leaves, require
 from symq.algebra.conditions import BRANCHING, holds
 from symq.algebra.numeric import RELATIONS, Value, gap_at, is_approximate, value_at
+from symq.algebra.proofs import is_identity
 from symq.algebra.region import Region
 from symq.algebra.sampling import extreme_points, points
 from symq.algebra.tidy import Tidier
 from symq.algebra.zero import is_zero
 from symq.errors import CheckFailed, InputError, NoSteadyState, SymqError, Unsupported
 from symq.language.printing import to_unicode
-from symq.language.queries import AtTime, FirstPassage, Quantity, Query
+from symq.language.queries import AtTime, FirstPassage, Iterate, Quantity, Query
 from symq.methods.answer import failure
 from symq.methods.evaluation import undefined
 from symq.methods.solver import Derived, Solver
 from symq.methods.work import Work
 from symq.models.namespace import CONDITIONS
+from symq.verify.discrepancy import discrepancy
 from symq.verify.instances import Instances, Point
 from symq.verify.verdicts import PROVED, REFUTED, SUPPORTED, UNDECIDED, Finding, Witness
 
 _CONDITIONS = [Quantity(sympy.Symbol(name)) for name in CONDITIONS]
-_SEARCHED, _EXTREME, _GUARDED, _INSTANCES, _MISSES = 80, 30, 4, 10, 12
+_SEARCHED, _EXTREME, _GUARDED, _INSTANCES, _MISSES, _CONFIRMATIONS = 80, 30, 4, 10, 12, 12
 
 _ACCURACY = 1e-13
 Pairs = list[tuple[Expr, Expr]]
@@ -46,13 +49,18 @@ class NotApplicable(InputError):
 
 @dataclass(frozen=True)
 class Link:
-    """For the relation ≈, `unit` is how far the sides may differ."""
+    """For the relation ≈, `unit` is how far the sides may differ.
+
+    A `lenient` link may have conditions that were not read. So it is judged where its series converge, and is not
+    refuted if it holds on a whole range of values.
+    """
 
     left: Basic
     relation: str
     right: Basic
     when: Basic
     unit: Expr | None = None
+    lenient: bool = False
 
     def fails(self, left: Expr, right: Expr, point: Point) -> bool:
         if left.is_infinite or right.is_infinite:
@@ -86,6 +94,7 @@ class LinkJudge:
         except (NoSteadyState, NotApplicable) as error:
             return Finding(UNDECIDED, reason=error.cause)
         gaps = [end for end in ends(tree) if isinstance(end, Gap) and end.why.reason is not Reason.INADMISSIBLE]
+        gaps = [gap for gap in gaps if not (self.link.lenient and leaves(tree) and gap.why.reason is Reason.UNDEFINED)]
         found = leaves(tree)
         if not found and not gaps:
             errors = [end.why.error for end in ends(tree) if isinstance(end, Gap)]
@@ -109,6 +118,11 @@ class LinkJudge:
         if shapes[0] != shapes[1]:
             raise InputError("the two sides do not have the same shape")
         pairs = list(zip(*sides, strict=True)) if shapes[0] else [(sides[0], sides[1])]
+        if link.lenient and any(
+            left.is_infinite != right.is_infinite and True in (left.is_infinite, right.is_infinite)
+            for left, right in pairs
+        ):
+            raise Excluded(Reason.INADMISSIBLE, NotApplicable("a series or an integral diverges"))
         try:
             for side in (side for pair in pairs for side in pair if not side.is_infinite):
                 is_zero(side)
@@ -133,10 +147,13 @@ class LinkJudge:
         tried, unproved = 0, False
         for leaf in sorted(found, key=lambda leaf: leaf.region.is_thin):
             proved = all(self._is_proved(left, right, leaf.region) for left, right in leaf.value.value)
-            held = 0
-            for point, left, right, failed in islice(self._trials(leaf), _GUARDED if proved else None):
+            held, trials = 0, islice(self._trials(leaf), _GUARDED if proved else None)
+            for point, left, right, failed in trials:
                 if failed:
-                    return self._refutation(point, left, right)
+                    others = (trial[:3] for trial in islice(trials, _CONFIRMATIONS) if trial[3])
+                    return self._holds_in_part(found) or self._refutation(
+                        chain([(point, left, right)], others), leaf.region
+                    )
                 held += 1
             if not proved and not held:
                 return Finding(
@@ -194,7 +211,7 @@ class LinkJudge:
                 return not link.fails(left, right, {})
             if link.unit is not None or left.is_infinite or right.is_infinite:
                 return False
-            if is_zero(left - right, region.is_positive):
+            if is_identity(left - right, region):
                 return 0 in RELATIONS[link.relation]
             return link.relation != "==" and region.signs(left - right) <= RELATIONS[link.relation]
         except (ZeroDivisionError, Unsupported):
@@ -217,12 +234,37 @@ class LinkJudge:
                 continue
             yield (point, *(failing or leaf.value.value)[-1], bool(failing))
 
-    def _refutation(self, point: Point, left: Expr, right: Expr) -> Finding:
-        values = value_at(left, point), value_at(right, point)
-        confirmed = self._confirmed(point, values)
-        if confirmed is False:
-            return self._disagreement(point)
-        return Finding(REFUTED, Witness(self.instances.named(point), *values, confirmed=bool(confirmed)))
+    def _holds_in_part(self, found: list[Leaf[Derived[Pairs]]]) -> Finding | None:
+        """For a lenient link: whether it holds on a whole branch or, if it has no count, at some general point."""
+        for leaf in found if self.link.lenient else ():
+            if leaf.region.substitution.keys() > self.region.substitution.keys():
+                continue
+            outcomes, pairs = [], leaf.value.value
+            for point in islice(points(leaf.region, self.symbols, generic=True), 2 * _INSTANCES):
+                with suppress(ZeroDivisionError, Unsupported):
+                    outcomes.append(not any(self.link.fails(*pair, point) for pair in pairs))
+            counts = any(symbol.is_integer for symbol in sympy.Tuple(*chain(*pairs)).free_symbols)
+            if outcomes and (all(outcomes) if counts else any(outcomes)):
+                where = self._where(leaf.region) if all(outcomes) else ""
+                return Finding(UNDECIDED, reason=f"it holds only{where or ' for some values'}, which the text may say")
+        return None
+
+    def _refutation(self, failures: Iterator[tuple[Point, Expr, Expr]], region: Region) -> Finding:
+        """The first failure that the numerical solver confirms is the witness, or else the very first."""
+        found = []
+        for point, left, right in failures:
+            values = value_at(left, point), value_at(right, point)
+            if (confirmed := self._confirmed(point, values)) is False:
+                return self._disagreement(point)
+            found.append((Witness(self.instances.named(point), *values, confirmed=bool(confirmed)), (left, right)))
+            if confirmed or not self.instances.has_general_law:
+                break
+        witness, pair = found[-1] if found[-1][0].confirmed else found[0]
+        sides, names = (self.link.left, self.link.right), self.solver.instance.names
+        with suppress(ZeroDivisionError, Unsupported):  # a side may be zero in disguise, and then there is no ratio
+            if self.link.relation == "==":
+                return Finding(REFUTED, witness, discrepancy=discrepancy(sides, pair, region, names))
+        return Finding(REFUTED, witness)
 
     def _doubt(self, leaf: Leaf[Derived[Pairs]]) -> Finding | None:
         for point, left, right, _ in islice(self._trials(leaf), 3):
@@ -237,16 +279,17 @@ class LinkJudge:
             for side, value in zip((self.link.left, self.link.right), derived, strict=True)
             if isinstance(side, Expr) and not side.is_Matrix and side.has(Query) and abs(value.approximate) < 1e300
         ]
-        if not sides:
-            return None
-        try:
-            numbers = [self.instances.numerical(side, point) for side, _ in sides]
-        except SymqError:
+        compared = []
+        for side, value in sides:
+            with suppress(SymqError):
+                compared.append((self.instances.numerical(side, point), value))
+        if not compared:
             return None
         tolerance = 1e-8 if any(value.is_rough for _, value in sides) else _ACCURACY
-        return all(
-            is_close(number, value.approximate, tolerance) for number, (_, value) in zip(numbers, sides, strict=True)
-        )
+        agree = all(is_close(number, value.approximate, tolerance) for number, value in compared)
+        # The solver does not see phases that are only passed through, so it may number the others differently.
+        has_entries = any(side.has(Iterate) or any(q.indices for q in side.atoms(Quantity)) for side, _ in sides)
+        return agree or (None if has_entries else False)
 
     def _disagreement(self, point: Point) -> Finding:
         values = ", ".join(f"{name} = {value}" for name, value in self.instances.named(point).items())
@@ -267,6 +310,10 @@ class LinkJudge:
                 try:
                     differ = exact or not is_close(value_at(left, {}).approximate, value_at(right, {}).approximate)
                     if differ and link.fails(left, right, {}):
+                        if link.lenient:
+                            return Finding(
+                                UNDECIDED, reason=f"it fails in an instance, but is not derived: {cause.cause}"
+                            )
                         first, second = (value_at(side, {}) for side in (left, right))
                         if not exact:
                             first, second = Value(first.approximate), Value(second.approximate)

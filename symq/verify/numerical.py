@@ -19,6 +19,7 @@ from symq.models.chain import Chain, State
 from symq.models.namespace import BUSY, DURATIONS, FOUND, IDLE, SIZE, SOJOURN, WAIT, WAITING
 from symq.models.network import Station
 from symq.models.queueing import LAW_KEYS
+from symq.verify.blocks import Blocks, entry
 from symq.verify.customer import Customer
 from symq.verify.paths import path_mean
 from symq.verify.truncated import DIGITS, Real, TruncatedChain
@@ -92,7 +93,25 @@ class NumericalSolver:
                 return mpmath.fsum(self._completions(s) for s in network.stations if number in ("", str(s.number)))
         if isinstance(query, queries.Quantity) and query.label == "throughput":
             return mpmath.fsum(flow * rise for flow, _, _, rise in self._arrivals)
+        if isinstance(query, queries.Iterate):
+            return entry(self._blocks.iterate(int(query.args[0])), query.args[1:])
+        if isinstance(query, queries.Quantity) and query.indices:
+            return entry(self._blocks.named(query.label), query.indices)
+        if isinstance(query, queries.NormalisingConstant) and (network := self.chain.network):
+            return self._constant(network.stations[0], query.args[0], network.population)
         raise Unsupported("the numerical solver does not give this quantity")
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks(self.truncated)
+
+    def _constant(self, first: Station, customers: Expr, population: Expr) -> Real:
+        """G(N) is the weight of the state with everyone at the first station, over that state's probability."""
+        if customers != population:
+            raise Unsupported("the numerical solver gives G only for the network's own population")
+        visits = self._completions(first) / self._answer(queries.Quantity(sympy.Symbol("throughput")))
+        speeds = (self._number(first.speed.xreplace({first.size: k})) for k in range(1, int(customers) + 1))
+        return mpmath.fprod(visits / speed for speed in speeds) / self._mean(indicator(sympy.Eq(first.size, customers)))
 
     def _given_start(self, given: Basic) -> tuple[Expr, ...]:
         """The state, if the condition is that the chain starts in it."""

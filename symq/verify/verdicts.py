@@ -57,12 +57,38 @@ class Witness:
 
 
 @dataclass(frozen=True)
+class Discrepancy:
+    """How the printed `side` is wrong, if that is simple, and the `derived` formula of the other side, if it is short.
+
+    The `kind` is "sign", "factor" or "divisor", or "excess" or "lack" for an `amount` that is added; or else empty.
+    """
+
+    side: str
+    kind: str
+    amount: Expr | None
+    derived: Expr | None
+
+    def as_json(self) -> dict[str, Any]:
+        amount, derived = (None if part is None else to_text(part) for part in (self.amount, self.derived))
+        return {"side": self.side, "kind": self.kind or None, "amount": amount, "derived": derived}
+
+
+@dataclass(frozen=True)
 class Finding:
     """A verdict with its witness, or with what qualifies it."""
 
     verdict: str
     witness: Witness | None = None
     reason: str = ""
+    discrepancy: Discrepancy | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "witness": self.witness and self.witness.as_json(),
+            "reason": self.reason,
+            "discrepancy": self.discrepancy and self.discrepancy.as_json(),
+        }
 
     @property
     def holds(self) -> bool:
@@ -104,10 +130,8 @@ class Judgement:
             "file": self.file,
             "ref": self.ref,
             "states": self.claim.states,
-            "verdict": self.verdict,
+            **self.finding.as_json(),
             "passed": self.passed,
-            "witness": self.witness and self.witness.as_json(),
-            "reason": self.reason,
             "correction": self.correction
             and {"states": self.correction.claim.states, "verdict": self.correction.verdict},
         }

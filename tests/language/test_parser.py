@@ -6,9 +6,10 @@ from sympy import Rational, Symbol, factorial, oo, symbols
 
 from symq.errors import InputError, LimitReached, SymqError
 from symq.language.functions import QUERIES
-from symq.language.parser import Vocabulary, parse, parse_statement
+from symq.language.parser import parse, parse_statement
 from symq.language.printing import to_text, to_unicode
 from symq.language.queries import Mean, Probability, StateProbability
+from symq.language.vocabulary import Vocabulary
 
 lam, mu, mu_1, z, k, c, L, p = symbols("lambda mu mu_1 z k c L p")
 MODEL = Vocabulary(frozenset(QUERIES), frozenset({"p", "E"}), frozenset({"p", "E"}), frozenset({"L"}))

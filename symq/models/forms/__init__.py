@@ -19,7 +19,18 @@ class Form:
     complete: Callable[[Chain, Reader], Chain] = lambda chain, _: chain
 
 
-COMMON_KEYS = ("title", "description", "define", "parameters", "assume", "set", "results", "block_names", "claim")
+COMMON_KEYS = (
+    "title",
+    "description",
+    "define",
+    "parameters",
+    "assume",
+    "set",
+    "results",
+    "block_names",
+    "notation",
+    "claim",
+)
 _CHAIN_KEYS = ("start", "fifo")
 FORMS = {
     "transitions": Form(("state", "time", *_CHAIN_KEYS), transitions.read),

@@ -10,8 +10,9 @@ from sympy import Add, Basic, Expr, S
 from symq.algebra.conditions import decide, settle
 from symq.algebra.nodes import write_out_short
 from symq.errors import InputError, SymqError, located
-from symq.language.parser import Vocabulary, as_condition, as_value, parse_statement
+from symq.language.parser import as_condition, as_value, parse_statement
 from symq.language.queries import StateProbability
+from symq.language.vocabulary import Vocabulary
 from symq.models.chain import Chain, Equation, LinearSystem, Variable
 from symq.models.kinds import comparisons, populations, thresholds
 from symq.models.reader import Reader

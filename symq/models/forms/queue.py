@@ -11,7 +11,7 @@ from sympy import Add, Basic, Expr, S, Symbol
 from symq import limits
 from symq.errors import InputError, LimitReached, Unsupported, located
 from symq.language.laws import LAWS, law_call
-from symq.language.parser import Vocabulary
+from symq.language.vocabulary import Vocabulary
 from symq.models.chain import Chain, Variable
 from symq.models.forms.phases import expand
 from symq.models.laws.catalogue import Constant, Distribution, Gamma, Mixture, Moments, exponential_rate

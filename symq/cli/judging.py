@@ -1,0 +1,108 @@
+"""The commands that judge formulas. Each returns its exit status."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.text import Text
+
+from symq.errors import InputError
+from symq.models.files import models_in
+from symq.models.model import Model
+from symq.report.errata import document_of, errata
+from symq.report.output import write_whole
+from symq.report.verdicts import counted, details, finding_lines, tally
+from symq.verify.audit import judging
+from symq.verify.parallel import by_model
+from symq.verify.verdicts import Judgement
+
+_COLOURS = {"proved": "green", "refuted": "red", "supported": "cyan", "undecided": "yellow"}
+
+
+def _with_progress(paths: list[str], jobs: int | None) -> Iterator[tuple[Model, list[Judgement]]]:
+    """On a terminal, a bar shows how many claims have been judged."""
+    models = models_in(paths)
+    progress = Progress(
+        *Progress.get_default_columns()[:2],
+        MofNCompleteColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        auto_refresh=False,  # its thread would be in the way when the workers are forked
+        redirect_stdout=sys.stdout.isatty(),
+        disable=not sys.stderr.isatty(),
+    )
+    with progress:
+        task = progress.add_task("Judging claims", total=sum(len(model.claims) for model in models))
+        progress.refresh()
+        for model, found in by_model(models, jobs):
+            progress.update(task, advance=len(found), refresh=True)
+            yield model, found
+
+
+def _print_verdict(verdict: str, heading: str, lines: list[str], *, is_news: bool) -> None:
+    console = Console(soft_wrap=True, highlight=False)
+    console.print(
+        Text.assemble(("!" if is_news else " ", "bold red"), " ", (f"{verdict:<9}", _COLOURS[verdict]), f"  {heading}")
+    )
+    for line in lines:
+        console.print(Text(" " * 13 + line))
+
+
+def print_judgements(judgements: Sequence[Judgement], heading: str | None) -> None:
+    if judgements and heading:
+        Console(soft_wrap=True, highlight=False).print(Text(heading, "bold"))
+    for judgement in judgements:
+        claim = judgement.claim
+        text = f"{claim.ref}: {' '.join(claim.states.split())}" + (f"   when {claim.when}" if claim.when else "")
+        _print_verdict(judgement.verdict, text, details(judgement), is_news=not judgement.passed)
+
+
+def check(paths: list[str], jobs: int | None, *, as_json: bool) -> int:
+    found: list[Judgement] = []
+    for model, judgements in _with_progress(paths, jobs):
+        found += judgements
+        print_judgements([] if as_json else judgements, model.file or model.name)
+    documents = [(name, list(members)) for name, members in groupby(sorted(found, key=document_of), document_of)]
+    if as_json:
+        print(json.dumps({"claims": [judgement.as_json() for judgement in found]}, indent=2))
+    else:
+        summary = [f"{name}: {tally(members)}" for name, members in documents]
+        print(*(["", *summary] if len(summary) > 1 else []), tally(found), sep="\n")
+    return int(not all(judgement.passed for judgement in found))
+
+
+def list_errata(paths: list[str], output: str | None, jobs: int | None) -> int:
+    if output is not None and Path(output).suffix.lower() != ".md":
+        raise InputError("the errata are a Markdown table, so the name must end in .md", file=output)
+    found = [judgement for _, judgements in _with_progress(paths, jobs) for judgement in judgements]
+    if output is None:
+        print(errata(found), end="")
+    else:
+        write_whole(Path(output), errata(found).encode())
+        print(f"wrote {output}: {tally(found)}")
+    return int(not all(judgement.passed for judgement in found))
+
+
+def audit(document: str, model: str | None, *, as_json: bool) -> int:
+    found = judging.audit(document, model)
+    if as_json:
+        print(json.dumps(found.as_json(), indent=2))
+        return int(bool(found.refuted))
+    for link in found.links:
+        text = f"line {link.line}: {link.left} {link.relation} {link.right}"
+        _print_verdict(link.verdict, text, finding_lines(link.finding), is_news=link in found.refuted)
+    for remark in found.unread:
+        print(f"  unread     line {remark.line}: {remark.reason}")
+    verdicts = counted(link.verdict for link in found.links)
+    first = f"; the first wrong step is on line {found.refuted[0].line}" if found.refuted else ""
+    print(
+        f"{len(found.links)} link{'s' * (len(found.links) != 1)}{': ' * bool(verdicts)}{verdicts}; "
+        f"{len(found.unread)} unread{first}"
+    )
+    return int(bool(found.refuted))

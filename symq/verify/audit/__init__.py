@@ -1,0 +1,1 @@
+"""Audit a document: find its formulas, split them into links, and judge each link."""
