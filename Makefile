@@ -2,15 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: report test lint soundness errata benchmark install clean
+.PHONY: report test lint soundness errata fuzz wheel benchmark install clean
 
 # Derive and check everything in derivations/, and write the report. The PDF needs pdflatex.
 report: $(READY)
-	$(BIN)/symq report derivations -o build/derivations.tex
-	@if command -v pdflatex >/dev/null; then \
-	  cd build && for pass in 1 2; do pdflatex -interaction=batchmode -halt-on-error derivations.tex >/dev/null || exit; done; \
-	  echo "wrote build/derivations.pdf"; \
-	else echo "pdflatex is not installed, so there is no PDF"; fi
+	$(BIN)/symq report derivations -o build/derivations.html -o build/derivations.tex \
+	  $(if $(shell command -v pdflatex),-o build/derivations.pdf)
 
 test: $(READY)
 	$(BIN)/pytest -n auto -q -rs
@@ -28,7 +25,18 @@ errata: $(READY)
 	$(BIN)/symq report derivations --errata -o docs/errata.md
 
 benchmark: $(READY)
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/derivations.py
+
+# Needs atheris. Each parser gets FUZZ_SECONDS.
+FUZZ_SECONDS ?= 180
+fuzz: $(READY)
+	for parser in expression latex kendall; do $(BIN)/python tests/fuzzing.py $$parser -max_total_time=$(FUZZ_SECONDS) || exit; done
+
+# Install the wheel by itself, and use it outside the checkout.
+wheel: $(READY)
+	.ci/try-wheel
 
 install: $(READY)
 

@@ -1,4 +1,4 @@
-"""Sizes past which symq refuses with `LimitReached`. A program may assign to them."""
+"""Sizes past which symq refuses with `LimitReached`. `--limit NAME=VALUE` changes one, and so may a program."""
 
 STATES = 100_000
 """States that are listed one by one."""
@@ -32,3 +32,12 @@ NESTING = 60
 
 SECONDS: float = 30
 """Processor time for one claim, or for one link of a document."""
+
+SOLVING_SECONDS: float = 900
+"""Processor time for `symq solve`, or for one model of a report."""
+
+BYTES = 10_000_000
+"""Length of a file."""
+
+ROWS = 100_000
+"""Rows of a table."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import sympy
@@ -48,6 +49,9 @@ class Solution:
     def __repr__(self) -> str:
         return f"<symq solution of {self.model.name}>"
 
+    def _repr_html_(self) -> str:
+        return str(import_module("symq.notebook").solution_html(self))
+
     @property
     def method(self) -> str:
         """The name of the method, chosen from the structure of the chain."""
@@ -62,10 +66,18 @@ class Solution:
         return {name: names.in_own_symbols(value) for name, value in names.values.items() if name not in names.bound}
 
     def __getitem__(self, query: str | Basic) -> Basic:
-        return self.result(query).expr
+        result = self._result(query, None, None)
+        with located(file=self.model.file, key=result.query):
+            return result.expr
 
     def result(self, query: str | Basic, *, set: Values | None = None, at: Values | None = None) -> Result:
         """The answer with its conditions and forms. `set` binds free variables; `at` evaluates the formula."""
+        result = self._result(query, set, at)
+        with located(file=self.model.file, key=result.query):
+            result.number  # noqa: B018 (bad values should fail here, not on a later look)
+        return result
+
+    def _result(self, query: str | Basic, set: Values | None, at: Values | None) -> Result:
         label = query if isinstance(query, str) else to_text(query)
         with located(file=self.model.file):
             self.model.build({**self.values, **{n: v for n, v in (at or {}).items() if self.model.owns(name_of(n))}})
@@ -87,9 +99,7 @@ class Solution:
                     if not at:
                         raise
                     return replace(self.at_values(query, given, at), no_formula=error.cause)
-            result = Result(self, label, written, given, self._answers[key], point)
-            result.number  # noqa: B018 (bad values should fail here, not on a later look)
-            return result
+            return Result(self, label, written, given, self._answers[key], point)
 
     def at_values(self, query: str | Basic, given: Mapping[str, Basic], at: Values) -> Result:
         """The query, derived with the values of `at` bound first."""
@@ -166,6 +176,28 @@ class Result:
 
         return latex_of(self.answer.cases)
 
+    def formatted(self, format: str) -> str:
+        """The formula as "text", "latex", "python", "mathematica" or "matlab". Code has no abbreviations."""
+        from symq.report.code import code_of
+
+        with located(file=self.solution.model.file, key=self.query):
+            return (
+                self.text
+                if format == "text"
+                else self.latex
+                if format == "latex"
+                else code_of(self.answer.expr, format)
+            )
+
+    def function(self, *names: str) -> Callable[..., Any]:
+        """The formula as a function of NumPy arrays, one for each name; by default the names in alphabetical order.
+
+        It gives NaN where the model has no steady state.
+        """
+        from symq.arrays import array_function
+
+        return array_function(self, tuple(map(name_of, names)))
+
     @property
     def conditions(self) -> list[str]:
         return [to_text(condition) for condition in self.answer.conditions]
@@ -183,7 +215,8 @@ class Result:
     def number(self) -> Value | bool | list[list[Value]] | None:
         """The value at `at`. Where the formula does not cover that point, it is derived again with the values bound."""
         if not self.at:
-            return None if self.answer.in_parameters.free_symbols else _evaluated(self.answer.in_parameters, {})
+            has_symbols = self.answer.settled is not None or self.answer.in_parameters.free_symbols
+            return None if has_symbols else _evaluated(self.answer.in_parameters, {})
         return self.bound.number if self._by_formula is None else self._by_formula
 
     @property
@@ -202,7 +235,7 @@ class Result:
     @cached_property
     def _by_formula(self) -> Value | bool | list[list[Value]] | None:
         point = self.point()
-        if point is None or not self.answer.symbols <= point.keys() or not self._covers(point):
+        if point is None or not self.answer.symbols <= point.keys() or not self.covers(point):
             return None
         try:
             return _evaluated(self.answer.in_parameters, point)
@@ -233,7 +266,8 @@ class Result:
                     return None
         return point if all(value.is_number and value.is_finite for value in point.values()) else None
 
-    def _covers(self, point: dict[Expr, Expr]) -> bool:
+    def covers(self, point: dict[Expr, Expr]) -> bool:
+        """Whether the formula applies at these numbers."""
         conditions = sympy.And(self.answer.domain, *self.solution.instance.conditions, *self.answer.ranges)
         try:
             return holds_at(conditions, point)

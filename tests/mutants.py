@@ -18,13 +18,13 @@ import symq
 from symq import limits
 from symq.algebra.numeric import value_at
 from symq.algebra.sampling import points
+from symq.deadline import OutOfTime, deadline
 from symq.errors import SymqError
 from symq.language.parser import as_value
 from symq.language.printing import to_text
 from symq.language.queries import Query
 from symq.models.written import as_written
 from symq.verify.checking import finding_for
-from symq.verify.deadline import OutOfTime, deadline
 from symq.verify.instances import Instances
 
 DERIVATIONS = Path(__file__).parents[1] / "derivations"

@@ -30,13 +30,16 @@ def null_vector(entries: Entries, field: Field) -> tuple[list[Polynomial], list[
     if len(entries) <= _DENSE_SIZE and len(field.generators) > max(len(entries), 6):
         weights = _by_minors(entries, field)
     elif field.generators:
-        weights, removals = _by_removal(entries, field.one, len)
+        removals = _by_removal(entries, field.one, len)
+        weights = _polynomial_weights(removals, field)
     else:
         numbers = [
             {j: fmpq(*(part.leading_coefficient() for part in (rate.num, rate.den))) for j, rate in row.items()}
             for row in entries
         ]
-        values, removals = _by_removal(numbers, fmpq(1), lambda _: 1)
+        removals, values = _by_removal(numbers, fmpq(1), lambda _: 1), [fmpq(1)] * len(entries)
+        for removal in reversed(removals):
+            values[removal.state] = sum((values[i] * share for i, share in removal.shares.items()), fmpq(0))
         weights = [field.constant(value.p, value.q) for value in values]
         removals = [Removal(r.state, {i: field.constant(x.p, x.q) for i, x in r.shares.items()}) for r in removals]
     scale = common_denominator(weights)
@@ -47,7 +50,7 @@ def null_vector(entries: Entries, field: Field) -> tuple[list[Polynomial], list[
     return [polynomial / common for polynomial in polynomials], removals
 
 
-def _by_removal(entries: Entries, one: Any, size: Callable[[Any], int]) -> tuple[list[Any], list[Removal]]:
+def _by_removal(entries: Entries, one: Any, size: Callable[[Any], int]) -> list[Removal]:
     """State reduction (Grassmann, Taksar and Heyman), cheapest state first.
 
     Removing s adds q(i, s)·q(s, j)/Σ_k q(s, k) to q(i, j), which leaves the others' weights in proportion.
@@ -80,10 +83,22 @@ def _by_removal(entries: Entries, one: Any, size: Callable[[Any], int]) -> tuple
         removals.append(Removal(s, shares))
         for neighbour in {*shares, *out[s]}:
             heapq.heappush(heap, (cost(neighbour), -neighbour))
-    weights = [one] * len(out)
+    return removals
+
+
+def _polynomial_weights(removals: list[Removal], field: Field) -> list[Frac]:
+    """Put the states back. The weights so far are scaled up whenever the next one would not be a polynomial."""
+    weights = dict.fromkeys(set(range(len(removals) + 1)) - {removal.state for removal in removals}, field.one.num)
     for removal in reversed(removals):
-        weights[removal.state] = sum((weights[i] * share for i, share in removal.shares.items()), one * 0)
-    return weights, removals
+        scale = common_denominator(removal.shares.values())
+        parts = (weights[i] * (share.num * (scale / share.den)) for i, share in removal.shares.items())
+        total = sum(parts, field.zero.num)
+        quotient, rest = divmod(total, scale)
+        if not rest.is_zero():
+            reduced = Frac(total, scale)
+            weights, quotient = {i: weight * reduced.den for i, weight in weights.items()}, reduced.num
+        weights[removal.state] = quotient
+    return [Frac(weights[i]) for i in range(len(weights))]
 
 
 def _by_minors(entries: Entries, field: Field) -> list[Frac]:

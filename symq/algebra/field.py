@@ -6,10 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import flint
-from sympy import Add, Expr, Integer, Mul, Pow
+from sympy import Add, Expr, Integer, Mul, Pow, S, Symbol
+
+from symq.algebra.assembly import polynomial_in, settled_quotient
 
 Polynomial = Any  # flint.fmpz_mpoly
 Written = Mapping[Expr, Expr]
+_FEW, _MANY = 4, 100
 
 
 class Frac:
@@ -161,6 +164,7 @@ class Field:
         self.generators = tuple(generators)
         self.position = {generator: i for i, generator in enumerate(self.generators)}
         self.ring = flint.fmpz_mpoly_ctx.get(("x", max(1, len(self.generators))), "lex")
+        self.is_plain = all(type(generator) is Symbol for generator in self.generators)
         self.relations: dict[int, Polynomial] = {}
         self.zero, self.one = self.constant(0), self.constant(1)
 
@@ -198,9 +202,18 @@ class Field:
         return Mul(Integer(coefficient), *(Pow(written.get(g, g) if written else g, int(e)) for g, e in pairs if e))
 
     def polynomial(self, polynomial: Polynomial, written: Written | None = None) -> Expr:
+        if len(polynomial) > _FEW and self.is_plain and not written:
+            return polynomial_in(self.generators, polynomial)
         return Add(*(self.monomial(exponents, int(c), written) for exponents, c in polynomial.terms()))
 
     def expr(self, fraction: Frac, written: Written | None = None) -> Expr:
+        if len(fraction.den) > _MANY and self.is_plain and not written:
+            used = (g for i, g in enumerate(self.generators) if fraction.involves(i))
+            return (
+                settled_quotient(self.polynomial(fraction.num), self.polynomial(fraction.den), used)
+                if fraction
+                else S.Zero
+            )
         return self.polynomial(fraction.num, written) / self.polynomial(fraction.den, written)
 
 

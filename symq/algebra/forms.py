@@ -180,6 +180,8 @@ class _Forms:
     def _polynomial(self, polynomial: Polynomial, nested: bool) -> Expr:
         if len(polynomial) == 1 and polynomial.total_degree() == 1 and polynomial.leading_coefficient() == 1:
             return self.generators[[int(e) for e in polynomial.monomial(0)].index(1)]
+        if len(polynomial) > SMALL and self.field.is_plain:
+            return self.field.polynomial(polynomial)
         expanded = Add(*(self._monomial(exponents, int(c)) for exponents, c in polynomial.terms()))
         if not nested or not 2 < len(polynomial) <= SMALL:
             return expanded

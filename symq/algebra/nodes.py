@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from sympy import Add, Basic, Expr, Mul, Product, S, Sum, Symbol, factorial, false, true
 
 from symq import limits
+from symq.algebra.assembly import settled_symbols
 from symq.algebra.roots import Root
 from symq.errors import LimitReached
 
@@ -80,7 +81,7 @@ def indicator(condition: Basic) -> Expr:
 
 
 def is_undefined(expr: Basic) -> bool:
-    return bool(expr.has(S.NaN, S.ComplexInfinity))
+    return not settled_symbols(expr) and bool(expr.has(S.NaN, S.ComplexInfinity))
 
 
 def power(base: Expr, exponent: Expr) -> Expr:

@@ -1,6 +1,8 @@
 """The command line. Only `commands` imports SymPy, and only once a command runs."""
 
+import gc
 import io
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -8,7 +10,8 @@ from typing import Annotated
 import typer
 
 from symq import limits
-from symq.errors import SymqError
+from symq.cli.supervision import in_child, status_of
+from symq.deadline import solving_time
 
 app = typer.Typer(
     help="Closed forms, derivations and proofs for queues and Markov chains.",
@@ -29,8 +32,13 @@ Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Processes; one per core by default.")
 ]
 Timeout = Annotated[
-    float | None, typer.Option("--timeout", min=0.001, metavar="SECONDS", help="Time for each claim or link.")
+    float | None,
+    typer.Option("--timeout", min=0.001, metavar="SECONDS", help="Processor time for each model, claim or link."),
 ]
+Limits = Annotated[
+    list[str] | None, typer.Option("--limit", metavar="NAME=VALUE", help="Change a limit, such as states=1000000.")
+]
+_OWN_PROCESS = "own process"
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -53,26 +61,52 @@ def _options(
 
 @app.command()
 def solve(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a Kendall string such as M/M/c.")],
+    context: typer.Context,
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A model file, a Kendall string such as M/M/c, or a shipped name.")
+    ],
     get: Get = None,
     set_: Set = None,
     at: At = None,
     method: Method = None,
     steps: Annotated[bool, typer.Option("--steps", help="Print the working.")] = False,
     json: Json = False,
+    format: Annotated[
+        str | None,
+        typer.Option("--format", metavar="NAME", help="Only the formulas: text, latex, python, mathematica or matlab."),
+    ] = None,
+    table: Annotated[
+        str | None, typer.Option("--table", metavar="NAME=FROM:TO:STEP", help="Values over a range, as CSV.")
+    ] = None,
+    timeout: Timeout = None,
+    limit: Limits = None,
 ) -> None:
     """Derive formulas for a model. With no --get: stability, the distribution and the usual means."""
-    from symq.cli import commands
+    if bool(format) + bool(table) + (json or steps) > 1:
+        raise typer.BadParameter("--format and --table go with none of each other, --json and --steps")
 
-    _run(lambda: commands.solve(model, get or [], set_ or [], at or [], method, steps=steps, as_json=json))
+    def command() -> int:
+        from symq.cli import commands
+
+        with solving_time():
+            return commands.solve(
+                model, get or [], set_ or [], at or [], method, steps=steps, as_json=json, format=format, table=table
+            )
+
+    _set_limits(limit, timeout)
+    raise typer.Exit(
+        in_child(command, limits.SOLVING_SECONDS)
+        if context.obj == _OWN_PROCESS and hasattr(os, "fork")
+        else status_of(command)
+    )
 
 
 @app.command()
-def check(paths: Paths, jobs: Jobs = None, timeout: Timeout = None, json: Json = False) -> None:
+def check(paths: Paths, jobs: Jobs = None, timeout: Timeout = None, limit: Limits = None, json: Json = False) -> None:
     """Judge the claims in model files. The status is 1 if one does not get its expected verdict."""
     from symq.cli import judging
 
-    limits.SECONDS = timeout or limits.SECONDS
+    _set_limits(limit, timeout)
     _run(lambda: judging.check(paths, jobs, as_json=json))
 
 
@@ -83,53 +117,88 @@ def audit(
         str | None, typer.Option("--model", metavar="MODEL", help="What symbols such as p_n and E[L] speak of.")
     ] = None,
     timeout: Timeout = None,
+    limit: Limits = None,
     json: Json = False,
 ) -> None:
     """Judge each step of each formula in a document. The status is 1 if one is refuted."""
     from symq.cli import judging
 
-    limits.SECONDS = timeout or limits.SECONDS
+    _set_limits(limit, timeout)
     _run(lambda: judging.audit(document, model, as_json=json))
 
 
 @app.command()
 def report(
     paths: Paths,
-    output: Annotated[str | None, typer.Option("-o", "--output", metavar="OUT", help="A .tex or .pdf file.")] = None,
+    output: Annotated[
+        list[str] | None,
+        typer.Option("-o", "--output", metavar="OUT", help="A .html, .tex or .pdf file; may be repeated."),
+    ] = None,
     get: Get = None,
     set_: Set = None,
     at: At = None,
     method: Method = None,
+    style: Annotated[
+        str | None,
+        typer.Option(
+            "--style", metavar="article|book|slides", help="By default an article for one model, else a book."
+        ),
+    ] = None,
+    detail: Annotated[
+        str, typer.Option("--detail", metavar="brief|full", help="How much of the working to give.")
+    ] = "full",
+    exercises: Annotated[bool, typer.Option("--exercises", help="Questions, with an answer key.")] = False,
+    template: Annotated[
+        str | None, typer.Option("--template", metavar="PATH", help="Your own template, or a folder of them.")
+    ] = None,
     errata: Annotated[bool, typer.Option("--errata", help="Only a Markdown table of the refuted claims.")] = False,
     jobs: Jobs = None,
+    timeout: Timeout = None,
+    limit: Limits = None,
 ) -> None:
     """Write the models, their derivations, results and verdicts as a document."""
     from symq.cli import commands, judging
 
+    _set_limits(limit, timeout)
     if errata:
-        _run(lambda: judging.list_errata(paths, output, jobs))
-    if output is None:
+        _run(lambda: judging.list_errata(paths, output[-1] if output else None, jobs))
+    if not output:
         raise typer.BadParameter("say where the document goes, as in -o notes.pdf", param_hint="--output")
-    _run(lambda: commands.report(paths, output, get or [], set_ or [], at or [], method, jobs))
+    options = {"get": get or [], "method": method, "style": style, "detail": detail, "exercises": exercises}
+    _run(lambda: commands.report(paths, output, set_ or [], at or [], template=template, jobs=jobs, **options))
+
+
+@app.command("list")
+def list_() -> None:
+    """Show the shipped models. Each name can stand for a model file."""
+    from symq.cli import catalogue
+
+    _run(catalogue.list_models)
+
+
+@app.command()
+def new(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="It must not exist yet.")] = "model.toml",
+    like: Annotated[str | None, typer.Option("--like", metavar="NAME", help="Copy this shipped model.")] = None,
+) -> None:
+    """Write a model file to start from."""
+    from symq.cli import catalogue
+
+    _run(lambda: catalogue.new(file, like))
+
+
+def _set_limits(options: list[str] | None, timeout: float | None) -> None:
+    known = [name.lower() for name in vars(limits) if name.isupper()]
+    for name, _, value in (option.partition("=") for option in options or ()):
+        if name.lower() not in known or not value.isdecimal() or not int(value):
+            raise typer.BadParameter(f"write NAME=NUMBER, with one of {', '.join(known)}", param_hint="--limit")
+        setattr(limits, name.upper(), int(value))
+    if timeout:
+        limits.SECONDS = limits.SOLVING_SECONDS = timeout
 
 
 def _run(command: Callable[[], int]) -> None:
-    try:
-        status = command()
-    except SymqError as error:
-        print(f"symq: {error}", file=sys.stderr)
-        status = error.status
-    except (RecursionError, MemoryError):
-        print(
-            "symq: the problem is too large: it reached the limit of Python's stack or of the memory", file=sys.stderr
-        )
-        status = 3
-    except BrokenPipeError:
-        raise
-    except Exception as error:
-        print(f"symq: no result, because of a fault in symq ({type(error).__name__}: {error})", file=sys.stderr)
-        status = 3
-    raise typer.Exit(status)
+    raise typer.Exit(status_of(command))
 
 
 def main() -> None:
@@ -138,4 +207,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8")
-    app(prog_name="symq")
+    # SymPy makes many objects and few cycles, so the collector mostly wastes its time.
+    gc.set_threshold(100_000, 20, 100)
+    app(prog_name="symq", obj=_OWN_PROCESS)

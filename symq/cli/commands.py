@@ -12,14 +12,15 @@ from sympy import Basic
 
 from symq.algebra.nodes import Special
 from symq.algebra.roots import Root
-from symq.cli.judging import print_judgements
+from symq.cli.progress import progress
+from symq.cli.tables import print_table, read_range
 from symq.errors import InputError, SymqError, located
 from symq.language.names import canonical_name, is_name
 from symq.language.printing import to_unicode
-from symq.models.files import as_model
+from symq.models.files import as_model, models_in
 from symq.models.laws.general import Shape
+from symq.models.namespace import MATRICES
 from symq.report.results import plain_text_of
-from symq.report.verdicts import tally
 from symq.solution import Result, Solution
 
 
@@ -36,32 +37,56 @@ def _assignments(options: list[str], flag: str) -> dict[str, str]:
 
 
 def solve(
-    source: str, get: list[str], set_: list[str], at: list[str], method: str | None, *, steps: bool, as_json: bool
+    source: str,
+    get: list[str],
+    set_: list[str],
+    at: list[str],
+    method: str | None,
+    *,
+    steps: bool,
+    as_json: bool,
+    format: str | None = None,
+    table: str | None = None,
 ) -> int:
     model, bound, point = as_model(source), _assignments(set_, "--set"), _assignments(at, "--at")
+    varied, values = read_range(table) if table else ("", [])
     solution = Solution(model, {name: value for name, value in bound.items() if model.owns(name)}, method)
     queries = get or model.results or solution.usual_queries(point)
-    for name in solution.check_names([*bound, *point], queries):
+    for name in solution.check_names([*bound, *point, *filter(None, [varied])], queries):
         print(f"symq: warning: no query uses {name}", file=sys.stderr)
-    results = []
-    for query in queries:
+
+    def result(query: str, given: dict[str, str]) -> Result:
         used = solution.free_names(query)
-        free = {
-            name: value for name, value in bound.items() if name in used and name not in solution.instance.names.kinds
-        }
-        there = {
-            name: value for name, value in point.items() if name in used or model.owns(name) or name in solution.symbols
-        }
-        results.append(solution.result(query, set=free, at=there))
-        if cause := results[-1].no_formula:
-            print(f"symq: warning: {query} is derived for the given values only: {cause}", file=sys.stderr)
+        free = {n: value for n, value in bound.items() if n in used and n not in solution.instance.names.kinds}
+        there = {n: value for n, value in given.items() if n in used or model.owns(n) or n in solution.symbols}
+        return solution.result(query, set=free, at=there)
+
+    if table:
+        # Of a model's own results, those that are no single number are left out.
+        given = {*bound, *point, varied}
+        columns = get or [q for q in queries if solution.free_names(q) <= given and q not in MATRICES]
+        print_table(varied, values, columns, lambda query, value: result(query, point | {varied: value}))
+        return 0
+    results = [result(query, point) for query in queries]
+    for found in (found for found in results if found.no_formula):
+        print(f"symq: warning: {found.query} is derived for the given values only: {found.no_formula}", file=sys.stderr)
     with located(file=model.file):
-        print(
-            json.dumps(_solved_json(solution, results, steps), indent=2)
-            if as_json
-            else _solved_text(solution, results, steps)
-        )
+        if format:
+            print("\n".join(found.formatted(format) for found in results))
+            _note_conditions(results)
+        else:
+            print(
+                json.dumps(_solved_json(solution, results, steps), indent=2)
+                if as_json
+                else _solved_text(solution, results, steps)
+            )
     return 0
+
+
+def _note_conditions(results: list[Result]) -> None:
+    """On standard error, so that the formulas can be piped."""
+    if conditions := dict.fromkeys(condition for found in results for condition in found.conditions):
+        print(f"symq: valid for {', '.join(conditions)}", file=sys.stderr)
 
 
 def _solved_json(solution: Solution, results: list[Result], steps: bool) -> dict[str, Any]:
@@ -134,17 +159,18 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
     return "\n\n".join(filter(None, [*blocks, "\n".join(lines), "; ".join(notes)]))
 
 
-def report(
-    paths: list[str], output: str, get: list[str], set_: list[str], at: list[str], method: str | None, jobs: int | None
-) -> int:
+def report(paths: list[str], outputs: list[str], set_: list[str], at: list[str], **options: Any) -> int:
+    from symq.cli.judging import print_judgements
     from symq.report.document import write_report
+    from symq.report.verdicts import tally
 
-    bound, point = _assignments(set_, "--set"), _assignments(at, "--at")
-    chapters = write_report(paths, output, get=get, set=bound, at=point, method=method, jobs=jobs)
+    bound, point, models = _assignments(set_, "--set"), _assignments(at, "--at"), models_in(paths)
+    with progress("Writing chapters", len(models)) as advance:
+        chapters = write_report(models, outputs, set=bound, at=point, on_chapter=lambda _: advance(1), **options)
     found = [judgement for chapter in chapters for judgement in chapter.judgements]
     for chapter in chapters:
         for query, cause in chapter.unanswered:
             print(f"symq: warning: {SymqError(cause, file=chapter.model.file, key=query)}", file=sys.stderr)
         print_judgements([j for j in chapter.judgements if j.witness or not j.passed], chapter.model.file)
-    print(f"wrote {output}: {len(chapters)} model{'s' * (len(chapters) != 1)}; {tally(found)}")
+    print(f"wrote {', '.join(outputs)}: {len(chapters)} model{'s' * (len(chapters) != 1)}; {tally(found)}")
     return int(not all(judgement.passed for judgement in found))

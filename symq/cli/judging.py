@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import json
-import sys
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 from rich.text import Text
 
+from symq.cli.progress import progress
 from symq.errors import InputError
 from symq.models.files import models_in
 from symq.models.model import Model
@@ -26,22 +25,10 @@ _COLOURS = {"proved": "green", "refuted": "red", "supported": "cyan", "undecided
 
 
 def _with_progress(paths: list[str], jobs: int | None) -> Iterator[tuple[Model, list[Judgement]]]:
-    """On a terminal, a bar shows how many claims have been judged."""
     models = models_in(paths)
-    progress = Progress(
-        *Progress.get_default_columns()[:2],
-        MofNCompleteColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        auto_refresh=False,  # its thread would be in the way when the workers are forked
-        redirect_stdout=sys.stdout.isatty(),
-        disable=not sys.stderr.isatty(),
-    )
-    with progress:
-        task = progress.add_task("Judging claims", total=sum(len(model.claims) for model in models))
-        progress.refresh()
+    with progress("Judging claims", sum(len(model.claims) for model in models)) as advance:
         for model, found in by_model(models, jobs):
-            progress.update(task, advance=len(found), refresh=True)
+            advance(len(found))
             yield model, found
 
 

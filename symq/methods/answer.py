@@ -11,6 +11,7 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq.algebra.agreement import agree
+from symq.algebra.assembly import settled_symbols
 from symq.algebra.cases import Gap, Leaf, Reason, Tree, ends, guarded_leaves, leaves, merged, where
 from symq.algebra.conditions import holds, simplified
 from symq.algebra.extensions import shortest
@@ -55,9 +56,16 @@ class Answer:
 
     def _derive(self, work: Work) -> Basic:
         value = self.solver.evaluate(self.query, work)
+        if settled_symbols(value):
+            return value
         if isinstance(value, Expr) and not value.is_Matrix and not value.is_infinite:
             return shortest(value, work.region.is_positive)
         return value if isinstance(value, Expr | sympy.MatrixBase) else S(holds(value, work.region))
+
+    @property
+    def is_trivial(self) -> bool:
+        """Whether it is a condition that always holds."""
+        return self.cases[0].formula.expr is S.true
 
     @property
     def is_condition(self) -> bool:
@@ -108,9 +116,15 @@ class Answer:
         return self._cases(abbreviated=False)
 
     @cached_property
+    def settled(self) -> Expr | None:
+        """The value, if it is one large cancelled fraction, which tidying would not make readable."""
+        value, *others = (leaf.value.value for leaf in leaves(self.tree))
+        return value if settled_symbols(value) and not others else None
+
+    @cached_property
     def expr(self) -> Basic:
         """One expression in the parameters alone."""
-        return joined(self._plain_cases)
+        return joined(self._plain_cases) if self.settled is None else self.settled
 
     @cached_property
     def in_parameters(self) -> Basic:

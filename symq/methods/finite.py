@@ -7,8 +7,11 @@ and for a periodic chain the solution is the long-run fraction of steps.
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from math import prod
+from typing import Any
 
+from flint import fmpq
 from sympy import Add, Basic, Expr, S
 
 from symq.algebra.agreement import agree
@@ -124,8 +127,26 @@ class WeightedSum(Step):
         numbers = [int(polynomial(*point)) for polynomial in self.weights.polynomials]
         wanted = Add(*(value * sum(numbers[i] for i in members) for value, members in self.groups.items()))
         return bool(
-            self.result.xreplace(dict(zip(field.generators, map(S, point), strict=False))) * sum(numbers) == wanted
+            _value(self.result, dict(zip(field.generators, point, strict=False))) * sum(numbers)
+            == fmpq(wanted.p, wanted.q)
         )
+
+
+def _value(expr: Expr, point: dict[Expr, int]) -> Any:
+    """A rational function at whole numbers. SymPy's own substitution would take longer than the solving did."""
+
+    @cache
+    def power(term: Expr) -> Any:
+        return point[term] if term.is_Symbol else point[term.base] ** term.exp.p
+
+    def value(term: Expr) -> Any:
+        if term.is_Mul or term.is_Add:
+            return (prod if term.is_Mul else sum)(map(value, term.args))
+        if term.is_Rational:
+            return term.p if term.q == 1 else fmpq(term.p, term.q)
+        return fmpq(value(term.base)) ** term.exp.p if term.is_Pow and term.exp.p < 0 else power(term)
+
+    return value(expr)
 
 
 class Finite(Law):

@@ -2,13 +2,16 @@
 
 import codecs
 import os
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 
-from symq.errors import InputError, located, suggestion
+from symq import limits
+from symq.errors import InputError, LimitReached, located, suggestion
 from symq.models.forms.queue import looks_like_kendall
 from symq.models.model import Model
+from symq.models.shipped import shipped_models
 
 Source = Model | str | os.PathLike[str]
 
@@ -21,7 +24,10 @@ def load(path: str | os.PathLike[str]) -> Model:
 def read_text(file: Path) -> str:
     with located(file=file.as_posix()):
         try:
-            return _decoded(file.read_bytes())
+            with file.open("rb") as stream:
+                if len(data := stream.read(limits.BYTES + 1)) > limits.BYTES:
+                    raise LimitReached(f"the file is longer than the limit of {limits.BYTES} bytes")
+            return _decoded(data)
         except FileNotFoundError:
             nearby = [p.name for p in file.parent.glob(f"*{file.suffix or '.toml'}")]
             hint = suggestion(file.name, nearby) if nearby else ""
@@ -33,28 +39,58 @@ def read_text(file: Path) -> str:
 def loads(text: str, file: str | None = None) -> Model:
     """The model in a TOML text."""
     try:
-        keys = tomllib.loads(text)
+        keys = tomllib.loads(text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
+    except RecursionError:
+        raise LimitReached("the file is nested too deeply", file=file) from None
     except tomllib.TOMLDecodeError as error:
-        hint = "; put text with a backslash in single quotes" if "\\" in str(error) or "hex value" in str(error) else ""
-        raise InputError(f"not valid TOML: {error}{hint}", file=file) from None
+        raise InputError(f"not valid TOML: {error}{_advice(str(error), text)}", file=file) from None
     return Model(keys, file)
 
 
+def _advice(message: str, text: str) -> str:
+    """The likely cause of a syntax error, and the line with a mark at the place."""
+    place = re.search(r"line (\d+), column (\d+)", message)
+    line = text.splitlines()[int(place[1]) - 1 :][:1] if place else []
+    if not place or not line:
+        return ""
+    causes = {
+        r"[“”‘’]": "TOML needs straight quotes",
+        r"=\s*-?\d+,\d": "write a decimal point, not a comma",
+        r'"[^"]*\\': "put text with a backslash in single quotes",
+        r"[\xa0\u2009\u202f]": "the line has a no-break space; use a plain one",
+    }
+    cause = next((f"; {words}" for pattern, words in causes.items() if re.search(pattern, line[0])), "")
+    start = max(0, int(place[2]) - 60)
+    shown = "".join(c if c.isprintable() else " " for c in line[0][start : start + 100])
+    return f"{cause}\n  {shown}\n  {'^':>{int(place[2]) - start}}"
+
+
 def _decoded(data: bytes) -> str:
+    """By its byte-order mark, or by the zero bytes of UTF-16; else UTF-8 or, failing that, Windows-1252."""
+    marks = {
+        "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+        "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    }
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8-sig")
     try:
-        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        return data.decode(next((name for name, starts in marks.items() if data.startswith(starts)), unmarked))
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
 
 
 def as_model(source: Source) -> Model:
-    """A model as it is, from a Kendall string, or from the path of a file."""
+    """A model as it is, from a Kendall string, by its name in `symq list`, or from the path of a file."""
     if isinstance(source, Model):
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a model, a Kendall string or a path, not {type(source).__name__}")
     if isinstance(source, str) and looks_like_kendall(source) and not os.path.isfile(source):
         return Model({"queue": source})
+    if isinstance(source, str) and not os.path.exists(source) and not source.endswith(".toml"):
+        if source in (models := shipped_models()):
+            return load(models[source])
+        if (hint := suggestion(source, models)) and not os.path.exists(f"{source}.toml"):
+            raise InputError(f"there is no such file or shipped model{hint}", file=source)
     return load(source)
 
 

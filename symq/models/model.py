@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import PurePath
 from typing import Any
 
@@ -58,6 +59,10 @@ class Model:
             self.results: list[str] = [
                 typed(q, str, "results") for q in typed(self.keys.get("results", []), list, "results")
             ]
+            meanings = typed(self.keys.get("meanings", {}), dict, "meanings").items()
+            self.meanings: dict[str, str] = {
+                name_of(name): typed(text, str, f"meanings.{name}") for name, text in meanings
+            }
             self.block_names = _block_names(self.keys.get("block_names", {}))
             self._notation = _notation(self.keys.get("notation", {}))
             self.claims: tuple[Claim, ...] = read_claims(self.keys.get("claim", []))
@@ -68,6 +73,9 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<symq model {self.name}>"
+
+    def _repr_html_(self) -> str:
+        return str(import_module("symq.notebook").model_html(self))
 
     @property
     def name(self) -> str:

@@ -9,6 +9,7 @@ from functools import cached_property
 import sympy
 from sympy import Basic, Dummy, Expr, Symbol
 
+from symq.algebra.assembly import settled_symbols
 from symq.algebra.conditions import BRANCHING
 from symq.algebra.naming import substitute
 from symq.algebra.tidy import Abbreviation
@@ -260,7 +261,9 @@ class Namespace:
 
     def in_own_symbols(self, expr: Basic) -> Basic:
         """`expr` in the SymPy symbols that the caller used."""
-        return substitute(expr, {s: self.originals[s.name] for s in expr.free_symbols if s.name in self.originals})
+        symbols = settled_symbols(expr) or expr.free_symbols
+        changes = {s: self.originals[s.name] for s in symbols if self.originals.get(s.name, s) != s}
+        return substitute(expr, changes) if changes else expr
 
 
 def _outside_queries(expr: Basic) -> Basic:

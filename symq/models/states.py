@@ -1,10 +1,13 @@
 """List the states of a chain and the moves between them, checking each move against the model's declarations."""
 
+import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from math import prod
+from typing import Any
 
 import sympy
 from sympy import Add, Basic, Expr, S
@@ -31,10 +34,35 @@ _Reading = Callable[[State], Basic]
 _Rule = tuple[Transition, list[_Reading], _Reading, list[_Reading]]
 
 
+_PLAIN: dict[type, Callable[..., Any]] = {
+    Add: lambda *terms: sum(terms), sympy.Mul: lambda *factors: prod(factors), sympy.Min: min, sympy.Max: max,
+    sympy.And: lambda *parts: all(parts), sympy.Or: lambda *parts: any(parts), sympy.Not: operator.not_,
+    sympy.Eq: operator.eq, sympy.Ne: operator.ne, sympy.Lt: operator.lt, sympy.Le: operator.le,
+    sympy.Gt: operator.gt, sympy.Ge: operator.ge,
+}  # fmt: skip
+
+
+def _in_whole_numbers(expr: Basic, place: dict[Expr, int]) -> Callable[[State], Any] | None:
+    """`expr` as a function on Python's integers, if it is plain arithmetic on the state. That is far faster."""
+    if expr in place:
+        return operator.itemgetter(place[expr])
+    if expr.is_Integer:
+        return lambda _: expr.p
+    operation = _PLAIN.get(type(expr))
+    parts = list(filter(None, (_in_whole_numbers(part, place) for part in expr.args))) if operation else []
+    if operation is None or len(parts) < len(expr.args):
+        return None
+    return lambda state: operation(*[part(state) for part in parts])
+
+
 def by_state(expr: Basic, chain: Chain, finish: Callable[[Basic], Basic]) -> _Reading:
     """`finish` of `expr` at a state, computed once for each value of the variables that `expr` uses."""
     used = [(i, symbol) for i, symbol in enumerate(chain.symbols) if expr.has(symbol)]
     known: dict[State, Basic] = {}
+    counted = _in_whole_numbers(expr, {symbol: i for i, symbol in used})
+    if counted is not None and used:
+        finished = cache(lambda value: finish(S(value)))
+        return lambda state: finished(counted(state))
 
     def value(state: State) -> Basic:
         key = tuple(state[i] for i, _ in used)

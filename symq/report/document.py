@@ -1,111 +1,102 @@
-"""The report: for each model its description, diagram, derivation, results and verdicts."""
+"""The report as a whole: an article, a book or slides, as LaTeX, PDF or HTML."""
+
+from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
-from symq.errors import InputError, NoSteadyState, Unsupported, suggestion
+from symq.deadline import solving_time
+from symq.errors import InputError, located, suggestion
 from symq.models.files import Source, models_in
 from symq.models.model import Model, Values
-from symq.models.written import as_written, name_of
-from symq.report.diagrams import diagram
+from symq.models.written import name_of
+from symq.report.chapter import Chapter, Options
+from symq.report.course import Course
 from symq.report.escaping import Tex
-from symq.report.example import worked_example
-from symq.report.media import Latex
+from symq.report.html import SVG, page
 from symq.report.output import check_target, write_pdf, write_whole
-from symq.report.pen import Pen
-from symq.report.results import explanations
-from symq.report.working import working
-from symq.solution import CUSTOMARY_NAMES, Result, Solution
-from symq.verify.parallel import by_model
+from symq.report.templates import frame_of
+from symq.solution import CUSTOMARY_NAMES
+from symq.verify.checking import judgements
+from symq.verify.parallel import in_workers
 from symq.verify.verdicts import Judgement
 
-
-@dataclass
-class Chapter:
-    """What was found for one model. `unanswered` pairs a query with the reason."""
-
-    model: Model
-    judgements: list[Judgement]
-    solution: Solution | None = None
-    results: list[Result] = field(default_factory=list)
-    unanswered: list[tuple[str, str]] = field(default_factory=list)
+_CHOICES = {"style": ("article", "book", "slides"), "detail": ("brief", "full")}
+Target = str | os.PathLike[str]
 
 
 def write_report(
     sources: Source | Sequence[Source],
-    output: str | os.PathLike[str],
+    output: Target | Sequence[Target],
     *,
     get: Sequence[str] = (),
     set: Values | None = None,
     at: Values | None = None,
     method: str | None = None,
+    style: str | None = None,
+    detail: str = "full",
+    exercises: bool = False,
+    template: Target | None = None,
     jobs: int | None = 1,
+    on_chapter: Callable[[Model], None] | None = None,
 ) -> list[Chapter]:
-    """Write a .tex or a .pdf about models, files or folders. `get` replaces each model's own list of results."""
-    check_target(path := Path(output))
+    """Write .tex, .pdf or .html files about models, files or folders. `get` replaces each model's list of results."""
+    paths = [Path(path) for path in ([output] if isinstance(output, str | os.PathLike) else output)]
+    for path in paths:
+        check_target(path)
     models = models_in([sources] if isinstance(sources, Model | str | os.PathLike) else sources)
     bound, point = ({name_of(name): value for name, value in (values or {}).items()} for values in (set, at))
-    for name in (*bound, *point):
-        if not any(model.owns(name) for model in models) and (name in bound or name not in CUSTOMARY_NAMES):
-            known = {parameter for model in models for parameter in model.kinds}
-            raise InputError(f"no model has this parameter{suggestion(name, known)}", key=name)
-    chapters = [_chapter(Chapter(*judged), get, bound, point, method) for judged in by_model(models, jobs)]
-    source = _article(chapters)
-    if path.suffix.lower() == ".pdf":
-        write_pdf(path, source)
-    else:
-        write_whole(path, source.encode())
+    style = "book" if style in (None, "article") and len(models) > 1 else style or "article"
+    options = Options(get, bound, point, method, style, detail, exercises, None if template is None else Path(template))
+    _check(options, models, paths)
+    chapters = []
+    for model, (found, unanswered, body) in in_workers(partial(_chapter, options), models, jobs):
+        chapters.append(Chapter(model, found, options, unanswered, body))
+        if on_chapter:
+            on_chapter(model)
+    source = _source(chapters, options)
+    pages = {path: page(source) for path in paths if path.suffix.lower() == ".html"}
+    for path in sorted(paths, key=lambda path: path.suffix.lower() == ".pdf"):
+        if path.suffix.lower() == ".pdf":
+            write_pdf(path, SVG.sub("", source))
+        else:
+            write_whole(path, (pages.get(path) or SVG.sub("", source)).encode())
     return chapters
 
 
-def _chapter(chapter: Chapter, get: Sequence[str], bound: Values, point: Values, method: str | None) -> Chapter:
-    model = chapter.model
-    if model.form is None:
-        return chapter
-    chapter.solution = Solution(model, {name: value for name, value in bound.items() if model.owns(name)}, method)
-    try:
-        queries = list(dict.fromkeys(["stable", *(get or model.results or chapter.solution.usual_queries())]))
-    except (NoSteadyState, Unsupported) as error:
-        chapter.unanswered.append(("", error.cause))
-        return chapter
-    for query in queries:
-        try:
-            result = chapter.solution.result(query)
-        except (NoSteadyState, Unsupported) as error:
-            chapter.unanswered.append((query, error.cause))
-            continue
-        used = chapter.solution.free_names(query)
-        values = {name: value for name, value in point.items() if model.owns(name) or name in used}
-        chapter.results.append(chapter.solution.result(query, at=values) if values else result)
-    return chapter
+def _check(options: Options, models: Sequence[Model], paths: Sequence[Path]) -> None:
+    for key, choices in _CHOICES.items():
+        if (choice := getattr(options, key)) not in choices:
+            raise InputError(f"unknown {key}{suggestion(choice, choices)}", key=f"--{key} {choice}")
+    for path in paths:
+        if options.style == "slides" and path.suffix.lower() == ".html":
+            raise InputError("slides are set by Beamer, so the name must end in .tex or .pdf", file=str(path))
+        if options.template and path.resolve() == options.template.resolve():
+            raise InputError("the report would overwrite its own template", file=str(path))
+    if options.template and not options.template.exists():
+        raise InputError("there is no such template", file=str(options.template))
+    for name in (*options.bound, *options.point):
+        if not any(model.owns(name) for model in models) and (name in options.bound or name not in CUSTOMARY_NAMES):
+            known = {parameter for model in models for parameter in model.kinds}
+            raise InputError(f"no model has this parameter{suggestion(name, known)}", key=name)
 
 
-def _article(chapters: list[Chapter]) -> str:
-    medium, several = Latex(), len(chapters) > 1
-    bodies = [_body(chapter, medium, several) for chapter in chapters]
-    return medium.finish(
-        Pen(medium).render("article.tex", chapters=list(zip(chapters, bodies, strict=True)), several=several)
+def _chapter(options: Options, model: Model, number: int) -> tuple[list[Judgement], list[tuple[str, str]], Tex]:
+    chapter = Chapter(model, list(judgements(model)), options)
+    with located(file=model.file), solving_time():
+        body = chapter.written(number)
+    return chapter.judgements, chapter.unanswered, body
+
+
+def _source(chapters: list[Chapter], options: Options) -> str:
+    first = Course(chapters[0])
+    text = first.pen.render(
+        frame_of(options.style, options.template),
+        options=options,
+        chapters=[Course(chapter, first) for chapter in chapters],
+        title=chapters[0].model.name if len(chapters) == 1 else None,
+        **first.calls(),
     )
-
-
-def _body(chapter: Chapter, medium: Latex, several: bool) -> Tex:
-    names = (chapter.solution.instance if chapter.solution else chapter.model.build()).names
-    pen = Pen(medium, names, chapter.model.block_names)
-    figure = diagram((entry for result in chapter.results for entry in result.answer.entries), pen)
-    done = working(chapter.results, pen)
-    pen.focus(names.chain.region if names.chain else chapter.model.build().region, ())
-    point = {name: as_written(value) for result in chapter.results for name, value in result.at.items()}
-    return pen.render(
-        "chapter.tex",
-        chapter=chapter,
-        names=names,
-        diagram=figure,
-        working=done,
-        point=point,
-        example=worked_example(chapter.results),
-        explanations=explanations,
-        section=Tex("subsection" if several else "section"),
-        subsection=Tex("subsubsection*" if several else "subsection*"),
-    )
+    return first.pen.medium.finish(text)

@@ -1,5 +1,6 @@
 """A user's text in LaTeX: it appears as typed and is never read as a command."""
 
+import re
 import unicodedata
 
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS
@@ -33,6 +34,25 @@ def escape(text: str) -> Tex:
     return Tex(escaped)
 
 
+_ORIGINALS = {
+    **{tex: mark for mark, tex in _SPECIAL.items() if not mark.isspace()},
+    **{rf"\ensuremath{{{tex}}}": mark for mark, tex in reversed(_MATHEMATICAL.items())},
+    "{}": "",
+}
+ESCAPED = re.compile("|".join([*map(re.escape, _ORIGINALS), r"\{\[U\+[0-9A-F]+\]\}"]))
+
+
+def unescape(tex: str) -> str:
+    """The text that `escape` was given."""
+    return ESCAPED.sub(
+        lambda m: _ORIGINALS[m[0]] if m[0] in _ORIGINALS else _coded(int(m[0][4:-2], 16)), tex.replace("~", "\xa0")
+    )
+
+
+def _coded(number: int) -> str:
+    return chr(number) if chr(number).isprintable() else f"[U+{number:04X}]"
+
+
 def _character(character: str) -> str:
     if character in _SPECIAL:
         return _SPECIAL[character]
@@ -40,4 +60,4 @@ def _character(character: str) -> str:
         return rf"\ensuremath{{{_MATHEMATICAL[character]}}}"
     base, *accents = list(unicodedata.normalize("NFD", character))
     latin = ord(character) < 0x180 and base.isascii() and base.isprintable() and _ACCENTS.issuperset(accents)
-    return character if latin or character in _TYPESET else f"{{[}}U+{ord(character):04X}{{]}}"
+    return character if latin or character in _TYPESET else f"{{[U+{ord(character):04X}]}}"

@@ -36,8 +36,8 @@ class Example:
         return float(max(map(abs, self.exact - self.iteration.iterates[max(self.iteration.iterates)])))
 
 
-def worked_example(results: Sequence[Result]) -> Example | None:
-    """At the values that the report was given, and readable ones for any that it was not."""
+def worked_example(results: Sequence[Result], preferred: dict[Expr, Expr]) -> Example | None:
+    """At the values that the report was given, else at the `preferred` ones, else at readable ones."""
     entries = [entry for result in results for entry in result.answer.branches[0][1].value.work.entries]
     solved = next((entry for entry in entries if isinstance(entry.step, Boundary)), None)
     if solved is None:
@@ -45,6 +45,7 @@ def worked_example(results: Sequence[Result]) -> Example | None:
     boundary, (drift, *_) = solved.step, [entry.step for entry in entries if isinstance(entry.step, Drift)]
     assert isinstance(boundary, Boundary)
     given = {s: v for result in results for s, v in (result.point() or {}).items() if s in boundary.symbols}
+    given = {s: v for s, v in preferred.items() if s in boundary.symbols} | given
     region = solved.region.given(*(sympy.Eq(symbol, value) for symbol, value in given.items()))
     point = None if region.empty else next(points(region, boundary.symbols), None)
     if point is None:

@@ -55,7 +55,7 @@ class LatexPrinter(TextPrinter):
         return LatexPrinter(inline=True)(expr)
 
     def _too_wide(self, tex: str) -> bool:
-        return self.breakable and len(tex) > LINE // 2 and width(tex) > 0.8 * LINE
+        return self.breakable and len(tex) > LINE // 2 and width(tex) > 0.7 * LINE
 
     def constant(self, expr: Basic) -> str:
         known = {S.Pi: r"\pi", S.ImaginaryUnit: r"\mathrm{i}", S.true: r"\text{always}", S.false: r"\text{never}"}

@@ -3,6 +3,7 @@
 import re
 import textwrap
 from itertools import zip_longest
+from pathlib import Path
 
 import sympy
 
@@ -18,6 +19,12 @@ class Latex:
 
     printer: TextPrinter = LatexPrinter(breakable=True)
 
+    has_numbers = True
+
+    def __init__(self, template: Path | None = None, prefix: str = "m") -> None:
+        """`template` is the user's own file or folder, and `prefix` starts the labels of equations."""
+        self.template, self.prefix = template, prefix
+
     def math(self, text: str) -> Tex:
         """What `printer` gave, ready to stand in a template."""
         return Tex(text)
@@ -32,27 +39,48 @@ class Latex:
         """Whether a matrix would have to shrink too far, or was left out for its length."""
         return width(body) > 1.4 * LINE or "too long" in body
 
-    def display(self, body: str) -> Tex:
-        body = " ".join(body.split())
-        if width(body) < 0.85 * LINE:
-            return Tex(f"\\begin{{equation}}\n  {body}\n\\end{{equation}}")
-        if width(body) < 1.1 * LINE or "\\begin" in body:
-            return Tex(f"\\begin{{equation}}\n  \\fitted{{{body}}}\n\\end{{equation}}")
-        return Tex(f"\\begin{{longformula}}\n  {body}\n\\end{{longformula}}")
+    def display(self, body: str, label: str = "") -> Tex:
+        body, mark = " ".join(body.split()), f"\\label{{{self.prefix}:{label}}}" * bool(label)
+        if width(body) >= 1.1 * LINE and "\\begin" not in body:
+            return Tex(f"\\begin{{longformula}}{mark}\n  {body}\n\\end{{longformula}}")
+        body = body if width(body) < 0.8 * LINE else f"\\fitted{{{body}}}"
+        return Tex(f"\\begin{{equation}}{mark}\n  {body}\n\\end{{equation}}")
+
+    def cases(self, rows: list[tuple[Tex, str]]) -> Tex:
+        lines = (rf"\displaystyle {value} & \text{{if }} {condition}" for value, condition in rows)
+        return Tex(r"\begin{cases} " + r" \\[8pt] ".join(lines) + r" \end{cases}")
 
     def finish(self, source: str) -> str:
-        return re.sub(r"\n{3,}", "\n\n", re.sub(r"\n+(?=\\begin\{(equation|longformula))", "\n", source))
+        source = re.sub(r"\n\s*\n(?=\\begin\{(equation|longformula))", "\n", re.sub(r"[ \t]+\n", "\n", source))
+        source = re.sub(r"(\\end\{equation\})\n+(?=[a-z])", "\\1\n", _DISPLAYED.sub(_punctuated, source))
+        return re.sub(r"\n{3,}", "\n\n", source)
+
+
+_DISPLAYED = re.compile(r"(?m)^  (\S.*)(?=\n\\end\{(?:equation|longformula)\}\s*(\\begin\{(?:equation|long)|\S*))")
+
+
+def _punctuated(match: re.Match[str]) -> str:
+    """A display is a part of its sentence: it ends in a full stop unless the sentence goes on."""
+    body, following = match[1], match[2]
+    closer = "}" * body.startswith("\\fitted{")
+    if body.removesuffix(closer).endswith((".", ",")) or following in ("for", "if", "is", "with"):
+        return match[0]
+    if body.removesuffix(closer).rstrip().endswith("\\end{cases}"):
+        return match[0]
+    goes_on = following.startswith(("\\begin{e", "\\begin{l", "(")) or following[:1].islower()
+    return f"  {body.removesuffix(closer)}{',' if goes_on else '.'}{closer}"
 
 
 class Markdown(Latex):
     """For a notebook."""
 
     printer = LatexPrinter()
+    has_numbers = False
 
     def text(self, text: str) -> Tex:
         return Tex(re.sub(r"([\\`*_$<>\[\]#&])", r"\\\1", text))
 
-    def display(self, body: str) -> Tex:
+    def display(self, body: str, label: str = "") -> Tex:
         return Tex(f"\n\n$${' '.join(body.split())}$$\n\n")
 
 
@@ -81,8 +109,10 @@ class Terminal(Latex):
     """Unicode text. Printed expressions are set aside while the LaTeX around them is converted."""
 
     printer = GridPrinter()
+    has_numbers = False
 
     def __init__(self, columns: int = 100) -> None:
+        super().__init__()
         self.columns = columns
         self._aside: list[str] = []
         self._in_math = False
@@ -101,8 +131,16 @@ class Terminal(Latex):
             len(self._aside[int(i)].partition("\n")[0]) > self.columns for i in re.findall(rf"{_OPEN}(\d+)", body)
         )
 
-    def display(self, body: str) -> Tex:
+    def display(self, body: str, label: str = "") -> Tex:
         return Tex(f"\n\n{_DISPLAY}{' '.join(body.split())}\n\n")
+
+    def cases(self, rows: list[tuple[Tex, str]]) -> Tex:
+        texts = [[self.finish(f"{_DISPLAY}{part}").strip() for part in row] for row in rows]
+        column = max(len(value) for value, _ in texts)
+        fences = ["⎧", *["⎨"] * (len(rows) - 2), "⎩"]
+        return self.math(
+            "\n".join(f" {fence} {v:<{column}}   if {c}" for fence, (v, c) in zip(fences, texts, strict=True))
+        )
 
     def finish(self, source: str) -> str:
         blocks = []

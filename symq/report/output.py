@@ -9,7 +9,7 @@ from pathlib import Path
 
 from symq.errors import InputError, Unsupported
 
-_TEX_SECONDS = 300
+_TEX_SECONDS = 600
 INSTALL_TEX = (
     "install pdflatex (on Debian or Ubuntu: apt-get install texlive-latex-recommended texlive-pictures lmodern)"
 )
@@ -17,8 +17,8 @@ SIGNATURE = "% Written by symq"
 
 
 def check_target(path: Path) -> None:
-    if path.suffix.lower() not in (".tex", ".pdf"):
-        raise InputError("the report's name must end in .tex or .pdf", file=str(path))
+    if path.suffix.lower() not in (".tex", ".pdf", ".html"):
+        raise InputError("the report's name must end in .tex, .pdf or .html", file=str(path))
     if path.is_dir():
         raise InputError("this is a folder", file=str(path))
 
@@ -63,7 +63,7 @@ def _compiled(source: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "report.tex").write_text(source, "utf-8")
         command = [program, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "report.tex"]
-        for _ in range(3 if "\\tableofcontents" in source else 1):
+        for _ in range(3 if "\\tableofcontents" in source else 2):
             try:
                 run = subprocess.run(
                     command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=_TEX_SECONDS

@@ -32,9 +32,12 @@ from symq.models.written import as_written
 from symq.report.escaping import Tex
 from symq.report.media import Latex
 from symq.report.results import explanations
-from symq.report.templates import environment
+from symq.report.templates import rendered
+from symq.report.topics import topic
+from symq.report.width import LINE, width
 
 _LONGEST = 700
+_HELPERS = ("display", "ref", "tidy", "plain", "factor", "conclude", "first", "state")
 
 
 class Pen:
@@ -54,14 +57,9 @@ class Pen:
         self.focus(Region(), ())
 
     def render(self, template: str, **variables: Any) -> Tex:
-        helpers = {
-            name: getattr(self, name) for name in ("display", "tidy", "plain", "factor", "conclude", "first", "state")
-        }
-        return Tex(
-            environment()
-            .get_template(template)
-            .render(pen=self, chain=self.chain, oo=S.Infinity, **helpers, **variables)
-        )
+        helpers = {name: getattr(self, name) for name in _HELPERS}
+        context = {"pen": self, "chain": self.chain, "oo": S.Infinity, **helpers, **variables}
+        return Tex(rendered(template, self.medium.template, context))
 
     def focus(self, region: Region, coined: Sequence[Abbreviation]) -> None:
         """Tidy on this region from now on."""
@@ -151,6 +149,16 @@ class Pen:
         n, low = self.print(index), self.print(piece.low)
         return Tex(rf"{n} \ge {low}" if piece.high is S.Infinity else rf"{low} \le {n} \le {self.print(piece.high)}")
 
+    def by_range(self, index: Expr, pieces: Sequence[Piece]) -> Tex:
+        """A function of the index with a formula for each range, as cases."""
+        rows = []
+        for piece in pieces:
+            is_single = piece.low == piece.high
+            value = self.tidy(at(piece.value, index, piece.low) if is_single else piece.value)
+            span = f"{self.print(index)} = {self.print(piece.low)}" if is_single else self.span(index, piece)
+            rows.append((self.print(value), span))
+        return self.medium.cases(rows)
+
     def guard(self, condition: Basic) -> Basic:
         """A transition's condition, without what the ranges of the state variables imply."""
         assert self.chain is not None
@@ -203,7 +211,7 @@ class Pen:
     def side(self, statement: Statement, position: int) -> Tex:
         """A side of a claim; a printed number keeps its decimals."""
         side, unit = statement.sides[position], statement.units[position]
-        if unit is None or unit >= 1:
+        if unit is None or unit >= 1 or side.is_Matrix:
             return self.print(side)
         return Tex(f"{Decimal(int(side / unit)).scaleb(1 - len(str(unit.q))):f}")
 
@@ -255,9 +263,32 @@ class Pen:
         self._said.add(key)
         return fresh
 
-    def display(self, caller: Callable[[], str]) -> Tex:
-        """For `<% call display() %>…<% endcall %>`."""
-        shown = self.medium.display(caller())
+    def ref(self, label: str) -> Tex:
+        """The number of the display with this label, to follow a noun; nothing if there is none."""
+        return Tex(
+            f"~\\eqref{{{self.medium.prefix}:{label}}}" * (self.medium.has_numbers and ("label", label) in self._said)
+        )
+
+    def fits_table(self, subject: Basic, cases: list[Case]) -> bool:
+        rows = (
+            f"{self.print(subject)} = {self.print(c.formula.expr)} {self.print(c.condition) * (len(cases) > 1)}"
+            for c in cases
+        )
+        return len(cases) <= 3 and all(width(row) < 0.6 * LINE and row.count("\\\\") < 3 for row in rows)
+
+    @staticmethod
+    def fits_line(tex: str) -> bool:
+        return width(tex) < 0.65 * LINE and "\\begin" not in tex
+
+    @staticmethod
+    def at_values(expr: Expr, point: Mapping[str, Expr]) -> Expr:
+        return expr.xreplace({symbol: point[symbol.name] for symbol in expr.free_symbols if symbol.name in point})
+
+    topic = staticmethod(topic)
+
+    def display(self, label: str = "", *, caller: Callable[[], str]) -> Tex:
+        """For `<% call display() %>…<% endcall %>`. A label goes to the first display that asks for it."""
+        shown = self.medium.display(caller(), label if label and self.first("label", label) else "")
         where, self._unexplained = self._unexplained, []
         return Tex(shown + self.render("where.tex", where=where)) if where else shown
 
@@ -296,7 +327,7 @@ class Pen:
         name = subject if isinstance(subject, str) else to_text(self._in_notation(subject))
         fresh = [case for case in cases if self.first("shown", name, to_text(case.formula.expr))]
         just_shown, self._last = self._last, to_text(cases[-1].formula.expr)
-        if len(cases) == 1 and not again and (not fresh or just_shown == self._last):
+        if not again and (not fresh or (len(cases) == 1 and just_shown == self._last)):
             return Tex("")
         where = [entry for entry in explanations(cases) if self.first("name", *entry[:2])]
         return self.formula(subject, cases, where, working)

@@ -25,10 +25,13 @@ class Working:
     by_result: list[tuple[Result, Tex]]
 
 
-def working(results: Sequence[Result], pen: Pen) -> Working:
+def working(results: Sequence[Result], pen: Pen, *, is_brief: bool = False) -> Working:
+    """A brief working solves the model from its balance equations, and leaves out how each result follows."""
     general = [entry for result in results for entry in result.answer.branches[0][1].value.work.entries]
-    foundation = _steps([entry for entry in general if entry.step.foundation], pen)
-    return Working(foundation, [(result, _for_result(result, pen)) for result in results])
+    shown = [e for e in general if e.step.foundation and not (is_brief and e.step.rule == "balance_equations")]
+    return Working(
+        _steps(shown, pen), [(result, Tex("") if is_brief else _for_result(result, pen)) for result in results]
+    )
 
 
 def _steps(entries: Sequence[Entry], pen: Pen) -> Tex:

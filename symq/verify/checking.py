@@ -7,6 +7,7 @@ import sympy
 from sympy import Basic, S
 
 from symq import limits
+from symq.deadline import OutOfTime, deadline
 from symq.errors import InputError, Unsupported, located, suggestion
 from symq.language.parser import Statement, as_condition, as_value, parse, parse_statement
 from symq.language.vocabulary import Vocabulary
@@ -17,10 +18,9 @@ from symq.models.kinds import Kind
 from symq.models.model import Model, Values
 from symq.models.namespace import CONDITIONS
 from symq.models.written import as_written, name_of
-from symq.verify.deadline import OutOfTime, deadline
 from symq.verify.instances import Instances
 from symq.verify.links import Link, LinkJudge
-from symq.verify.verdicts import UNDECIDED, WEAKEST_FIRST, Finding, Judgement
+from symq.verify.verdicts import UNDECIDED, WEAKEST_FIRST, Finding, Judgement, Judgements
 
 
 def check(*sources: Source, claims: Iterable[Claim | str] | None = None, jobs: int | None = 1) -> list[Judgement]:
@@ -31,9 +31,9 @@ def check(*sources: Source, claims: Iterable[Claim | str] | None = None, jobs: i
     if claims is None:
         from symq.verify.parallel import by_model  # which is built on this module
 
-        return [judgement for _, found in by_model(models_in(sources), jobs) for judgement in found]
+        return Judgements(judgement for _, found in by_model(models_in(sources), jobs) for judgement in found)
     others = [Claim(c, str(i)) if isinstance(c, str) else c for i, c in enumerate(claims, 1)]
-    return [judgement for model in models_in(sources) for judgement in judgements(model, others)]
+    return Judgements(judgement for model in models_in(sources) for judgement in judgements(model, others))
 
 
 def judgements(model: Model, claims: Iterable[Claim] | None = None) -> Iterator[Judgement]:

@@ -1,17 +1,19 @@
-"""Judge the claims of many models on several cores."""
+"""Work on many models on several cores."""
 
 from __future__ import annotations
 
 import multiprocessing
 import os
 import signal
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
 
 from symq import limits
 from symq.models.model import Model
 from symq.verify.checking import judgements
 from symq.verify.verdicts import Judgement
+
+T = TypeVar("T")
 
 
 def cores() -> int:
@@ -19,15 +21,21 @@ def cores() -> int:
 
 
 def by_model(models: Sequence[Model], jobs: int | None = None) -> Iterator[tuple[Model, list[Judgement]]]:
-    """Each model with its judgements, in order. One process judges all of a model's claims, which share their work."""
-    workers = min(jobs or cores(), sum(bool(model.claims) for model in models))
+    """Each model with its judgements. One process judges all of a model's claims, which share their work."""
+    return in_workers(_judged, models, jobs)
+
+
+def in_workers(task: Callable[[Model, int], T], models: Sequence[Model], jobs: int | None) -> Iterator[tuple[Model, T]]:
+    """The task's result for each model and its number, in order."""
+    workers = min(jobs or cores(), len(models))
     if workers <= 1:
-        yield from ((model, list(judgements(model))) for model in models)
+        yield from ((model, task(model, number)) for number, model in enumerate(models, 1))
         return
     settings = {name: value for name, value in vars(limits).items() if name.isupper()}
+    declarations = [(task, model.keys, model.file, number) for number, model in enumerate(models, 1)]
     # Leaving the block ends the workers, also after an error or an interrupt.
     with multiprocessing.Pool(workers, _prepare, (settings,)) as pool:
-        yield from zip(models, pool.imap(_judged, [(model.keys, model.file) for model in models]), strict=True)
+        yield from zip(models, pool.imap(_run, declarations), strict=True)
 
 
 def _prepare(settings: dict[str, Any]) -> None:
@@ -35,5 +43,10 @@ def _prepare(settings: dict[str, Any]) -> None:
     vars(limits).update(settings)
 
 
-def _judged(declaration: tuple[dict[str, Any], str | None]) -> list[Judgement]:
-    return list(judgements(Model(*declaration)))
+def _run(declaration: tuple[Callable[[Model, int], T], dict[str, Any], str | None, int]) -> T:
+    task, keys, file, number = declaration
+    return task(Model(keys, file), number)
+
+
+def _judged(model: Model, _number: int) -> list[Judgement]:
+    return list(judgements(model))

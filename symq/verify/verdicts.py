@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from importlib import import_module
 from math import isfinite
 from typing import Any
 
@@ -135,3 +136,13 @@ class Judgement:
             "correction": self.correction
             and {"states": self.correction.claim.states, "verdict": self.correction.verdict},
         }
+
+    def _repr_html_(self) -> str:
+        return str(import_module("symq.notebook").judgements_html([self]))
+
+
+class Judgements(list[Judgement]):
+    """A list that a notebook shows as text."""
+
+    def _repr_html_(self) -> str:
+        return str(import_module("symq.notebook").judgements_html(self))

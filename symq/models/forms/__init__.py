@@ -29,6 +29,7 @@ COMMON_KEYS = (
     "results",
     "block_names",
     "notation",
+    "meanings",
     "claim",
 )
 _CHAIN_KEYS = ("start", "fifo")

@@ -7,6 +7,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from symq import limits
+from symq.errors import LimitReached
+
 
 class OutOfTime(BaseException):
     """Not an `Exception`, so that no handler inside SymPy can take it for a failure of its own."""
@@ -23,9 +26,18 @@ def deadline(seconds: float) -> Iterator[None]:
         raise OutOfTime
 
     handler = signal.signal(signal.SIGPROF, expire)
-    signal.setitimer(signal.ITIMER_PROF, seconds, 1)
+    signal.setitimer(signal.ITIMER_PROF, min(seconds, 1e8), 1)
     try:
         yield
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
         signal.signal(signal.SIGPROF, handler)
+
+
+@contextmanager
+def solving_time() -> Iterator[None]:
+    try:
+        with deadline(limits.SOLVING_SECONDS):
+            yield
+    except OutOfTime:
+        raise LimitReached(f"it ran out of its {limits.SOLVING_SECONDS:g} seconds; --timeout allows more") from None

@@ -2,7 +2,6 @@
 
 import cmath
 from collections.abc import Iterable
-from dataclasses import dataclass
 from math import cos, degrees, pi, radians, sin
 
 from sympy import Expr, S
@@ -10,6 +9,7 @@ from sympy import Expr, S
 from symq.algebra.pieces import in_range
 from symq.algebra.region import Region
 from symq.methods.birth_death.rates import BirthDeathRates
+from symq.methods.embedded.steps import EmbeddedChain
 from symq.methods.finite import Classes
 from symq.methods.in_time.resolvent import Kolmogorov
 from symq.methods.qbd.structure import Blocks
@@ -19,37 +19,12 @@ from symq.models.chain import State
 from symq.models.network import Network
 from symq.models.states import state_order
 from symq.report.escaping import Tex
+from symq.report.figures.jumps import embedded_diagram, jump_diagram
+from symq.report.figures.shapes import CENTIMETRES, Arrow, Diagram, Node
 from symq.report.pen import Pen
 from symq.report.width import width
 
-_CENTIMETRES = 0.17
 _ROW, _RING, _GRID = 8, 8, 30
-
-
-@dataclass(frozen=True)
-class Node:
-    """A state, or with no label the dots that stand for those left out. An empty label marks the outside."""
-
-    x: float
-    y: float
-    label: Tex | None
-
-
-@dataclass(frozen=True)
-class Arrow:
-    """For a loop, `bend` is the direction in which it points."""
-
-    source: int
-    target: int
-    label: Tex
-    bend: int
-    position: float = 0.5
-
-
-@dataclass(frozen=True)
-class Diagram:
-    nodes: list[Node]
-    arrows: list[Arrow]
 
 
 def diagram(entries: Iterable[Entry], pen: Pen) -> Diagram | None:
@@ -60,6 +35,8 @@ def diagram(entries: Iterable[Entry], pen: Pen) -> Diagram | None:
         pen.focus(entry.region, ())
         if isinstance(entry.step, BirthDeathRates) and entry.step.cuts:
             return _row(entry.step, entry.region, pen)
+        if isinstance(entry.step, EmbeddedChain):
+            return embedded_diagram(entry.step, pen)
         if isinstance(entry.step, Blocks):
             return _strip(entry.step, pen)
         if isinstance(entry.step, Classes | Kolmogorov):
@@ -67,7 +44,10 @@ def diagram(entries: Iterable[Entry], pen: Pen) -> Diagram | None:
             return _graph(
                 graph.states, {(i, j): rate for i, row in enumerate(graph.rates) for j, rate in row.items()}, pen
             )
-    return None
+    if pen.chain is None:
+        return None
+    pen.focus(pen.chain.region, ())
+    return jump_diagram(pen.chain, pen)
 
 
 def _row(rates: BirthDeathRates, region: Region, pen: Pen) -> Diagram:
@@ -89,7 +69,7 @@ def _row(rates: BirthDeathRates, region: Region, pen: Pen) -> Diagram:
             if i:
                 there = in_range(n, low, high - 1, region) if state.has(n) else region.given(state <= high)
                 up, down = (pen.print(pen.plain(rate)) for rate in rates.across(state - 1, there))
-                x += max(1.9, _CENTIMETRES * max(width(up), width(down)) + 0.3)
+                x += max(1.9, CENTIMETRES * max(width(up), width(down)) + 0.3)
                 arrows += [Arrow(len(nodes) - 1, len(nodes), up, 35), Arrow(len(nodes), len(nodes) - 1, down, 35)]
             nodes.append(Node(x, 0, pen.print(state)))
     return Diagram(nodes, arrows)
@@ -100,7 +80,7 @@ def _graph(states: list[State], rates: dict[tuple[int, int], Expr], pen: Pen) ->
         return None
     labels = {edge: pen.print(pen.plain(rate)) for edge, rate in rates.items()}
     names = [pen.state(state, brackets=False) for state in states]
-    gap = max(2.4, _CENTIMETRES * (max(map(width, labels.values()), default=0) + max(map(width, names))) + 1.4)
+    gap = max(2.4, CENTIMETRES * (max(map(width, labels.values()), default=0) + max(map(width, names))) + 1.4)
     if len(states[0]) == 2:
         columns, rows = (list(dict.fromkeys(state[k] for state in states)) for k in (0, 1))
         places = [(gap * columns.index(a), max(2.4, 0.8 * gap) * sorted(rows).index(b)) for a, b in states]
@@ -132,7 +112,7 @@ def _strip(blocks: Blocks, pen: Pen) -> Diagram | None:
         if target in states
     }
     names = [pen.state(state, brackets=False) for state in states]
-    gap = max(2.7, _CENTIMETRES * (max(map(width, labels.values()), default=0) + max(map(width, names))) + 1.4)
+    gap = max(2.7, CENTIMETRES * (max(map(width, labels.values()), default=0) + max(map(width, names))) + 1.4)
     nodes = [
         Node(gap * (s[axis] - first), 2.3 * rows.index(phase_of(s, axis)), name)
         for s, name in zip(states, names, strict=True)

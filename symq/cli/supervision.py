@@ -1,0 +1,73 @@
+"""Run a command so that every way of failing ends in a message and a status."""
+
+import os
+import select
+import signal
+import sys
+from collections.abc import Callable
+from math import ceil
+from typing import Any
+
+from symq.errors import SymqError
+
+_INTERRUPTED, _PATIENCE = 130, 5
+
+
+def status_of(command: Callable[[], int]) -> int:
+    try:
+        return command()
+    except SymqError as error:
+        return _said(str(error), error.status)
+    except (RecursionError, MemoryError):
+        return _said("the problem is too large: it reached the limit of Python's stack or of the memory", 3)
+    except KeyboardInterrupt:
+        return _said("interrupted", _INTERRUPTED)
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        return _said(f"no result, because of a fault in symq ({type(error).__name__}: {error})", 3)
+
+
+def _said(message: str, status: int) -> int:
+    print(f"symq: {message}", file=sys.stderr)
+    return status
+
+
+def _interrupt_once(*_: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def in_child(command: Callable[[], int], seconds: float) -> int:
+    """In a process of its own, which the system can stop even inside FLINT, where Python cannot."""
+    import resource
+
+    watched, held = os.pipe()
+    if (child := os.fork()) == 0:
+        signal.signal(signal.SIGINT, _interrupt_once)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        most = resource.getrlimit(resource.RLIMIT_CPU)[1]
+        if most == resource.RLIM_INFINITY and seconds < 1e9:
+            resource.setrlimit(resource.RLIMIT_CPU, (ceil(seconds) + 2, most))
+        try:
+            status = status_of(command)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            status = 1
+        os._exit(status)
+    os.close(held)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: os.kill(child, received))
+    waited = _PATIENCE
+    while (
+        sys.stderr.isatty()
+        and not select.select([watched], [], [], _PATIENCE if waited == _PATIENCE else waited / 2)[0]
+    ):
+        _said(f"still working after {waited} seconds; Ctrl-C stops it", 0)
+        waited *= 2
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    if status in (-signal.SIGINT, -signal.SIGTERM):
+        return 128 - status
+    if status == -signal.SIGXCPU:
+        return _said(f"it ran out of its {seconds:g} seconds; --timeout allows more", 3)
+    return status if status >= 0 else _said("the problem is too large: it reached the limit of the memory", 3)

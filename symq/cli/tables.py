@@ -1,0 +1,47 @@
+"""Values over a range of one parameter, as CSV."""
+
+from __future__ import annotations
+
+import csv
+import sys
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+from symq import limits
+from symq.errors import InputError, LimitReached, NoSteadyState
+from symq.language.names import canonical_name, is_name
+from symq.solution import Result
+
+
+def read_range(option: str) -> tuple[str, list[Fraction]]:
+    """NAME=FROM:TO:STEP, with both ends; the step is 1 if it is left out."""
+    name, _, span = option.partition("=")
+    try:
+        if "e" in span.lower():
+            raise ValueError
+        low, high, step, *rest = [*map(Fraction, span.split(":")), *[Fraction(1)] * (span.count(":") == 1)]
+        if rest or step <= 0 or high < low or not is_name(name):
+            raise ValueError
+    except (ValueError, ZeroDivisionError):
+        raise InputError("write NAME=FROM:TO:STEP, such as lambda=0.1:0.9:0.1", key=f"--table {option}") from None
+    if (high - low) / step >= limits.ROWS:
+        raise LimitReached(f"the table has more rows than the limit of {limits.ROWS}", key=f"--table {option}")
+    return canonical_name(name), [low + i * step for i in range(int((high - low) / step) + 1)]
+
+
+def print_table(
+    name: str, values: list[Fraction], queries: Sequence[str], result: Callable[[str, str], Result]
+) -> None:
+    """A cell is empty where the model has no steady state."""
+    rows = [[name, *queries]]
+    for value in values:
+        rows.append([f"{float(value):.12g}"])
+        for query in queries:
+            try:
+                number = result(query, str(value)).value
+            except NoSteadyState:
+                number = ""
+            if number is None or isinstance(number, list):
+                raise InputError("a table needs single numbers; give each other name a value with --at", key=query)
+            rows[-1].append(f"{number:.12g}" if isinstance(number, float) else str(number).lower())
+    csv.writer(sys.stdout, lineterminator="\n").writerows(rows)

@@ -1,0 +1,106 @@
+"""One model's part of a report: what is found for it, and its text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from symq.errors import NoSteadyState, Unsupported
+from symq.models.model import Model, Values
+from symq.models.written import as_written
+from symq.report.escaping import Tex
+from symq.report.example import worked_example
+from symq.report.figures.diagrams import diagram
+from symq.report.figures.plots import plots
+from symq.report.figures.svg import diagram_svg, plot_svg
+from symq.report.html import svg_in_latex
+from symq.report.media import Latex
+from symq.report.pen import Pen
+from symq.report.results import explanations
+from symq.report.working import working
+from symq.solution import Result, Solution
+from symq.verify.verdicts import Judgement
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a report is asked for. `bound` and `point` are the values of --set and --at."""
+
+    get: Sequence[str] = ()
+    bound: Values = field(default_factory=dict)
+    point: Values = field(default_factory=dict)
+    method: str | None = None
+    style: str = "article"
+    detail: str = "full"
+    exercises: bool = False
+    template: Path | None = None
+
+
+@dataclass
+class Chapter:
+    """What was found for one model. `unanswered` pairs a query with the reason, and `body` is the LaTeX."""
+
+    model: Model
+    judgements: list[Judgement]
+    options: Options = field(default_factory=Options)
+    unanswered: list[tuple[str, str]] = field(default_factory=list)
+    body: Tex = field(default_factory=Tex)
+
+    @cached_property
+    def solution(self) -> Solution | None:
+        values = {name: value for name, value in self.options.bound.items() if self.model.owns(name)}
+        return None if self.model.form is None else Solution(self.model, values, self.options.method)
+
+    @cached_property
+    def results(self) -> list[Result]:
+        solution, found, self.unanswered = self.solution, [], []
+        if solution is None:
+            return []
+        try:
+            queries = self.options.get or self.model.results or solution.usual_queries()
+        except (NoSteadyState, Unsupported) as error:
+            self.unanswered.append(("", error.cause))
+            return []
+        for query in dict.fromkeys(["stable", *queries]):
+            try:
+                result = solution.result(query)
+            except (NoSteadyState, Unsupported) as error:
+                self.unanswered.append((query, error.cause))
+                continue
+            used = solution.free_names(query)
+            values = {name: v for name, v in self.options.point.items() if self.model.owns(name) or name in used}
+            found.append(solution.result(query, at=values) if values else result)
+        return found
+
+    def pen(self, number: int = 1) -> Pen:
+        names = (self.solution.instance if self.solution else self.model.build()).names
+        return Pen(Latex(self.options.template, f"m{number}"), names, self.model.block_names)
+
+    def written(self, number: int = 1, template: str = "chapter.tex") -> Tex:
+        """`number` keeps the labels of its equations apart from those of other chapters."""
+        pen, results, is_brief = self.pen(number), self.results, self.options.detail == "brief"
+        figure = diagram((entry for result in results for entry in result.answer.entries), pen)
+        done = working(results, pen, is_brief=is_brief)
+        pen.focus(pen.chain.region if pen.chain else self.model.build().region, ())
+        curves = (
+            plots(self.solution, self.options.point)
+            if self.solution and results and template == "chapter.tex"
+            else None
+        )
+        panels = curves.panels if curves else []
+        return pen.render(
+            template,
+            chapter=self,
+            options=self.options,
+            names=pen.names,
+            diagram=figure,
+            diagram_svg=figure and svg_in_latex(diagram_svg(figure)),
+            plots=curves,
+            plot_svgs=[svg_in_latex(plot_svg(plot, pen.print(plot.x), pen.print(plot.y))) for plot in panels],
+            working=done,
+            point={name: as_written(value) for result in results for name, value in result.at.items()},
+            example=None if is_brief else worked_example(results, curves.point if curves else {}),
+            explanations=explanations,
+        )

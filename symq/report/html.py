@@ -1,0 +1,194 @@
+"""A report's LaTeX as one HTML page. It reads the part of LaTeX that docs/reports.md lists."""
+
+from __future__ import annotations
+
+import base64
+import re
+from html import escape
+
+from symq.errors import Unsupported
+from symq.models.shipped import shipped
+from symq.report.escaping import ESCAPED, Tex, unescape
+from symq.report.mathml import in_pieces, mathml
+from symq.report.width import LINE, width
+
+SVG = re.compile(r"\\svg\{([\w+/=]*)\}\n?")
+_TOKEN = re.compile(
+    rf"{ESCAPED.pattern}|%[^\n]*\n?|\n\s*\n|\\(?:begin|end)\{{\w+\*?\}}|\\[A-Za-z]+\*?|\\.|---?|``|''|[^\\{{}}$%&~\n`'-]+|.",
+    re.DOTALL,
+)
+_INLINE = {"textbf": "b", "emph": "em", "textit": "i", "texttt": "code", "paragraph": "b"}
+_HEADINGS = ("chapter", "section", "subsection", "subsubsection")
+_SKIPPED = {"renewcommand": 2, "vspace": 1, "vspace*": 1, "label": 1, "author": 1, "date": 1}
+_SILENT = {
+    "maketitle", "clearpage", "newpage", "nopagebreak", "noindent", "shrunk", "boldmath", "small", "centering", "hfill",
+    "toprule", "midrule", "bottomrule", "hline", "medskip", "bigskip", "smallskip", "addlinespace", "protect",
+}  # fmt: skip
+_MARKS = {
+    "~": "\xa0",
+    "--": "–",
+    "---": "—",
+    "``": "“",
+    "''": "”",
+    "\\ ": " ",
+    "\\,": "\u202f",
+    "\\ldots": "…",
+    "\\dots": "…",
+}
+_LISTS = {"itemize": "ul", "enumerate": "ol"}
+_DISPLAYS = ("equation", "equation*", "longformula", "align", "align*")
+_BREAK, _CONTENTS = "\0", "\1"
+
+
+def svg_in_latex(markup: str) -> Tex:
+    """A figure for the HTML page only; the .tex leaves it out."""
+    return Tex(f"\\svg{{{base64.b64encode(markup.encode()).decode()}}}")
+
+
+def page(source: str) -> str:
+    preamble, found, body = source.partition("\\begin{document}")
+    title = re.search(r"(?m)^\\title\{(.*)\}$", preamble)
+    name = escape(unescape(title[1])) if title else ""
+    heading = f"<h1>{name}</h1>\n" * bool(name)
+    head = f'<meta charset="utf-8">\n<meta name="viewport" content="width=device-width">\n<title>{name}</title>'
+    content = fragment(body.rpartition("\\end{document}")[0] if found else source, heading)
+    return f'<!DOCTYPE html>\n<html lang="en">\n<head>\n{head}\n</head>\n<body>\n{content}\n</body>\n</html>\n'
+
+
+def fragment(source: str, heading: str = "") -> str:
+    reader = _Reader(source)
+    body = _paragraphs(reader.until(None))
+    body = re.sub("\2(.*?)\2", lambda m: f'<a href="#{m[1]}">({reader.labels.get(m[1], "?")})</a>', body)
+    body = body.replace(_CONTENTS, f"<nav><ol>{''.join(reader.contents)}</ol></nav>")
+    style = (shipped("templates") / "report.css").read_text("utf-8")
+    return f'<style>\n{style}</style>\n<div class="symq">\n{heading}{body}\n</div>'
+
+
+def _paragraphs(text: str) -> str:
+    parts = (part.strip() for part in text.split(_BREAK))
+    blocks = ("<div", "<h", "<table", "<ul", "<ol", _CONTENTS)
+    return "\n".join(part if part.startswith(blocks) else f"<p>{part}</p>" for part in parts if part)
+
+
+def _block(markup: str) -> str:
+    return f"{_BREAK}{markup}{_BREAK}"
+
+
+class _Reader:
+    def __init__(self, source: str) -> None:
+        self.source, self.position = source, 0
+        self.levels = _HEADINGS if "\\chapter" in source else _HEADINGS[1:]
+        self.counts = [0, 0]
+        self.equations = 0
+        self.labels: dict[str, str] = {}
+        self.contents: list[str] = []
+
+    def until(self, closer: str | None) -> str:
+        parts = []
+        while match := _TOKEN.match(self.source, self.position):
+            self.position = match.end()
+            if match[0] == closer:
+                break
+            parts.append(self._item(match[0]))
+        return "".join(parts)
+
+    def _raw(self, closer: str) -> str:
+        end = re.compile(rf"(?<!\\){re.escape(closer)}").search(self.source, self.position)
+        if end is None:
+            raise Unsupported(f"the template lacks a closing {closer}")
+        text, self.position = self.source[self.position : end.start()], end.end()
+        return text
+
+    def _argument(self) -> str:
+        self._raw("{")
+        start, depth = self.position, 1
+        for match in re.compile(r"\\.|[{}]").finditer(self.source, start):
+            if not (depth := depth + {"{": 1, "}": -1}.get(match[0], 0)):
+                self.position = match.end()
+                return self.source[start : match.start()]
+        raise Unsupported("the template lacks a closing }")
+
+    def _read_argument(self) -> str:
+        self._raw("{")
+        return self.until("}")
+
+    def _item(self, token: str) -> str:
+        if ESCAPED.fullmatch(token):
+            return escape(unescape(token))
+        if token in ("$", "\\("):
+            tex = self._raw("$" if token == "$" else "\\)")
+            return mathml(tex, display=tex.startswith("\\displaystyle"))
+        if token == "\\[":
+            return self._display(self._raw("\\]"), numbered=False)
+        if token.startswith("\\begin{"):
+            return self._environment(token[7:-1])
+        if token in _MARKS or not token.startswith("\\"):
+            special = {"{": None, "&": "</td><td>"}.get(token, _MARKS.get(token, escape(token, quote=False)))
+            is_break = token.isspace() and token.count("\n") > 1
+            return self.until("}") if special is None else _BREAK if is_break else "" if token[0] == "%" else special
+        return self._command(token[1:])
+
+    def _command(self, name: str) -> str:
+        if name in _INLINE:
+            return f"<{_INLINE[name]}>{self._read_argument()}</{_INLINE[name]}>"
+        if name.rstrip("*") in self.levels:
+            return self._heading(self.levels.index(name.rstrip("*")), numbered=not name.endswith("*"))
+        if name in ("eqref", "ref"):
+            return f"\2{escape(self._argument())}\2"
+        if name == "svg":
+            return base64.b64decode(self._argument()).decode()
+        if name in _SILENT or name in _SKIPPED:
+            for _ in range(_SKIPPED.get(name, 0)):
+                self._argument()
+            return ""
+        marks = {"\\": "<br>", "item": "<li>", "tableofcontents": _block(_CONTENTS), "par": _BREAK, "quad": "\u2003"}
+        if name not in marks:
+            raise Unsupported(f"\\{name} cannot be set in HTML; write a .tex or a .pdf instead")
+        return marks[name]
+
+    def _heading(self, level: int, *, numbered: bool) -> str:
+        title = self._read_argument()
+        if not numbered or level > 1:
+            return _block(f"<h{level + 2}>{title}</h{level + 2}>")
+        self.counts = [self.counts[0], self.counts[1] + 1] if level else [self.counts[0] + 1, 0]
+        number = ".".join(map(str, self.counts[: level + 1]))
+        if not level:
+            self.contents.append(f'<li><a href="#part-{number}">{title}</a></li>')
+            self.equations *= "chapter" not in self.levels
+        return _block(f'<h{level + 2} id="part-{number}">{number}\u2003{title}</h{level + 2}>')
+
+    def _environment(self, name: str) -> str:
+        closer = f"\\end{{{name}}}"
+        if name in _DISPLAYS:
+            tex = self._raw(closer)
+            tex = rf"\begin{{array}}{{rl}}{tex}\end{{array}}" if "align" in name else tex
+            return self._display(tex, numbered=not name.endswith("*"))
+        if name == "tikzpicture":
+            self._raw(closer)
+            return ""
+        if name == "tabular":
+            self._argument()
+            has_head = "\\midrule" in self.source[self.position : self.source.find(closer, self.position)]
+            rows = (row for row in self.until(closer).replace(_BREAK, "").split("<br>") if row.strip())
+            cells = "\n".join(f"<tr><td>{row.strip()}</td></tr>" for row in rows)
+            return f'<table class="{"headed" if has_head else "plain"}">{cells}</table>'
+        if name in _LISTS:
+            return _block(f"<{_LISTS[name]}>{self.until(closer).replace(_BREAK, '')}</{_LISTS[name]}>")
+        if name in ("center", "quote", "abstract"):
+            return _block(f'<div class="{name}">{self.until(closer).replace(_BREAK, "")}</div>')
+        raise Unsupported(f"the environment {name} cannot be set in HTML; write a .tex or a .pdf instead")
+
+    def _display(self, tex: str, *, numbered: bool) -> str:
+        self.equations += numbered
+        number = f"{self.counts[0]}." * ("chapter" in self.levels) + str(self.equations)
+        anchor = ""
+        if label := re.search(r"\\label\{([^}]*)\}", tex):
+            self.labels[escape(label[1])], anchor = number, f' id="{escape(label[1])}"'
+            tex = tex.replace(label[0], "")
+        tex = re.sub(r"(?s)^\\fitted\{(.*)\}$", r"\1", tex.strip())
+        formula = "\u200b".join(
+            mathml(part, display=True) for part in (in_pieces(tex) if width(tex) > 0.7 * LINE else [tex])
+        )
+        return _block(
+            f'<div class="equation"{anchor}><div>{formula}</div>{f"<span>({number})</span>" * numbered}</div>'
+        )

@@ -1,0 +1,24 @@
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from symq.algebra.assembly import polynomial_in, settled_quotient
+from symq.algebra.field import Field
+
+SYMBOLS = (sympy.Symbol("mu", positive=True), sympy.Symbol("a"), sympy.Symbol("lambda", positive=True))
+FIELD = Field(SYMBOLS)
+exponents = st.tuples(*[st.sampled_from([0, 0, 1, 2, 3, 11])] * 3)
+terms = st.dictionaries(exponents, st.sampled_from([1, 1, -1, 2, -3, 10, 10**30]), min_size=2, max_size=14)
+
+
+def slowly(table):
+    return sympy.Add(*(FIELD.monomial(*term) for term in table.items()))
+
+
+@settings(max_examples=200)
+@given(terms, terms)
+def test_the_tree_is_the_one_that_sympy_builds(above, below):
+    top, bottom = (polynomial_in(SYMBOLS, FIELD.ring.from_dict(table)) for table in (above, below))
+    assert (top, bottom) == (slowly(above), slowly(below))
+    for numerator in (top, top.args[-1], sympy.S.One):
+        assert top == bottom or settled_quotient(numerator, bottom, SYMBOLS) == numerator / bottom
