@@ -16,42 +16,15 @@ with atheris.instrument_imports(include=["symq"]) if __name__ == "__main__" else
     from symq.language.printing import to_text
     from symq.models.model import Model
 
-_COMMON = [
-    "0",
-    "1",
-    "2",
-    "99",
-    ".5",
-    "x",
-    "k",
-    "n",
-    "+",
-    "-",
-    "/",
-    "^",
-    "!",
-    "(",
-    ")",
-    "[",
-    "]",
-    ",",
-    " ",
-    "=",
-    "<",
-    "|",
-]
-WORDS = {
-    "expression": [
-        *_COMMON, "*", "lambda", "μ₁", "²", "oo", "≤", "!=", " and ", " or ", " not ", " for ", "E(", "P(", "L", "p(", "sum(",
-        "prod(", "if(", "exp(", "sqrt(", "min(", "diff(", "limit(", "root(", "binomial(", "integral(", "log(", "mod(", "1e9",
-    ],
-    "latex": [
-        *_COMMON, "{", "}", "_", "&", "$", "e", "d", "'", r"\\", r"\frac", r"\sum", r"\prod", r"\int", r"\lim", r"\to", r"\mu",
-        r"\left(", r"\right)", r"\sqrt", r"\binom", r"\infty", r"\cdots", r"\quad", r"\text{if }", r"\le", r"\in", r"\bar",
-        r"\begin{cases}", r"\end{cases}", r"\begin{pmatrix}", r"\end{pmatrix}", r"\mathrm", r"\pi_", r"\exp", r"\partial",
-    ],
-    "kendall": [*_COMMON, "M/", "M/M/", "G", "D", "E", "H", "PH", "Geo", "X", "c", "K", "∞", "FCFS", "_", "*"],
-}  # fmt: skip
+_COMMON = "0;1;2;99;.5;x;k;n;+;-;/;^;!;(;);[;];,; ;=;<;|;"
+_OWN = {
+    "expression": "*;lambda;μ₁;²;oo;≤;!=; and ; or ; not ; for ;E(;P(;L;p(;sum(;prod(;if(;exp(;sqrt(;min(;diff(;limit(;"
+    "root(;binomial(;integral(;log(;mod(;1e9",
+    "latex": r"{;};_;&;$;e;d;';\\;\frac;\sum;\prod;\int;\lim;\to;\mu;\left(;\right);\sqrt;\binom;\infty;\cdots;\quad;"
+    r"\text{if };\le;\in;\bar;\begin{cases};\end{cases};\begin{pmatrix};\end{pmatrix};\mathrm;\pi_;\exp;\partial",
+    "kendall": "M/;M/M/;G;D;E;H;PH;Geo;X;c;K;∞;FCFS;_;*",
+}
+WORDS = {parser: (_COMMON + words).split(";") for parser, words in _OWN.items()}
 _VOCABULARY = Model({"queue": "M/M/1"}).build().names.vocabulary
 
 

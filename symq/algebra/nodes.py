@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from math import lgamma, log, log10
 from typing import Any, ClassVar
 
-from sympy import Add, Basic, Expr, Mul, Product, S, Sum, Symbol, factorial, false, true
+from sympy import Add, Basic, Expr, Mul, Pow, Product, S, Sum, Symbol, exp, factorial, false, true
 
 from symq import limits
 from symq.algebra.assembly import settled_symbols
@@ -93,6 +93,9 @@ def power(base: Expr, exponent: Expr) -> Expr:
             too_large = abs(exponent) > limits.DEGREE
         if too_large:
             raise LimitReached(f"a power is too large (limits: {limits.DIGITS} digits, degree {limits.DEGREE})")
+    is_tower = exponent.is_number and exponent.has(exp, Pow) and base.is_number
+    if is_tower and (height := abs(exponent.evalf(3))).is_Float and height > limits.DIGITS:
+        raise LimitReached(f"a power is too large (limit: {limits.DIGITS} digits)")
     return base**exponent
 
 

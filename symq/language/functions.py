@@ -8,7 +8,7 @@ from sympy import Basic, Expr
 
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.laplace import InverseLaplace
-from symq.algebra.nodes import If, guarded_factorial
+from symq.algebra.nodes import If, guarded_factorial, power
 from symq.algebra.roots import Root
 from symq.errors import InputError
 from symq.language import queries
@@ -44,8 +44,9 @@ def _over_range(kind: type, name: str) -> Signature:
 
 
 MATHEMATICS: dict[str, Signature] = {
-    **{name: Signature("v", getattr(sympy, name), f"{name}(x)") for name in ("exp", "log", "sqrt", "floor", "ceiling")},
+    **{name: Signature("v", getattr(sympy, name), f"{name}(x)") for name in ("log", "sqrt", "floor", "ceiling")},
     **{name: Signature("v", getattr(sympy, name), f"{name}(x)") for name in ("sin", "cos", "atan")},
+    "exp": Signature("v", lambda exponent: power(sympy.E, exponent), "exp(x)"),
     "abs": Signature("v", sympy.Abs, "abs(x)"),
     "min": Signature("vv+", sympy.Min, "min(a, b)"),
     "max": Signature("vv+", sympy.Max, "max(a, b)"),

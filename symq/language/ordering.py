@@ -32,7 +32,7 @@ def symbol_key(symbol: Expr) -> tuple[Any, ...]:
 
 
 def is_negative_term(term: Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0].is_negative)
+    return bool(term.as_coeff_Mul()[0].is_extended_negative)
 
 
 def ordered_terms(expr: Expr) -> list[Expr]:
@@ -85,7 +85,8 @@ def fraction_parts(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
     """Whether a product is negated, and its factors above and below the line, in order."""
     coefficient, rest = expr.as_coeff_Mul()
     if not coefficient.is_Rational:
-        return bool(coefficient.is_negative), [abs(coefficient), *([] if rest == 1 else [rest])], []
+        _, above, below = fraction_parts(rest)
+        return bool(coefficient.is_extended_negative), [abs(coefficient), *(f for f in above if f != 1)], below
     above, below = [], []
     for part in Mul.make_args(rest) if rest != 1 else ():
         if part.is_Pow and (

@@ -54,6 +54,7 @@ def _advice(message: str, text: str) -> str:
     if not place or not line:
         return ""
     causes = {
+        r"^```": "leave out the fences of a Markdown block",
         r"[“”‘’]": "TOML needs straight quotes",
         r"=\s*-?\d+,\d": "write a decimal point, not a comma",
         r'"[^"]*\\': "put text with a backslash in single quotes",
@@ -66,7 +67,7 @@ def _advice(message: str, text: str) -> str:
 
 
 def _decoded(data: bytes) -> str:
-    """By its byte-order mark, or by the zero bytes of UTF-16; else UTF-8 or, failing that, Windows-1252."""
+    """By its byte-order mark, or by the zero bytes of UTF-16; else UTF-8, with any other byte as Windows-1252."""
     marks = {
         "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
         "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
@@ -75,7 +76,11 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode(next((name for name, starts in marks.items() if data.startswith(starts)), unmarked))
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8-sig", errors="surrogateescape")
+    if run := re.search("[\udc80-\udcff]{2}[\x80-\U0010ffff]{2}", text):
+        line = text.count("\n", 0, run.start()) + 1
+        raise InputError("the text is neither UTF-8 nor Windows-1252; save the file as UTF-8", key=f"line {line}")
+    return re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
 
 
 def as_model(source: Source) -> Model:

@@ -40,7 +40,7 @@ def discrepancy(
         options.append(
             ("lack", tidier.expression(-gap)) if region.is_positive(-gap) else ("excess", tidier.expression(gap))
         )
-    options = [option for option in options if not option[1].has(Binding, Sum)]
+    options = [option for option in options if not option[1].has(Binding, Sum) and len(str(option[1])) < 50]
     simple = [option for option in options if size(option[1]) <= min(_SIMPLE, size(printed) - 1) or option[0] == "sign"]
     kind, amount = min(simple, key=lambda option: size(option[1])) if simple else ("", None)
     return Discrepancy(side, kind, amount, derived) if kind or derived is not None else None

@@ -51,7 +51,8 @@ def test_a_table():
 
 
 def test_a_new_file_checks_and_is_never_overwritten(tmp_path):
-    assert run("new", path := tmp_path / "mine.toml").exit_code == 0 and run("check", path).exit_code == 0
+    path = tmp_path / "mine.toml"
+    assert run("new", path).exit_code == 0 and run("check", path).exit_code == 0
     path.write_text(MODEL)
     assert run("new", path).exit_code == 2 and path.read_text() == MODEL
 
@@ -66,6 +67,14 @@ def test_each_listed_name_is_a_model():
 def test_encodings(tmp_path, encoding, newline):
     (tmp_path / "m.toml").write_bytes(MODEL.replace("\n", newline).encode(encoding))
     assert symq.load(tmp_path / "m.toml").keys == symq.loads(MODEL).keys
+
+
+def test_a_stray_byte_spoils_no_other_letter_and_another_code_page_is_named(tmp_path):
+    (path := tmp_path / "m.toml").write_bytes(MODEL.encode() + b"# \xe9")
+    assert symq.load(path).title == "Café"
+    path.write_bytes(MODEL.replace("Café", "Очередь").encode("cp1251"))
+    with pytest.raises(symq.InputError, match=r"line 1.*UTF-8"):
+        symq.load(path)
 
 
 @pytest.mark.parametrize("queue", ["m/m/1", "M|M|1", "M/M/1/∞/∞/FCFS"])

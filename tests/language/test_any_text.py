@@ -3,9 +3,23 @@ from fuzzing import WORDS, try_text
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from symq.errors import LimitReached
+from symq.language.parser import parse
+from symq.language.printing import to_text
+
 
 @pytest.mark.parametrize("parser", WORDS)
 @settings(max_examples=250)
 @given(data=st.data())
 def test_any_text_gives_a_result_or_a_symq_error(parser, data):
     try_text(parser, "".join(data.draw(st.lists(st.sampled_from(WORDS[parser]) | st.characters(), max_size=12))))
+
+
+@pytest.mark.parametrize("text", ["-oo", "x - oo*y/z"])
+def test_minus_infinity_keeps_its_sign(text):
+    assert to_text(parse(text)) == text
+
+
+def test_a_tower_of_powers_is_refused():
+    with pytest.raises(LimitReached):
+        parse("exp(" * 12 + "0" + ")" * 12)

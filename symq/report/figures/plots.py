@@ -98,9 +98,13 @@ def _point(mean: Result, given: Values) -> dict[Expr, Expr] | None:
     roomy = region.given(*(s >= 3 for s in by_name(symbols) if s.is_integer and s not in region.substitution))
     for part in (region_ for region_ in (roomy, region) if not region_.empty):
         valued = [(p, _number(mean, p)) for p in islice(points(part, symbols), _CANDIDATES)]
-        if usable := [(abs(value - _TYPICAL_MEAN), i) for i, (_, value) in enumerate(valued) if value]:
+        if usable := [(_oddness(p, value), i) for i, (p, value) in enumerate(valued) if value]:
             return valued[min(usable)[1]][0]
     return None
+
+
+def _oddness(point: dict[Expr, Expr], mean: float) -> float:
+    return abs(mean - _TYPICAL_MEAN) + 0.4 * sum(len(str(value)) for value in point.values())
 
 
 def _distribution(there: Solution, name: str) -> Iterator[Plot]:
