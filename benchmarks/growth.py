@@ -20,8 +20,8 @@ def symbolic(workload):
 RUNS = {
     "M/M/1/200": lambda: symbolic(single_server(200)),
     "M/M/1/2000": lambda: symbolic(single_server(2000)),
-    "unreliable, K = 10": lambda: symbolic(unreliable(10)),
-    "unreliable, K = 100": lambda: symbolic(unreliable(100)),
+    "unreliable, K = 4": lambda: symbolic(unreliable(4)),
+    "unreliable, K = 40": lambda: symbolic(unreliable(40)),
     "numbers, 1,000 states": lambda: numerical(1000),
     "numbers, 10,000 states": lambda: numerical(10_000),
 }

@@ -75,11 +75,11 @@ def by_storm(workload):
     import stormpy.pars
 
     lines = ["ctmc", *(f"const double {name};" for name in workload.names), "module m", f"s:[0..{workload.size - 1}];"]
-    lines += [f"[] s={i} -> {name}:(s'={j});" for (i, j), name in workload.rates.items()]
+    lines += [f"<> s={i} -> {name}:(s'={j});" for (i, j), name in workload.rates.items()]
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "chain.sm")).write_text("\n".join([*lines, "endmodule"]))
         start = time.perf_counter()
-        program = stormpy.parse_prism_program(str(path), prism_compat=True)
+        program = stormpy.parse_prism_program(str(path))
     properties = stormpy.parse_properties_for_prism_program("S=? [s=0]", program)
     model = stormpy.build_parametric_model(program, properties)
     formula = stormpy.model_checking(model, properties[0]).at(model.initial_states[0])

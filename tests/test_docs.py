@@ -64,8 +64,12 @@ def test_model_files(text):
 
 
 def test_the_readmes_first_command_writes_a_report(tmp_path):
-    recipe = re.search(r"\$\(BIN\)/symq (report derivations -o )build/derivations.html", (ROOT / "Makefile").read_text())
-    done = CliRunner().invoke(app, ["report", *map(str, REPORTED), "-o", str(tmp_path / "all.tex"), "-o", str(tmp_path / "all.html")])
+    recipe = re.search(
+        r"\$\(BIN\)/symq (report derivations -o )build/derivations.html", (ROOT / "Makefile").read_text()
+    )
+    done = CliRunner().invoke(
+        app, ["report", *map(str, REPORTED), "-o", str(tmp_path / "all.tex"), "-o", str(tmp_path / "all.html")]
+    )
     assert recipe and done.exit_code == 0 and "warning" not in done.stderr
     assert "p(0) = (1 - lambda)/mu" in done.stdout
     if shutil.which("pdflatex") and shutil.which("pdftotext"):

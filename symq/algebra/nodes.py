@@ -86,7 +86,7 @@ def is_undefined(expr: Basic) -> bool:
 
 def power(base: Expr, exponent: Expr) -> Expr:
     """`base**exponent`, refused where it would pass a limit."""
-    if exponent.is_Rational and base not in (S.Zero, S.One, S.NegativeOne):
+    if exponent.is_Rational and base not in (S.Zero, S.One, S.NegativeOne, S.Exp1):
         if base.is_Rational:
             too_large = abs(exponent) * log10(max(abs(base.p), base.q)) > limits.DIGITS
         else:

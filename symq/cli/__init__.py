@@ -208,5 +208,5 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8")
     # SymPy makes many objects and few cycles, so the collector mostly wastes its time.
-    gc.set_threshold(100_000, 20, 100)
+    gc.set_threshold(1_000_000, 20, 100)
     app(prog_name="symq", obj=_OWN_PROCESS)

@@ -35,6 +35,9 @@ class MatrixSum(MatrixOperation):
 
 
 class MatrixProduct(MatrixOperation):
+    def __new__(cls, *factors: Basic) -> Basic:
+        return factors[0] if len(factors) == 1 else super().__new__(cls, *factors)
+
     def _apply(self, operands: list[Basic]) -> Basic:
         return reduce(mul, operands)
 

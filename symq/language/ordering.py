@@ -61,24 +61,32 @@ def _term_key(term: Expr, counting: bool) -> tuple[Any, ...]:
     if counting:
         return -degree, is_negative_term(term), sorted(names)
     lone_count = all(map(is_count, term.free_symbols)) and bool(names) and not weight
-    return weight, degree, not lone_count, sorted(names), str(term) if weight else ""
+    return weight, degree, not lone_count, sorted(names), _spelling(term) if weight else ""
 
 
 @lru_cache(maxsize=4096)
-def _factor_key(part: Expr) -> tuple[Any, ...]:
+def factor_key(part: Expr) -> tuple[Any, ...]:
     base, exponent = (part.base, part.exp) if part.is_Pow else (part, S.One)
     if base.is_Symbol and exponent.is_Integer:
         key = symbol_key(base)
         return {4: 6, 5: 3.5}.get(key[0], 1), key
     if base.is_Add and exponent.is_Integer:
-        return 3, len(base.args), sorted(map(symbol_key, base.free_symbols)), str(base)
+        return 3, len(base.args), sorted(map(symbol_key, base.free_symbols)), _spelling(base)
     if isinstance(base, sympy.factorial | sympy.binomial):
-        return 2, (len(str(base)),), str(base)
+        return 2, (len(_spelling(base)),), _spelling(base)
     if part.is_Pow and base.is_Atom + base.is_Mul + base.is_Add:
-        return (4 if not exponent.is_Rational else 5), str(base)
+        return (4 if not exponent.is_Rational else 5), _spelling(base)
     return (
         9 if isinstance(base, sympy.Sum | sympy.Product | sympy.Integral) else 8 if isinstance(base, sympy.exp) else 7
-    ), str(base)
+    ), _spelling(base)
+
+
+def _spelling(expr: Expr) -> str:
+    """To break ties. What is too long to spell quickly stays in SymPy's order."""
+    is_long = len(expr.args) > 100 or any(
+        number.p.bit_length() + number.q.bit_length() > 9000 for number in expr.atoms(sympy.Rational)
+    )
+    return "" if is_long else str(expr)
 
 
 def fraction_parts(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
@@ -96,7 +104,5 @@ def fraction_parts(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
         else:
             above.append(part)
     numbers = [[S(n)] if n != 1 else [] for n in (abs(coefficient.p), coefficient.q)]
-    above, below = (
-        number + sorted(side, key=_factor_key) for number, side in zip(numbers, (above, below), strict=True)
-    )
+    above, below = (number + sorted(side, key=factor_key) for number, side in zip(numbers, (above, below), strict=True))
     return coefficient.p < 0, above or [S.One], below

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, lru_cache
 from importlib.resources import files
+from itertools import filterfalse
 from typing import Any
 
 import sympy
@@ -180,6 +181,8 @@ class _Builder:
         return getattr(self, tree.data)(*map(self._build, tree.children)) if isinstance(tree, Tree) else tree
 
     def number(self, token: Token) -> Expr:
+        if re.search(r"[eE][+-]?0*[1-9]\d{9}", token):
+            raise LimitReached(f"a number is too long (limit: {limits.DIGITS} digits)")
         _, digits, exponent = Decimal(str(token)).as_tuple()
         return S(int(Decimal((0, digits, 0)))) * power(S(10), S(int(exponent)))
 
@@ -223,7 +226,9 @@ class _Builder:
         return (MatrixSum if any(map(self._is_matrix, terms)) else sympy.Add)(*terms)
 
     def multiply(self, *factors: Basic) -> Expr:
-        return (MatrixProduct if any(map(self._is_matrix, factors)) else sympy.Mul)(*map(as_value, factors))
+        parts = [part for f in factors for part in (f.args if isinstance(f, MatrixProduct) else [as_value(f)])]
+        number, matrices = sympy.Mul(*filterfalse(self._is_matrix, parts)), list(filter(self._is_matrix, parts))
+        return MatrixProduct(*([number] if number != 1 else []), *matrices) if matrices else number
 
     def factor(self, value: Basic) -> Basic:
         return value
@@ -234,7 +239,7 @@ class _Builder:
         return 1 / as_value(value)
 
     def negative(self, _sign: Token, value: Basic) -> Expr:
-        return MatrixProduct(S.NegativeOne, value) if self._is_matrix(value) else -as_value(value)
+        return self.multiply(S.NegativeOne, value) if self._is_matrix(value) else -as_value(value)
 
     def positive(self, _sign: Token, value: Basic) -> Expr:
         return as_value(value)

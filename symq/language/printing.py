@@ -13,11 +13,12 @@ from symq.algebra.roots import Root, RootName
 from symq.language.laws import LawCall
 from symq.language.matrices import MatrixOperation, MatrixPower, MatrixSum
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS, stem_and_subscript
-from symq.language.ordering import fraction_parts, is_negative_term, ordered_terms
+from symq.language.ordering import factor_key, fraction_parts, is_negative_term, ordered_terms
 from symq.language.queries import AtTime, Conditional, Quantity, Query
 
 FUNCTION_NAMES = {"Min": "min", "Max": "max", "Abs": "abs", "Mod": "mod", "RisingFactorial": "rising"}
 _RANGE_NAMES = {sympy.Sum: "sum", sympy.Product: "prod", sympy.Integral: "integral"}
+_LONG_SUM = 400
 
 
 def as_choices(expr: Basic) -> list[tuple[Expr, Basic]]:
@@ -33,6 +34,7 @@ class TextPrinter:
     """ASCII with every `*` written. The other printers change the marks and keep this layout."""
 
     minus = "-"
+    times = "*"
     infinity = "oo"
     relations: dict[str, str] = {}  # noqa: RUF012
 
@@ -45,6 +47,8 @@ class TextPrinter:
             return str(fmpz(expr.p))  # Python's own conversion refuses long integers
         if expr.is_Symbol:
             return self.symbol(expr)
+        if expr.is_Add and len(expr.args) > _LONG_SUM and (text := self._long_polynomial(expr)):
+            return text
         if expr.is_Add:
             first, *rest = ordered_terms(expr)
             return self(first) + "".join(self._later_term(term) for term in rest)
@@ -63,6 +67,23 @@ class TextPrinter:
         if isinstance(expr, sympy.And | sympy.Or | sympy.Not):
             return self.logic(expr)
         return self.special(expr)
+
+    def _long_polynomial(self, expr: Expr) -> str:
+        """Term by term as they stand, since nobody reads so many in order. Empty if it is no polynomial."""
+        factors = {factor for term in expr.args for factor in sympy.Mul.make_args(term) if not factor.is_Integer}
+        if not all(
+            f.is_Symbol or (f.is_Pow and f.base.is_Symbol and f.exp.is_Integer and f.exp.p > 0) for f in factors
+        ):
+            return ""
+        shown = {factor: (i, self(factor)) for i, factor in enumerate(sorted(factors, key=factor_key))}
+        parts = []
+        for term in expr.args:
+            first, *rest = sympy.Mul.make_args(term)
+            number, rest = (first.p, rest) if first.is_Integer else (1, [first, *rest])
+            digits = [str(fmpz(abs(number)))] if abs(number) != 1 or not rest else []
+            product = self.times.join([*digits, *(text for _, text in sorted(map(shown.__getitem__, rest)))])
+            parts.append(f" {self.minus if number < 0 else '+'} {product}")
+        return self.minus * (parts[0][1] != "+") + "".join(parts)[3:]
 
     def _later_term(self, term: Expr) -> str:
         if not is_negative_term(term):
@@ -217,6 +238,7 @@ class UnicodePrinter(TextPrinter):
     """Greek letters, raised digits, and products without a sign where that reads back the same."""
 
     minus = "−"
+    times = "·"
     infinity = "∞"
     relations = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}  # noqa: RUF012
 

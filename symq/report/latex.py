@@ -38,6 +38,7 @@ _TALL = re.compile(r"\\(frac|sum|prod|int|binom|begin)")
 class LatexPrinter(TextPrinter):
     """With `breakable`, a fraction or a bracket wider than a line is set so that TeX can break it."""
 
+    times = " "
     infinity = r"\infty"
     relations = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge"}  # noqa: RUF012
 

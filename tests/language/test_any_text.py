@@ -23,3 +23,13 @@ def test_minus_infinity_keeps_its_sign(text):
 def test_a_tower_of_powers_is_refused():
     with pytest.raises(LimitReached):
         parse("exp(" * 12 + "0" + ")" * 12)
+
+
+@pytest.mark.parametrize("text", ["1e9" + "0" * 22, "1e9000^n*x^k", "exp(-20000)", "mu/2*[[mu]]", "-(2*R)*3"])
+def test_awkward_numbers_and_matrices(text):
+    try_text("expression", text)
+
+
+def test_a_long_polynomial_reads_back():
+    polynomial = parse("(x - 2*y - 1)^30").expand()
+    assert parse(to_text(polynomial)) == polynomial
