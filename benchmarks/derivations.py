@@ -4,34 +4,41 @@ import os
 import subprocess
 import sys
 import time
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-RUNS = 2
 
 
 def measure(*arguments):
-    """The best wall time in seconds, and the peak memory in MB."""
-    times, peak = [], 0
-    for _ in range(RUNS):
-        start = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            sys.exit(f"failed: {' '.join(arguments)}")
-        times.append(time.perf_counter() - start)
-        peak = max(peak, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
-    return min(times), peak
+    """The wall time in seconds, and the peak memory in MB."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(arguments)}")
+    return time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def has_model(path):
+    """Without importing symq, since this process's memory would count towards each child's peak."""
+    return not tomllib.loads(path.read_text("utf-8")).keys() <= {
+        "title",
+        "description",
+        "claim",
+        "parameters",
+        "define",
+    }
 
 
 def main():
     print("| Run | Seconds | MB |\n|---|---|---|")
     runs = {"import sympy": ["-c", "import sympy"], "M/M/1": ["-m", "symq", "solve", "M/M/1"]}
-    for path in sorted((ROOT / "derivations").rglob("*.toml")):
+    for path in filter(has_model, sorted((ROOT / "derivations").rglob("*.toml"))):
         runs[path.relative_to(ROOT / "derivations").as_posix()] = ["-m", "symq", "solve", str(path)]
     for name, arguments in runs.items():
         seconds, megabytes = measure(*arguments)
-        print(f"| {name} | {seconds:.1f} | {megabytes:.0f} |", flush=True)
+        print(f"| {name} | {seconds:.2f} | {megabytes:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -71,8 +71,8 @@ def by_maxima(workload):
 
 
 def by_storm(workload):
+    """For stormpy 2."""
     import stormpy
-    import stormpy.pars
 
     lines = ["ctmc", *(f"const double {name};" for name in workload.names), "module m", f"s:[0..{workload.size - 1}];"]
     lines += [f"<> s={i} -> {name}:(s'={j});" for (i, j), name in workload.rates.items()]
@@ -80,11 +80,13 @@ def by_storm(workload):
         (path := Path(folder, "chain.sm")).write_text("\n".join([*lines, "endmodule"]))
         start = time.perf_counter()
         program = stormpy.parse_prism_program(str(path))
-    properties = stormpy.parse_properties_for_prism_program("S=? [s=0]", program)
-    model = stormpy.build_parametric_model(program, properties)
-    formula = stormpy.model_checking(model, properties[0]).at(model.initial_states[0])
+    properties = stormpy.parse_properties("S=? [s=0]", program)
+    model = stormpy.build_model[stormpy.RationalFunction](program, properties)
+    formula = stormpy.model_checking(model, properties[0])[model.initial_states[0]]
     seconds, values = time.perf_counter() - start, point(workload)
-    return seconds, formula.evaluate({x: stormpy.RationalRF(values[x.name]) for x in formula.gather_variables()})
+    return seconds, formula.evaluate(
+        {x: stormpy.RationalFunctionCoefficient(values[x.name]) for x in formula.gather_variables()}
+    )
 
 
 SOLVERS = {"symq": by_symq, "DomainMatrix": by_domain_matrix, "Maxima": by_maxima, "Storm": by_storm}

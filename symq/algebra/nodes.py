@@ -100,8 +100,9 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 def guarded_factorial(argument: Expr) -> Expr:
-    if argument.is_Integer and argument > 1:
-        size = min(int(argument), 10 * limits.DIGITS)
+    value = argument if argument.is_Rational or not argument.is_number else argument.evalf(3)
+    if (value.is_Rational or value.is_Float) and value > 1:
+        size = int(min(value, 10 * limits.DIGITS))
         if lgamma(size + 1) / log(10) > limits.DIGITS:
             raise LimitReached(f"a factorial is too large (limit: {limits.DIGITS} digits)")
     return factorial(argument)

@@ -25,7 +25,9 @@ def test_a_tower_of_powers_is_refused():
         parse("exp(" * 12 + "0" + ")" * 12)
 
 
-@pytest.mark.parametrize("text", ["1e9" + "0" * 22, "1e9000^n*x^k", "exp(-20000)", "mu/2*[[mu]]", "-(2*R)*3"])
+@pytest.mark.parametrize(
+    "text", ["1e9" + "0" * 22, "1e9000^n*x^k", "exp(-20000)", "exp(1)!!!!!!!!! < 2", "mu/2*[[mu]]", "-(2*R)*3"]
+)
 def test_awkward_numbers_and_matrices(text):
     try_text("expression", text)
 
