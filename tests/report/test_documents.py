@@ -118,3 +118,7 @@ def test_a_notebook_shows_models_solutions_and_verdicts():
     verdicts = symq.check("M/M/1", claims=["E(L) = rho"])
     assert "<svg" in symq.Queue("M/M/1")._repr_html_() and "<mfrac>" in symq.solve("M/M/1")._repr_html_()
     assert "refuted" in verdicts._repr_html_() and verdicts[0]._repr_html_() == verdicts._repr_html_()
+
+
+def test_signs_in_mathematics_are_not_escaped_as_text(written):
+    assert "P(L > 0)" in written("M/G/1", get=["E(BP)"])
