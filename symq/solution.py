@@ -235,7 +235,11 @@ class Result:
     @cached_property
     def _by_formula(self) -> Value | bool | list[list[Value]] | None:
         point = self.point()
-        if point is None or not self.answer.symbols <= point.keys() or not self.covers(point):
+        return None if point is None or not self.answer.symbols <= point.keys() else self.number_at(point)
+
+    def number_at(self, point: dict[Expr, Expr]) -> Value | bool | list[list[Value]] | None:
+        """The formula's value at these numbers; None where it does not apply."""
+        if not self.covers(point):
             return None
         try:
             return _evaluated(self.answer.in_parameters, point)

@@ -58,13 +58,10 @@ def in_child(command: Callable[[], int], seconds: float) -> int:
     os.close(held)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: os.kill(child, received))
-    waited = _PATIENCE
-    while (
-        sys.stderr.isatty()
-        and not select.select([watched], [], [], _PATIENCE if waited == _PATIENCE else waited / 2)[0]
-    ):
+    pause = waited = _PATIENCE
+    while sys.stderr.isatty() and not select.select([watched], [], [], pause)[0]:
         _said(f"still working after {waited} seconds; Ctrl-C stops it", 0)
-        waited *= 2
+        pause, waited = waited, 2 * waited
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     if status in (-signal.SIGINT, -signal.SIGTERM):
         return 128 - status

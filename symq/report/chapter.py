@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from symq.errors import NoSteadyState, Unsupported
 from symq.models.model import Model, Values
@@ -69,10 +70,14 @@ class Chapter:
             except (NoSteadyState, Unsupported) as error:
                 self.unanswered.append((query, error.cause))
                 continue
-            used = solution.free_names(query)
-            values = {name: v for name, v in self.options.point.items() if self.model.owns(name) or name in used}
+            values = self.point_for(query)
             found.append(solution.result(query, at=values) if values else result)
         return found
+
+    def point_for(self, query: str) -> dict[str, Any]:
+        """Those of the report's values that the model or the query has a name for."""
+        used = self.solution.free_names(query) if self.solution else set()
+        return {name: value for name, value in self.options.point.items() if self.model.owns(name) or name in used}
 
     def pen(self, number: int = 1) -> Pen:
         names = (self.solution.instance if self.solution else self.model.build()).names

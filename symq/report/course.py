@@ -11,7 +11,7 @@ from symq.models.files import as_model
 from symq.report.chapter import Chapter, Options
 from symq.report.escaping import Tex
 from symq.report.pen import Pen
-from symq.report.results import explanations, latex_of
+from symq.report.results import explanations
 from symq.report.working import working
 from symq.solution import Result
 
@@ -40,7 +40,7 @@ class Course:
 
     def query(self, query: str) -> Tex:
         """The formula, for use in mathematics."""
-        return Tex(latex_of(self._result(query).answer.cases))
+        return Tex(self._result(query).latex)
 
     def equation(self, query: str) -> Tex:
         """The query and its formula as a numbered display."""
@@ -51,9 +51,7 @@ class Course:
 
     def value(self, query: str, **at: Any) -> Tex:
         """The number, at the report's values and these."""
-        used = self._chapter.solution.free_names(query) if self._chapter.solution else set()
-        point = {n: v for n, v in self._chapter.options.point.items() if self._chapter.model.owns(n) or n in used}
-        if (number := self._result(query, point | at).number) is None:
+        if (number := self._result(query, self._chapter.point_for(query) | at).number) is None:
             raise InputError("some parameter has no value", file=self._chapter.model.file, key=query)
         return self.pen.number(number)
 

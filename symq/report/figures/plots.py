@@ -12,7 +12,7 @@ import sympy
 from sympy import Basic, Expr, Rational, S
 
 from symq.algebra.nodes import by_name, unused_name
-from symq.algebra.numeric import holds_at, value_at
+from symq.algebra.numeric import Value
 from symq.algebra.sampling import points
 from symq.errors import SymqError
 from symq.models.laws.general import General
@@ -61,7 +61,6 @@ def plots(solution: Solution, given: Values) -> Plots | None:
     is_count = "L" in solution.instance.names.definitions or chain.variables[0].name == "L"
     name = "L_1" if chain.network else "L" if is_count else chain.variables[0].name
     try:
-        solution = Solution(solution.model, solution.values, solution.solver.forced) if not given else solution
         mean = solution.result(f"E({name})")
         if (point := _point(mean, given)) is None:
             return None
@@ -79,11 +78,8 @@ def plots(solution: Solution, given: Values) -> Plots | None:
 
 def _number(result: Result, point: dict[Expr, Expr]) -> float | None:
     with suppress(*_NO_VALUE):
-        if result.covers(point):
-            formula = result.answer.in_parameters
-            if isinstance(formula, sympy.Piecewise):
-                formula = next(value for value, condition in formula.args if holds_at(condition, point))
-            return value if isfinite(value := float(value_at(formula, point))) else None
+        if isinstance(number := result.number_at(point), Value) and isfinite(value := float(number)):
+            return value
     return None
 
 
