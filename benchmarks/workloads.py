@@ -21,29 +21,40 @@ class Workload:
         return sorted(set(self.rates.values()))
 
 
-def _on_grid(tops, moves):
-    """Each move is (steps in a and b, rate, least value of b)."""
-    place = {state: i for i, state in enumerate(product(*(range(top + 1) for top in tops)))}
+def _on_grid(tops, room, moves):
+    """Each move is (its guard in a file, the same in Python, steps in a and b, rate). `room` is the value of K."""
+    place = {state: i for i, state in enumerate(product(*(range((room if t == "K" else t) + 1) for t in tops)))}
     rates = {
         (i, place[a + da, b + db]): rate
         for (a, b), i in place.items()
-        for da, db, rate, least in moves
-        if (a + da, b + db) in place and b >= least
+        for _, applies, da, db, rate in moves
+        if applies(a, b)
     }
-    rows = "".join(
-        f'{{ when = "0 <= a + {da} <= {tops[0]} and {max(least + db, 0)} <= b + {db} <= {tops[1]}", '
-        f'to = {{ a = "a + {da}", b = "b + {db}" }}, rate = "{rate}" }},'
-        for da, db, rate, least in moves
-    )
-    return Workload(f'state = {{ a = "0..{tops[0]}", b = "0..{tops[1]}" }}\ntransitions = [{rows}]', "p(0, 0)", rates)
+    rows = ""
+    for guard, _, *steps, rate in moves:
+        changes = ", ".join(f'{name} = "{name} {step:+}"' for name, step in zip("ab", steps, strict=True) if step)
+        rows += f'{{ when = "{guard}", to = {{ {changes} }}, rate = "{rate}" }},'
+    state = f'{{ a = "0..{tops[0]}", b = "0..{tops[1]}" }}'
+    return Workload(f"state = {state}\nset = {{ K = {room} }}\ntransitions = [{rows}]", "p(0, 0)", rates)
 
 
 def tandem(room):
-    return _on_grid((room, room), [(1, 0, "lam", 0), (-1, 1, "mu_1", 0), (0, -1, "mu_2", 0)])
+    moves = [
+        ("a < K", lambda a, _: a < room, 1, 0, "lam"),
+        ("a > 0 and b < K", lambda a, b: a > 0 and b < room, -1, 1, "mu_1"),
+        ("b > 0", lambda _, b: b > 0, 0, -1, "mu_2"),
+    ]
+    return _on_grid(("K", "K"), room, moves)
 
 
 def unreliable(room):
-    return _on_grid((room, 1), [(1, 0, "lam", 0), (-1, 0, "mu", 1), (0, -1, "eta", 0), (0, 1, "theta", 0)])
+    moves = [
+        ("a < K", lambda a, _: a < room, 1, 0, "lam"),
+        ("a > 0 and b == 1", lambda a, b: a > 0 and b == 1, -1, 0, "mu"),
+        ("b == 1", lambda _, b: b == 1, 0, -1, "eta"),
+        ("b == 0", lambda _, b: b == 0, 0, 1, "theta"),
+    ]
+    return _on_grid(("K", 1), room, moves)
 
 
 def dense(size):

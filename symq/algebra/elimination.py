@@ -1,19 +1,22 @@
 """The positive solution w of w·Q = 0 for an irreducible matrix Q with zero row sums, as polynomials.
 
-Q is given by its off-diagonal entries. Two algorithms serve, since neither is best everywhere.
+Q is given by its off-diagonal entries. Three algorithms serve, since none is best everywhere.
 """
 
 import heapq
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
 from symq.algebra.field import Field, Frac, Polynomial, common_denominator
+from symq.algebra.marching import Equation, March, from_seeds, plan, seed_equations
 
 Entries = list[dict[int, Any]]
 _DENSE_SIZE = 10
+_SHOWN_REMOVALS = 8
+_MARCHED_SYMBOLS = 6
 
 
 @dataclass(frozen=True)
@@ -24,30 +27,50 @@ class Removal:
     shares: dict[int, Any]
 
 
-def null_vector(entries: Entries, field: Field) -> tuple[list[Polynomial], list[Removal] | None]:
-    """Coprime polynomial weights, and the removals that led to them (None if minors did)."""
-    removals = None
-    if len(entries) <= _DENSE_SIZE and len(field.generators) > max(len(entries), 6):
-        weights = _by_minors(entries, field)
-    elif field.generators:
-        removals = _by_removal(entries, field.one, len)
-        weights = _polynomial_weights(removals, field)
-    else:
-        numbers = [
-            {j: fmpq(*(part.leading_coefficient() for part in (rate.num, rate.den))) for j, rate in row.items()}
-            for row in entries
-        ]
-        removals, values = _by_removal(numbers, fmpq(1), lambda _: 1), [fmpq(1)] * len(entries)
-        for removal in reversed(removals):
-            values[removal.state] = sum((values[i] * share for i, share in removal.shares.items()), fmpq(0))
-        weights = [field.constant(value.p, value.q) for value in values]
-        removals = [Removal(r.state, {i: field.constant(x.p, x.q) for i, x in r.shares.items()}) for r in removals]
-    scale = common_denominator(weights)
-    polynomials = [weight.num * (scale / weight.den) for weight in weights]
-    common = polynomials[0]
+class NullVector(NamedTuple):
+    """Coprime polynomial weights, with the removals or the march that led to them; with neither, minors did."""
+
+    weights: list[Polynomial]
+    removals: list[Removal] | None = None
+    march: March | None = None
+
+
+def null_vector(entries: Entries, field: Field) -> NullVector:
+    if not field.generators:
+        return _in_numbers(entries, field)
+    is_dense = len(entries) <= _DENSE_SIZE and len(field.generators) > max(len(entries), _MARCHED_SYMBOLS)
+    # A march subtracts, and with many symbols far more terms can arise on the way than are left in the end.
+    if is_dense or (len(entries) > _SHOWN_REMOVALS and len(field.generators) <= _MARCHED_SYMBOLS):
+        equations, scales = _balance(entries, field)
+        march = None if is_dense else plan(equations, _DENSE_SIZE)
+        if is_dense or march:
+            found = _by_march(equations, march, field) if march else _by_minors(equations[:-1], field)
+            return NullVector(_coprime([x * scale for x, scale in zip(found, scales, strict=True)]), march=march)
+    removals = _by_removal(entries, field.one, len)
+    return NullVector(_coprime(_polynomial_weights(removals, field)), removals)
+
+
+def _coprime(polynomials: list[Polynomial]) -> list[Polynomial]:
+    common = min(polynomials, key=len)
     for polynomial in sorted(polynomials, key=len):
         common = common if common.is_one() else common.gcd(polynomial)
-    return [polynomial / common for polynomial in polynomials], removals
+    return polynomials if common.is_one() else [polynomial / common for polynomial in polynomials]
+
+
+def _in_numbers(entries: Entries, field: Field) -> NullVector:
+    numbers = [
+        {j: fmpq(*(part.leading_coefficient() for part in (rate.num, rate.den))) for j, rate in row.items()}
+        for row in entries
+    ]
+    removals, values = _by_removal(numbers, fmpq(1), lambda _: 1), [fmpq(1)] * len(entries)
+    for removal in reversed(removals):
+        values[removal.state] = sum((values[i] * share for i, share in removal.shares.items()), fmpq(0))
+    weights = [field.constant(value.p, value.q) for value in values]
+    scale = common_denominator(weights)
+    return NullVector(
+        _coprime([weight.num * (scale / weight.den) for weight in weights]),
+        [Removal(r.state, {i: field.constant(x.p, x.q) for i, x in r.shares.items()}) for r in removals],
+    )
 
 
 def _by_removal(entries: Entries, one: Any, size: Callable[[Any], int]) -> list[Removal]:
@@ -86,7 +109,7 @@ def _by_removal(entries: Entries, one: Any, size: Callable[[Any], int]) -> list[
     return removals
 
 
-def _polynomial_weights(removals: list[Removal], field: Field) -> list[Frac]:
+def _polynomial_weights(removals: list[Removal], field: Field) -> list[Polynomial]:
     """Put the states back. The weights so far are scaled up whenever the next one would not be a polynomial."""
     weights = dict.fromkeys(set(range(len(removals) + 1)) - {removal.state for removal in removals}, field.one.num)
     for removal in reversed(removals):
@@ -98,30 +121,42 @@ def _polynomial_weights(removals: list[Removal], field: Field) -> list[Frac]:
             reduced = Frac(total, scale)
             weights, quotient = {i: weight * reduced.den for i, weight in weights.items()}, reduced.num
         weights[removal.state] = quotient
-    return [Frac(weights[i]) for i in range(len(weights))]
+    return [weights[i] for i in range(len(weights))]
 
 
-def _by_minors(entries: Entries, field: Field) -> list[Frac]:
-    """The matrix-tree theorem: w(i) is the minor of −Q without row i and the last column, up to sign.
-
-    Expanding along columns shares the smaller minors between all the rows, and divides nothing.
-    """
-    size = len(entries)
+def _balance(entries: Entries, field: Field) -> tuple[list[Equation], list[Polynomial]]:
+    """The equations out − in = 0, with polynomial coefficients, for each weight divided by its scale."""
     scales = [common_denominator([field.one, *row.values()]) for row in entries]
-    rows = [
-        {j: -rate.num * (scale / rate.den) for j, rate in row.items()}
-        for row, scale in zip(entries, scales, strict=True)
-    ]
-    for i, row in enumerate(rows):
-        row[i] = -sum(row.values(), field.zero.num)
+    equations: list[Equation] = [{i: field.zero.num} for i in range(len(entries))]
+    for i, (row, scale) in enumerate(zip(entries, scales, strict=True)):
+        for j, rate in row.items():
+            flow = rate.num * (scale / rate.den)
+            equations[j][i] = -flow
+            equations[i][i] = equations[i][i] + flow
+    return equations, scales
+
+
+def _by_march(equations: list[Equation], march: March, field: Field) -> list[Polynomial]:
+    """The balance equations add up to zero, so the longest of those for the seeds follows from the others."""
+    left = sorted(seed_equations(equations, march, field.one.num), key=lambda row: sum(map(len, row.values())))
+    found = from_seeds(equations, march, _coprime(_by_minors(left[:-1], field)))
+    return found if found[0].leading_coefficient() > 0 else [-polynomial for polynomial in found]
+
+
+def _by_minors(equations: list[Equation], field: Field) -> list[Polynomial]:
+    """Cramer's rule for one unknown more than equations. On balance equations it is the matrix-tree theorem.
+
+    Expanding equation by equation shares the smaller minors between all the unknowns, and divides nothing.
+    """
     minors = {0: field.one.num}
-    for column in range(size - 1):
+    for equation in equations:
         larger: dict[int, Polynomial] = {}
+        signed = {i: (coefficient, -coefficient) for i, coefficient in equation.items()}
         for used, minor in minors.items():
-            for i, row in enumerate(rows):
-                if column in row and not used >> i & 1:
-                    term = minor * row[column] * (-1) ** (used >> i).bit_count()
-                    larger[used | 1 << i] = larger.get(used | 1 << i, field.zero.num) + term
+            for i, coefficients in signed.items():
+                if not used >> i & 1:
+                    term, key = minor * coefficients[(used >> i).bit_count() % 2], used | 1 << i
+                    larger[key] = larger[key] + term if key in larger else term
         minors = larger
-    everything = (1 << size) - 1
-    return [Frac(minors[everything ^ 1 << i] * scales[i] * (-1) ** (size - 1 - i)) for i in range(size)]
+    size = len(equations) + 1
+    return [minors[(1 << size) - 1 ^ 1 << i] * (-1) ** (size - 1 - i) for i in range(size)]

@@ -26,7 +26,7 @@ class Frac:
         elif den.is_zero():
             raise ZeroDivisionError("a denominator is zero")
         elif not coprime and not den.is_one():
-            common = num.gcd(den)
+            common = gcd(num, den)
             if not common.is_one():
                 num, den = num / common, den / common
         self.num, self.den = (-num, -den) if den.leading_coefficient() < 0 else (num, den)
@@ -40,18 +40,18 @@ class Frac:
             return self or other
         if self.den == other.den:
             return Frac(self.num + other.num, self.den)
-        common = self.den.gcd(other.den)
+        common = gcd(self.den, other.den)
         left, right = self.den / common, other.den / common
         num = self.num * right + other.num * left
         # Only the shared part of the denominators can cancel (Henrici).
-        cancelled = num.gcd(common)
+        cancelled = gcd(num, common)
         return Frac(num / cancelled, left * (other.den / cancelled), coprime=True)
 
     def __mul__(self, other: Frac | int) -> Frac:
         other = self._lift(other)
         if not self or not other:
             return self._lift(0)
-        a, b = self.num.gcd(other.den), other.num.gcd(self.den)
+        a, b = gcd(self.num, other.den), gcd(other.num, self.den)
         return Frac((self.num / a) * (other.num / b), (self.den / b) * (other.den / a), coprime=True)
 
     __radd__ = __add__
@@ -97,6 +97,25 @@ class Frac:
 
     def involves(self, position: int) -> bool:
         return degree(self.num, position) > 0 or degree(self.den, position) > 0
+
+
+def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
+    """Formulas in rates are mostly homogeneous. Then one generator can be 1, which makes long gcds far cheaper."""
+    shorter, longer = sorted((len(a), len(b)))
+    if shorter < 2 or (longer < _MANY and a.total_degree() < _MANY) or not (_is_homogeneous(a) and _is_homogeneous(b)):
+        return a.gcd(b)
+    degrees = a.degrees()
+    place = degrees.index(max(degrees))
+    common = a.subs({place: 1}).gcd(b.subs({place: 1}))
+    top = common.total_degree() + min(a.term_content().degrees()[place], b.term_content().degrees()[place])
+    common = a.context().from_dict({(*e[:place], top - sum(e), *e[place + 1 :]): c for e, c in common.terms()})
+    return common if common.leading_coefficient() > 0 else -common
+
+
+def _is_homogeneous(polynomial: Polynomial) -> bool:
+    """By Euler's theorem, which flint checks faster than Python could read the exponents."""
+    parts = (x * polynomial.derivative(i) for i, x in enumerate(polynomial.context().gens()))
+    return bool(sum(parts) == polynomial * polynomial.total_degree())
 
 
 def degree(polynomial: Polynomial, position: int) -> int:

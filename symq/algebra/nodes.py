@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from math import lgamma, log, log10
 from typing import Any, ClassVar
 
-from sympy import Add, Basic, Expr, Mul, Pow, Product, S, Sum, Symbol, exp, factorial, false, true
+from sympy import Add, Basic, Expr, Mul, Pow, Product, Rel, S, Sum, Symbol, exp, factorial, false, true
 
 from symq import limits
 from symq.algebra.assembly import settled_symbols
@@ -78,6 +78,25 @@ class Binding(Special):
 
 def indicator(condition: Basic) -> Expr:
     return If(condition, S.One, S.Zero)
+
+
+def compared(left: Expr, right: Expr, operator: str) -> Basic:
+    """SymPy's comparison, without its slow search for a verdict where a term that takes any sign rules one out."""
+    left_terms, right_terms = (side.as_coefficients_dict() for side in (left, right))
+    terms = {
+        term: left_terms.get(term, 0) - right_terms.get(term, 0) for term in left_terms.keys() | right_terms.keys()
+    }
+    is_linear = all((term is S.One or term.is_Symbol) and c.is_Rational for term, c in terms.items())
+    is_open = is_linear and any(c != 0 and _takes_any_sign(term) for term, c in terms.items())
+    if is_open and (
+        operator not in ("==", "!=") or all(c in (1, -1) or (t is S.One and c.is_Integer) for t, c in terms.items())
+    ):
+        return Rel(left, right, operator, evaluate=False)
+    return Rel(left, right, operator)
+
+
+def _takes_any_sign(term: Expr) -> bool:
+    return bool(term.is_Symbol and term.assumptions0.get("nonnegative") is None is term.assumptions0.get("nonpositive"))
 
 
 def is_undefined(expr: Basic) -> bool:

@@ -55,6 +55,10 @@ class Summed:
         difference = shifted(self.primitive, self.index) - self.primitive + self.leftover
         return agree(difference, self.term, region)
 
+    def has_removable_case(self, region: Region) -> bool:
+        """Whether the closed form of a geometric sum is 0/0 somewhere on the region."""
+        return 0 in region.signs(self.ratio - 1)
+
     def _converges_slowly(self, region: Region) -> bool:
         return self.high is S.Infinity and ratio_limit(self.ratio, self.index, region)[0] == 1
 
@@ -68,11 +72,14 @@ def total(
     log: list[Summed] | None = None,
     *,
     bounded: bool = False,
+    cancels: bool = False,
 ) -> Expr:
     """Σ term for the index from `low` to `high`, and 0 if high < low. A divergent sum of one sign is ±∞.
 
     Raises Split where the form of the sum depends on the parameters. Each part is appended to `log`.
     `bounded` says that the series is known to converge, for terms that the ratio test cannot handle.
+    `cancels` says that the caller will cancel the result. A geometric sum of a known number of terms is then a
+    polynomial in its ratio, and needs no case of its own for the ratio 1.
     """
     low, high = region.apply(S(low)), region.apply(S(high))
     if low.is_infinite:
@@ -82,7 +89,7 @@ def total(
     parts = [
         part
         for summand in _by_residue(term, index, low, high, region)
-        for part in _over_piece(summand, index, region, bounded)
+        for part in _over_piece(summand, index, region, bounded, cancels)
     ]
     if log is not None:
         log.extend(parts)
@@ -112,7 +119,7 @@ def _by_residue(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) 
     return found
 
 
-def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool) -> list[Summed]:
+def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool, cancels: bool) -> list[Summed]:
     term, low, high = piece.value, piece.low, piece.high
     if term == 0:
         return []
@@ -123,7 +130,7 @@ def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool) -> lis
         return [Summed(term, index, low, high, open_sum(term, index, low, high), Series.OPEN, leftover=term)]
     inside = piece.within(index, region)
     return [
-        _closed(polynomial, kernel, index, low, high, region)
+        _closed(polynomial, kernel, index, low, high, region, cancels and length.is_Integer)
         for polynomial, kernel in polynomial_times_kernel(term, index, inside)
     ]
 
@@ -156,7 +163,9 @@ def _polynomial(terms: list[Expr], index: Expr) -> Expr:
     return Add(*(c * index**power for power, c in enumerate(terms)))
 
 
-def _closed(terms: list[Expr], kernel: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> Summed:
+def _closed(
+    terms: list[Expr], kernel: Expr, index: Expr, low: Expr, high: Expr, region: Region, cancels: bool
+) -> Summed:
     term = _polynomial(terms, index) * kernel
     ratio = term_ratio(kernel, index, region)
     if high is S.Infinity:
@@ -164,7 +173,8 @@ def _closed(terms: list[Expr], kernel: Expr, index: Expr, low: Expr, high: Expr,
             terms = terms[:-1]
         if not holds(convergence(ratio, index, region, margin=len(terms)), region):
             return Summed(term, index, low, high, _divergence(terms[-1] * kernel, index, low, region), Series.OPEN)
-    if index not in ratio.free_symbols and not vanishes(ratio - 1, region):
+    is_geometric = index not in ratio.free_symbols
+    if is_geometric and ((cancels and region.signs(ratio - 1) != {0}) or not vanishes(ratio - 1, region)):
         primitive = _geometric_primitive(terms, ratio, index) * kernel
         value = (S.Zero if high is S.Infinity else at(primitive, index, high + 1)) - at(primitive, index, low)
         return Summed(term, index, low, high, value, Series.GEOMETRIC, ratio, len(terms) - 1, primitive)

@@ -17,7 +17,7 @@ from sympy import Basic, Expr, Rational, S, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq import limits
-from symq.algebra.nodes import guarded_factorial, is_undefined, power
+from symq.algebra.nodes import compared, guarded_factorial, is_undefined, power
 from symq.errors import InputError, LimitReached, suggestion
 from symq.language.functions import MATHEMATICS, OF_CLOSED_NETWORKS, QUERIES, Signature
 from symq.language.latex import from_latex, is_latex
@@ -89,8 +89,9 @@ def _tree(text: str, vocabulary: Vocabulary, *, is_statement: bool = False) -> A
     # "k != 1" is a comparison, but a factorial can also stand before "==".
     text = text.replace("!==", "! ==")
     try:
-        parser = _grammar().parse_interactive()
-        tokens = _with_calls(list(_grammar().lex(text)), vocabulary)
+        # Lark.lex would build a new lexer for each text.
+        parser = _grammar().parse_interactive(text)
+        tokens = _with_calls(list(parser.lexer_thread.lex(parser.parser_state)), vocabulary)
         for token in tokens:
             parser.feed_token(token)
         return parser.feed_eof(tokens[-1] if tokens else None)
@@ -184,7 +185,8 @@ class _Builder:
         if re.search(r"[eE][+-]?0*[1-9]\d{9}", token):
             raise LimitReached(f"a number is too long (limit: {limits.DIGITS} digits)")
         _, digits, exponent = Decimal(str(token)).as_tuple()
-        return S(int(Decimal((0, digits, 0)))) * power(S(10), S(int(exponent)))
+        whole = sympy.Integer(int(Decimal((0, digits, 0))))
+        return whole * power(S(10), S(int(exponent))) if exponent else whole
 
     def name(self, token: Token) -> Expr:
         return Symbol(canonical_name(token))
@@ -212,7 +214,7 @@ class _Builder:
         if "≈" in relations:
             raise InputError("≈ can only join the two sides of a claim")
         links = zip(sides, sides[1:], relations, strict=False)
-        return sympy.And(*(sympy.Rel(a, b, _OPERATORS.get(str(op), str(op))) for a, b, op in links))
+        return sympy.And(*(compared(a, b, _OPERATORS.get(str(op), str(op))) for a, b, op in links))
 
     def _is_matrix(self, expr: Basic) -> bool:
         return is_matrix(expr, self.vocabulary.matrices | self.vocabulary.defined_matrices)

@@ -16,7 +16,9 @@ from symq.algebra.cases import Gap, Leaf, Reason, Tree, ends, guarded_leaves, le
 from symq.algebra.conditions import holds, simplified
 from symq.algebra.extensions import shortest
 from symq.algebra.forms import size
+from symq.algebra.long_powers import ShortTidier, long_powers, with_special_cases
 from symq.algebra.naming import Formula
+from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.tidy import Tidier
 from symq.errors import CheckFailed, SymqError
@@ -83,13 +85,19 @@ class Answer:
         guarded = guarded_leaves(merged(self.tree, attrgetter("value")), inner, attrgetter("value"))
         return sorted(guarded, key=lambda pair: (pair[1].value.value in (0, S.Infinity), pair[1].region.is_thin))
 
+    @cached_property
+    def branch_conditions(self) -> list[Basic]:
+        """Those of `branches`, tidily. A condition has no working of its own after its general branch."""
+        tidier = Tidier(self.region, self.names.abbreviations)
+        return [S.true] if self.is_condition else [tidier.condition(condition) for condition, _ in self.branches]
+
     @property
     def entries(self) -> list[Entry]:
         """The steps of every branch, each once."""
         return list({entry: None for _, leaf in self.branches for entry in leaf.value.work.entries})
 
-    def _cases(self, *, abbreviated: bool) -> list[Case]:
-        own = self.names.abbreviations if abbreviated else ()
+    def _cases(self, *, for_reading: bool) -> list[Case]:
+        own = self.names.abbreviations if for_reading else ()
         outer = Tidier(self.region, own)
         if self.is_condition:
             return [
@@ -97,28 +105,33 @@ class Answer:
             ]
         cases = []
         for condition, leaf in self.branches:
-            raw, region = leaf.value.value, leaf.region
-            tidier = Tidier(region, [*leaf.value.work.names, *own], leaf.value.work.taken)
-            formula = tidier.formula(raw)
-            checked = size(raw) < _CHECKED_SIZE
-            if checked and not agree(formula.written_out().xreplace(tidier.meanings), raw, region):
-                raise CheckFailed("tidying changed a formula's value, so no result is given; this is a fault in symq")
-            cases.append(Case(outer.condition(condition), formula))
+            raw, work = leaf.value.value, leaf.value.work
+            is_short = for_reading and not settled_symbols(raw)
+            for special, part in (
+                with_special_cases(raw, leaf.region) if is_short else [(S.true, Leaf(leaf.region, raw))]
+            ):
+                names = [*work.names, *own] if part.value is raw else own
+                tidier = (ShortTidier if is_short and part.value is raw else Tidier)(part.region, names, work.taken)
+                cases.append(Case(outer.condition(sympy.And(condition, special)), _checked(part.value, tidier)))
         return cases
 
     @cached_property
     def cases(self) -> list[Case]:
-        """With the model's abbreviations."""
-        return self._cases(abbreviated=True) if self.names.abbreviations else self._plain_cases
+        """With the model's abbreviations, and with high powers left uncancelled."""
+        values = (leaf.value.value for leaf in leaves(self.tree))
+        differs = self.names.abbreviations or any(not settled_symbols(v) and long_powers(v) for v in values)
+        return self._cases(for_reading=True) if differs else self._plain_cases
 
     @cached_property
     def _plain_cases(self) -> list[Case]:
-        return self._cases(abbreviated=False)
+        return self._cases(for_reading=False)
 
     @cached_property
     def settled(self) -> Expr | None:
         """The value, if it is one large cancelled fraction, which tidying would not make readable."""
         value, *others = (leaf.value.value for leaf in leaves(self.tree))
+        if not others and not settled_symbols(value) and isinstance(value, Expr) and long_powers(value):
+            value = value if value.is_Matrix or value.has(S.Infinity) else canonical(value)
         return value if settled_symbols(value) and not others else None
 
     @cached_property
@@ -151,6 +164,13 @@ class Answer:
         ]
         found = [*sympy.And.make_args(self.domain), *self.solver.instance.conditions, *self.ranges]
         return [*dict.fromkeys(c for c in map(tidier.condition, found) if c is not S.true), *indices]
+
+
+def _checked(raw: Basic, tidier: Tidier) -> Formula:
+    formula = tidier.formula(raw)
+    if size(raw) < _CHECKED_SIZE and not agree(formula.written_out().xreplace(tidier.meanings), raw, tidier.region):
+        raise CheckFailed("tidying changed a formula's value, so no result is given; this is a fault in symq")
+    return formula
 
 
 def joined(cases: list[Case]) -> Basic:

@@ -20,6 +20,7 @@ from symq.algebra.elimination import Removal, null_vector
 from symq.algebra.field import Field, Frac, Polynomial, common_denominator, weighted_total
 from symq.algebra.forms import LARGE, SMALL
 from symq.algebra.graphs import classes, period
+from symq.algebra.marching import March
 from symq.algebra.matrices import Matrices
 from symq.algebra.normal import normalize
 from symq.algebra.region import Region
@@ -75,10 +76,11 @@ class Weights(Step):
 
 @dataclass(frozen=True, eq=False)
 class Elimination(Weights):
-    """The balance equations with the off-diagonal `rates`, solved by `removals`, or by minors if that is None."""
+    """The balance equations with the off-diagonal `rates`, solved by `removals`, by a `march`, or else by minors."""
 
     rates: list[dict[int, Frac]]
     removals: list[Removal] | None
+    march: March | None = None
 
     def leaving(self, position: int) -> Expr:
         return self.field.expr(self.field.total(self.rates[position].values()))
@@ -191,8 +193,8 @@ class Finite(Law):
         field, values = normalize(distinct, work.region.is_positive)
         converted = dict(zip(distinct, values, strict=True))
         rates = [{position[j]: converted[rate] for j, rate in found.graph.rates[i].items()} for i in position]
-        polynomials, removals = null_vector(rates, field)
-        return Elimination([found.graph.states[i] for i in position], field, polynomials, rates, removals)
+        polynomials, removals, march = null_vector(rates, field)
+        return Elimination([found.graph.states[i] for i in position], field, polynomials, rates, removals, march)
 
     def states(self, work: Work) -> list[State]:
         return self.graph.states if self.graph else work.once((self, "weights"), self._weights).states

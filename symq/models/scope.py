@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Basic, Dummy, Expr, Symbol
 
-from symq.algebra.nodes import Binding, guarded_factorial, is_undefined, power
+from symq.algebra.nodes import Binding, compared, guarded_factorial, is_undefined, power
 from symq.errors import InputError
 from symq.language.matrices import MatrixOperation, is_matrix
 from symq.language.queries import EventRate, Quantity, Query
@@ -63,6 +63,8 @@ class Scope:
             return expr.carried_out(arguments)
         if isinstance(expr, sympy.Add | sympy.Mul | sympy.Pow) and any(map(is_matrix, arguments)):
             raise InputError("one definition cannot compute with the matrix of another; do that in the claim or query")
+        if expr.is_Relational:
+            return compared(arguments[0], arguments[1], expr.rel_op)
         if expr.is_Pow:
             return power(*arguments)
         if isinstance(expr, sympy.binomial | sympy.RisingFactorial):

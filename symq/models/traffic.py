@@ -32,7 +32,7 @@ def traffic(network: Network) -> list[Expr]:
             f"there is no unique steady state: stations {names[0]} never reach {names[1]}", key="routing"
         )
     (members,) = closed
-    found, _ = null_vector([{members.index(j): p for j, p in moves[i].items()} for i in members], field)
+    found = null_vector([{members.index(j): p for j, p in moves[i].items()} for i in members], field).weights
     weights = dict(zip(members, map(Frac, found), strict=True))
     scale = field.total(weights.values()) if network.arrivals is None else weights[size]
     return [field.expr(weights.get(i, field.zero) / scale) for i in range(size)]

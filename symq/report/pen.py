@@ -14,6 +14,7 @@ from sympy import Basic, Expr, S
 from symq.algebra.conditions import simplified
 from symq.algebra.extensions import shortest
 from symq.algebra.forms import size
+from symq.algebra.long_powers import ShortTidier
 from symq.algebra.monomials import keep_apart
 from symq.algebra.naming import Formula, substitute
 from symq.algebra.nodes import at, unused_name
@@ -67,7 +68,7 @@ class Pen:
         own = self.names.abbreviations if self.names else ()
         simple = [abbreviation for abbreviation in own if abbreviation.meaning.is_rational_function()]
         taken = self.names.taken if self.names else frozenset()
-        self._tidier, self._own = Tidier(region, [*coined, *own], taken), Tidier(region, simple, taken)
+        self._tidier, self._own = ShortTidier(region, [*coined, *own], taken), ShortTidier(region, simple, taken)
         self._bare = Tidier(region, (), taken)
 
     def letter(self, *preferred: str) -> str:

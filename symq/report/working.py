@@ -45,10 +45,10 @@ def _steps(entries: Sequence[Entry], pen: Pen) -> Tex:
 
 def _for_result(result: Result, pen: Pen) -> Tex:
     answer, branches = result.answer, []
-    for i, ((_, leaf), case) in enumerate(zip(answer.branches, answer.cases, strict=False)):
+    for i, ((_, leaf), condition) in enumerate(zip(answer.branches, answer.branch_conditions, strict=False)):
         entries = [e for e in leaf.value.work.entries if i == 0 or not e.step.foundation or e.step.restated]
         if (i == 0 or leaf.value.value not in (0, S.Infinity)) and (steps := _steps(entries, pen)):
-            branches.append((case.condition, steps))
+            branches.append((condition, steps))
     conclusion = Tex("") if answer.is_condition or not branches else pen.cases(_subject(result), answer.cases)
     return pen.render("result.tex", branches=branches, conclusion=conclusion)
 

@@ -11,7 +11,7 @@ from symq import limits
 from symq.algebra.forms import size
 from symq.algebra.growth import convergence, ratio_limit
 from symq.algebra.nodes import at
-from symq.algebra.normal import canonical
+from symq.algebra.normal import canonical, normalize
 from symq.algebra.pieces import Piece, pieces
 from symq.algebra.products import product
 from symq.algebra.sums import Summed, total
@@ -31,6 +31,7 @@ from symq.models.laws.catalogue import Gamma
 from symq.models.namespace import IDLE
 
 _OPEN = (sympy.Sum, sympy.Product, sympy.hyper)
+_LONG = 40
 _DEPARTURES = [EventRate(sympy.Symbol(name)) for name in ("departure", "death")]
 
 
@@ -84,9 +85,11 @@ class BirthDeath(Law):
 
     def _sums(self, function: Expr, work: Work) -> list[list[Summed]]:
         parts: list[list[Summed]] = []
+        # A transform is later taken at a point, where an uncancelled form could be 0/0.
+        cancels = not any(p.exp.has(self.index) for p in function.atoms(sympy.Pow, sympy.exp))
         for piece in self.weights(work):
             parts.append([])
-            total(piece.value * function, self.index, piece.low, piece.high, work.region, parts[-1])
+            total(piece.value * function, self.index, piece.low, piece.high, work.region, parts[-1], cancels=cancels)
         return parts
 
     def _normalise(self, work: Work) -> Expr:
@@ -94,7 +97,7 @@ class BirthDeath(Law):
         masses = [Add(*(part.value for part in parts)) for parts in by_piece]
         whole = Add(*masses)
         is_open = whole.has(*_OPEN)
-        if is_open or size(canonical(whole).as_numer_denom()[0]) > 40:
+        if is_open or _has_long_numerator(whole):
             first = work.coin(1 / whole, f"p_{self.rates.low}" if self.rates.low.is_Atom else "p_0", "pi_0")
         work.record(Normalisation(self.rates.low, tuple(part for parts in by_piece for part in parts), whole))
         if is_open and self.rates.high is S.Infinity and len(masses) > 1 and not masses[-1].has(*_OPEN):
@@ -159,3 +162,8 @@ class BirthDeath(Law):
             passage = FinitePassage(self.chain, [empty], (1,), region, limits.STATES)
             return TransformDelay(self, time, s, passage.transform(frozenset({0}), s, work))
         return super().period(time, work)
+
+
+def _has_long_numerator(expr: Expr) -> bool:
+    field, (value,) = normalize([expr])
+    return len(value.num) > _LONG // 2 or size(field.polynomial(value.num)) > _LONG

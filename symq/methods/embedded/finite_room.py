@@ -75,7 +75,7 @@ class WithFiniteRoom(EmbeddedLaw):
         moves = [
             {j: entries[i * size + j] for j in range(size) if j != i and entries[i * size + j]} for i in range(size)
         ]
-        weights = [Frac(weight) for weight in null_vector(moves, field)[0]]
+        weights = [Frac(weight) for weight in null_vector(moves, field).weights]
         law = [weight / field.total(weights) for weight in weights]
         if self.embedded.at_departures:
             joining = 1 / (law[0] + load)

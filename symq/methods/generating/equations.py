@@ -129,7 +129,9 @@ class MeanJump(Step):
                 fall[i] += rate * (0 if jump.step is BATCH else max(-int(jump.step), 0))
         found = []
         for members in classes(moves)[0][:-1]:
-            weights, _ = null_vector([{members.index(j): rate for j, rate in moves[i].items()} for i in members], field)
+            weights = null_vector(
+                [{members.index(j): rate for j, rate in moves[i].items()} for i in members], field
+            ).weights
             law = {i: Frac(w) / field.total(map(Frac, weights)) for i, w in zip(members, weights, strict=True)}
             up, down = (field.expr(field.total(p * side[i] for i, p in law.items())) for side in (rise, fall))
             found.append(({phases[i]: field.expr(p) for i, p in law.items()}, up, down))

@@ -58,7 +58,9 @@ def drift(ring: Ring) -> Drift:
         for i, row in enumerate(ring.add(ring.up, ring.local, ring.down))
     ]
     for members in classes(moves)[0]:
-        weights, _ = null_vector([{members.index(j): rate for j, rate in moves[i].items()} for i in members], field)
+        weights = null_vector(
+            [{members.index(j): rate for j, rate in moves[i].items()} for i in members], field
+        ).weights
         law = [Frac(weight) / field.total(map(Frac, weights)) for weight in weights]
         up, down = (
             field.expr(field.total(p * field.total(block[i]) for p, i in zip(law, members, strict=True)))
