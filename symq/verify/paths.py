@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from operator import mul
 
 import mpmath
 import sympy
+from flint import acb, arb
 from sympy import Dummy, Expr, S
 
 from symq.algebra.graphs import classes
@@ -57,22 +58,25 @@ def _at_time(walker: Walker, function: Expr, reach: int) -> tuple[Real, bool]:
     if len(times) > 1 or not (time := times.pop()).is_Rational:
         raise Unsupported("the numerical solver gives the law at one finite time")
     (out, edge), plain = _states(walker, reach, []), function.xreplace({node: node.variable for node in nodes})
-    values = {state: to_mpf(walker.evaluator(state)(plain)) for state in out}
+    values = [arb(to_mpf(walker.evaluator(state)(plain))) for state in out]
     discrete = walker.chain.discrete
     pace = 1 if discrete else max(sum(row.values()) for row in out.values()) + 1
     mean = pace * mpmath.mpf(time.p) / time.q
     if (mean + 40) * len(out) > _MOST_WORK / 8:
         raise Unsupported("the time is too long for the numerical solver")
-    law, total, left, chance, ticks = {next(iter(out)): mpmath.mpf(1)}, 0, mpmath.mpf(1), mpmath.exp(-mean), 0
+    # FLINT's numbers are ten times as fast as mpmath's in this loop.
+    place = {state: i for i, state in enumerate(out)}
+    into = [[(i, arb(1 - mpmath.fsum(row.values()) / pace))] for i, row in enumerate(out.values())]
+    for i, row in enumerate(out.values()):
+        for target, rate in row.items():
+            into[place[target]].append((i, arb(mpmath.mpf(rate) / pace)))
+    law = [arb(int(i == 0)) for i in range(len(out))]
+    total, left, chance, ticks = mpmath.mpf(0), mpmath.mpf(1), mpmath.exp(-mean), 0
     while left > NEGLIGIBLE:
         weight = int(ticks == time) if discrete else chance
-        total += weight * mpmath.fsum(p * values[state] for state, p in law.items())
-        moved: dict[State, Real] = defaultdict(int, law)
-        for state, p in law.items():
-            for target, rate in out[state].items():
-                moved[target] += p * rate / pace
-                moved[state] -= p * rate / pace
-        law, left, ticks = moved, left - weight, ticks + 1
+        total += weight * to_mpf(acb(sum(map(mul, law, values)).mid()))
+        law = [sum([law[i] * share for i, share in sources]) for sources in into]
+        left, ticks = left - weight, ticks + 1
         chance *= mean / ticks
     return total, not edge
 
