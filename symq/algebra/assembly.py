@@ -6,9 +6,12 @@ the same tree as they would, many times faster.
 
 from __future__ import annotations
 
+import gc
 from collections import OrderedDict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cmp_to_key
+from operator import itemgetter
 from typing import Any
 
 from sympy import Add, Basic, Expr, Integer, Mul, Pow, S
@@ -23,27 +26,43 @@ def _node(kind: type[Expr], arguments: Iterable[Expr]) -> Expr:
     return node
 
 
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """Many new objects and no cycles: the garbage collector would take as long as the work, and find nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collector()
 def polynomial_in(symbols: Sequence[Expr], polynomial: Any) -> Expr:
     """For plain `Symbol`s, and two terms or more. SymPy orders products by their length, then factor by factor."""
-    monomials = polynomial.monoms()
-    present = {(i, e) for i, column in enumerate(zip(*monomials, strict=True)) for e in set(column) if e}
+    # flint prints a polynomial far faster than it hands over the exponents: "3*x0^2*x1 - x2".
+    terms = [term.split("*") for term in str(polynomial).removeprefix("-").replace(" - ", " + ").split(" + ")]
+    names = polynomial.context().names()
     place = {symbol: i for i, symbol in enumerate(sorted(symbols, key=cmp_to_key(Basic.compare)))}
-    order = sorted(present, key=lambda key: (key[1] > 1, place[symbols[key[0]]], key[1]))
-    factors = [_node(Pow, (symbols[i], Integer(int(e)))) if e > 1 else symbols[i] for i, e in order]
-    ranks: list[dict[int, int]] = [{} for _ in symbols]
-    for rank, (i, e) in enumerate(order):
-        ranks[i][e] = rank
+    powers = {}
+    for text in {part for term in terms for part in term if part[0] == "x"}:
+        name, _, exponent = text.partition("^")
+        powers[text] = symbols[names.index(name)], int(exponent or 1)
+    order = sorted(powers, key=lambda text: (powers[text][1] > 1, place[powers[text][0]], powers[text][1]))
+    factors = [_node(Pow, (x, Integer(e))) if e > 1 else x for x, e in map(powers.__getitem__, order)]
+    rank = {text: i for i, text in enumerate(order)}
     keyed = []
-    for monomial, coefficient in zip(monomials, map(int, polynomial.coeffs()), strict=True):
-        used = sorted([rank[e] for rank, e in zip(ranks, monomial, strict=False) if e])
-        parts = [factors[rank] for rank in used]
+    for term, coefficient in zip(terms, map(int, polynomial.coeffs()), strict=True):
+        used = sorted([rank[part] for part in term if part in rank])
+        parts = [factors[i] for i in used]
         if coefficient == 1:
             key: tuple[Any, ...] = (len(parts), 2, 0, used)
         else:
             parts.insert(0, Integer(coefficient))
             key = (len(parts) if used else 0, int(coefficient != -1), coefficient, used)
         keyed.append((key, _node(Mul, parts) if len(parts) > 1 else parts[0] if parts else S.One))
-    return _node(Add, (term for _, term in sorted(keyed, key=lambda pair: pair[0])))
+    return _node(Add, (term for _, term in sorted(keyed, key=itemgetter(0))))
 
 
 def settled_quotient(above: Expr, below: Expr, symbols: Iterable[Expr]) -> Expr:

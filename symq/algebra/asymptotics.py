@@ -5,7 +5,8 @@ from __future__ import annotations
 from sympy import Add, Expr, S, exp
 
 from symq.algebra.conditions import holds, vanishes
-from symq.algebra.field import Field, Polynomial, collect
+from symq.algebra.divisors import Polynomial
+from symq.algebra.field import Field, collect
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.region import Region
 

@@ -18,7 +18,7 @@ from sympy import Basic, Expr, S
 from symq import limits
 from symq.algebra.conditions import Split, decide, holds
 from symq.algebra.forms import size
-from symq.algebra.nodes import If, is_undefined, write_out_short
+from symq.algebra.nodes import If, is_infinite, is_undefined, write_out_short
 from symq.algebra.normal import canonical
 from symq.algebra.region import Contradiction, Fact, Region
 from symq.algebra.zero import is_zero
@@ -160,7 +160,7 @@ def _extends(general: Leaf[T], special: Leaf[T], formula: Callable[[T], Expr]) -
     wide, narrow = formula(general.value), formula(special.value)
     if wide == narrow:
         return True
-    if not isinstance(wide, Expr) or wide.is_Matrix or wide.is_infinite or narrow.is_infinite:
+    if not isinstance(wide, Expr) or wide.is_Matrix or is_infinite(wide) or is_infinite(narrow):
         return False
     if size(wide) + size(narrow) > _MERGED_SIZE:
         return False

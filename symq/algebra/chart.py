@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 
 from sympy import Dummy, Expr, S
 
-from symq.algebra.field import Field, Polynomial, coefficients, degree, factor, irreducibles
+from symq.algebra.divisors import Polynomial, irreducibles
+from symq.algebra.field import Field, coefficients, degree, factor
 from symq.algebra.normal import normalize
 
 Signs = frozenset[int]

@@ -6,7 +6,8 @@ from itertools import islice
 
 from sympy import Dummy, Expr, sqrt
 
-from symq.algebra.field import coefficients, irreducibles
+from symq.algebra.divisors import irreducibles
+from symq.algebra.field import coefficients
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.numeric import PRECISIONS, gap_at

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from symq.algebra.field import Field, Frac, Polynomial, common_denominator
+from symq.algebra.divisors import Polynomial, gcd
+from symq.algebra.field import Field, Frac, common_denominator
 from symq.algebra.marching import Equation, March, from_seeds, plan, seed_equations
 
 Entries = list[dict[int, Any]]
@@ -51,9 +52,10 @@ def null_vector(entries: Entries, field: Field) -> NullVector:
 
 
 def _coprime(polynomials: list[Polynomial]) -> list[Polynomial]:
-    common = min(polynomials, key=len)
+    """Neighbours often share a factor that the sum lacks, so starting from the sum spares most of the gcds."""
+    common: Polynomial = sum(polynomials[1:], polynomials[0])
     for polynomial in sorted(polynomials, key=len):
-        common = common if common.is_one() else common.gcd(polynomial)
+        common = common if common.is_one() else gcd(common, polynomial)
     return polynomials if common.is_one() else [polynomial / common for polynomial in polynomials]
 
 

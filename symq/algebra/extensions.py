@@ -7,7 +7,8 @@ import sympy
 from flint import fmpq_poly
 from sympy import Dummy, Expr, Mul, Rational
 
-from symq.algebra.field import Field, Frac, Polynomial, coefficients, degree, factor
+from symq.algebra.divisors import Polynomial
+from symq.algebra.field import Field, Frac, coefficients, degree, factor
 from symq.algebra.normal import Positivity, normalize
 from symq.algebra.roots import Root
 

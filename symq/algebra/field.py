@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from operator import mul
 from typing import Any
 
 import flint
 from sympy import Add, Expr, Integer, Mul, Pow, S, Symbol
 
 from symq.algebra.assembly import polynomial_in, settled_quotient
+from symq.algebra.divisors import Polynomial, gcd, irreducibles
 
-Polynomial = Any  # flint.fmpz_mpoly
 Written = Mapping[Expr, Expr]
 _FEW, _MANY = 4, 100
 
@@ -51,6 +53,8 @@ class Frac:
         other = self._lift(other)
         if not self or not other:
             return self._lift(0)
+        if self.den.is_one() and other.den.is_one():
+            return Frac(self.num * other.num, self.den)
         a, b = gcd(self.num, other.den), gcd(other.num, self.den)
         return Frac((self.num / a) * (other.num / b), (self.den / b) * (other.den / a), coprime=True)
 
@@ -97,25 +101,6 @@ class Frac:
 
     def involves(self, position: int) -> bool:
         return degree(self.num, position) > 0 or degree(self.den, position) > 0
-
-
-def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
-    """Formulas in rates are mostly homogeneous. Then one generator can be 1, which makes long gcds far cheaper."""
-    shorter, longer = sorted((len(a), len(b)))
-    if shorter < 2 or (longer < _MANY and a.total_degree() < _MANY) or not (_is_homogeneous(a) and _is_homogeneous(b)):
-        return a.gcd(b)
-    degrees = a.degrees()
-    place = degrees.index(max(degrees))
-    common = a.subs({place: 1}).gcd(b.subs({place: 1}))
-    top = common.total_degree() + min(a.term_content().degrees()[place], b.term_content().degrees()[place])
-    common = a.context().from_dict({(*e[:place], top - sum(e), *e[place + 1 :]): c for e, c in common.terms()})
-    return common if common.leading_coefficient() > 0 else -common
-
-
-def _is_homogeneous(polynomial: Polynomial) -> bool:
-    """By Euler's theorem, which flint checks faster than Python could read the exponents."""
-    parts = (x * polynomial.derivative(i) for i, x in enumerate(polynomial.context().gens()))
-    return bool(sum(parts) == polynomial * polynomial.total_degree())
 
 
 def degree(polynomial: Polynomial, position: int) -> int:
@@ -203,6 +188,16 @@ class Field:
                 groups.append([fraction.num, fraction.den])
         return sum((Frac(num, den) for num, den in groups), self.zero)
 
+    def product(self, fractions: Iterable[Frac]) -> Frac:
+        """Monomials are multiplied first, with one gcd for them all."""
+        above, below, others = self.one.num, self.one.den, []
+        for fraction in fractions:
+            if len(fraction.num) == 1 == len(fraction.den):
+                above, below = above * fraction.num, below * fraction.den
+            else:
+                others.append(fraction)
+        return reduce(mul, others, Frac(above, below))
+
     def reduce(self, fraction: Frac) -> Frac:
         """The same value, with each algebraic generator below the degree of its relation."""
         for position in sorted(self.relations, reverse=True):
@@ -234,17 +229,6 @@ class Field:
                 else S.Zero
             )
         return self.polynomial(fraction.num, written) / self.polynomial(fraction.den, written)
-
-
-def irreducibles(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
-    """The integer content, and the irreducible factors with their powers."""
-    try:
-        content, factors = polynomial.factor()
-    except OverflowError:  # python-flint 0.9 cannot sort integer factors with large coefficients, but can rational ones
-        ring = polynomial.context()
-        content, factors = flint.fmpq_mpoly_ctx.from_context(ring).from_dict(polynomial.to_dict()).factor()
-        factors = [(ring.from_dict({monomial: c.p for monomial, c in part.terms()}), power) for part, power in factors]
-    return int(content), [(part, int(power)) for part, power in factors]
 
 
 def factor(fraction: Frac) -> tuple[tuple[int, int], list[tuple[Polynomial, int]]]:

@@ -6,7 +6,8 @@ from functools import lru_cache
 from sympy import Add, Basic, Expr, Integral, Mul, Pow, Product, Rational, S, Sum, Tuple, exp, hyper
 
 from symq.algebra.chart import NEGATIVE, evident_signs
-from symq.algebra.field import Field, Frac, Polynomial, coefficients, collect, degree, factor, irreducibles
+from symq.algebra.divisors import Polynomial, irreducibles
+from symq.algebra.field import Field, Frac, coefficients, collect, degree, factor
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.laplace import InverseLaplace
 from symq.algebra.monomials import keep_apart, regroup

@@ -4,7 +4,8 @@ import sympy
 from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.conditions import holds, vanishes
-from symq.algebra.field import Field, Polynomial, collect
+from symq.algebra.divisors import Polynomial
+from symq.algebra.field import Field, collect
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.region import Region
 from symq.errors import Unsupported

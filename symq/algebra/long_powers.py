@@ -10,7 +10,8 @@ from sympy import Basic, Dummy, Expr, Mul, Pow, Rational, S, Tuple, multiplicity
 
 from symq.algebra.cases import Leaf, explore, guarded_leaves
 from symq.algebra.conditions import BRANCHING, vanishes
-from symq.algebra.field import Frac, irreducibles
+from symq.algebra.divisors import irreducibles
+from symq.algebra.field import Frac
 from symq.algebra.forms import SMALL
 from symq.algebra.naming import Formula, substitute
 from symq.algebra.nodes import WRITTEN_OUT

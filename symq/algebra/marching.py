@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from symq.algebra.field import Polynomial
+from symq.algebra.divisors import Polynomial
 
 Equation = dict[int, Polynomial]
 """Σ coefficient·unknown = 0, by the unknown's position."""

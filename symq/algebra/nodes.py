@@ -99,6 +99,12 @@ def _takes_any_sign(term: Expr) -> bool:
     return bool(term.is_Symbol and term.assumptions0.get("nonnegative") is None is term.assumptions0.get("nonpositive"))
 
 
+def is_infinite(expr: Basic) -> bool:
+    """SymPy's own test reasons about every part, which is slow; an infinite value has ∞ as a factor of a term."""
+    factors = (factor for term in Add.make_args(expr) for factor in Mul.make_args(term))
+    return any(factor.is_Atom and factor.is_infinite for factor in factors) and bool(expr.is_infinite)
+
+
 def is_undefined(expr: Basic) -> bool:
     return not settled_symbols(expr) and bool(expr.has(S.NaN, S.ComplexInfinity))
 

@@ -60,6 +60,12 @@ def normalize(exprs: Sequence[Expr], positive: Positivity = plainly_positive) ->
     return field, [field.reduce(form.convert(expr)) for expr in exprs]
 
 
+@lru_cache(maxsize=20_000)
+def _remembered(expr: Expr, positive: Positivity) -> Expr:
+    """For the arguments of sums and functions, which come up again and again."""
+    return canonical(expr, positive)
+
+
 def canonical(expr: Expr, positive: Positivity = plainly_positive) -> Expr:
     """`expr` as one cancelled fraction."""
     if expr.is_Atom:
@@ -76,14 +82,16 @@ def factored(expr: Expr, positive: Positivity = plainly_positive) -> tuple[Ratio
     return Rational(*constant), tuple((field.polynomial(f), m) for f, m in factors)
 
 
-def additive_terms(expr: Expr) -> list[tuple[Rational, Expr]]:
+@lru_cache(maxsize=20_000)
+def additive_terms(expr: Expr) -> tuple[tuple[Rational, Expr], ...]:
     """`expr` as a sum of rational multiples of distinct terms."""
     field, (fraction,) = normalize([expr])
     content, den = fraction.den.primitive()
     below = field.polynomial(den)
-    return [(Rational(int(c), int(content)), field.monomial(e) / below) for e, c in fraction.num.terms()]
+    return tuple((Rational(int(c), int(content)), field.monomial(e) / below) for e, c in fraction.num.terms())
 
 
+@lru_cache(maxsize=20_000)
 def split_shift(expr: Expr) -> tuple[Expr, int]:
     """`expr` as a representative of its class modulo the integers, plus a whole number."""
     terms = additive_terms(expr)
@@ -164,8 +172,8 @@ class _Normalizer:
             depth = len(outer) + sum(isinstance(e, Sum | Product) for e in preorder_traversal(expr.function))
             if outer or depth >= len(_BOUND):
                 return expr
-            term = canonical(expr.function.xreplace({index: _BOUND[depth]}), self.positive)
-            return expr.func(term, (_BOUND[depth], canonical(low), self._argument(high)))
+            term = _remembered(expr.function.xreplace({index: _BOUND[depth]}), self.positive)
+            return expr.func(term, (_BOUND[depth], _remembered(low, plainly_positive), self._argument(high)))
         if isinstance(expr, Integral) and len(expr.limits) == 1 and not expr.function.has(Integral):
             x, *ends = expr.limits[0]
             body = expr.function.xreplace({x: _POSITIVE if x.is_positive else _REAL})
@@ -179,7 +187,7 @@ class _Normalizer:
     def _argument(self, argument: Basic) -> Basic:
         if isinstance(argument, Tuple):
             return Tuple(*map(self._argument, argument))
-        return canonical(argument, self.positive) if isinstance(argument, Expr) else argument
+        return _remembered(argument, self.positive) if isinstance(argument, Expr) else argument
 
     def _scan_power(self, atom: Expr, base: Expr, exponent: Expr) -> None:
         terms = additive_terms(exponent)
@@ -295,10 +303,7 @@ class _Normalizer:
             factors = map(self.convert, expr.args)
         else:
             return self.convert(expr.base) ** int(expr.exp)
-        result = self.field.one
-        for value in factors:
-            result *= value
-        return result
+        return self.field.product(factors)
 
     def _power(self, base: Expr, term: Expr, multiple: Rational) -> Frac:
         if (base, term) not in self.roots:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy
 from sympy import Add, Basic, Dummy, Expr, Mul, Rel, S
@@ -140,10 +140,7 @@ class Region:
 
     @cached_property
     def chart(self) -> Chart:
-        chart = Chart()
-        for expr, strict in self._bounds:
-            chart = chart.restricted(expr, strict=strict)
-        return chart
+        return _chart_of(self._bounds)
 
     @property
     def is_thin(self) -> bool:
@@ -208,7 +205,8 @@ class Region:
     def _derived_signs(self, polynomial: Expr) -> Signs:
         if row := integer_form(polynomial):
             signs = possible_signs(row, self._rows)
-            return signs if len(signs) == 1 else signs & self.chart.signs(polynomial)
+            is_mixed = any(not integer_form(e) and any(s.is_integer for s in e.free_symbols) for e, _ in self._bounds)
+            return signs & self.chart.signs(polynomial) if is_mixed and len(signs) > 1 else signs
         if not polynomial.free_symbols:
             return _constant_signs(polynomial)
         if len(polynomial.args) > _LARGEST_CHARTED:
@@ -248,6 +246,12 @@ class Region:
                 may_be_empty = isinstance(generator, sympy.Sum) and not self.is_positive(high - low + 1)
                 return NONNEGATIVE if may_be_empty else POSITIVE
         return NONNEGATIVE if isinstance(generator, Special) and generator.is_nonnegative else ANY
+
+
+@lru_cache(maxsize=4096)
+def _chart_of(bounds: tuple[tuple[Expr, bool], ...]) -> Chart:
+    """A region shares most of its bounds with its parent."""
+    return _chart_of(bounds[:-1]).restricted(bounds[-1][0], strict=bounds[-1][1]) if bounds else Chart()
 
 
 def _constant_signs(constant: Expr) -> Signs:

@@ -11,8 +11,9 @@ from sympy import Add, Dummy, Expr, S, Sum, cos, exp, sin, sqrt
 from symq.algebra.cases import Excluded, Reason
 from symq.algebra.chart import NEGATIVE
 from symq.algebra.conditions import holds, vanishes
+from symq.algebra.divisors import Polynomial, irreducibles
 from symq.algebra.extensions import Hidden, in_factors, shortest
-from symq.algebra.field import Field, Frac, Polynomial, coefficients, collect, degree, irreducibles
+from symq.algebra.field import Field, Frac, coefficients, collect, degree
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.region import Region

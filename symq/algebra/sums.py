@@ -18,7 +18,7 @@ from symq.algebra.cases import Excluded, Reason
 from symq.algebra.conditions import decide, holds, vanishes
 from symq.algebra.field import Frac, coefficients, collect
 from symq.algebra.growth import convergence, ratio_limit, shifted, term_ratio
-from symq.algebra.nodes import WRITTEN_OUT, at, is_undefined
+from symq.algebra.nodes import WRITTEN_OUT, at, is_infinite, is_undefined
 from symq.algebra.normal import canonical, normalize, split_shift
 from symq.algebra.pieces import Piece, in_range, pieces
 from symq.algebra.region import Region
@@ -46,7 +46,7 @@ class Summed:
 
     def check(self, region: Region) -> bool:
         """Whether the primitive differences back to the term, and adding up terms at a sample point gives the value."""
-        if self.series is None or self.value.is_infinite:
+        if self.series is None or is_infinite(self.value):
             return True
         if self.leftover != 0 and self.series is not Series.OPEN and not self._converges_slowly(region):
             direct = open_sum(self.term, self.index, self.low, self.high)
@@ -98,7 +98,7 @@ def total(
         raise Excluded(
             Reason.UNDEFINED, InputError("a sum is not defined: it diverges, or one of its terms is infinite")
         )
-    return next((part.value for part in parts if part.value.is_infinite), result)
+    return next((part.value for part in parts if is_infinite(part.value)), result)
 
 
 def _by_residue(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> list[Piece]:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import Self, cast
 
 import sympy
 from sympy import Add, Basic, Expr, Mul, Rel, S, Symbol
@@ -20,7 +21,7 @@ from symq.algebra.implicit import FixedPoint
 from symq.algebra.inequalities import integer_form
 from symq.algebra.laplace import InverseLaplace
 from symq.algebra.naming import Formula, substitute, with_roots_named
-from symq.algebra.nodes import Special, by_name, is_undefined
+from symq.algebra.nodes import Special, by_name, is_infinite, is_undefined
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.numeric import sign_at
 from symq.algebra.region import Fact, Region
@@ -52,6 +53,14 @@ class Tidier:
         self._prefer_own_names()
         coined = frozenset(a.symbol for a in self.abbreviations if a.coined)
         self.writer = Writer(self._is_positive, self._looks_positive, coined)
+
+    @classmethod
+    def shared(cls, region: Region, abbreviations: Sequence[Abbreviation], taken: Collection[str] = ()) -> Self:
+        """One for all the results on a region, so that what they have in common is written once."""
+        key = cls, tuple(abbreviations), frozenset(taken)
+        if key not in region.memo:
+            region.memo[key] = cls(region, abbreviations, taken)
+        return cast(Self, region.memo[key])
 
     def _prefer_own_names(self) -> None:
         """A coined name that means what one of the user's does gives way to it."""
@@ -129,7 +138,7 @@ class Tidier:
             return sympy.ImmutableMatrix(expr.applyfunc(self.expression))
         if not isinstance(expr, Expr):
             return self.condition(expr)
-        if expr.is_Atom or _is_huge_fraction(expr) or expr.has(*BRANCHING) or expr.is_infinite:
+        if expr.is_Atom or _is_huge_fraction(expr) or expr.has(*BRANCHING) or is_infinite(expr):
             return expr
         return self._shortest(self.region.apply(expr), self.abbreviations)
 

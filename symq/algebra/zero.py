@@ -5,7 +5,8 @@ from operator import mul
 
 from sympy import Add, Expr, Mul, Pow, Product, Sum, Tuple
 
-from symq.algebra.field import collect, degree, irreducibles, remainder
+from symq.algebra.divisors import irreducibles
+from symq.algebra.field import collect, degree, remainder
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.nodes import write_out_short
 from symq.algebra.normal import Positivity, normalize, plainly_positive

@@ -18,6 +18,7 @@ from symq.algebra.extensions import shortest
 from symq.algebra.forms import size
 from symq.algebra.long_powers import ShortTidier, long_powers, with_special_cases
 from symq.algebra.naming import Formula
+from symq.algebra.nodes import is_infinite
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.tidy import Tidier
@@ -60,7 +61,7 @@ class Answer:
         value = self.solver.evaluate(self.query, work)
         if settled_symbols(value):
             return value
-        if isinstance(value, Expr) and not value.is_Matrix and not value.is_infinite:
+        if isinstance(value, Expr) and not value.is_Matrix and not is_infinite(value):
             return shortest(value, work.region.is_positive)
         return value if isinstance(value, Expr | sympy.MatrixBase) else S(holds(value, work.region))
 
@@ -88,7 +89,7 @@ class Answer:
     @cached_property
     def branch_conditions(self) -> list[Basic]:
         """Those of `branches`, tidily. A condition has no working of its own after its general branch."""
-        tidier = Tidier(self.region, self.names.abbreviations)
+        tidier = Tidier.shared(self.region, self.names.abbreviations)
         return [S.true] if self.is_condition else [tidier.condition(condition) for condition, _ in self.branches]
 
     @property
@@ -98,7 +99,7 @@ class Answer:
 
     def _cases(self, *, for_reading: bool) -> list[Case]:
         own = self.names.abbreviations if for_reading else ()
-        outer = Tidier(self.region, own)
+        outer = Tidier.shared(self.region, own)
         if self.is_condition:
             return [
                 Case(S.true, Formula(outer.condition(simplified(where(self.tree, lambda d: d.value), self.region))))
@@ -111,7 +112,9 @@ class Answer:
                 with_special_cases(raw, leaf.region) if is_short else [(S.true, Leaf(leaf.region, raw))]
             ):
                 names = [*work.names, *own] if part.value is raw else own
-                tidier = (ShortTidier if is_short and part.value is raw else Tidier)(part.region, names, work.taken)
+                tidier = (ShortTidier if is_short and part.value is raw else Tidier).shared(
+                    part.region, names, work.taken
+                )
                 cases.append(Case(outer.condition(sympy.And(condition, special)), _checked(part.value, tidier)))
         return cases
 

@@ -7,6 +7,7 @@ from sympy import Add, Basic, Expr, S, Symbol
 from symq.algebra.agreement import agree
 from symq.algebra.cases import Excluded, Reason
 from symq.algebra.conditions import settle
+from symq.algebra.nodes import is_infinite
 from symq.algebra.region import Region
 from symq.errors import InputError, Unsupported
 from symq.language.queries import Mean, Quantity
@@ -54,7 +55,7 @@ class Little(Step):
     result: Expr
 
     def check(self, region: Region) -> bool:
-        return self.result.is_infinite or agree(self.result * self.throughput, self.mean_number, region)
+        return is_infinite(self.result) or agree(self.result * self.throughput, self.mean_number, region)
 
 
 def require_rates(chain: Chain) -> None:

@@ -11,7 +11,7 @@ from symq.algebra.cases import Excluded, Reason, function_of, require
 from symq.algebra.conditions import BRANCHING, holds, resolve
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.integrals import integral
-from symq.algebra.nodes import WRITTEN_OUT, If, is_undefined
+from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined
 from symq.algebra.normal import canonical
 from symq.algebra.pieces import in_range
 from symq.algebra.products import product
@@ -77,9 +77,9 @@ class Evaluation:
             )
         if isinstance(expr, Expr) and not all(isinstance(a, Expr | sympy.Tuple) for a in arguments):
             raise InputError("'stable' is a condition, not a number")
-        if expr.is_Mul and any(a.is_infinite for a in arguments):
-            signs = work.region.signs(sympy.Mul(*(a for a in arguments if not a.is_infinite)))
-            return sympy.Mul(*(a for a in arguments if a.is_infinite), sum(signs)) if len(signs) == 1 else S.NaN
+        if expr.is_Mul and any(is_infinite(a) for a in arguments):
+            signs = work.region.signs(sympy.Mul(*(a for a in arguments if not is_infinite(a))))
+            return sympy.Mul(*(a for a in arguments if is_infinite(a)), sum(signs)) if len(signs) == 1 else S.NaN
         return expr.func(*arguments)
 
     def _over_range(self, expr: Expr, work: Work) -> Expr:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from sympy import Add, Basic, Expr
 
+from symq.algebra.nodes import is_infinite
 from symq.algebra.pieces import Piece
 from symq.algebra.region import Region
 from symq.algebra.sums import Summed, total
@@ -30,6 +31,6 @@ class ExplicitMean(Step):
 def explicit_mean(law: Iterable[Piece], index: Expr, function: Expr, subject: Basic, work: Work) -> Expr:
     parts: list[Summed] = []
     sums = [total(piece.value * function, index, piece.low, piece.high, work.region, parts) for piece in law]
-    result = Add(*({value for value in sums if value.is_infinite} or sums))
+    result = Add(*({value for value in sums if is_infinite(value)} or sums))
     work.record(ExplicitMean(subject, function, index, tuple(parts), result))
     return result

@@ -7,7 +7,7 @@ and for a periodic chain the solution is the long-run fraction of steps.
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from math import prod
 from typing import Any
 
@@ -16,8 +16,9 @@ from sympy import Add, Basic, Expr, S
 
 from symq.algebra.agreement import agree
 from symq.algebra.conditions import resolve
+from symq.algebra.divisors import Polynomial
 from symq.algebra.elimination import Removal, null_vector
-from symq.algebra.field import Field, Frac, Polynomial, common_denominator, weighted_total
+from symq.algebra.field import Field, Frac, common_denominator, weighted_total
 from symq.algebra.forms import LARGE, SMALL
 from symq.algebra.graphs import classes, period
 from symq.algebra.marching import March
@@ -126,27 +127,26 @@ class WeightedSum(Step):
             terms = (value * self.weights.weight(i) for value, members in self.groups.items() for i in members)
             return agree(Add(*terms), self.result * self.weights.total_expr, region)
         point = [101 + 7 * i for i in range(field.ring.nvars())]
-        numbers = [int(polynomial(*point)) for polynomial in self.weights.polynomials]
-        wanted = Add(*(value * sum(numbers[i] for i in members) for value, members in self.groups.items()))
-        return bool(
-            _value(self.result, dict(zip(field.generators, point, strict=False))) * sum(numbers)
-            == fmpq(wanted.p, wanted.q)
+        polynomials = self.weights.polynomials
+        wanted = sum(
+            fmpq(value.p, value.q) * polynomials[i](*point) for value, members in self.groups.items() for i in members
         )
+        found = _value(self.result, dict(zip(field.generators, point, strict=False)))
+        return bool(found * self.weights.total(*point) == wanted)
 
 
 def _value(expr: Expr, point: dict[Expr, int]) -> Any:
     """A rational function at whole numbers. SymPy's own substitution would take longer than the solving did."""
-
-    @cache
-    def power(term: Expr) -> Any:
-        return point[term] if term.is_Symbol else point[term.base] ** term.exp.p
+    known: dict[int, Any] = {}
 
     def value(term: Expr) -> Any:
         if term.is_Mul or term.is_Add:
-            return (prod if term.is_Mul else sum)(map(value, term.args))
+            return (prod if term.is_Mul else sum)([known.get(id(part)) or value(part) for part in term.args])
         if term.is_Rational:
             return term.p if term.q == 1 else fmpq(term.p, term.q)
-        return fmpq(value(term.base)) ** term.exp.p if term.is_Pow and term.exp.p < 0 else power(term)
+        base, exponent = (point[term], 1) if term.is_Symbol else (value(term.base), term.exp.p)
+        known[id(term)] = (base if exponent > 0 else fmpq(base)) ** exponent
+        return known[id(term)]
 
     return value(expr)
 

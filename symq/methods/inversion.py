@@ -45,19 +45,30 @@ class PartialFractions(Step):
         """The first derivatives of the result at t = 0 are the coefficients of the image's expansion in 1/s."""
         u, derivative = Dummy(positive=True), self.result
         rest = canonical(region.apply(self.image).xreplace({self.s: 1 / u}), region.is_positive)
-        for _ in range(_ORDERS_CHECKED):
+        for order in range(_ORDERS_CHECKED):
+            derivative = derivative.diff(self.t) if order else derivative
             rest = canonical(rest / u, region.is_positive)
             coefficient = rest.xreplace({u: S.Zero})
             if not agree(derivative.xreplace({self.t: S.Zero}), coefficient, region):
                 return False
-            rest, derivative = rest - coefficient, derivative.diff(self.t)
+            rest -= coefficient
         return True
+
+
+def cancelled_transform(delay: Delay, work: Work) -> tuple[Expr, Expr]:
+    """A variable, and the transform in it as one fraction."""
+
+    def derive(inner: Work) -> tuple[Expr, Expr]:
+        s = Dummy(inner.fresh_name(*"suw"), positive=True)
+        return s, cancelled(inner.region.apply(delay.transform(s, inner)), inner.region.is_positive)
+
+    return work.once((delay, "cancelled transform"), derive)
 
 
 def tail_from_transform(delay: Delay, t: Expr, work: Work) -> Expr:
     def derive(inner: Work) -> PartialFractions:
-        s, time = (Dummy(inner.fresh_name(*names), positive=True) for names in ("suw", "tx"))
-        transform = cancelled(inner.region.apply(delay.transform(s, inner)), inner.region.is_positive)
+        time = Dummy(inner.fresh_name(*"tx"), positive=True)
+        s, transform = cancelled_transform(delay, inner)
         mass = transform.xreplace({s: S.Zero})
         image = cancelled((mass - transform) / s, inner.region.is_positive)
         tail, whole = map(delay.describe, (Probability(delay.variable > time), LaplaceTransform(delay.variable, s)))

@@ -8,7 +8,7 @@ from sympy import Add, Basic, Expr, S, exp
 from symq.algebra.agreement import agree, never_negative
 from symq.algebra.cases import Excluded, Reason
 from symq.algebra.conditions import resolve, settle
-from symq.algebra.nodes import If, indicator, is_undefined
+from symq.algebra.nodes import If, indicator, is_infinite, is_undefined
 from symq.algebra.region import Region
 from symq.errors import InputError, Unsupported
 from symq.language import queries
@@ -32,7 +32,7 @@ class Conditioning(Step):
     result: Expr
 
     def check(self, region: Region) -> bool:
-        return self.result.is_infinite or agree(self.result * self.chance, self.joint, region)
+        return is_infinite(self.result) or agree(self.result * self.chance, self.joint, region)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Spread(Step):
 
     def check(self, region: Region) -> bool:
         """A variance is never negative."""
-        return bool(self.result.is_infinite) or never_negative(self.result, region)
+        return bool(is_infinite(self.result)) or never_negative(self.result, region)
 
 
 class Measures:
@@ -81,7 +81,7 @@ class Measures:
             return Add(*(self.answer(Mean(term, query.given), work) for term in query.subject.args))
         if isinstance(query, queries.Variance):
             first, second = (self.answer(Mean(query.subject**order, query.given), work) for order in (1, 2))
-            work.record(step := Spread(query, first, second, second if second.is_infinite else second - first**2))
+            work.record(step := Spread(query, first, second, second if is_infinite(second) else second - first**2))
             return step.result
         if isinstance(query, queries.Conditional):
             function = indicator(query.subject) if isinstance(query, Probability) else query.subject
@@ -120,7 +120,7 @@ class Measures:
             joint = self.answer(Probability(sympy.And(query.subject, query.given)), work)
         else:
             joint = self.answer(Mean(If(query.given, function, 0)), work)
-        work.record(step := Conditioning(query, joint, chance, joint if joint.is_infinite else joint / chance))
+        work.record(step := Conditioning(query, joint, chance, joint if is_infinite(joint) else joint / chance))
         return step.result
 
     def _transform(self, query: queries.Transform, work: Work) -> Expr:
@@ -144,7 +144,7 @@ class Measures:
             result = S.NaN
             if why.reason is not Reason.UNDEFINED:
                 raise
-        if result.is_infinite or result is S.NaN:
+        if is_infinite(result) or result is S.NaN:
             raise Excluded(Reason.INADMISSIBLE, InputError("the transform does not converge at this point"))
         return result
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import sympy
 from sympy import Add, Basic, Expr, S
 
-from symq.algebra.nodes import If
+from symq.algebra.nodes import If, compared
 from symq.algebra.pieces import in_range
 from symq.algebra.region import Region
 from symq.models.network import Network
@@ -44,7 +44,8 @@ class Variable:
     def contains(self, value: Expr) -> Basic:
         if self.values and len(self.values) != self.high - self.low + 1:
             return sympy.Or(*(sympy.Eq(value, v) for v in self.values))
-        return sympy.And(value >= self.low, S.true if self.high is S.Infinity else value <= self.high)
+        below = S.true if self.high is S.Infinity else compared(value, self.high, "<=")
+        return sympy.And(compared(value, self.low, ">="), below)
 
     def label(self, value: int | Expr) -> str:
         return self.labels[self.values.index(value)] if self.labels and value in self.values else str(value)

@@ -17,7 +17,7 @@ from symq.algebra.forms import size
 from symq.algebra.long_powers import ShortTidier
 from symq.algebra.monomials import keep_apart
 from symq.algebra.naming import Formula, substitute
-from symq.algebra.nodes import at, unused_name
+from symq.algebra.nodes import at, is_infinite, unused_name
 from symq.algebra.normal import factored
 from symq.algebra.pieces import Piece
 from symq.algebra.region import Region
@@ -299,7 +299,7 @@ class Pen:
         """subject = [the caller's working =] value, tidied, with any new name explained. A text subject is LaTeX."""
         tidier = self._bare if as_rates else self._tidier
         formula = tidier.formula(
-            value if value.is_Matrix or value.is_infinite else shortest(value, self.region.is_positive)
+            value if value.is_Matrix or is_infinite(value) else shortest(value, self.region.is_positive)
         )
         return self.cases(subject, [Case(S.true, formula)], caller() if caller else "", again=True)
 

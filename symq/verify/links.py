@@ -18,6 +18,7 @@ from sympy import Basic, Expr, S
 
 from symq.algebra.cases import Excluded, Gap, Leaf, Reason, ends, leaves, require
 from symq.algebra.conditions import BRANCHING, holds
+from symq.algebra.nodes import is_infinite
 from symq.algebra.numeric import RELATIONS, Value, gap_at, is_approximate, value_at
 from symq.algebra.proofs import is_identity
 from symq.algebra.region import Region
@@ -63,9 +64,9 @@ class Link:
     lenient: bool = False
 
     def fails(self, left: Expr, right: Expr, point: Point) -> bool:
-        if left.is_infinite or right.is_infinite:
-            gap = 0 if left == right else int(sympy.sign(left if left.is_infinite else -right))
-            value_at(right if left.is_infinite else left, point)
+        if is_infinite(left) or is_infinite(right):
+            gap = 0 if left == right else int(sympy.sign(left if is_infinite(left) else -right))
+            value_at(right if is_infinite(left) else left, point)
             return gap not in RELATIONS.get(self.relation, {0})
         if self.unit is not None:
             return gap_at(left, right + self.unit, point) > 0 or gap_at(left, right - self.unit, point) < 0
@@ -119,12 +120,12 @@ class LinkJudge:
             raise InputError("the two sides do not have the same shape")
         pairs = list(zip(*sides, strict=True)) if shapes[0] else [(sides[0], sides[1])]
         if link.lenient and any(
-            left.is_infinite != right.is_infinite and True in (left.is_infinite, right.is_infinite)
+            is_infinite(left) != is_infinite(right) and True in (is_infinite(left), is_infinite(right))
             for left, right in pairs
         ):
             raise Excluded(Reason.INADMISSIBLE, NotApplicable("a series or an integral diverges"))
         try:
-            for side in (side for pair in pairs for side in pair if not side.is_infinite):
+            for side in (side for pair in pairs for side in pair if not is_infinite(side)):
                 is_zero(side)
         except ZeroDivisionError:
             raise undefined("a side is not defined") from None
@@ -207,9 +208,9 @@ class LinkJudge:
     def _is_proved(self, left: Expr, right: Expr, region: Region) -> bool:
         link = self.link
         try:
-            if not (left - right).free_symbols and (link.unit is not None or left.is_infinite or right.is_infinite):
+            if not (left - right).free_symbols and (link.unit is not None or is_infinite(left) or is_infinite(right)):
                 return not link.fails(left, right, {})
-            if link.unit is not None or left.is_infinite or right.is_infinite:
+            if link.unit is not None or is_infinite(left) or is_infinite(right):
                 return False
             if is_identity(left - right, region):
                 return 0 in RELATIONS[link.relation]

@@ -74,7 +74,7 @@ def _at_time(walker: Walker, function: Expr, reach: int) -> tuple[Real, bool]:
     total, left, chance, ticks = mpmath.mpf(0), mpmath.mpf(1), mpmath.exp(-mean), 0
     while left > NEGLIGIBLE:
         weight = int(ticks == time) if discrete else chance
-        total += weight * to_mpf(acb(sum(map(mul, law, values)).mid()))
+        total += weight * to_mpf(acb(sum(map(mul, law, values), arb(0)).mid()))
         law = [sum([law[i] * share for i, share in sources]) for sources in into]
         left, ticks = left - weight, ticks + 1
         chance *= mean / ticks

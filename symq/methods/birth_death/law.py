@@ -10,7 +10,7 @@ from sympy import Add, Basic, Expr, S
 from symq import limits
 from symq.algebra.forms import size
 from symq.algebra.growth import convergence, ratio_limit
-from symq.algebra.nodes import at
+from symq.algebra.nodes import at, is_infinite
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.pieces import Piece, pieces
 from symq.algebra.products import product
@@ -114,7 +114,7 @@ class BirthDeath(Law):
         whole = self.total(work)
         parts = tuple(part for parts in self._sums(function, work) for part in parts)
         added = Add(*(part.value for part in parts))
-        if infinite := {part.value for part in parts if part.value.is_infinite}:
+        if infinite := {part.value for part in parts if is_infinite(part.value)}:
             result = Add(*infinite)
         else:
             result = added / whole

@@ -13,14 +13,13 @@ from symq.algebra.agreement import agree, agree_at, never_negative
 from symq.algebra.cases import Reason, require
 from symq.algebra.conditions import holds
 from symq.algebra.nodes import If, indicator
-from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.taylor import is_rational_in
 from symq.errors import InputError
 from symq.language.queries import LaplaceTransform, Mean, Probability
 from symq.methods.arrivals import seen_on_arrival
 from symq.methods.birth_death.rates import Servers
-from symq.methods.inversion import DelayTransform, tail_from_transform
+from symq.methods.inversion import DelayTransform, cancelled_transform, tail_from_transform
 from symq.methods.law import Delay, Law
 from symq.methods.nested import sum_over
 from symq.methods.work import Step, Work
@@ -152,8 +151,8 @@ class ServedInOrder(Delay):
             return True
         if not self.geometric:
             return False
-        s = Dummy(positive=True)
-        return is_rational_in(canonical(self.transform(s, work.on(work.region))), s)
+        s, transform = cancelled_transform(self, work.on(work.region))
+        return is_rational_in(transform, s)
 
     def _conditioned_tail(self, t: Expr, work: Work) -> Expr:
         """Σ_j Poisson(j)·P(more than j stages), where an own service lasts a geometric number of stages.

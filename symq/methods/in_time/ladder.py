@@ -16,7 +16,7 @@ from sympy import Basic, Dummy, Expr, S
 from symq.algebra.agreement import agree, never_negative
 from symq.algebra.conditions import holds, resolve
 from symq.algebra.growth import convergence, shifted
-from symq.algebra.nodes import at, indicator
+from symq.algebra.nodes import at, indicator, is_infinite
 from symq.algebra.pieces import Piece, as_choice, pieces
 from symq.algebra.products import product
 from symq.algebra.region import Region
@@ -94,7 +94,7 @@ class LadderTime(Step):
 
     def check(self, region: Region) -> bool:
         """It takes at least one holding time."""
-        return bool(self.result.is_infinite) or never_negative(self.result - self.least, region)
+        return bool(is_infinite(self.result)) or never_negative(self.result - self.least, region)
 
 
 @dataclass(frozen=True, eq=False)

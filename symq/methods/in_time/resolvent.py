@@ -17,9 +17,11 @@ from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, S
 from symq import limits
 from symq.algebra.agreement import agree
 from symq.algebra.conditions import holds, resolve
+from symq.algebra.divisors import irreducibles
 from symq.algebra.extensions import cancelled
-from symq.algebra.field import Field, Frac, irreducibles, weighted_total
+from symq.algebra.field import Field, Frac, weighted_total
 from symq.algebra.matrices import Matrices
+from symq.algebra.nodes import is_infinite
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.numeric import value_at
 from symq.algebra.region import Region
@@ -153,7 +155,7 @@ class FinalValue(Step):
     def check(self, region: Region) -> bool:
         """What is left without the limit's own transform has no pole there."""
         s = self.resolvent.s
-        if self.result.is_infinite:
+        if is_infinite(self.result):
             return self.accumulated
         rest = canonical(self.image - self.result / (1 - s if self.resolvent.discrete else s))
         return not agree(rest.as_numer_denom()[1].xreplace({s: S(int(self.resolvent.discrete))}), 0, region)

@@ -126,8 +126,12 @@ class _Servers:
     def departures(self) -> Iterator[_Effect]:
         n, c, law = self.n, self.count, self.law
         if not self.variables:
-            busy = n if c is S.Infinity else 1 if c == 1 else sympy.Min(n, c)
-            yield _Effect(n > 0, {n: n - 1 if self.bulk == 1 else sympy.Max(n - self.bulk, 0)}, busy * law.exits[0])
+            busy = n if c is S.Infinity else 1 if c == 1 else sympy.Min(n, c, evaluate=False)
+            yield _Effect(
+                n > 0,
+                {n: n - 1 if self.bulk == 1 else sympy.Max(n - self.bulk, 0, evaluate=False)},
+                busy * law.exits[0],
+            )
             return
         for i in self.range:
             yield _Effect(sympy.And(n > 0, n <= c), {n: n - 1}) * self._move(i, None, law.exits[i])

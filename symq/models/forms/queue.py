@@ -91,7 +91,7 @@ def read(reader: Reader) -> Chain:
         transitions,
         reader.start(variables),
         fifo=True,
-        waiting=S.Zero if c is S.Infinity or c == top else sympy.Max(size.symbol - c * bulk, 0),
+        waiting=S.Zero if c is S.Infinity or c == top else sympy.Max(size.symbol - c * bulk, 0, evaluate=False),
         conditions=(*conditions, *(a <= b for a, b in ordered)),
         queue=queue,
     )

@@ -1,0 +1,61 @@
+"""Greatest common divisors and irreducible factors of flint's polynomials."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import flint
+
+Polynomial = Any  # flint.fmpz_mpoly
+_LONG = 100
+
+
+def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
+    """Formulas in rates are mostly homogeneous. Then one generator can be 1, which makes long gcds far cheaper."""
+    is_long = len(a) > 1 and len(b) > 1 and max(len(a), len(b), a.total_degree()) >= _LONG
+    if not (is_long and _is_homogeneous(a) and _is_homogeneous(b)):
+        return a.gcd(b)
+    degrees = a.degrees()
+    place = degrees.index(max(degrees))
+    common = a.subs({place: 1}).gcd(b.subs({place: 1}))
+    top = common.total_degree() + min(a.term_content().degrees()[place], b.term_content().degrees()[place])
+    common = a.context().from_dict({(*e[:place], top - sum(e), *e[place + 1 :]): c for e, c in common.terms()})
+    return common if common.leading_coefficient() > 0 else -common
+
+
+def _is_homogeneous(polynomial: Polynomial) -> bool:
+    """By Euler's theorem, which flint checks faster than Python could read the exponents."""
+    parts = (x * polynomial.derivative(i) for i, x in enumerate(polynomial.context().gens()))
+    return bool(sum(parts) == polynomial * polynomial.total_degree())
+
+
+def irreducibles(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """The integer content, and the irreducible factors with their powers."""
+    if len(polynomial) > _LONG:
+        return _irreducibles(polynomial)
+    content, factors = _remembered_irreducibles(_ByTerms(polynomial.context(), str(polynomial), polynomial))
+    return content, list(factors)
+
+
+@dataclass(frozen=True)
+class _ByTerms:
+    """A polynomial as a key, which flint's own cannot be."""
+
+    ring: Any
+    terms: str
+    polynomial: Polynomial = field(compare=False)
+
+
+@lru_cache(maxsize=4096)
+def _remembered_irreducibles(key: _ByTerms) -> tuple[int, list[tuple[Polynomial, int]]]:
+    return _irreducibles(key.polynomial)
+
+
+def _irreducibles(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    try:
+        content, factors = polynomial.factor()
+    except OverflowError:  # python-flint 0.9 cannot sort integer factors with large coefficients, but can rational ones
+        ring = polynomial.context()
+        content, factors = flint.fmpq_mpoly_ctx.from_context(ring).from_dict(polynomial.to_dict()).factor()
+        factors = [(ring.from_dict({monomial: c.p for monomial, c in part.terms()}), power) for part, power in factors]
+    return int(content), [(part, int(power)) for part, power in factors]
