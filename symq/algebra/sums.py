@@ -55,10 +55,6 @@ class Summed:
         difference = shifted(self.primitive, self.index) - self.primitive + self.leftover
         return agree(difference, self.term, region)
 
-    def has_removable_case(self, region: Region) -> bool:
-        """Whether the closed form of a geometric sum is 0/0 somewhere on the region."""
-        return 0 in region.signs(self.ratio - 1)
-
     def _converges_slowly(self, region: Region) -> bool:
         return self.high is S.Infinity and ratio_limit(self.ratio, self.index, region)[0] == 1
 

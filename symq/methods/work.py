@@ -33,6 +33,11 @@ class Step:
         """The class's name in snake case, which is also the name of the step's template."""
         return re.sub(r"(?<!^)(?=[A-Z])", "_", type(self).__name__).lower()
 
+    @property
+    def removable(self) -> list[Expr]:
+        """Where one of these is zero, the step's result is 0/0 as written, and right once it is cancelled."""
+        return []
+
     def check(self, region: Region) -> bool:
         raise NotImplementedError
 

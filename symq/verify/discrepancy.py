@@ -5,10 +5,10 @@ from __future__ import annotations
 from sympy import Basic, Expr, Sum
 
 from symq.algebra.forms import size
+from symq.algebra.long_powers import ShortTidier
 from symq.algebra.nodes import Binding
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
-from symq.algebra.tidy import Tidier
 from symq.language.queries import Query
 from symq.models.namespace import Namespace
 from symq.verify.verdicts import Discrepancy
@@ -26,7 +26,7 @@ def discrepancy(
     true, printed = values[::-1] if flipped else values
     if size(true) + size(printed) > 10 * _READABLE:
         return None
-    tidier, side = Tidier(region, names.abbreviations, names.taken), "left" if flipped else "right"
+    tidier, side = ShortTidier(region, names.abbreviations, names.taken), "left" if flipped else "right"
     derived = tidier.formula(true).written_out() if written[int(flipped)].has(Query) else None
     derived = derived if derived is not None and derived.free_symbols and size(derived) <= _READABLE else None
     options = []

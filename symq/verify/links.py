@@ -17,12 +17,13 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq.algebra.cases import Excluded, Gap, Leaf, Reason, ends, leaves, require
-from symq.algebra.conditions import BRANCHING, holds
+from symq.algebra.chart import ZERO
+from symq.algebra.conditions import BRANCHING, holds, vanishes
 from symq.algebra.nodes import is_infinite
 from symq.algebra.numeric import RELATIONS, Value, gap_at, is_approximate, value_at
 from symq.algebra.proofs import is_identity
-from symq.algebra.region import Region
-from symq.algebra.sampling import extreme_points, points
+from symq.algebra.region import Fact, Region, linear_solutions
+from symq.algebra.sampling import extreme_points, points, typical_point
 from symq.algebra.tidy import Tidier
 from symq.algebra.zero import is_zero
 from symq.errors import CheckFailed, InputError, NoSteadyState, SymqError, Unsupported
@@ -129,7 +130,24 @@ class LinkJudge:
                 is_zero(side)
         except ZeroDivisionError:
             raise undefined("a side is not defined") from None
+        self._split_special_cases(pairs, work)
         return pairs
+
+    def _split_special_cases(self, pairs: Pairs, work: Work) -> None:
+        """Sample points would miss them: where a derived formula is 0/0, and where a strict relation is a tie."""
+        region = work.region
+        for factor in (factor for entry in work.entries for factor in entry.step.removable):
+            vanishes(factor, region)
+        for left, right in pairs if self.link.relation in ("<", ">", "!=") else ():
+            if (gap := left - right).free_symbols and not is_infinite(gap) and gap.is_rational_function():
+                for factor, power in region.open_factors(gap)[1]:
+                    tie = Fact(factor, ZERO)
+                    if (
+                        power > 0
+                        and linear_solutions(factor, region)
+                        and typical_point(region.with_fact(tie), ()) is not None
+                    ):
+                        vanishes(factor, region)
 
     @cached_property
     def _is_about_steady_state(self) -> bool:

@@ -99,3 +99,16 @@ def test_errata_list_the_refuted_claims_as_the_docs_do():
 def test_a_definition_without_a_value_on_one_branch_does_no_harm():
     model = symq.loads('queue = "M/M/m"\n[define]\nodd = "sum(rho^j/j!, j, 0, m)/(m - 1 - m*rho)"')
     assert symq.solve(model).value("P(W > t)", {"m": 2, "lambda": 1, "mu": 1, "t": 0}) == 1
+
+
+@pytest.mark.parametrize(
+    ("states", "verdict"),
+    [
+        ("p(0) != 1/3", "refuted"),
+        ("(37*lambda - 11*mu)^2 > 0", "refuted"),
+        ("(37*lambda - 11*mu)^2 >= 0", "proved"),
+        ("p(0) != 2", "proved"),
+    ],
+)
+def test_a_strict_relation_is_tried_where_the_sides_are_equal(states, verdict):
+    assert symq.check("M/M/1/2", claims=[states])[0].verdict == verdict

@@ -12,6 +12,7 @@ from symq.algebra.numeric import value_at
 from symq.algebra.pieces import Piece, in_range
 from symq.algebra.region import Region
 from symq.algebra.sampling import typical_point
+from symq.algebra.series import Series
 from symq.algebra.sums import Summed
 from symq.methods.birth_death.rates import BirthDeathRates
 from symq.methods.work import Step
@@ -111,8 +112,16 @@ class RatioTest(Step):
         return bool(far <= 0.9 * near)
 
 
+class _OverStates(Step):
+    parts: tuple[Summed, ...]
+
+    @property
+    def removable(self) -> list[Expr]:
+        return [part.ratio - 1 for part in self.parts if part.series is Series.GEOMETRIC]
+
+
 @dataclass(frozen=True, eq=False)
-class Normalisation(Step):
+class Normalisation(_OverStates):
     """1/p(low) = `total`, the sum of the weights."""
 
     foundation = True
@@ -128,7 +137,7 @@ class Normalisation(Step):
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesMean(Step):
+class SeriesMean(_OverStates):
     """subject = Σ function(n)·p(n) = p(low)·Σ parts."""
 
     subject: Basic

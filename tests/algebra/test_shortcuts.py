@@ -1,0 +1,41 @@
+"""Each shortcut gives what the slow way gives."""
+
+import flint
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from symq.algebra.divisors import gcd
+from symq.algebra.nodes import compared, is_infinite
+
+RING = flint.fmpz_mpoly_ctx.get(("x", 3), "lex")
+
+
+def homogeneous(degree):
+    exponents = st.tuples(*[st.integers(0, degree // 2)] * 2).map(lambda pair: (*pair, degree - sum(pair)))
+    terms = st.dictionaries(exponents, st.sampled_from([1, -1, 2, -6]), min_size=1, max_size=4)
+    return terms.map(RING.from_dict)
+
+
+@settings(max_examples=100)
+@given(homogeneous(100), homogeneous(7), homogeneous(4))
+def test_the_gcd_of_homogeneous_polynomials(first, second, shared):
+    assert gcd(first * shared, second * shared) == (first * shared).gcd(second * shared)
+
+
+n, x, c, rate = sympy.Dummy("n", integer=True), sympy.Symbol("x"), *sympy.symbols("c rate", positive=True)
+SIDES = st.sampled_from(
+    [n, -n, 2 * n, n + 1, n / 2, n - c, x, x + n, c, rate + 1, n**2, *map(sympy.S, (0, 1, "1/2", "oo"))]
+)
+
+
+@settings(max_examples=400)
+@given(SIDES, SIDES, st.sampled_from(["==", "!=", "<", "<=", ">", ">="]))
+def test_comparisons(left, right, operator):
+    assert compared(left, right, operator) == sympy.Rel(left, right, operator)
+
+
+def test_infinite_values():
+    endless = sympy.Sum(rate**n, (n, 0, sympy.oo))
+    values = [sympy.oo, -sympy.oo, sympy.zoo, rate * sympy.oo, (rate - c) * sympy.oo, endless, 1 / rate, sympy.true]
+    assert [is_infinite(value) for value in values] == [bool(value.is_infinite) for value in values]
