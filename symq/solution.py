@@ -224,7 +224,7 @@ class Result:
         """Whether the formula holds a transform with no closed inverse, so that values come from numerical
         inversion.
         """
-        return is_approximate(self.answer.in_parameters)
+        return self.answer.settled is None and is_approximate(self.answer.in_parameters)
 
     @property
     def is_rederived(self) -> bool:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import gc
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cmp_to_key
 from operator import itemgetter
@@ -70,12 +70,30 @@ def settled_quotient(above: Expr, below: Expr, symbols: Iterable[Expr]) -> Expr:
     parts = [*(Mul.make_args(above) if above is not S.One else ()), _node(Pow, (below, S.NegativeOne))]
     number = [parts.pop(0)] if parts[0].is_Number else []
     quotient = Mul._from_args([*number, *sorted(parts, key=cmp_to_key(Basic.compare))], is_commutative=True)
-    _settled[id(quotient)] = quotient, frozenset(symbols)
+    return _remembered(quotient, symbols)
+
+
+def settled_tree(outline: Expr, parts: Mapping[Expr, Expr]) -> Expr:
+    """A rational function with long polynomials in place of some nodes, and nothing multiplied out or cancelled."""
+
+    def filled(node: Expr) -> Expr:
+        if node in parts or node.is_Atom:
+            return parts.get(node, node)
+        arguments = [filled(argument) for argument in node.args]
+        if not node.is_Pow:
+            arguments = [part for argument in arguments for part in node.func.make_args(argument)]
+        return _node(node.func, arguments)
+
+    return _remembered(filled(outline), outline.free_symbols)
+
+
+def _remembered(expr: Expr, symbols: Iterable[Expr]) -> Expr:
+    _settled[id(expr)] = expr, frozenset(symbols)
     if len(_settled) > _REMEMBERED:
         _settled.popitem(last=False)
-    return quotient
+    return expr
 
 
 def settled_symbols(expr: Basic) -> frozenset[Expr]:
-    """The symbols of a quotient that `settled_quotient` made lately; none for any other expression."""
+    """The symbols of an expression that was settled lately; none for any other expression."""
     return _settled.get(id(expr), (expr, frozenset()))[1]

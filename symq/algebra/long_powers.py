@@ -6,7 +6,7 @@ so the usual tidying applies. The price is a case of its own wherever a factor t
 
 from dataclasses import replace
 
-from sympy import Basic, Dummy, Expr, Mul, Pow, Rational, S, Tuple, multiplicity, primerange
+from sympy import Basic, Dummy, Expr, Mul, Rational, S, Tuple, multiplicity, primerange
 
 from symq.algebra.cases import Leaf, explore, guarded_leaves
 from symq.algebra.conditions import BRANCHING, vanishes
@@ -14,18 +14,15 @@ from symq.algebra.divisors import irreducibles
 from symq.algebra.field import Frac
 from symq.algebra.forms import SMALL
 from symq.algebra.naming import Formula, substitute
-from symq.algebra.nodes import WRITTEN_OUT
+from symq.algebra.nodes import WRITTEN_OUT, has_long_sum, long_powers
 from symq.algebra.normal import canonical, normalize
+from symq.algebra.packed import Packed
 from symq.algebra.region import Region
 from symq.algebra.tidy import Tidier
 
 _NEAR = 8
 """Exponents this close to each other share a symbol."""
 _PRIMES = tuple(primerange(50))
-
-
-def long_powers(expr: Basic) -> set[Expr]:
-    return {p for p in expr.atoms(Pow) if p.exp.is_Integer and abs(p.exp) >= WRITTEN_OUT}
 
 
 def _opened(expr: Basic) -> tuple[Basic, dict[Expr, Expr]]:
@@ -54,7 +51,9 @@ def _opened(expr: Basic) -> tuple[Basic, dict[Expr, Expr]]:
 
 def _uncancelled(expr: Basic) -> list[Expr] | None:
     """The factors below the line that only the short form has. None if cancelling makes `expr` no longer."""
-    if not isinstance(expr, Expr) or expr.is_Matrix or expr.has(S.Infinity, *BRANCHING) or not long_powers(expr):
+    if not isinstance(expr, Expr) or expr.is_Matrix or has_long_sum(expr, SMALL):
+        return None
+    if expr.has(S.Infinity, Packed, *BRANCHING) or not long_powers(expr):
         return None
     opened, values = _opened(expr)
     ring, (short,) = normalize([opened])

@@ -109,6 +109,14 @@ def is_undefined(expr: Basic) -> bool:
     return not settled_symbols(expr) and bool(expr.has(S.NaN, S.ComplexInfinity))
 
 
+def has_long_sum(expr: Basic, terms: int) -> bool:
+    return len(expr.args) > terms or any(has_long_sum(argument, terms) for argument in expr.args)
+
+
+def long_powers(expr: Basic) -> set[Expr]:
+    return {p for p in expr.atoms(Pow) if p.exp.is_Integer and abs(p.exp) >= WRITTEN_OUT}
+
+
 def power(base: Expr, exponent: Expr) -> Expr:
     """`base**exponent`, refused where it would pass a limit."""
     if exponent.is_Rational and base not in (S.Zero, S.One, S.NegativeOne, S.Exp1):

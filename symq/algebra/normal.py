@@ -38,6 +38,7 @@ from sympy import (
 
 from symq.algebra.field import Field, Frac, factor
 from symq.algebra.nodes import Binding, is_undefined
+from symq.algebra.packed import Packed, is_at_symbols
 from symq.algebra.roots import Root
 
 Positivity = Callable[[Expr], bool]
@@ -123,6 +124,10 @@ class _Normalizer:
                 self.scan(argument)
         elif expr.is_Pow and expr.exp.is_Integer:
             self.scan(expr.base)
+        elif isinstance(expr, Packed) and not is_at_symbols(expr):
+            self._rewrite(expr, expr.unpacked())
+        elif isinstance(expr, Packed):
+            self.plain.update(expr.values)
         elif expr.is_Atom and not expr.is_finite:
             raise ZeroDivisionError(f"{expr} is not a finite number")
         elif expr.is_Pow or isinstance(expr, exp) or expr is S.Exp1:
@@ -295,6 +300,8 @@ class _Normalizer:
     def _convert(self, expr: Expr) -> Frac:
         if expr in self.rewritten:
             return self.convert(self.rewritten[expr])
+        if isinstance(expr, Packed):
+            return expr.in_field(self.field)
         if expr.is_Add:
             return self.field.total(map(self.convert, expr.args))
         if expr in self.powers:

@@ -8,12 +8,25 @@ from functools import cached_property, lru_cache
 import sympy
 from sympy import Add, Basic, Dummy, Expr, Mul, Rel, S
 
-from symq.algebra.chart import ANY, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Chart, Signs, raised, times
+from symq.algebra.chart import (
+    ANY,
+    NEGATIVE,
+    NONNEGATIVE,
+    NONZERO,
+    POSITIVE,
+    ZERO,
+    Chart,
+    Signs,
+    evident_signs,
+    raised,
+    times,
+)
 from symq.algebra.field import coefficients, degree
 from symq.algebra.inequalities import Row, integer_form, possible_signs, with_sign
-from symq.algebra.nodes import Special, by_name
+from symq.algebra.nodes import Special, by_name, long_powers
 from symq.algebra.normal import canonical, factored, normalize
 from symq.algebra.numeric import RELATIONS, is_zero_at, sign_at
+from symq.algebra.packed import Packed
 from symq.errors import Unsupported
 
 _OPERATORS = {frozenset(signs): operator for operator, signs in RELATIONS.items()}
@@ -175,6 +188,8 @@ class Region:
                 return found[0]
         if not expr.free_symbols and (signs := _constant_signs(expr)) != ANY:
             return signs
+        if len(signs := _without_factoring(expr)) == 1:
+            return signs
         direction, open_factors = self.open_factors(expr)
         signs = POSITIVE
         for part, power in open_factors:
@@ -252,6 +267,16 @@ class Region:
 def _chart_of(bounds: tuple[tuple[Expr, bool], ...]) -> Chart:
     """A region shares most of its bounds with its parent."""
     return _chart_of(bounds[:-1]).restricted(bounds[-1][0], strict=bounds[-1][1]) if bounds else Chart()
+
+
+def _without_factoring(expr: Expr) -> Signs:
+    """Long polynomials take long to factor, and their coefficients mostly tell their sign."""
+    if expr.has(Packed) and expr.is_positive:
+        return POSITIVE
+    if not expr.has(Packed) and not long_powers(expr):
+        return ANY
+    ring, (value,) = normalize([expr])
+    return times(evident_signs(value.num, ring), evident_signs(value.den, ring)) if ring.is_plain else ANY
 
 
 def _constant_signs(constant: Expr) -> Signs:

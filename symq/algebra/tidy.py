@@ -13,6 +13,7 @@ from typing import Self, cast
 import sympy
 from sympy import Add, Basic, Expr, Mul, Rel, S, Symbol
 
+from symq.algebra.assembly import settled_symbols
 from symq.algebra.chart import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, times
 from symq.algebra.conditions import BRANCHING
 from symq.algebra.field import Frac, coefficients, degree
@@ -21,12 +22,13 @@ from symq.algebra.implicit import FixedPoint
 from symq.algebra.inequalities import integer_form
 from symq.algebra.laplace import InverseLaplace
 from symq.algebra.naming import Formula, substitute, with_roots_named
-from symq.algebra.nodes import Special, by_name, is_infinite, is_undefined
+from symq.algebra.nodes import Special, by_name, has_long_sum, is_infinite, is_undefined
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.numeric import sign_at
 from symq.algebra.region import Fact, Region
 from symq.algebra.roots import Root
 from symq.algebra.sampling import points
+from symq.algebra.settling import written_out
 from symq.algebra.zero import is_zero
 from symq.errors import Unsupported
 
@@ -138,6 +140,7 @@ class Tidier:
             return sympy.ImmutableMatrix(expr.applyfunc(self.expression))
         if not isinstance(expr, Expr):
             return self.condition(expr)
+        expr = written_out(expr)
         if expr.is_Atom or _is_huge_fraction(expr) or expr.has(*BRANCHING) or is_infinite(expr):
             return expr
         return self._shortest(self.region.apply(expr), self.abbreviations)
@@ -280,6 +283,8 @@ def _letters(expr: Basic) -> set[Expr]:
 
 def _is_huge_fraction(expr: Expr) -> bool:
     """One long polynomial over another, as a method leaves it: there is nothing to gain from working on it."""
+    if settled_symbols(expr) and has_long_sum(expr, LARGE):
+        return True
     sides = [factor.base if factor.is_Pow else factor for factor in Mul.make_args(expr)]
     long = [side for side in sides if side.is_Add and len(side.args) > LARGE]
     return len(long) == len(sides) == 2 and not any(f.is_Add for side in long for term in side.args for f in term.args)

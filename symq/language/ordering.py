@@ -6,6 +6,7 @@ from typing import Any
 import sympy
 from sympy import Add, Expr, Mul, S
 
+from symq.algebra.nodes import has_long_sum
 from symq.language.names import GREEK
 
 _COUNTS = frozenset("cdijkmnrKLNB")
@@ -32,7 +33,8 @@ def symbol_key(symbol: Expr) -> tuple[Any, ...]:
 
 
 def is_negative_term(term: Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0].is_extended_negative)
+    coefficient = term.as_coeff_Mul()[0]
+    return bool(coefficient.p < 0 if coefficient.is_Rational else coefficient.is_extended_negative)
 
 
 def ordered_terms(expr: Expr) -> list[Expr]:
@@ -83,7 +85,7 @@ def factor_key(part: Expr) -> tuple[Any, ...]:
 
 def _spelling(expr: Expr) -> str:
     """To break ties. What is too long to spell quickly stays in SymPy's order."""
-    is_long = len(expr.args) > 100 or any(
+    is_long = has_long_sum(expr, 100) or any(
         number.p.bit_length() + number.q.bit_length() > 9000 for number in expr.atoms(sympy.Rational)
     )
     return "" if is_long else str(expr)

@@ -15,10 +15,10 @@ from symq.algebra.assembly import settled_symbols
 from symq.algebra.cases import Gap, Leaf, Reason, Tree, ends, guarded_leaves, leaves, merged, where
 from symq.algebra.conditions import holds, simplified
 from symq.algebra.extensions import shortest
-from symq.algebra.forms import size
-from symq.algebra.long_powers import ShortTidier, long_powers, with_special_cases
+from symq.algebra.forms import LARGE, size
+from symq.algebra.long_powers import ShortTidier, with_special_cases
 from symq.algebra.naming import Formula
-from symq.algebra.nodes import is_infinite
+from symq.algebra.nodes import has_long_sum, is_infinite, long_powers
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.tidy import Tidier
@@ -58,7 +58,7 @@ class Answer:
             raise failure(self.tree)
 
     def _derive(self, work: Work) -> Basic:
-        value = self.solver.evaluate(self.query, work)
+        value = self.solver.value(self.query, work)
         if settled_symbols(value):
             return value
         if isinstance(value, Expr) and not value.is_Matrix and not is_infinite(value):
@@ -104,6 +104,8 @@ class Answer:
             return [
                 Case(S.true, Formula(outer.condition(simplified(where(self.tree, lambda d: d.value), self.region))))
             ]
+        if self._is_huge:
+            return [Case(S.true, Formula(self.expr))]
         cases = []
         for condition, leaf in self.branches:
             raw, work = leaf.value.value, leaf.value.work
@@ -130,6 +132,12 @@ class Answer:
         return self._cases(for_reading=False)
 
     @cached_property
+    def _is_huge(self) -> bool:
+        """Whether tidying would leave the value as it is, after a long look at it."""
+        (leaf, *others) = leaves(self.tree)
+        return not others and self.settled is leaf.value.value and has_long_sum(leaf.value.value, LARGE)
+
+    @cached_property
     def settled(self) -> Expr | None:
         """The value, if it is one large cancelled fraction, which tidying would not make readable."""
         value, *others = (leaf.value.value for leaf in leaves(self.tree))
@@ -145,7 +153,11 @@ class Answer:
     @cached_property
     def in_parameters(self) -> Basic:
         """The formula as shown, with the meanings of its abbreviations put in."""
-        return joined(self.cases).xreplace({a.symbol: a.meaning for a in self.names.abbreviations})
+        return (
+            self.expr
+            if self._is_huge
+            else joined(self.cases).xreplace({a.symbol: a.meaning for a in self.names.abbreviations})
+        )
 
     @cached_property
     def symbols(self) -> set[Expr]:

@@ -8,11 +8,9 @@ and for a periodic chain the solution is the long-run fraction of steps.
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from math import prod
-from typing import Any
 
 from flint import fmpq
-from sympy import Add, Basic, Expr, S
+from sympy import Add, Basic, Expr, S, Tuple
 
 from symq.algebra.agreement import agree
 from symq.algebra.conditions import resolve
@@ -23,7 +21,10 @@ from symq.algebra.forms import LARGE, SMALL
 from symq.algebra.graphs import classes, period
 from symq.algebra.marching import March
 from symq.algebra.matrices import Matrices
+from symq.algebra.nodes import by_name
 from symq.algebra.normal import normalize
+from symq.algebra.numeric import Evaluator
+from symq.algebra.packed import Packer
 from symq.algebra.region import Region
 from symq.errors import InputError, NoSteadyState, Unsupported
 from symq.methods.law import Delay, Law
@@ -74,6 +75,20 @@ class Weights(Step):
     def total_expr(self) -> Expr:
         return self.field.polynomial(self.total)
 
+    @cached_property
+    def _packed(self) -> Packer:
+        return Packer(self.field)
+
+    def mean(self, groups: dict[Expr, list[int]]) -> Expr:
+        """Σ value·weight over the states of each group, over the total. Long polynomials stay packed."""
+        field = self.field
+        sums = {value: field.total(Frac(self.polynomials[i]) for i in members) for value, members in groups.items()}
+        if len(self.total) <= LARGE or not field.is_plain:
+            return weighted_total(sums, Frac(self.total), field)
+        exact = field.total(mass * field.constant(v.p, v.q) for v, mass in sums.items() if v.is_Rational)
+        others = (value * self._packed(mass.num) for value, mass in sums.items() if not value.is_Rational)
+        return Add(self._packed(exact.num) / field.polynomial(exact.den), *others) / self._packed(self.total)
+
 
 @dataclass(frozen=True, eq=False)
 class Elimination(Weights):
@@ -122,33 +137,16 @@ class WeightedSum(Step):
 
     def check(self, region: Region) -> bool:
         """Adding state by state, in exact arithmetic at one point, gives the same as adding by groups."""
-        field = self.weights.field
-        if not all(g.is_Symbol for g in field.generators) or not all(v.is_Rational for v in self.groups):
+        field, polynomials = self.weights.field, self.weights.polynomials
+        if not field.is_plain or not all(value.is_rational_function() for value in self.groups):
             terms = (value * self.weights.weight(i) for value, members in self.groups.items() for i in members)
             return agree(Add(*terms), self.result * self.weights.total_expr, region)
-        point = [101 + 7 * i for i in range(field.ring.nvars())]
-        polynomials = self.weights.polynomials
-        wanted = sum(
-            fmpq(value.p, value.q) * polynomials[i](*point) for value, members in self.groups.items() for i in members
-        )
-        found = _value(self.result, dict(zip(field.generators, point, strict=False)))
-        return bool(found * self.weights.total(*point) == wanted)
-
-
-def _value(expr: Expr, point: dict[Expr, int]) -> Any:
-    """A rational function at whole numbers. SymPy's own substitution would take longer than the solving did."""
-    known: dict[int, Any] = {}
-
-    def value(term: Expr) -> Any:
-        if term.is_Mul or term.is_Add:
-            return (prod if term.is_Mul else sum)([known.get(id(part)) or value(part) for part in term.args])
-        if term.is_Rational:
-            return term.p if term.q == 1 else fmpq(term.p, term.q)
-        base, exponent = (point[term], 1) if term.is_Symbol else (value(term.base), term.exp.p)
-        known[id(term)] = (base if exponent > 0 else fmpq(base)) ** exponent
-        return known[id(term)]
-
-    return value(expr)
+        others = by_name(Tuple(*self.groups).free_symbols - set(field.generators))
+        numbers = [101 + 7 * i * i for i in range(field.ring.nvars() + len(others))]
+        point = numbers[: field.ring.nvars()]
+        at = Evaluator(dict(zip((*field.generators, *others), map(fmpq, numbers), strict=False)))
+        wanted = sum(at(value) * polynomials[i](*point) for value, members in self.groups.items() for i in members)
+        return bool(at(self.result) * self.weights.total(*point) == wanted)
 
 
 class Finite(Law):
@@ -206,9 +204,7 @@ class Finite(Law):
         for i, state in enumerate(weights.states):
             if (value := value_at(state)) != 0:
                 groups[value].append(i)
-        field = weights.field
-        sums = {value: field.total(Frac(weights.polynomials[i]) for i in members) for value, members in groups.items()}
-        result = weighted_total(sums, Frac(weights.total), field)
+        result = weights.mean(groups)
         work.record(WeightedSum(subject, weights, dict(groups), result))
         return result
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import sympy
-from sympy import Basic, Dummy, S
+from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.cases import Excluded, Reason, Tree, explore, require
 from symq.algebra.region import Region
 from symq.algebra.sampling import typical_point
+from symq.algebra.settling import written_out
 from symq.errors import CheckFailed, InputError, NoSteadyState, Unsupported
 from symq.language.queries import (
     AtTime,
@@ -56,7 +57,7 @@ class Solver:
     def __init__(self, instance: Instance, method: str | None = None) -> None:
         self.instance = instance
         self.forced = check_method(method)
-        self.evaluate = Evaluation(self._ask)
+        self.evaluate = Evaluation(lambda query, work: written_out(self._ask(query, work)))
         self.method_used: str | None = None
 
     def law(self, work: Work, method: str | None = None) -> Law:
@@ -66,6 +67,13 @@ class Solver:
         law = work.once(("law", method), lambda inner: choose(chain, method, inner))
         self.method_used = self.method_used or law.method
         return law
+
+    def value(self, expr: Basic, work: Work) -> Basic:
+        """Like `evaluate`, but plain arithmetic on queries is done before long polynomials are written out."""
+        is_plain = isinstance(expr, Expr) and not expr.is_Matrix
+        if is_plain and expr.xreplace({query: Dummy() for query in expr.atoms(Query)}).is_rational_function():
+            return written_out(Evaluation(self._ask)(expr, work))
+        return self.evaluate(expr, work)
 
     def _ask(self, query: Query, work: Work) -> Basic:
         chain = self.instance.chain
