@@ -94,6 +94,11 @@ def _remembered(expr: Expr, symbols: Iterable[Expr]) -> Expr:
     return expr
 
 
+def symbols_of(expr: Basic) -> frozenset[Expr]:
+    """Its free symbols, without a walk if it was settled lately."""
+    return settled_symbols(expr) or frozenset(expr.free_symbols)
+
+
 def settled_symbols(expr: Basic) -> frozenset[Expr]:
     """The symbols of an expression that was settled lately; none for any other expression."""
     return _settled.get(id(expr), (expr, frozenset()))[1]

@@ -6,13 +6,15 @@ Q is given by its off-diagonal entries. Three algorithms serve, since none is be
 import heapq
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import isqrt
 from typing import Any, NamedTuple
 
 from flint import fmpq
 
+from symq.algebra.cramer import Equation, by_minors, without_fractions
 from symq.algebra.divisors import Polynomial, gcd
 from symq.algebra.field import Field, Frac, common_denominator
-from symq.algebra.marching import Equation, March, from_seeds, plan, seed_equations
+from symq.algebra.marching import March, from_seeds, plan, seed_equations
 
 Entries = list[dict[int, Any]]
 _DENSE_SIZE = 10
@@ -39,16 +41,21 @@ class NullVector(NamedTuple):
 def null_vector(entries: Entries, field: Field) -> NullVector:
     if not field.generators:
         return _in_numbers(entries, field)
-    is_dense = len(entries) <= _DENSE_SIZE and len(field.generators) > max(len(entries), _MARCHED_SYMBOLS)
-    # A march subtracts, and with many symbols far more terms can arise on the way than are left in the end.
-    if is_dense or (len(entries) > _SHOWN_REMOVALS and len(field.generators) <= _MARCHED_SYMBOLS):
+    size = len(entries)
+    if size <= _DENSE_SIZE and len(field.generators) > max(size, _MARCHED_SYMBOLS):
         equations, scales = _balance(entries, field)
-        march = None if is_dense else plan(equations, _DENSE_SIZE)
-        if is_dense or march:
-            found = _by_march(equations, march, field) if march else _by_minors(equations[:-1], field)
-            return NullVector(_coprime([x * scale for x, scale in zip(found, scales, strict=True)]), march=march)
+        return NullVector(_scaled(by_minors(equations[:-1], field), scales))
+    # A march subtracts, and with many symbols far more terms can arise on the way than are left in the end.
+    if size > _SHOWN_REMOVALS and len(field.generators) <= _MARCHED_SYMBOLS:
+        equations, scales = _balance(entries, field)
+        if march := plan(equations, max(_DENSE_SIZE, 2 * isqrt(size))):
+            return NullVector(_scaled(_by_march(equations, march, field), scales), march=march)
     removals = _by_removal(entries, field.one, len)
     return NullVector(_coprime(_polynomial_weights(removals, field)), removals)
+
+
+def _scaled(polynomials: list[Polynomial], scales: list[Polynomial]) -> list[Polynomial]:
+    return _coprime([x if scale.is_one() else x * scale for x, scale in zip(polynomials, scales, strict=True)])
 
 
 def _coprime(polynomials: list[Polynomial]) -> list[Polynomial]:
@@ -141,24 +148,6 @@ def _balance(entries: Entries, field: Field) -> tuple[list[Equation], list[Polyn
 def _by_march(equations: list[Equation], march: March, field: Field) -> list[Polynomial]:
     """The balance equations add up to zero, so the longest of those for the seeds follows from the others."""
     left = sorted(seed_equations(equations, march, field.one.num), key=lambda row: sum(map(len, row.values())))
-    found = from_seeds(equations, march, _coprime(_by_minors(left[:-1], field)))
-    return found if found[0].leading_coefficient() > 0 else [-polynomial for polynomial in found]
-
-
-def _by_minors(equations: list[Equation], field: Field) -> list[Polynomial]:
-    """Cramer's rule for one unknown more than equations. On balance equations it is the matrix-tree theorem.
-
-    Expanding equation by equation shares the smaller minors between all the unknowns, and divides nothing.
-    """
-    minors = {0: field.one.num}
-    for equation in equations:
-        larger: dict[int, Polynomial] = {}
-        signed = {i: (coefficient, -coefficient) for i, coefficient in equation.items()}
-        for used, minor in minors.items():
-            for i, coefficients in signed.items():
-                if not used >> i & 1:
-                    term, key = minor * coefficients[(used >> i).bit_count() % 2], used | 1 << i
-                    larger[key] = larger[key] + term if key in larger else term
-        minors = larger
-    size = len(equations) + 1
-    return [minors[(1 << size) - 1 ^ 1 << i] * (-1) ** (size - 1 - i) for i in range(size)]
+    solve = by_minors if len(left) < _DENSE_SIZE else without_fractions
+    seeds = _coprime(solve(left[:-1], field))
+    return from_seeds(equations, march, seeds if seeds[0].leading_coefficient() > 0 else [-seed for seed in seeds])

@@ -10,10 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
+from symq.algebra.cramer import Equation
 from symq.algebra.divisors import Polynomial
-
-Equation = dict[int, Polynomial]
-"""Σ coefficient·unknown = 0, by the unknown's position."""
 
 _Known = tuple[dict[int, Polynomial], Polynomial]
 """An unknown as Σ coefficient·seed over a monomial."""
@@ -85,7 +83,8 @@ def from_seeds(equations: Sequence[Equation], march: March, values: Sequence[Pol
     one = values[0].context().constant(1)
     known = _marched(equations, march, {seed: ({0: x}, one) for seed, x in zip(march.seeds, values, strict=True)})
     scale = reduce(_lcm, (below for _, below in known.values()))
-    return [above[0] * (scale / below) for above, below in map(known.__getitem__, range(len(equations)))]
+    # Each is dropped as it is scaled, so that the unknowns are never held twice.
+    return [above[0] * (scale / below) for above, below in map(known.pop, range(len(equations)))]
 
 
 def _marched(equations: Sequence[Equation], march: March, known: dict[int, _Known]) -> dict[int, _Known]:

@@ -282,12 +282,20 @@ def _letters(expr: Basic) -> set[Expr]:
 
 
 def _is_huge_fraction(expr: Expr) -> bool:
-    """One long polynomial over another, as a method leaves it: there is nothing to gain from working on it."""
-    if settled_symbols(expr) and has_long_sum(expr, LARGE):
+    """One long polynomial over another, as a method leaves it, or a function of one: there is nothing to gain
+    from working on it.
+    """
+    if has_long_sum(expr, LARGE) and (settled_symbols(expr) or _has_long_argument(expr)):
         return True
     sides = [factor.base if factor.is_Pow else factor for factor in Mul.make_args(expr)]
     long = [side for side in sides if side.is_Add and len(side.args) > LARGE]
     return len(long) == len(sides) == 2 and not any(f.is_Add for side in long for term in side.args for f in term.args)
+
+
+def _has_long_argument(expr: Expr) -> bool:
+    if expr.is_Function or (expr.is_Pow and not expr.exp.is_Integer):
+        return has_long_sum(expr, LARGE)
+    return any(map(_has_long_argument, expr.args))
 
 
 def _is_opaque(generator: Expr) -> bool:

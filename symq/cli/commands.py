@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 from sympy import Basic
 
+from symq.algebra.assembly import symbols_of
 from symq.algebra.nodes import Special
 from symq.algebra.roots import Root
 from symq.cli.progress import progress
@@ -146,7 +147,7 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
         for a in answers
         for case in a.cases
         for part in (case.formula.written_out(), case.condition, *a.conditions)
-        for s in part.free_symbols
+        for s in symbols_of(part)
     }
     meanings = [
         f"{to_unicode(a.symbol)} = {to_unicode(a.meaning)}"

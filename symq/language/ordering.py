@@ -9,6 +9,7 @@ from sympy import Add, Expr, Mul, S
 from symq.algebra.nodes import has_long_sum
 from symq.language.names import GREEK
 
+_LONG = 100
 _COUNTS = frozenset("cdijkmnrKLNB")
 _LATE = frozenset("stxz")
 _FIRST_GREEK = ("lambda", "mu")
@@ -73,7 +74,8 @@ def factor_key(part: Expr) -> tuple[Any, ...]:
         key = symbol_key(base)
         return {4: 6, 5: 3.5}.get(key[0], 1), key
     if base.is_Add and exponent.is_Integer:
-        return 3, len(base.args), sorted(map(symbol_key, base.free_symbols)), _spelling(base)
+        letters = sorted(map(symbol_key, base.free_symbols)) if len(base.args) <= _LONG else []
+        return 3, len(base.args), letters, _spelling(base)
     if isinstance(base, sympy.factorial | sympy.binomial):
         return 2, (len(_spelling(base)),), _spelling(base)
     if part.is_Pow and base.is_Atom + base.is_Mul + base.is_Add:
@@ -85,7 +87,7 @@ def factor_key(part: Expr) -> tuple[Any, ...]:
 
 def _spelling(expr: Expr) -> str:
     """To break ties. What is too long to spell quickly stays in SymPy's order."""
-    is_long = has_long_sum(expr, 100) or any(
+    is_long = has_long_sum(expr, _LONG) or any(
         number.p.bit_length() + number.q.bit_length() > 9000 for number in expr.atoms(sympy.Rational)
     )
     return "" if is_long else str(expr)

@@ -11,7 +11,7 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq.algebra.agreement import agree
-from symq.algebra.assembly import settled_symbols
+from symq.algebra.assembly import settled_symbols, symbols_of
 from symq.algebra.cases import Gap, Leaf, Reason, Tree, ends, guarded_leaves, leaves, merged, where
 from symq.algebra.conditions import holds, simplified
 from symq.algebra.extensions import shortest
@@ -162,7 +162,7 @@ class Answer:
     @cached_property
     def symbols(self) -> set[Expr]:
         """Those of the formula and of its conditions."""
-        return set(sympy.Tuple(self.in_parameters, self.domain, *self.solver.instance.conditions).free_symbols)
+        return set().union(*map(symbols_of, (self.in_parameters, self.domain, *self.solver.instance.conditions)))
 
     def _is_bound(self, symbol: Expr) -> bool:
         """Whether a limit in the query has used the symbol up."""

@@ -107,12 +107,13 @@ class Elimination(Weights):
     def check(self, region: Region) -> bool:
         """The weights satisfy every balance equation exactly."""
         scale = common_denominator([self.field.one, *(rate for row in self.rates for rate in row.values())])
-        net = [self.field.zero.num for _ in self.states]
+        flows: list[dict[int, Polynomial]] = [{i: self.field.zero.num} for i in range(len(self.states))]
         for i, row in enumerate(self.rates):
             for j, rate in row.items():
-                flow = self.polynomials[i] * (rate.num * (scale / rate.den))
-                net[i], net[j] = net[i] - flow, net[j] + flow
-        return all(value.is_zero() for value in net) and not self.total.is_zero()
+                flows[j][i] = rate.num * (scale / rate.den)
+                flows[i][i] = flows[i][i] - flows[j][i]
+        net = (sum(self.polynomials[i] * rate for i, rate in row.items()) for row in flows)
+        return all(value == 0 for value in net) and not self.total.is_zero()
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from functools import cached_property
 import sympy
 from sympy import Basic, Dummy, Expr, Symbol
 
-from symq.algebra.assembly import settled_symbols
+from symq.algebra.assembly import symbols_of
 from symq.algebra.conditions import BRANCHING
 from symq.algebra.naming import substitute
 from symq.algebra.tidy import Abbreviation
@@ -261,7 +261,7 @@ class Namespace:
 
     def in_own_symbols(self, expr: Basic) -> Basic:
         """`expr` in the SymPy symbols that the caller used."""
-        symbols = settled_symbols(expr) or expr.free_symbols
+        symbols = symbols_of(expr)
         changes = {s: self.originals[s.name] for s in symbols if self.originals.get(s.name, s) != s}
         return substitute(expr, changes) if changes else expr
 

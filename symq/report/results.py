@@ -117,7 +117,7 @@ def plain_text_of(result: Result, explained: set[str] | None = None) -> str:
 def _value_lines(result: Result) -> list[list[str]]:
     """What the formula comes to at the given values, unless it is that already."""
     answer, number, formula = result.answer, result.number, result.answer.cases[0].formula.expr
-    if len(answer.cases) == 1 and not formula.free_symbols and (formula.is_Integer or not isinstance(formula, Expr)):
+    if len(answer.cases) == 1 and (formula.is_Integer or not isinstance(formula, Expr)) and not formula.free_symbols:
         return []
     if number is None:
         partly = result.bound.answer.cases if result.at else []

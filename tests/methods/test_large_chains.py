@@ -2,11 +2,14 @@
 
 import pytest
 import sympy
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from support import assert_matches_numerics, grid, numerical_value, solved
 
 import symq
+from symq.algebra.cramer import by_minors, without_fractions
+from symq.algebra.normal import normalize
+from symq.algebra.packed import Packed
 
 a, b, c = sympy.symbols("a b c")
 TWO_STATIONS = """
@@ -82,3 +85,22 @@ def test_claims_about_long_sums(states, verdict):
 def test_a_claim_that_is_singular_at_the_ratio_1_is_told_so():
     (judgement,) = symq.check("M/M/1/40", claims=["p(0) = (1 - rho)/(1 - rho^41)"])
     assert judgement.verdict == "proved" and "singular where ρ = 1" in judgement.reason
+
+
+@given(st.lists(st.sampled_from([0, 1, -2, a, b, a - b, a * b + 1]), min_size=12, max_size=12))
+def test_bareiss_gives_the_minors(entries):
+    field, values = normalize([a, b, *map(sympy.S, entries)])
+    equations = [{j: values[2 + 4 * i + j].num for j in range(4)} for i in range(3)]
+    minors = by_minors(equations, field)
+    assume(any(minor != 0 for minor in minors))
+    assert without_fractions(equations, field) in (minors, [-minor for minor in minors])
+
+
+def test_packed_polynomials_against_a_numerical_solution():
+    solution = solved(TWO_STATIONS.replace("j*nu", "nu + theta"))
+    queries = ["p(0, 0) + p(1, 1)", "Var(i)", "E(W)", "E(i | j > 0)", "pgf(j, z)", "exp(-E(j))", "E(La)"]
+    assert_matches_numerics(solution, queries, *grid(lam=1, mu=2, nu=3, theta="1/2", z="1/3"))
+    assert not any(solution[query].has(Packed) for query in queries)
+    assert solution.derivation("E(i)").steps[-1].result.has(Packed)
+    assert solution["E(W)*throughput - E(i)"] == 0
+    assert len(solution.result("Var(i)").text) < 4 * len(solution.result("E(i)").text)
