@@ -10,6 +10,7 @@ import sympy
 from sympy import Expr
 
 from symq.algebra.nodes import by_name
+from symq.algebra.numeric import Value
 from symq.errors import InputError, SymqError, Unsupported
 
 if TYPE_CHECKING:
@@ -32,9 +33,12 @@ def array_function(result: Result, names: tuple[str, ...]) -> Callable[..., Any]
 
     def exactly(*values: float) -> float:
         with suppress(SymqError, ValueError, TypeError):
-            at = {
-                s.name: sympy.Rational(repr(float(v))) for s, v in zip(symbols, values, strict=True) if s.name in known
-            }
+            point = {s: sympy.Rational(repr(float(v))) for s, v in zip(symbols, values, strict=True) if s.name in known}
+            # Building the model at each point is slow, and needed only outside the formula's conditions.
+            is_typed = all(x > 0 and (x.is_Integer or not s.is_integer) for s, x in point.items())
+            if is_typed and isinstance(number := result.number_at(point), Value | bool):
+                return float(number)
+            at = {symbol.name: value for symbol, value in point.items()}
             return float(result.solution.result(result.query, set=result.given, at=at).value)
         return float("nan")
 

@@ -9,6 +9,9 @@ DIGITS = 100_000
 DEGREE = 10_000
 """Whole-number exponent of a symbolic expression."""
 
+EXPANSION = 500_000_000
+"""Bytes, by an estimate from above, of a power of a sum that is multiplied out."""
+
 TERMS = 200_000
 """Terms of a sum or a product that is worked out one by one."""
 

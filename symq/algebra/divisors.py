@@ -13,7 +13,7 @@ _LONG = 100
 def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
     """Formulas in rates are mostly homogeneous. Then one generator can be 1, which makes long gcds far cheaper."""
     is_long = len(a) > 1 and len(b) > 1 and max(len(a), len(b), a.total_degree()) >= _LONG
-    if not (is_long and _is_homogeneous(a) and _is_homogeneous(b)):
+    if not (is_long and is_homogeneous(a) and is_homogeneous(b)):
         return a.gcd(b)
     degrees = a.degrees()
     place = degrees.index(max(degrees))
@@ -23,7 +23,7 @@ def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
     return common if common.leading_coefficient() > 0 else -common
 
 
-def _is_homogeneous(polynomial: Polynomial) -> bool:
+def is_homogeneous(polynomial: Polynomial) -> bool:
     """By Euler's theorem, which flint checks faster than Python could read the exponents."""
     parts = (x * polynomial.derivative(i) for i, x in enumerate(polynomial.context().gens()))
     return bool(sum(parts) == polynomial * polynomial.total_degree())

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
+from math import comb, prod
 from operator import mul
 from typing import Any
 
 import flint
 from sympy import Add, Expr, Integer, Mul, Pow, S, Symbol
 
+from symq import limits
 from symq.algebra.assembly import polynomial_in, settled_quotient
-from symq.algebra.divisors import Polynomial, gcd, irreducibles
+from symq.algebra.divisors import Polynomial, gcd, irreducibles, is_homogeneous
+from symq.errors import LimitReached
 
 Written = Mapping[Expr, Expr]
 _FEW, _MANY = 4, 100
@@ -78,7 +81,7 @@ class Frac:
 
     def __pow__(self, exponent: int) -> Frac:
         num, den = (self.num, self.den) if exponent >= 0 else (self.den, self.num)
-        return Frac(num ** abs(exponent), den ** abs(exponent), coprime=True)
+        return Frac(_power(num, abs(exponent)), _power(den, abs(exponent)), coprime=True)
 
     def __bool__(self) -> bool:
         return not self.num.is_zero()
@@ -101,6 +104,19 @@ class Frac:
 
     def involves(self, position: int) -> bool:
         return degree(self.num, position) > 0 or degree(self.den, position) > 0
+
+
+def _power(polynomial: Polynomial, exponent: int) -> Polynomial:
+    """Refused beforehand if it is too large, since flint can be neither interrupted nor told to spare memory."""
+    if exponent > 2 and len(polynomial) > 1:
+        used, top = sum(d > 0 for d in polynomial.degrees()), exponent * int(polynomial.total_degree())
+        dense = comb(top + used - 1, used - 1) if is_homogeneous(polynomial) else comb(top + used, used)
+        box = prod(exponent * int(d) + 1 for d in polynomial.degrees())
+        terms = min(comb(exponent + len(polynomial) - 1, exponent), dense, box)
+        bits = exponent * int(sum(map(abs, polynomial.coeffs())) - 1).bit_length()
+        if terms * (16 + bits // 8) > limits.EXPANSION:
+            raise LimitReached(f"a power is too large to multiply out (limit: {limits.EXPANSION} bytes)")
+    return polynomial**exponent
 
 
 def degree(polynomial: Polynomial, position: int) -> int:

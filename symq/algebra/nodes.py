@@ -119,6 +119,11 @@ def long_powers(expr: Basic) -> set[Expr]:
 
 def power(base: Expr, exponent: Expr) -> Expr:
     """`base**exponent`, refused where it would pass a limit."""
+    check_power(base, exponent)
+    return base**exponent
+
+
+def check_power(base: Expr, exponent: Expr) -> None:
     if exponent.is_Rational and base not in (S.Zero, S.One, S.NegativeOne, S.Exp1):
         if base.is_Rational:
             too_large = abs(exponent) * log10(max(abs(base.p), base.q)) > limits.DIGITS
@@ -129,7 +134,6 @@ def power(base: Expr, exponent: Expr) -> Expr:
     is_tower = exponent.is_number and exponent.has(exp, Pow) and base.is_number
     if is_tower and (height := abs(exponent.evalf(3))).is_Float and height > limits.DIGITS:
         raise LimitReached(f"a power is too large (limit: {limits.DIGITS} digits)")
-    return base**exponent
 
 
 def guarded_factorial(argument: Expr) -> Expr:

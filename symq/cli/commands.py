@@ -161,7 +161,7 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
 
 
 def report(paths: list[str], outputs: list[str], set_: list[str], at: list[str], **options: Any) -> int:
-    from symq.cli.judging import print_judgements
+    from symq.cli.judging import print_judgements, status_of_judgements
     from symq.report.document import write_report
     from symq.report.verdicts import tally
 
@@ -174,4 +174,4 @@ def report(paths: list[str], outputs: list[str], set_: list[str], at: list[str],
             print(f"symq: warning: {SymqError(cause, file=chapter.model.file, key=query)}", file=sys.stderr)
         print_judgements([j for j in chapter.judgements if j.witness or not j.passed], chapter.model.file)
     print(f"wrote {', '.join(outputs)}: {len(chapters)} model{'s' * (len(chapters) != 1)}; {tally(found)}")
-    return int(not all(judgement.passed for judgement in found))
+    return status_of_judgements(found)

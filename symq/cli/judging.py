@@ -50,6 +50,10 @@ def print_judgements(judgements: Sequence[Judgement], heading: str | None) -> No
         _print_verdict(judgement.verdict, text, details(judgement), is_news=not judgement.passed)
 
 
+def status_of_judgements(judgements: Sequence[Judgement]) -> int:
+    return int(not all(judgement.passed for judgement in judgements))
+
+
 def check(paths: list[str], jobs: int | None, *, as_json: bool) -> int:
     found: list[Judgement] = []
     for model, judgements in _with_progress(paths, jobs):
@@ -61,7 +65,7 @@ def check(paths: list[str], jobs: int | None, *, as_json: bool) -> int:
     else:
         summary = [f"{name}: {tally(members)}" for name, members in documents]
         print(*(["", *summary] if len(summary) > 1 else []), tally(found), sep="\n")
-    return int(not all(judgement.passed for judgement in found))
+    return status_of_judgements(found)
 
 
 def list_errata(paths: list[str], output: str | None, jobs: int | None) -> int:
@@ -73,7 +77,7 @@ def list_errata(paths: list[str], output: str | None, jobs: int | None) -> int:
     else:
         write_whole(Path(output), errata(found).encode())
         print(f"wrote {output}: {tally(found)}")
-    return int(not all(judgement.passed for judgement in found))
+    return status_of_judgements(found)
 
 
 def audit(document: str, model: str | None, *, as_json: bool) -> int:

@@ -33,6 +33,13 @@ def _derivative(function: Expr, variable: Expr, order: Expr = sympy.S.One) -> Ex
     return sympy.Derivative(function, (variable, order))
 
 
+def _magnitude(value: Expr) -> Expr:
+    """SymPy takes a plain symbol to be complex, and would write |2^x| as 2^re(x)."""
+    evaluated = sympy.Abs(value)
+    is_complex = evaluated.has(sympy.re, sympy.im, sympy.arg, sympy.conjugate, sympy.sinh, sympy.cosh)
+    return sympy.Abs(value, evaluate=False) if is_complex else evaluated
+
+
 def _root(polynomial: Expr, variable: Expr, rank: Expr) -> Expr:
     if not polynomial.is_polynomial(variable) or not polynomial.has(variable):
         raise InputError(f"root needs a polynomial in {variable}")
@@ -47,7 +54,7 @@ MATHEMATICS: dict[str, Signature] = {
     **{name: Signature("v", getattr(sympy, name), f"{name}(x)") for name in ("log", "sqrt", "floor", "ceiling")},
     **{name: Signature("v", getattr(sympy, name), f"{name}(x)") for name in ("sin", "cos", "atan")},
     "exp": Signature("v", lambda exponent: power(sympy.E, exponent), "exp(x)"),
-    "abs": Signature("v", sympy.Abs, "abs(x)"),
+    "abs": Signature("v", _magnitude, "abs(x)"),
     "min": Signature("vv+", sympy.Min, "min(a, b)"),
     "max": Signature("vv+", sympy.Max, "max(a, b)"),
     "mod": Signature("vv", sympy.Mod, "mod(a, b)"),

@@ -9,30 +9,18 @@ from dataclasses import dataclass, field
 from symq import limits
 from symq.errors import InputError, LimitReached
 from symq.language.functions import MATHEMATICS, QUERIES
+from symq.language.latex_conditions import is_aside, read_condition
+from symq.language.latex_cursor import FONTS, JOINS, TokenCursor
 from symq.language.latex_tokens import CLOSERS, RELATIONS, Token, cells_of, depth_change, split_at, tokens_of, words_of
 from symq.language.names import GREEK, canonical_name
 from symq.language.vocabulary import Vocabulary
 
-_JOINS = {"+", "-", ",", "and", "or", "not", "for", "\\mid", *RELATIONS}
 _OPERATORS = {
     "\\ln": "log",
     "\\arctan": "atan",
     **{f"\\{name}": name for name in ("exp", "log", "sin", "cos", "min", "max")},
 }
-_FONTS = {
-    f"\\{name}"
-    for name in ("mathrm", "mathbb", "mathbf", "mathit", "mathsf", "mathcal", "operatorname", "boldsymbol", "bm")
-}
-_ACCENTS = {
-    "\\bar": "bar",
-    "\\overline": "bar",
-    "\\hat": "hat",
-    "\\widehat": "hat",
-    "\\tilde": "tilde",
-    "\\widetilde": "tilde",
-}
 _MATRICES = re.compile(r"\\begin\{([pb]?matrix|array|smallmatrix)\}")
-_CONDITION_WORDS = re.compile(r"(for all|for|if|when|where|with|provided( that)?|and)?[\s,]*")
 
 
 def is_latex(text: str, vocabulary: Vocabulary) -> bool:
@@ -52,14 +40,6 @@ def from_latex(text: str, vocabulary: Vocabulary, *, is_statement: bool = False)
     plain = reading.sequence(body)
     required = [*filter(None, [reading.condition(tokens[len(body) :])]), *reading.covered]
     return f"{plain} for {' and '.join(f'({part})' for part in required)}" if required and is_statement else plain
-
-
-def is_aside(text: str) -> bool:
-    """Whether a token parts a formula from what is said about it."""
-    words = words_of(text)
-    return text in (",", ";", "\\quad", "for", "\\forall") or (
-        words is not None and (" " in words or bool(_CONDITION_WORDS.fullmatch(words)))
-    )
 
 
 @dataclass
@@ -82,104 +62,18 @@ class Reading:
         return text
 
     def condition(self, tokens: Sequence[Token]) -> str:
-        """Comparisons, `n = 1, 2, \\dots, K`, and `n \\in \\mathbb{N}`, joined by commas."""
-        said = [token for token in tokens if not is_aside(token.text)]
-        if len(said) > 2 and (said[0].text, tokens[-1].text) == ("(", ")"):
-            tokens = tokens[list(tokens).index(said[0]) + 1 : -1]
-        parts, marks = split_at(tokens, is_aside)
-        for words in filter(None, (words_of(mark.text) for mark in marks)):
-            if not _CONDITION_WORDS.fullmatch(words):
-                raise InputError(f'the condition "{words}" is in words')
-        found: list[str] = []
-        items = [part for part in parts if part]
-        while items:
-            item = items.pop(0)
-            texts = [token.text for token in item]
-            if "\\in" in texts:
-                found.append(self._membership(item[: texts.index("\\in")], texts[texts.index("\\in") + 1 :]))
-                continue
-            more = []
-            while (
-                items
-                and not RELATIONS.intersection(t.text for t in items[0])
-                and "\\in" not in [t.text for t in items[0]]
-            ):
-                more.append(items.pop(0))
-            found.append(self._listed(item, more) if more else self.sequence(item))
-        return " and ".join(found)
-
-    def _membership(self, name: list[Token], rest: list[str]) -> str:
-        letters = "".join(text for text in rest if text not in ("{", "}", *_FONTS))
-        if letters not in ("N", "N_0"):
-            raise InputError("of the sets, only the natural numbers are read")
-        return f"{self.sequence(name)} >= {int(letters == 'N')}"
-
-    def _listed(self, first: list[Token], more: list[list[Token]]) -> str:
-        sides, marks = split_at(first, RELATIONS.__contains__)
-        if [mark.text for mark in marks] != ["="]:
-            raise InputError("a list of values must follow an equals sign")
-        name, dots = self.sequence(sides[0]), [item[0].text == "..." for item in more]
-        values = [self.sequence(item) for item in (sides[1], *more) if item[0].text != "..."]
-        if not any(dots):
-            return "(" + " or ".join(f"{name} == {value}" for value in values) + ")"
-        if dots.index(True) and values[1].isdigit() and values[0].isdigit() and int(values[1]) != int(values[0]) + 1:
-            raise InputError("a list of values must rise in single steps")
-        return f"{name} >= {values[0]}" + ("" if dots[-1] else f" and {name} <= {values[-1]}")
+        return read_condition(tokens, self.sequence)
 
 
-class _Cursor:
+class _Cursor(TokenCursor):
     def __init__(self, reading: Reading, tokens: Sequence[Token]) -> None:
-        self.reading, self.vocabulary, self.read = reading, reading.vocabulary, reading.sequence
-        self.tokens = [part for token in tokens if token.text != "\\quad" for part in self._letters(token)][::-1]
-
-    def _letters(self, token: Token) -> list[Token]:
-        """A short run of letters is a product, unless it is a name."""
-        known = token.text in (*GREEK, *MATHEMATICS, *_JOINS, "oo", "inf") or token.text in self.vocabulary.stems
-        if not token.text.isalpha() or not token.text.isascii() or known or len(token.text) > 3:
-            return [token]
-        return [Token(letter, token.start + i, token.start + i + 1) for i, letter in enumerate(token.text)]
-
-    def peek(self) -> str:
-        return self.tokens[-1].text if self.tokens else ""
-
-    def take(self, text: str) -> bool:
-        return self.peek() == text and bool(self.tokens.pop())
-
-    def group(self) -> list[Token]:
-        """What stands between the next token and its partner."""
-        opener, depth = self.tokens.pop().text, 1
-        inside: list[Token] = []
-        while self.tokens:
-            token = self.tokens.pop()
-            if (depth := depth + depth_change(token.text)) == 0:
-                if token.text != CLOSERS.get(opener, opener.replace("begin", "end")):
-                    raise InputError(f"{opener} is closed by {token.text}")
-                return inside
-            inside.append(token)
-        raise InputError(f"{opener} is never closed")
-
-    def argument(self, *, one_digit: bool = False) -> list[Token]:
-        if not self.tokens:
-            raise InputError("the formula ends too early")
-        if self.peek() in ("{", "("):
-            return self.group()
-        token = self.tokens.pop()
-        if one_digit and token.text.isdigit() and len(token.text) > 1:
-            self.tokens.append(Token(token.text[1:], token.start + 1, token.end))
-            return [Token(token.text[0], token.start, token.start + 1)]
-        return [token, *self.argument()] if token.text == "-" else [token]
-
-    def scripts(self) -> dict[str, list[Token]]:
-        found: dict[str, list[Token]] = {}
-        while self.peek() in ("_", "^") and self.peek() not in found:
-            mark = self.tokens.pop().text
-            found[mark] = self.argument()
-        return found
+        super().__init__(reading.vocabulary, tokens)
+        self.reading, self.read = reading, reading.sequence
 
     def sequence(self) -> str:
         parts = []
         while self.tokens:
-            if self.peek() in _JOINS or self._is_bar():
+            if self.peek() in JOINS or self._is_bar():
                 parts.append(self.tokens.pop().text.replace("\\mid", "|"))
             else:
                 parts.append(self.term())
@@ -196,7 +90,7 @@ class _Cursor:
 
     def term(self) -> str:
         text, below = self.factor(), False
-        while self.tokens and self.peek() not in _JOINS:
+        while self.tokens and self.peek() not in JOINS:
             if self._is_bar():
                 if len(self.tokens) < 2 or self.tokens[-2].text != "_":
                     break
@@ -259,7 +153,7 @@ class _Cursor:
         if (
             opener in "(["
             and marks
-            and all(item[0].text != "+" and item[-1].text not in _JOINS for item in items if item)
+            and all(item[0].text != "+" and item[-1].text not in JOINS for item in items if item)
         ):
             return f"[[{', '.join(self.read(item) for item in items if item)}]]"
         return {"\\lfloor": "floor", "\\lceil": "ceiling"}.get(opener, "") + f"({self.read(inside)})"
@@ -306,7 +200,7 @@ class _Cursor:
             above.peek() not in marks
             or below.peek() != above.peek()
             or len(below.tokens) < 2
-            or below.tokens[-2].text in (*_JOINS, "^", "_", "(")
+            or below.tokens[-2].text in (*JOINS, "^", "_", "(")
         ):
             return f"(({above.nested()})/({below.nested()}))"
         del above.tokens[-1], below.tokens[-1]
@@ -317,16 +211,12 @@ class _Cursor:
     def nested(self) -> str:
         return self.read(self.tokens[::-1])
 
-    def drop_font(self, letter: str) -> None:
-        if [token.text for token in self.tokens[-4:]] == ["}", letter, "{", "\\mathrm"]:
-            self.tokens[-4:] = [self.tokens[-3]]
-
     def _operand(self) -> str:
         """What a derivative acts on: a bracket if one follows, else the rest of the term."""
         return self.factor() if self.peek() == "[" else self._up_to_a_bar()
 
     def _up_to_a_bar(self) -> str:
-        inside = split_at(self.tokens[::-1], lambda text: text in _JOINS or text == "|")[0][0]
+        inside = split_at(self.tokens[::-1], lambda text: text in JOINS or text == "|")[0][0]
         del self.tokens[len(self.tokens) - len(inside) :]
         return self.read(inside)
 
@@ -384,39 +274,11 @@ class _Cursor:
             sides[1] = sides[1][:1]
         return f"limit({body}, {self.read(sides[0])}, {self.read(sides[1])})"
 
-    def head(self) -> str:
-        """A letter or a word, without its font, and with its accent spelled out."""
-        text = self.tokens.pop().text
-        if text in _FONTS or text in _ACCENTS:
-            inside = self.argument()
-            return "".join(canonical_name(t.text) for t in inside if t.text not in ("{", "}", *_FONTS)) + _ACCENTS.get(
-                text, ""
-            )
-        name = canonical_name(words_of(text) or {"\\Pr": "P", "\\ell": "l"}.get(text, text))
-        if text == "...":
-            raise InputError("dots are not read")
-        if not re.fullmatch(r"[A-Za-z]+", name) or (
-            text.startswith("\\") and name not in (*GREEK, "P", "l") and not words_of(text)
-        ):
-            raise InputError(f"{text} is not read" if text else "the formula ends too early")
-        return name
-
-    def indices(self) -> list[list[Token]]:
-        if not self.take("_"):
-            return []
-        inside = self.argument()
-        is_pair = (
-            len(inside) > 2
-            and (inside[0].text, inside[-1].text) == ("(", ")")
-            and split_at(inside[1:-1], ",".__eq__)[1]
-        )
-        return split_at(inside[1:-1] if is_pair else inside, ",".__eq__)[0]
-
     def _named(self) -> str:
         if not self.tokens:
             raise InputError("the formula ends too early")
         head, indices, vocabulary = self.head(), self.indices(), self.vocabulary
-        label = "".join(words_of(t.text) or canonical_name(t.text) for i in indices for t in i if t.text not in _FONTS)
+        label = "".join(words_of(t.text) or canonical_name(t.text) for i in indices for t in i if t.text not in FONTS)
         name = f"{head}_{label}" if label else head
         if head == "e" and not indices and "e" not in vocabulary.parameters:
             return f"exp({self.read(self.argument())})" if self.take("^") else "exp(1)"
@@ -492,22 +354,3 @@ def matrix_cells(opener: str, inside: list[Token]) -> list[list[list[Token]]]:
         inside = inside[next((i for i, token in enumerate(inside) if token.text == "}"), -1) + 1 :]
     rows = cells_of([token for token in inside if token.text != "\\hline"])
     return [row + [[]] * (max(map(len, rows)) - len(row)) for row in rows]
-
-
-def notation_key(text: str) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
-    """The head, the subscripts and the arguments of a symbol such as \\hat{\\pi}_k or P(z)."""
-    cursor = _Cursor(Reading(Vocabulary()), tokens_of(text))
-    if not cursor.tokens:
-        raise InputError("expected a symbol")
-    head, indices = cursor.head(), cursor.indices()
-    while not indices and cursor.peek().isalpha():
-        head += cursor.tokens.pop().text
-    indices = indices or cursor.indices()
-    arguments = split_at(cursor.group(), ",".__eq__)[0] if cursor.peek() in ("(", "[") else []
-    if cursor.tokens:
-        raise InputError("expected one symbol, perhaps with a subscript or arguments")
-    first, second = (
-        tuple("".join(words_of(t.text) or canonical_name(t.text) for t in part) for part in parts)
-        for parts in (indices, arguments)
-    )
-    return head, first, second

@@ -17,7 +17,7 @@ from sympy import Basic, Expr, Rational, S, Symbol
 from sympy.logic.boolalg import Boolean
 
 from symq import limits
-from symq.algebra.nodes import compared, guarded_factorial, is_undefined, power
+from symq.algebra.nodes import check_power, compared, guarded_factorial, is_undefined, power
 from symq.errors import InputError, LimitReached, suggestion
 from symq.language.functions import MATHEMATICS, OF_CLOSED_NETWORKS, QUERIES, Signature
 from symq.language.latex import from_latex, is_latex
@@ -176,6 +176,8 @@ class _Builder:
             raise InputError(f"the expression has no value ({str(error).strip()})") from None
         if is_undefined(expr):
             raise InputError("the expression divides by zero")
+        for merged in expr.atoms(sympy.Pow):  # such as x^9000*x^9000
+            check_power(*merged.args)
         return expr
 
     def _build(self, tree: Any) -> Any:

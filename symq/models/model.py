@@ -15,7 +15,7 @@ from symq.algebra.conditions import decide
 from symq.algebra.region import Region, linear_solutions
 from symq.errors import InputError, located, suggestion
 from symq.language.functions import QUERIES
-from symq.language.latex import notation_key
+from symq.language.latex_cursor import notation_key
 from symq.language.names import is_name
 from symq.language.parser import as_value, parse
 from symq.language.printing import to_unicode

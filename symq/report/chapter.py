@@ -87,13 +87,10 @@ class Chapter:
         """`number` keeps the labels of its equations apart from those of other chapters."""
         pen, results, is_brief = self.pen(number), self.results, self.options.detail == "brief"
         figure = diagram((entry for result in results for entry in result.answer.entries), pen)
-        done = working(results, pen, is_brief=is_brief)
+        is_whole = template == "chapter.tex"
+        done = working(results if is_whole else [], pen, is_brief=is_brief)
         pen.focus(pen.chain.region if pen.chain else self.model.build().region, ())
-        curves = (
-            plots(self.solution, self.options.point)
-            if self.solution and results and template == "chapter.tex"
-            else None
-        )
+        curves = plots(self.solution, self.options.point) if self.solution and results and is_whole else None
         panels = curves.panels if curves else []
         return pen.render(
             template,
@@ -106,6 +103,6 @@ class Chapter:
             plot_svgs=[svg_in_latex(plot_svg(plot, pen.print(plot.x), pen.print(plot.y))) for plot in panels],
             working=done,
             point={name: as_written(value) for result in results for name, value in result.at.items()},
-            example=None if is_brief else worked_example(results, curves.point if curves else {}),
+            example=None if is_brief or not is_whole else worked_example(results, curves.point if curves else {}),
             explanations=explanations,
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import keyword
+import re
 from collections.abc import Callable
 
 import sympy
@@ -14,6 +15,7 @@ from sympy.printing.pycode import PythonCodePrinter
 from symq.algebra.nodes import Binding, Special, by_name
 from symq.algebra.roots import Root
 from symq.errors import InputError, Unsupported, suggestion
+from symq.models.laws.general import Tilted
 
 FORMATS = ("text", "latex", "python", "mathematica", "matlab")
 _MATLAB_WORDS = {"end", "if", "for", "case", "else", "while", "sum", "exp", "gamma", "sqrt", "pi", "factorial"}
@@ -85,16 +87,23 @@ _LANGUAGES: dict[str, tuple[type, Callable[[str], str]]] = {
 }
 
 
+def _identifier(name: str) -> str:
+    """A moment such as E(S^2) is a symbol, and as code it becomes E_S2."""
+    return re.sub(r"\W", "", name.replace("(", "_"))
+
+
 def code_of(expr: Basic, language: str) -> str:
     if language not in _LANGUAGES:
         raise InputError(f"unknown format{suggestion(language, FORMATS)}", key=f"--format {language}")
     printer, renamed = _LANGUAGES[language]
     refusal = Unsupported(f"the formula has a part that {language} has no form for; use the text or latex format")
+    moments = (m for m in expr.atoms(Tilted) if m.args[2].is_Integer and m.args[3] == 0)
+    expr = expr.xreplace({m: Symbol(f"E({m.variable}^{m.args[2]})", positive=True) for m in moments})
     if expr.has(Root, Special, Binding):
         raise refusal
     changes: dict[Expr, Expr] = {}
     for symbol in [*by_name(expr.free_symbols), *by_name(expr.atoms(Symbol) - expr.free_symbols)]:
-        name = renamed(symbol.name)
+        name = renamed(_identifier(symbol.name))
         while any(other.name == name for other in changes.values()):
             name += "x"
         changes[symbol] = Symbol(name, **symbol.assumptions0)

@@ -1,6 +1,7 @@
 """Formats, tables, arrays, the catalogue, limits, and input as people write it."""
 
 import math
+import shutil
 import signal
 import subprocess
 import sys
@@ -35,6 +36,27 @@ def test_other_languages_get_names_and_signs_that_they_read():
     result = symq.solve(symq.Queue("M/M/1/N", service="Exp(mu_1)")).result("E(L)")
     assert "mu1^(vN + 1)" in result.formatted("mathematica") and "lambda ~= mu_1" in result.formatted("matlab")
     assert run("solve", "G/M/1", "--get", "E(L)", "--format", "python").exit_code == 3
+
+
+def test_moments_become_variables():
+    code = symq.solve("M/G/1").result("E(Wq)").formatted("python")
+    assert eval(code, {"lambda_": 1, "E_S": 0.5, "E_S2": 3}) == 3
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave")
+@pytest.mark.parametrize(("model", "values"), [("M/M/c", {"c": 3}), ("M/M/1/K", {"K": 4, "mu": 7})])
+def test_matlab_code_gives_the_value_in_octave(model, values):
+    values, solution = {"lambda": 7, "mu": 3} | values, symq.solve(model)
+    given = "".join(f"{name} = {value}; " for name, value in values.items())
+    program = f"{given} printf('%.15g', {solution.result('E(L)').formatted('matlab')})"
+    done = subprocess.run(["octave-cli", "-q", "--eval", program], capture_output=True, text=True)
+    assert float(done.stdout) == pytest.approx(solution.value("E(L)", values))
+
+
+@pytest.mark.parametrize("query", ["(E(L) + a + b + c)^9000", "x^9000*x^9000"])
+def test_a_huge_power_is_refused(query):
+    done = run("solve", "M/M/1", "--get", query)
+    assert done.exit_code == 3 and "power is too large" in done.stderr
 
 
 def test_functions_on_arrays():

@@ -26,7 +26,18 @@ def test_a_tower_of_powers_is_refused():
 
 
 @pytest.mark.parametrize(
-    "text", ["1e9" + "0" * 22, "1e9000^n*x^k", "exp(-20000)", "exp(1)!!!!!!!!! < 2", "mu/2*[[mu]]", "-(2*R)*3"]
+    "text",
+    [
+        "1e9" + "0" * 22,
+        "1e9000^n*x^k",
+        "exp(-20000)",
+        "exp(1)!!!!!!!!! < 2",
+        "mu/2*[[mu]]",
+        "-(2*R)*3",
+        "abs(2^x)",
+        "abs(exp(x))",
+        "abs(x^k)",
+    ],
 )
 def test_awkward_numbers_and_matrices(text):
     try_text("expression", text)
