@@ -33,6 +33,9 @@ CASES = 600
 NESTING = 60
 """Depth of brackets in an expression."""
 
+TOWER = 5
+"""Exponents that stand on each other."""
+
 SECONDS: float = 30
 """Processor time for one claim, or for one link of a document."""
 

@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterable
 from math import lgamma, log, log10
 from typing import Any, ClassVar
 
-from sympy import Add, Basic, Expr, Mul, Pow, Product, Rel, S, Sum, Symbol, exp, factorial, false, true
+from sympy import Add, Basic, Expr, Mul, Pow, Product, Rel, S, Sum, Symbol, exp, factorial, factorrat, false, true
 
 from symq import limits
 from symq.algebra.assembly import settled_symbols
 from symq.algebra.roots import Root
 from symq.errors import LimitReached
+
+FINE_ROOT = 1000
+"""The highest root that is worked with as one. An exponent such as 0.1234567 is more like an irrational one."""
 
 WRITTEN_OUT = 30
 """The most terms of a symbolic sum that are written one by one."""
@@ -120,6 +123,9 @@ def long_powers(expr: Basic) -> set[Expr]:
 def power(base: Expr, exponent: Expr) -> Expr:
     """`base**exponent`, refused where it would pass a limit."""
     check_power(base, exponent)
+    if base.is_Rational and base > 0 and exponent.is_Rational and exponent.q > FINE_ROOT:
+        # SymPy would write 12^0.1234567 as one root of a number with a million digits.
+        return Mul(*(S(factor) ** (count * exponent) for factor, count in factorrat(base, limit=2**15).items()))
     return base**exponent
 
 
@@ -131,9 +137,17 @@ def check_power(base: Expr, exponent: Expr) -> None:
             too_large = abs(exponent) > limits.DEGREE
         if too_large:
             raise LimitReached(f"a power is too large (limits: {limits.DIGITS} digits, degree {limits.DEGREE})")
+    if _tower_height(exponent) >= limits.TOWER:
+        raise LimitReached(f"powers are stacked higher than the limit of {limits.TOWER}")
     is_tower = exponent.is_number and exponent.has(exp, Pow) and base.is_number
     if is_tower and (height := abs(exponent.evalf(3))).is_Float and height > limits.DIGITS:
         raise LimitReached(f"a power is too large (limit: {limits.DIGITS} digits)")
+
+
+def _tower_height(expr: Basic) -> int:
+    """How many exponents stand on each other. SymPy's time doubles and more with each."""
+    is_raised = (expr.is_Pow or isinstance(expr, exp)) and not expr.exp.is_Integer
+    return max([*map(_tower_height, expr.args), 1 + _tower_height(expr.exp) if is_raised else 0])
 
 
 def guarded_factorial(argument: Expr) -> Expr:

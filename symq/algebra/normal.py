@@ -37,7 +37,7 @@ from sympy import (
 )
 
 from symq.algebra.field import Field, Frac, factor
-from symq.algebra.nodes import Binding, is_undefined
+from symq.algebra.nodes import FINE_ROOT, Binding, is_undefined
 from symq.algebra.packed import Packed, is_at_symbols
 from symq.algebra.roots import Root
 
@@ -198,7 +198,7 @@ class _Normalizer:
         terms = additive_terms(exponent)
         whole = all(c.is_Integer and term.is_integer for c, term in terms)
         bases = [(base, 1)] if base is S.Exp1 else self._bases(base, freely=whole)
-        if any(b == 0 for b, _ in bases):
+        if any(b == 0 for b, _ in bases) or any(c.q > FINE_ROOT for c, _ in terms):
             self.plain.add(atom)
             return
         self.powers[atom] = [(b, term, c * m) for b, m in bases for c, term in terms]

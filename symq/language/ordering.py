@@ -93,6 +93,13 @@ def _spelling(expr: Expr) -> str:
     return "" if is_long else str(expr)
 
 
+def is_divisor(part: Expr) -> bool:
+    """Whether a factor goes below the line. (1/2)^(−x) does not, since it would read back as 2^x."""
+    if not part.is_Pow or (part.base.is_Rational and part.base.p == 1):
+        return False
+    return all(map(is_negative_term, Add.make_args(part.exp)))
+
+
 def fraction_parts(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
     """Whether a product is negated, and its factors above and below the line, in order."""
     coefficient, rest = expr.as_coeff_Mul()
@@ -101,9 +108,7 @@ def fraction_parts(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
         return bool(coefficient.is_extended_negative), [abs(coefficient), *(f for f in above if f != 1)], below
     above, below = [], []
     for part in Mul.make_args(rest) if rest != 1 else ():
-        if part.is_Pow and (
-            part.exp.p < 0 if part.exp.is_Rational else all(map(is_negative_term, Add.make_args(part.exp)))
-        ):
+        if is_divisor(part):
             below.append(part.base if part.exp == -1 else sympy.Pow(part.base, -part.exp, evaluate=False))
         else:
             above.append(part)

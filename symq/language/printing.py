@@ -13,7 +13,7 @@ from symq.algebra.roots import Root, RootName
 from symq.language.laws import LawCall
 from symq.language.matrices import MatrixOperation, MatrixPower, MatrixSum
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS, stem_and_subscript
-from symq.language.ordering import factor_key, fraction_parts, is_negative_term, ordered_terms
+from symq.language.ordering import factor_key, fraction_parts, is_divisor, is_negative_term, ordered_terms
 from symq.language.queries import AtTime, Conditional, Quantity, Query
 
 FUNCTION_NAMES = {"Min": "min", "Max": "max", "Abs": "abs", "Mod": "mod", "RisingFactorial": "rising"}
@@ -52,12 +52,7 @@ class TextPrinter:
         if expr.is_Add:
             first, *rest = ordered_terms(expr)
             return self(first) + "".join(self._later_term(term) for term in rest)
-        if (
-            expr.is_Mul
-            or expr.is_Rational
-            or expr is S.NegativeInfinity
-            or (expr.is_Pow and all(map(is_negative_term, sympy.Add.make_args(expr.exp))))
-        ):
+        if expr.is_Mul or expr.is_Rational or expr is S.NegativeInfinity or is_divisor(expr):
             negative, above, below = fraction_parts(expr)
             return self.minus * bool(negative) + self.fraction(above, below, bool(negative))
         if expr.is_Pow:

@@ -211,7 +211,7 @@ class Model:
         parts = tuple(dict.fromkeys(p for c in conditions for p in sympy.And.make_args(c) if p is not S.true))
         chain = replace(chain, conditions=parts) if chain else None
         region = (chain or Chain((), (), (), conditions=parts)).region
-        if region.empty or any(decide(part, region) is False for part in parts):
+        if _is_empty(region, parts):
             raise InputError(f"these conditions cannot all hold: {', '.join(map(to_unicode, parts))}", key="assume")
         if chain and self.form:
             chain = self.form.complete(chain, reader)
@@ -236,6 +236,13 @@ class Model:
             if definitions[name].has(Query) or ("G" in vocabulary.queries and definitions[name].has(Symbol("G"))):
                 with located(key=f"define.{name}"):
                     definitions[name] = as_written(raw, vocabulary, self.originals)
+
+
+def _is_empty(region: Region, conditions: tuple[Basic, ...]) -> bool:
+    try:
+        return region.empty or any(decide(condition, region) is False for condition in conditions)
+    except ZeroDivisionError:  # the conditions contradict each other, or one has no value wherever the others hold
+        return True
 
 
 def _block_names(table: object) -> dict[str, str]:

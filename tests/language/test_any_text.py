@@ -20,9 +20,10 @@ def test_minus_infinity_keeps_its_sign(text):
     assert to_text(parse(text)) == text
 
 
-def test_a_tower_of_powers_is_refused():
+@pytest.mark.parametrize("text", ["exp(" * 12 + "0" + ")" * 12, "exp(exp(exp(exp(2))))", "0.5^" * 9 + "k"])
+def test_a_tower_of_powers_is_refused(text):
     with pytest.raises(LimitReached):
-        parse("exp(" * 12 + "0" + ")" * 12)
+        parse(text)
 
 
 @pytest.mark.parametrize(
@@ -35,6 +36,9 @@ def test_a_tower_of_powers_is_refused():
         "mu/2*[[mu]]",
         "-(2*R)*3",
         "abs(2^x)",
+        "3^99.5^.5^-x",
+        "999999000^.5999999",
+        "(12/5)^0.123456789",
         "abs(exp(x))",
         "abs(x^k)",
     ],
@@ -46,3 +50,7 @@ def test_awkward_numbers_and_matrices(text):
 def test_a_long_polynomial_reads_back():
     polynomial = parse("(x - 2*y - 1)^30").expand()
     assert parse(to_text(polynomial)) == polynomial
+
+
+def test_counts_that_contradict_each_other_are_an_input_error():
+    try_text("kendall", "M/M/99^M/.5M/1")
