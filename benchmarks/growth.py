@@ -10,7 +10,8 @@ from workloads import single_server, unreliable
 
 def numerical(states):
     """The unreliable machine with numbers for its rates."""
-    return unreliable(states // 2 - 1).model + "\nset = { lam = 1, mu = 3, eta = 1, theta = 2 }", "E(a)"
+    model = unreliable(states // 2 - 1).model
+    return model.replace("set = {", "set = { lam = 1, mu = 3, eta = 1, theta = 2,"), "E(a)"
 
 
 def symbolic(workload):
