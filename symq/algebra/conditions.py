@@ -6,7 +6,7 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq.algebra.chart import NEGATIVE, POSITIVE, ZERO, raised, times
-from symq.algebra.nodes import If
+from symq.algebra.nodes import If, conjuncts
 from symq.algebra.region import Fact, Region
 from symq.errors import Unsupported
 
@@ -135,7 +135,7 @@ def simplified(condition: Basic, region: Region) -> Basic:
         return sympy.And(*(p if p.is_Relational else simplified(p, inner) for p in parts))
     if isinstance(condition, sympy.Or):
         parts = [simplified(part, region) for part in condition.args]
-        shared = set.intersection(*(set(sympy.And.make_args(part)) for part in parts))
-        return sympy.And(*shared, sympy.Or(*(sympy.And(*(set(sympy.And.make_args(part)) - shared)) for part in parts)))
+        shared = set.intersection(*(set(conjuncts(part)) for part in parts))
+        return sympy.And(*shared, sympy.Or(*(sympy.And(*(set(conjuncts(part)) - shared)) for part in parts)))
     verdict = decide(condition, region)
     return condition if verdict is None else S(verdict)

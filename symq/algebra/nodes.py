@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from math import lgamma, log, log10
 from typing import Any, ClassVar
 
-from sympy import Add, Basic, Expr, Mul, Pow, Product, Rel, S, Sum, Symbol, exp, factorial, factorrat, false, true
+from sympy import Add, And, Basic, Expr, Mul, Pow, Product, Rel, S, Sum, Symbol, exp, factorial, factorrat, false, true
 
 from symq import limits
 from symq.algebra.assembly import settled_symbols
@@ -181,6 +181,11 @@ def write_out_short(expr: Expr, *, over_roots: bool = False) -> Expr:
         return (Add if isinstance(node, Sum) else Mul)(*terms)
 
     return expr.replace(is_short, written) if expr.has(Sum, Product) else expr
+
+
+def conjuncts(condition: Basic) -> tuple[Basic, ...]:
+    """The parts of an `And`, in an order that is the same in every run, as that of `And.make_args` is not."""
+    return condition.args if isinstance(condition, And) else (S(condition),)
 
 
 def by_name(symbols: Iterable[Symbol]) -> list[Symbol]:

@@ -23,7 +23,7 @@ from symq.algebra.chart import (
 )
 from symq.algebra.field import coefficients, degree
 from symq.algebra.inequalities import Row, integer_form, possible_signs, with_sign
-from symq.algebra.nodes import Special, by_name, long_powers
+from symq.algebra.nodes import Special, by_name, conjuncts, long_powers
 from symq.algebra.normal import canonical, factored, normalize
 from symq.algebra.numeric import RELATIONS, is_zero_at, sign_at
 from symq.algebra.packed import Packed
@@ -78,7 +78,7 @@ class Region:
         """The part where all of `conditions` hold; each is a relation or a conjunction of them."""
         region = self
         for condition in conditions:
-            for part in sympy.And.make_args(condition):
+            for part in conjuncts(condition):
                 if part is not S.true:
                     region = region.with_fact(Fact(S.Zero, POSITIVE) if part is S.false else Fact.of(part))
         return region

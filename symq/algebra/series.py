@@ -114,6 +114,8 @@ def _classical(
 def _function(upper: list[Expr], lower: list[Expr], x: Expr) -> Expr:
     """pFq, by a logarithm or a Bessel function where small whole parameters allow it."""
     if all(a.is_Integer and a <= _NEAR for a in upper + lower) and x.is_positive and x != 1 and len(lower) == 1:
+        if upper == [1] and (missing := lower[0] - 1) > 0:  # the exponential series without its first terms
+            return factorial(missing) * (exp(x) - Add(*(x**j / factorial(j) for j in range(missing)))) / x**missing
         argument = Dummy(positive=True)
         named = sympy.hyperexpand(hyper(upper, lower, argument))
         if all(f.func in (sympy.log, sympy.besseli, exp) for f in named.atoms(sympy.Function)):

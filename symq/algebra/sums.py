@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from math import lcm
 
 import sympy
-from sympy import Add, Dummy, Expr, FallingFactorial, Mul, S, factorial
+from sympy import Add, Expr, FallingFactorial, Mul, S, factorial
 
 from symq import limits
 from symq.algebra.agreement import agree, numerically_equal
@@ -196,14 +196,12 @@ def _divergence(leading: Expr, index: Expr, low: Expr, region: Region) -> Expr:
 def _geometric_primitive(terms: list[Expr], ratio: Expr, index: Expr) -> Expr:
     """Q with Σ_{m ≥ n} P(m)·x^m = −Q(n)·x^n.
 
-    Newton's formula expands P(n + i) in the falling powers of i, and Σ i(i − 1)…(i − j + 1)·x^i is x^j times the
-    j-th derivative of 1/(1 − x).
+    Newton's formula expands P(n + i) in the falling powers of i, and Σ i(i − 1)…(i − j + 1)·x^i is
+    j!·x^j/(1 − x)^(j + 1).
     """
-    x = Dummy()
     difference, parts = _polynomial(terms, index), []
     for order in range(len(terms)):
-        derivative = (1 / (1 - x)).diff(x, order)
-        parts.append(difference / factorial(order) * (x**order * derivative).xreplace({x: ratio}))
+        parts.append(difference * ratio**order / (1 - ratio) ** (order + 1))
         difference = canonical(shifted(difference, index) - difference)
     return -Add(*parts)
 

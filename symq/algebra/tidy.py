@@ -229,7 +229,10 @@ class Tidier:
         core, signs = Mul(*(f**m for f, m in factors)), times(fact.signs, direction)
         if any(m < 0 for _, m in factors) or len(factors) > 1:
             return Fact(self.writer.write(core), signs).relation()
-        for name in core.free_symbols & self.meanings.keys():
+        constant, varying = core.as_coeff_Add()
+        if varying.is_Symbol and constant > 0 and varying not in self.meanings:  # z ≥ −1, not 1 + z ≥ 0
+            return Rel(varying, -constant, Fact(_ANYTHING, signs).relation().rel_op, evaluate=False)
+        for name in by_name(core.free_symbols & self.meanings.keys()):
             line = core.as_poly(name)
             if (
                 line is not None

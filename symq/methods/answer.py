@@ -18,7 +18,7 @@ from symq.algebra.extensions import shortest
 from symq.algebra.forms import LARGE, size
 from symq.algebra.long_powers import ShortTidier, with_special_cases
 from symq.algebra.naming import Formula
-from symq.algebra.nodes import has_long_sum, is_infinite, long_powers
+from symq.algebra.nodes import by_name, conjuncts, has_long_sum, is_infinite, long_powers
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.tidy import Tidier
@@ -82,7 +82,7 @@ class Answer:
     @cached_property
     def branches(self) -> list[tuple[Basic, Leaf[Derived[Basic]]]]:
         """The general branch first."""
-        inner = self.region.given(*(part for part in sympy.And.make_args(self.domain) if part.is_Relational))
+        inner = self.region.given(*(part for part in conjuncts(self.domain) if part.is_Relational))
         guarded = guarded_leaves(merged(self.tree, attrgetter("value")), inner, attrgetter("value"))
         return sorted(guarded, key=lambda pair: (pair[1].value.value in (0, S.Infinity), pair[1].region.is_thin))
 
@@ -177,8 +177,12 @@ class Answer:
             for symbol, kind in self.free.items()
             if kind in (Kind.COUNT, Kind.NONNEGATIVE, Kind.INTEGER) and not self._is_bound(symbol)
         ]
-        found = [*sympy.And.make_args(self.domain), *self.solver.instance.conditions, *self.ranges]
-        return [*dict.fromkeys(c for c in map(tidier.condition, found) if c is not S.true), *indices]
+        derived = sorted(
+            map(tidier.condition, conjuncts(self.domain)),
+            key=lambda c: (bool(c.free_symbols & self.free.keys()), [s.name for s in by_name(c.free_symbols)]),
+        )
+        stated = map(tidier.condition, (*self.solver.instance.conditions, *self.ranges))
+        return [*dict.fromkeys(c for c in (*derived, *stated) if c is not S.true), *indices]
 
 
 def _checked(raw: Basic, tidier: Tidier) -> Formula:

@@ -1,4 +1,7 @@
-"""Choose a method from the structure of a chain, whatever form it was declared in."""
+"""Choose a method from the structure of a chain, whatever form it was declared in.
+
+The larger methods are imported where they are chosen, so that a short run does not wait for them all.
+"""
 
 from sympy import S
 
@@ -6,19 +9,8 @@ from symq import limits
 from symq.errors import InputError, LimitReached, Unsupported, suggestion
 from symq.methods.birth_death.law import BirthDeath
 from symq.methods.birth_death.rates import from_formulas, from_table, moves_by_one
-from symq.methods.embedded.arrivals import AtArrivals
-from symq.methods.embedded.departures import AtDepartures
-from symq.methods.embedded.finite_room import WithFiniteRoom
 from symq.methods.finite import Finite, is_path
-from symq.methods.generating.bulk import LargeBulk
-from symq.methods.generating.law import GeneratingFunctions
-from symq.methods.generating.structure import find_jumps
-from symq.methods.infinite_server import InfiniteServer
 from symq.methods.law import Law
-from symq.methods.networks.closed import ClosedNetwork
-from symq.methods.networks.open import OpenNetwork
-from symq.methods.qbd.law import QuasiBirthDeath
-from symq.methods.qbd.structure import FarJump, find_blocks
 from symq.methods.work import Work
 from symq.models.chain import Chain
 from symq.models.queueing import BATCH, QueueSystem
@@ -54,6 +46,9 @@ def choose(chain: Chain, method: str | None, work: Work) -> Law:
     if chain.queue is not None and (law := _for_queue(chain, chain.queue, method, work)):
         return law
     if (network := chain.network) is not None and network.rooms is None:
+        from symq.methods.networks.closed import ClosedNetwork
+        from symq.methods.networks.open import OpenNetwork
+
         if network.population is None and method in (None, "product-form"):
             return OpenNetwork(chain, work)
         if network.population is not None and method in (None, "convolution", "mean-value"):
@@ -86,14 +81,22 @@ def _for_queue(chain: Chain, queue: QueueSystem, method: str | None, work: Work)
     if queue.bulk != 1 and not (queue.bulk.is_Integer and queue.bulk <= _LISTED_BULK):
         plain = queue.is_exponential and queue.batch is None and (queue.room, queue.population) == (S.Infinity,) * 2
         if plain and method in (None, "generating-function"):
+            from symq.methods.generating.bulk import LargeBulk
+
             return LargeBulk(chain)
     if queue.is_infinite_server and not queue.is_exponential and method is None:
+        from symq.methods.infinite_server import InfiniteServer
+
         return InfiniteServer(chain)
     poisson = queue.arrival_rate is not None
     if queue.is_simple and queue.servers == 1 and (poisson or queue.service_rate is not None):
         by_default = not queue.is_exponential and (queue.room is S.Infinity or not chain.transitions)
         by_transform = method == "generating-function" and poisson and not chain.transitions
         if method == "embedded-chain" or (method is None and by_default) or by_transform:
+            from symq.methods.embedded.arrivals import AtArrivals
+            from symq.methods.embedded.departures import AtDepartures
+            from symq.methods.embedded.finite_room import WithFiniteRoom
+
             if queue.room is not S.Infinity:
                 return WithFiniteRoom(chain, work, at_departures=poisson)
             return AtDepartures(chain, work) if poisson else AtArrivals(chain, work)
@@ -121,6 +124,11 @@ def _what_is_missing(queue: QueueSystem) -> str:
 
 def _by_levels(chain: Chain, axis: int, method: str | None, work: Work) -> Law | None:
     """The law of a chain with one unbounded variable. None if the variable stays bounded after all."""
+    from symq.methods.generating.law import GeneratingFunctions
+    from symq.methods.generating.structure import find_jumps
+    from symq.methods.qbd.law import QuasiBirthDeath
+    from symq.methods.qbd.structure import FarJump, find_blocks
+
     batched = any(transition.target[axis].has(BATCH) for transition in chain.transitions)
     if method in ("matrix-geometric", "spectral") or (method is None and not batched):
         try:

@@ -11,7 +11,6 @@ from symq.errors import SymqError
 from symq.language.names import is_name
 from symq.methods.arrivals import throughput
 from symq.methods.finite import Finite
-from symq.methods.generating.law import GeneratingFunctions
 from symq.methods.law import Law
 from symq.methods.solver import Solver
 from symq.methods.work import Work
@@ -44,8 +43,9 @@ def _queries(solver: Solver, work: Work) -> list[str]:
         states = law.states(work)
         listed = [f"p({', '.join(_label(v, x) for v, x in zip(chain.variables, s, strict=True))})" for s in states]
         queries = listed if len(listed) <= _LISTED_STATES else listed[:1]
-    elif isinstance(law, GeneratingFunctions) and len(chain.variables) > 1:
-        queries = [f"pgf({law.jumps.level.name}, {unused_name('zwy', own)})"]
+    elif law.method == "generating-function" and len(chain.variables) > 1:
+        level = next(variable for variable in chain.variables if variable.high is S.Infinity)
+        queries = [f"pgf({level.name}, {unused_name('zwy', own)})"]
     elif len(chain.variables) == 1:
         short = first.is_listed and len(first.listing()) <= _LISTED_PHASES and chain.keeps_all_states
         queries = [f"p({value})" for value in first.listing()] if short else [f"P({first.name} == {index})"]

@@ -8,10 +8,10 @@ from importlib import import_module
 from pathlib import PurePath
 from typing import Any
 
-import sympy
 from sympy import Basic, Expr, S, Symbol
 
 from symq.algebra.conditions import decide
+from symq.algebra.nodes import conjuncts
 from symq.algebra.region import Region, linear_solutions
 from symq.errors import InputError, located, suggestion
 from symq.language.functions import QUERIES
@@ -208,7 +208,7 @@ class Model:
         conditions += [chain.contains(chain.start)] if chain else []
         if conditions and conditions[-1] is S.false:
             raise InputError("the starting state is outside the ranges of the state variables", key="start")
-        parts = tuple(dict.fromkeys(p for c in conditions for p in sympy.And.make_args(c) if p is not S.true))
+        parts = tuple(dict.fromkeys(p for c in conditions for p in conjuncts(c) if p is not S.true))
         chain = replace(chain, conditions=parts) if chain else None
         region = (chain or Chain((), (), (), conditions=parts)).region
         if _is_empty(region, parts):

@@ -16,7 +16,7 @@ from symq import limits
 from symq.algebra.cases import Reason, require
 from symq.algebra.conditions import holds, resolve, vanishes
 from symq.algebra.inequalities import integer_form
-from symq.algebra.nodes import is_undefined, write_out_short
+from symq.algebra.nodes import conjuncts, is_undefined, write_out_short
 from symq.algebra.region import Region
 from symq.errors import InputError, LimitReached, Unsupported, located
 from symq.language.printing import to_unicode
@@ -90,13 +90,13 @@ class Mover:
         self._inside = [by_state(v.contains(v.symbol), chain, self._truth) for v in chain.variables]
         for transition in chain.transitions:
             pinned = self._only_state(transition.guard)
-            guards = [] if pinned else [by_state(g, chain, self._truth) for g in sympy.And.make_args(transition.guard)]
+            guards = [] if pinned else [by_state(g, chain, self._truth) for g in conjuncts(transition.guard)]
             targets = [by_state(target, chain, self._value) for target in transition.target]
             self._rules[pinned].append((transition, guards, by_state(transition.rate, chain, self._value), targets))
 
     def _only_state(self, guard: Basic) -> State | None:
         """The state of a guard like n == 3, so that a matrix's entries need not all be tried at each state."""
-        parts = sympy.And.make_args(guard)
+        parts = conjuncts(guard)
         values = {part.lhs: int(part.rhs) for part in parts if isinstance(part, sympy.Eq) and part.rhs.is_Integer}
         complete = len(parts) == len(values) and values.keys() == set(self.chain.symbols)
         return tuple(values[symbol] for symbol in self.chain.symbols) if complete else None

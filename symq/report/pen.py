@@ -17,7 +17,7 @@ from symq.algebra.forms import size
 from symq.algebra.long_powers import ShortTidier
 from symq.algebra.monomials import keep_apart
 from symq.algebra.naming import Formula, substitute
-from symq.algebra.nodes import at, is_infinite, unused_name
+from symq.algebra.nodes import at, conjuncts, is_infinite, unused_name
 from symq.algebra.normal import factored
 from symq.algebra.pieces import Piece
 from symq.algebra.region import Region
@@ -164,7 +164,7 @@ class Pen:
         """A transition's condition, without what the ranges of the state variables imply."""
         assert self.chain is not None
         region = self.chain.on_states(self.region)
-        parts = sympy.And.make_args(simplified(condition, region))
+        parts = conjuncts(simplified(condition, region))
         return sympy.And(*(part if part.has(sympy.Eq, sympy.Ne) else self.plain(part) for part in parts))
 
     def inline(self, expr: Basic) -> Tex:

@@ -9,6 +9,7 @@ from sympy import Basic, Expr, S
 
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.naming import substitute
+from symq.algebra.nodes import conjuncts
 from symq.algebra.numeric import Value
 from symq.language.printing import to_unicode
 from symq.methods.answer import Case
@@ -40,7 +41,7 @@ def defining_side(name: Basic, meaning: Basic) -> Basic:
 
 
 def _shared(conditions: list[Basic]) -> Basic:
-    common = set.intersection(*(set(sympy.And.make_args(condition)) for condition in conditions))
+    common = set.intersection(*(set(conjuncts(condition)) for condition in conditions))
     return sympy.And(*common) if common else sympy.Or(*conditions)
 
 

@@ -11,7 +11,7 @@ import sympy
 from flint import acb, arb
 from sympy import Basic, Expr, S
 
-from symq.algebra.nodes import If, indicator
+from symq.algebra.nodes import If, conjuncts, indicator
 from symq.algebra.numeric import Evaluator, Imprecise, Number, to_mpf
 from symq.errors import Unsupported
 from symq.language import queries
@@ -115,7 +115,7 @@ class NumericalSolver:
 
     def _given_start(self, given: Basic) -> tuple[Expr, ...]:
         """The state, if the condition is that the chain starts in it."""
-        parts = sympy.And.make_args(given.xreplace({SIZE: self.chain.size}))
+        parts = conjuncts(given.xreplace({SIZE: self.chain.size}))
         values = {part.lhs: part.rhs for part in parts if isinstance(part, sympy.Eq) and part.rhs.is_Integer}
         start = [values.get(queries.AtTime(n, 0)) for n in self.chain.symbols]
         return tuple(start) if len(parts) == len(start) and None not in start else ()

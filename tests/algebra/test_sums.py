@@ -34,6 +34,7 @@ def closed(term, low, high):
         (n * RisingFactorial(b, n) * x**n / factorial(n), 0, oo, True),
         (n * a**n / factorial(n + b), c, oo, True),
         (x**n / (n + 1), 0, oo, True),
+        (a**n / factorial(n - c + 3), c, oo, True),
         (Mod(n, 2) * x**n, 0, oo, True),
         (Min(n, c) * x**n, 0, N, True),
         (indicator(n**2 > 10) * x**n, 0, oo, True),

@@ -13,7 +13,7 @@ from symq.algebra.asymptotics import at_infinity
 from symq.algebra.cases import Excluded, Reason, function_of, require
 from symq.algebra.conditions import holds, resolve
 from symq.algebra.integrals import integral
-from symq.algebra.nodes import indicator
+from symq.algebra.nodes import conjuncts, indicator
 from symq.algebra.pieces import pieces
 from symq.algebra.sums import total
 from symq.errors import InputError, LimitReached, Unsupported
@@ -35,7 +35,7 @@ from symq.models.states import by_state, numeric_state, state_graph
 
 def restarted(chain: Chain, query: Query, work: Work) -> tuple[tuple[Expr, ...], Query]:
     """The start and the query. Given the whole state at one time, the chain starts afresh from there."""
-    parts = sympy.And.make_args(query.given) if isinstance(query, Conditional) else ()
+    parts = conjuncts(query.given) if isinstance(query, Conditional) else ()
     fixed = {}
     for part in parts:
         for side, value in (part.args, part.args[::-1]) if isinstance(part, sympy.Eq) else ():

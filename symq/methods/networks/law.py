@@ -12,7 +12,7 @@ from flint import fmpq
 from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, S
 
 from symq.algebra.agreement import agree
-from symq.algebra.nodes import If, indicator
+from symq.algebra.nodes import If, conjuncts, indicator
 from symq.algebra.numeric import Evaluator, Number, refine
 from symq.algebra.pieces import Piece, as_choice
 from symq.algebra.region import Region
@@ -99,7 +99,7 @@ def separated(term: Expr, symbols: tuple[Expr, ...]) -> tuple[dict[Expr, Expr], 
 def _factors(term: Expr) -> Iterator[Expr]:
     for factor in Mul.make_args(term):
         if isinstance(factor, If) and factor.args[2] == 0:
-            yield from map(indicator, sympy.And.make_args(factor.args[0]))
+            yield from map(indicator, conjuncts(factor.args[0]))
             yield from _factors(factor.args[1])
         else:
             yield from Mul.make_args(factor.expand(power_exp=True, mul=False, multinomial=False, deep=False))
