@@ -47,15 +47,31 @@ class Writer:
         self.looks_positive = looks_positive
         self.named = named
         self._written: dict[Expr, Expr] = {}
+        self._by_value: dict[object, Expr] = {}
 
     def write(self, expr: Expr) -> Expr:
         if expr.is_Atom:
             return expr
         if expr not in self._written:
             field, (value,) = normalize([expr], self.positive)
-            forms = [_Forms(self, field).best(value), *self._by_modes(expr)]
+            forms = [self._best(field, value), *self._by_modes(expr)]
             self._written[expr] = forms[0] if size(forms[0]) < 0.65 * size(forms[-1]) else forms[-1]
         return self._written[expr]
+
+    def _best(self, field: Field, value: Frac) -> Expr:
+        """Found once for each value: putting ρμ for λ or λ/ρ for μ mostly gives the same one."""
+        if len(value) > SMALL:
+            return _Forms(self, field).best(value)
+        key = tuple(
+            frozenset(
+                (frozenset((g, e) for g, e in zip(field.generators, exponents, strict=False) if e), c)
+                for exponents, c in side.terms()
+            )
+            for side in (value.num, value.den)
+        )
+        if key not in self._by_value:
+            self._by_value[key] = _Forms(self, field).best(value)
+        return self._by_value[key]
 
     def _by_modes(self, expr: Expr) -> list[Expr]:
         """A sum of powers x^k or of exponentials, as partial fractions give it, with each term left whole."""

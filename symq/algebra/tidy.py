@@ -146,10 +146,16 @@ class Tidier:
         return self._shortest(self.region.apply(expr), self.abbreviations)
 
     def _shortest(self, expr: Expr, abbreviations: Sequence[Abbreviation]) -> Expr:
+        waiting = sorted(abbreviations, key=lambda a: not a.coined)
+        if waiting and waiting[0].coined and _divides_by_sum(expr):
+            # A name that does away with the normalising sum always wins, and writing that sum out is slow.
+            named = [option for option in self._rewritings(expr, waiting[0]) if not option.has(sympy.Sum)]
+            if len(named) == 1:
+                expr, waiting = named[0], waiting[1:]
         best = self.writer.write(expr)
         if size(best) > 15 * LARGE:
             return best
-        for abbreviation in sorted(abbreviations, key=lambda a: not a.coined):
+        for abbreviation in waiting:
             options = [(self.writer.write(option), option) for option in self._rewritings(expr, abbreviation)]
             if abbreviation.coined and (direct := self._by_name(best, abbreviation)) != best:
                 options.insert(0, (direct, direct))
@@ -204,7 +210,8 @@ class Tidier:
                     generator: field.expr(Frac(-rest, slope))
                 }
                 rewritten = (expr if generator.is_Symbol else plain).xreplace(changes)
-                if not is_undefined(rewritten):
+                brings_a_sum = not generator.is_Symbol and rewritten.atoms(sympy.Sum) - plain.atoms(sympy.Sum)
+                if not is_undefined(rewritten) and not brings_a_sum:
                     yield rewritten
 
     def condition(self, condition: Basic) -> Basic:
@@ -268,6 +275,10 @@ class Tidier:
 
 _EVERYWHERE = Region()
 _ANYTHING = sympy.Dummy()
+
+
+def _divides_by_sum(expr: Expr) -> bool:
+    return any(power.exp.is_Integer and power.exp < 0 and power.has(sympy.Sum) for power in expr.atoms(sympy.Pow))
 
 
 def _letters(expr: Basic) -> set[Expr]:

@@ -88,10 +88,10 @@ def test_help_does_not_load_sympy():
 
 @pytest.mark.parametrize("seed", "12")
 def test_conditions_come_in_the_same_order_in_every_run(seed):
-    command = [sys.executable, "-m", "symq", "solve", "M/M/1", "--get", "pgf(L, z)", "--json"]
+    command = [sys.executable, "-m", "symq", "solve", "M/G/1", "--get", "pgf(L, z)", "--json"]
     done = subprocess.run(command, capture_output=True, check=True, env={**os.environ, "PYTHONHASHSEED": seed})
     assert json.loads(done.stdout)["results"][0]["conditions"] == ["rho < 1", "z >= -1", "z <= 1"]
 
 
 def test_the_load_of_a_station_with_feedback_is_written_without_minus_signs():
-    assert "ρ₂ = (r₂ + a·r₁)/(μ₂(1 − a·b))" in run("solve", "6.10.2-two-stations").stdout
+    assert "ρ₂ = (r₂ + a·r₁)/(μ₂(1 − a·b))" in run("solve", "two-stations").stdout

@@ -112,3 +112,8 @@ def test_a_definition_without_a_value_on_one_branch_does_no_harm():
 )
 def test_a_strict_relation_is_tried_where_the_sides_are_equal(states, verdict):
     assert symq.check("M/M/1/2", claims=[states])[0].verdict == verdict
+
+
+def test_a_name_that_brings_in_a_new_sum_is_not_used():
+    judgement = judged("P(L >= m) = 1/2", ROOT / "derivations/queueing-systems-and-networks/6.5.5-finite-storage.toml")
+    assert {symbol.name for symbol in judgement.discrepancy.derived.free_symbols} == {"m", "d", "rho"}
