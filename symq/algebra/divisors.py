@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from operator import methodcaller
 from typing import Any
 
 import flint
 
 Polynomial = Any  # flint.fmpz_mpoly
 _LONG = 100
+_HIGHEST_FACTORED = 3000
 
 
 def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
@@ -30,7 +32,10 @@ def is_homogeneous(polynomial: Polynomial) -> bool:
 
 
 def irreducibles(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
-    """The integer content, and the irreducible factors with their powers."""
+    """The integer content, and the irreducible factors with their powers.
+
+    Past a degree at which factoring takes minutes, the factors are only square-free and coprime.
+    """
     if len(polynomial) > _LONG:
         return _irreducibles(polynomial)
     content, factors = _remembered_irreducibles(_ByTerms(polynomial.context(), str(polynomial), polynomial))
@@ -52,10 +57,12 @@ def _remembered_irreducibles(key: _ByTerms) -> tuple[int, list[tuple[Polynomial,
 
 
 def _irreducibles(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    degree = polynomial.total_degree() - polynomial.term_content().total_degree()
+    split = methodcaller("factor" if degree <= _HIGHEST_FACTORED else "factor_squarefree")
     try:
-        content, factors = polynomial.factor()
+        content, factors = split(polynomial)
     except OverflowError:  # python-flint 0.9 cannot sort integer factors with large coefficients, but can rational ones
         ring = polynomial.context()
-        content, factors = flint.fmpq_mpoly_ctx.from_context(ring).from_dict(polynomial.to_dict()).factor()
+        content, factors = split(flint.fmpq_mpoly_ctx.from_context(ring).from_dict(polynomial.to_dict()))
         factors = [(ring.from_dict({monomial: c.p for monomial, c in part.terms()}), power) for part, power in factors]
     return int(content), [(part, int(power)) for part, power in factors]

@@ -18,7 +18,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq import limits
 from symq.algebra.nodes import check_power, compared, guarded_factorial, is_undefined, power
-from symq.errors import InputError, LimitReached, suggestion
+from symq.errors import InputError, LimitReached, Unsupported, suggestion
 from symq.language.functions import MATHEMATICS, OF_CLOSED_NETWORKS, QUERIES, Signature
 from symq.language.latex import from_latex, is_latex
 from symq.language.laws import LAWS, law_call
@@ -172,6 +172,8 @@ class _Builder:
             expr = self._build(tree)
         except RecursionError:
             raise LimitReached("the expression is nested too deeply") from None
+        except NotImplementedError as error:
+            raise Unsupported(f"symq cannot work the expression out ({str(error).strip()})") from None
         except (TypeError, ValueError, ZeroDivisionError) as error:
             raise InputError(f"the expression has no value ({str(error).strip()})") from None
         if is_undefined(expr):

@@ -5,6 +5,7 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import symq
 from symq.algebra.divisors import gcd
 from symq.algebra.nodes import compared, is_infinite
 
@@ -39,3 +40,7 @@ def test_infinite_values():
     endless = sympy.Sum(rate**n, (n, 0, sympy.oo))
     values = [sympy.oo, -sympy.oo, sympy.zoo, rate * sympy.oo, (rate - c) * sympy.oo, endless, 1 / rate, sympy.true]
     assert [is_infinite(value) for value in values] == [bool(value.is_infinite) for value in values]
+
+
+def test_a_polynomial_of_very_high_degree_is_not_factored():
+    assert symq.solve("M/M/1").result("P(L < 9000)").text == "1 - rho^9000"

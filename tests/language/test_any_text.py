@@ -41,6 +41,7 @@ def test_a_tower_of_powers_is_refused(text):
         "(12/5)^0.123456789",
         "abs(exp(x))",
         "abs(x^k)",
+        "abs(exp([[exp(10)]]))",
     ],
 )
 def test_awkward_numbers_and_matrices(text):
@@ -52,5 +53,6 @@ def test_a_long_polynomial_reads_back():
     assert parse(to_text(polynomial)) == polynomial
 
 
-def test_counts_that_contradict_each_other_are_an_input_error():
-    try_text("kendall", "M/M/99^M/.5M/1")
+@pytest.mark.parametrize("text", ["M/M/99^M/.5M/1", "M/M/9999!/99", "M/M/c^9900*M/M"])
+def test_awkward_counts(text):
+    try_text("kendall", text)

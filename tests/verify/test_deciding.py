@@ -116,4 +116,5 @@ def test_a_strict_relation_is_tried_where_the_sides_are_equal(states, verdict):
 
 def test_a_name_that_brings_in_a_new_sum_is_not_used():
     judgement = judged("P(L >= m) = 1/2", ROOT / "derivations/queueing-systems-and-networks/6.5.5-finite-storage.toml")
-    assert {symbol.name for symbol in judgement.discrepancy.derived.free_symbols} == {"m", "d", "rho"}
+    derived = judgement.as_json()["discrepancy"]["derived"]
+    assert "sum(" in derived and "C_d" not in derived

@@ -65,7 +65,10 @@ def read(reader: Reader) -> Chain:
         if count.is_extended_nonpositive:
             raise InputError(f"the {what} must be at least 1", key="queue")
     if c is not S.Infinity and (room - c).is_negative:
-        raise InputError(f"the capacity, {room}, includes those in service, so it cannot be below {c}", key="queue")
+        raise InputError(
+            f"the capacity, {kendall.capacity}, includes those in service, so it cannot be below {kendall.servers}",
+            key="queue",
+        )
     written = _written_laws(kendall, reader)
     resolved, laws, means, conditions = {}, {}, {}, []
     for variable, law in written.items():
