@@ -10,7 +10,7 @@ DEGREE = 10_000
 """Whole-number exponent of a symbolic expression."""
 
 EXPANSION = 500_000_000
-"""Bytes, by an estimate from above, of a power of a sum that is multiplied out."""
+"""Bytes, by an estimate from above, of a power or product of sums that is multiplied out."""
 
 TERMS = 200_000
 """Terms of a sum or a product that is worked out one by one."""

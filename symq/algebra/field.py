@@ -18,6 +18,7 @@ from symq.errors import LimitReached
 
 Written = Mapping[Expr, Expr]
 _FEW, _MANY = 4, 100
+_MANY_PAIRS, _HIGH_DEGREE = 10**6, 2000
 
 
 class Frac:
@@ -47,7 +48,7 @@ class Frac:
             return Frac(self.num + other.num, self.den)
         common = gcd(self.den, other.den)
         left, right = self.den / common, other.den / common
-        num = self.num * right + other.num * left
+        num = _times(self.num, right) + _times(other.num, left)
         # Only the shared part of the denominators can cancel (Henrici).
         cancelled = gcd(num, common)
         return Frac(num / cancelled, left * (other.den / cancelled), coprime=True)
@@ -57,9 +58,9 @@ class Frac:
         if not self or not other:
             return self._lift(0)
         if self.den.is_one() and other.den.is_one():
-            return Frac(self.num * other.num, self.den)
+            return Frac(_times(self.num, other.num), self.den)
         a, b = gcd(self.num, other.den), gcd(other.num, self.den)
-        return Frac((self.num / a) * (other.num / b), (self.den / b) * (other.den / a), coprime=True)
+        return Frac(_times(self.num / a, other.num / b), _times(self.den / b, other.den / a), coprime=True)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -107,16 +108,27 @@ class Frac:
 
 
 def _power(polynomial: Polynomial, exponent: int) -> Polynomial:
-    """Refused beforehand if it is too large, since flint can be neither interrupted nor told to spare memory."""
     if exponent > 2 and len(polynomial) > 1:
-        used, top = sum(d > 0 for d in polynomial.degrees()), exponent * int(polynomial.total_degree())
-        dense = comb(top + used - 1, used - 1) if is_homogeneous(polynomial) else comb(top + used, used)
-        box = prod(exponent * int(d) + 1 for d in polynomial.degrees())
-        terms = min(comb(exponent + len(polynomial) - 1, exponent), dense, box)
-        bits = exponent * int(sum(map(abs, polynomial.coeffs())) - 1).bit_length()
-        if terms * (16 + bits // 8) > limits.EXPANSION:
-            raise LimitReached(f"a power is too large to multiply out (limit: {limits.EXPANSION} bytes)")
+        _check_expansion([polynomial], exponent, comb(exponent + len(polynomial) - 1, exponent))
     return polynomial**exponent
+
+
+def _times(a: Polynomial, b: Polynomial) -> Polynomial:
+    # At low degrees the estimate is far too high, since many terms merge.
+    if len(a) * len(b) > _MANY_PAIRS and a.total_degree() + b.total_degree() > _HIGH_DEGREE:
+        _check_expansion([a, b], 1, len(a) * len(b))
+    return a * b
+
+
+def _check_expansion(factors: list[Polynomial], exponent: int, most_terms: int) -> None:
+    """Refuse a power of a product beforehand, since flint can be neither interrupted nor told to spare memory."""
+    degrees = [exponent * int(sum(each)) for each in zip(*(f.degrees() for f in factors), strict=True)]
+    top = exponent * sum(int(f.total_degree()) for f in factors)
+    free = sum(d > 0 for d in degrees) - all(map(is_homogeneous, factors))
+    terms = min(most_terms, comb(top + free, free), prod(d + 1 for d in degrees))
+    bits = exponent * sum(int(sum(map(abs, f.coeffs())) - 1).bit_length() for f in factors)
+    if terms * (16 + bits // 8) > limits.EXPANSION:
+        raise LimitReached(f"a formula is too large to multiply out (limit: {limits.EXPANSION} bytes)")
 
 
 def degree(polynomial: Polynomial, position: int) -> int:

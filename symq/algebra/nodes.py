@@ -123,9 +123,13 @@ def long_powers(expr: Basic) -> set[Expr]:
 def power(base: Expr, exponent: Expr) -> Expr:
     """`base**exponent`, refused where it would pass a limit."""
     check_power(base, exponent)
-    if base.is_Rational and base > 0 and exponent.is_Rational and exponent.q > FINE_ROOT:
-        # SymPy would write 12^0.1234567 as one root of a number with a million digits.
-        return Mul(*(S(factor) ** (count * exponent) for factor, count in factorrat(base, limit=2**15).items()))
+    if exponent.is_Rational and not exponent.is_Integer:
+        pairs = {f: (f.base, f.exp) if f.is_Pow else (f, S.One) for f in Mul.make_args(base)}
+        numbers = {f: (b, e * exponent) for f, (b, e) in pairs.items() if b.is_Rational and b > 0 and e.is_Rational}
+        if any(e.q > FINE_ROOT for _, e in numbers.values()):
+            # SymPy would write 12^0.1234567 as one root of a number with a million digits.
+            primes = (S(p) ** (n * e) for b, e in numbers.values() for p, n in factorrat(b, limit=2**15).items())
+            return Mul(*primes) * Mul(*(f for f in pairs if f not in numbers)) ** exponent
     return base**exponent
 
 

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 import symq
 from symq.algebra.divisors import gcd
 from symq.algebra.nodes import compared, is_infinite
+from symq.algebra.normal import canonical
+from symq.language.parser import parse
 
 RING = flint.fmpz_mpoly_ctx.get(("x", 3), "lex")
 
@@ -44,3 +46,8 @@ def test_infinite_values():
 
 def test_a_polynomial_of_very_high_degree_is_not_factored():
     assert symq.solve("M/M/1").result("P(L < 9000)").text == "1 - rho^9000"
+
+
+def test_a_huge_product_is_refused_before_it_is_multiplied_out():
+    with pytest.raises(symq.LimitReached, match="multiply out"):
+        canonical(parse("(1 + x)^3000*(1 + y)^3000"))

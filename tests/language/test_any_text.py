@@ -41,6 +41,8 @@ def test_a_tower_of_powers_is_refused(text):
         "(12/5)^0.123456789",
         "abs(exp(x))",
         "abs(x^k)",
+        "(9.50012^.52002)^.51",
+        "(12*x)^.1234567",
         "abs(exp([[exp(10)]]))",
     ],
 )
