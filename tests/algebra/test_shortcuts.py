@@ -1,6 +1,7 @@
 """Each shortcut gives what the slow way gives."""
 
 import flint
+import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
