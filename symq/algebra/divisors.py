@@ -1,4 +1,4 @@
-"""Greatest common divisors and irreducible factors of flint's polynomials."""
+"""Greatest common divisors and irreducible factors of flint's polynomials, and factors of whole numbers."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -6,9 +6,11 @@ from operator import methodcaller
 from typing import Any
 
 import flint
+from sympy import factorint
 
 Polynomial = Any  # flint.fmpz_mpoly
 _LONG = 100
+_LONG_NUMBER = 2000
 _HIGHEST_FACTORED = 3000
 
 
@@ -29,6 +31,13 @@ def is_homogeneous(polynomial: Polynomial) -> bool:
     """By Euler's theorem, which flint checks faster than Python could read the exponents."""
     parts = (x * polynomial.derivative(i) for i, x in enumerate(polynomial.context().gens()))
     return bool(sum(parts) == polynomial * polynomial.total_degree())
+
+
+def small_primes(number: int) -> list[tuple[int, int]]:
+    """The prime factors that are easily found, and what is left, with their powers."""
+    if number.bit_length() > _LONG_NUMBER:  # SymPy would spend minutes on what is left
+        return [(int(p), int(m)) for p, m in flint.fmpz(number).factor(trial_limit=168)]
+    return list(factorint(number, limit=1000).items())
 
 
 def irreducibles(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:

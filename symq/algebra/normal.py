@@ -30,12 +30,12 @@ from sympy import (
     default_sort_key,
     exp,
     factorial,
-    factorint,
     gamma,
     log,
     preorder_traversal,
 )
 
+from symq.algebra.divisors import small_primes
 from symq.algebra.field import Field, Frac, factor
 from symq.algebra.nodes import FINE_ROOT, Binding, is_undefined
 from symq.algebra.packed import Packed, is_at_symbols
@@ -212,8 +212,8 @@ class _Normalizer:
         constant, factors = factored(base, self.positive)
         if constant == 0:
             return [(S.Zero, 1)]
-        bases = [(Integer(p), m) for p, m in factorint(abs(constant.p), limit=1000).items()]
-        bases += [(Integer(p), -m) for p, m in factorint(constant.q, limit=1000).items()]
+        bases = [(Integer(p), m) for p, m in small_primes(abs(constant.p))]
+        bases += [(Integer(p), -m) for p, m in small_primes(constant.q)]
         rest = S.One if constant > 0 else S.NegativeOne
         for f, m in (part for pair in factors for part in _decaying(*pair)):
             if self.positive(f):

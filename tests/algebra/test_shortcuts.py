@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symq
-from symq.algebra.divisors import gcd
+from symq.algebra.divisors import gcd, small_primes
 from symq.algebra.nodes import compared, is_infinite
 from symq.algebra.normal import canonical
 from symq.language.parser import parse
@@ -52,3 +52,8 @@ def test_a_polynomial_of_very_high_degree_is_not_factored():
 def test_a_huge_product_is_refused_before_it_is_multiplied_out():
     with pytest.raises(symq.LimitReached, match="multiply out"):
         canonical(parse("(1 + x)^3000*(1 + y)^3000"))
+
+
+def test_the_small_primes_of_a_long_number():
+    rest = 2**4423 - 1  # a prime
+    assert sorted(small_primes(2**9 * 997**2 * rest)) == [(2, 9), (997, 2), (rest, 1)]
