@@ -1,4 +1,4 @@
-"""Time and peak memory of `symq solve` on each model in derivations/, each in a process of its own."""
+"""Time and peak memory of `symq solve` on each model in derivations/, as the median of three processes."""
 
 import os
 import subprocess
@@ -10,7 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def measure(*arguments):
+def one_run(arguments):
     """The wall time in seconds, and the peak memory in MB."""
     start = time.perf_counter()
     process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
@@ -36,9 +36,11 @@ def main():
     runs = {"import sympy": ["-c", "import sympy"], "M/M/1": ["-m", "symq", "solve", "M/M/1"]}
     for path in filter(has_model, sorted((ROOT / "derivations").rglob("*.toml"))):
         runs[path.relative_to(ROOT / "derivations").as_posix()] = ["-m", "symq", "solve", str(path)]
-    for name, arguments in runs.items():
-        seconds, megabytes = measure(*arguments)
-        print(f"| {name} | {seconds:.2f} | {megabytes:.0f} |", flush=True)
+    # In rounds, so that a busy minute on the machine does not fall on all the runs of one model.
+    rounds = [[one_run(arguments) for arguments in runs.values()] for _ in range(3)]
+    for name, *measured in zip(runs, *rounds, strict=True):
+        seconds, megabytes = sorted(measured)[1]
+        print(f"| {name} | {seconds:.2f} | {megabytes:.0f} |")
 
 
 if __name__ == "__main__":
