@@ -67,6 +67,12 @@ def _remembered(expr: Expr, positive: Positivity) -> Expr:
     return canonical(expr, positive)
 
 
+@lru_cache(maxsize=2000)
+def _over_range(kind: type, term: Expr, limits: tuple[Expr, ...]) -> Expr:
+    """SymPy makes a sum slowly, and does not remember it."""
+    return kind(term, limits)
+
+
 def canonical(expr: Expr, positive: Positivity = plainly_positive) -> Expr:
     """`expr` as one cancelled fraction."""
     if expr.is_Atom:
@@ -178,7 +184,9 @@ class _Normalizer:
             if outer or depth >= len(_BOUND):
                 return expr
             term = _remembered(expr.function.xreplace({index: _BOUND[depth]}), self.positive)
-            return expr.func(term, (_BOUND[depth], _remembered(low, plainly_positive), self._argument(high)))
+            return _over_range(
+                expr.func, term, (_BOUND[depth], _remembered(low, plainly_positive), self._argument(high))
+            )
         if isinstance(expr, Integral) and len(expr.limits) == 1 and not expr.function.has(Integral):
             x, *ends = expr.limits[0]
             body = expr.function.xreplace({x: _POSITIVE if x.is_positive else _REAL})

@@ -6,7 +6,7 @@ at a typical point of the region: ρ/(1 − ρ), never −λ/(λ − μ). The va
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Self, cast
 
@@ -68,17 +68,11 @@ class Tidier:
         """A coined name that means what one of the user's does gives way to it."""
         for own in [a for a in self.abbreviations if not a.coined and a.meaning.has(sympy.Sum)]:
             for i, other in enumerate(self.abbreviations):
-                if other.coined and self._mean_the_same(own, other):
+                if other.coined and _are_equal(self.meanings[own.symbol], self.meanings[other.symbol]):
                     if not any(a.meaning.has(other.symbol) for a in self.abbreviations):
                         self.abbreviations[i] = Abbreviation(own.symbol, other.meaning, coined=True)
                         self.abbreviations.remove(own)
                     break
-
-    def _mean_the_same(self, first: Abbreviation, second: Abbreviation) -> bool:
-        try:
-            return is_zero(self.meanings[first.symbol] - self.meanings[second.symbol], self.region.is_positive)
-        except ZeroDivisionError:  # a name may have no value on this branch
-            return False
 
     def _is_positive(self, expr: Expr) -> bool:
         return bool(expr.is_Symbol and expr.is_positive) or self.region.is_positive(expr.xreplace(self.meanings))
@@ -205,11 +199,8 @@ class Tidier:
             if plain.has(field.generators[position]):
                 rest, slope = coefficients(equation, position)
                 generator = field.generators[position]
-                # A parameter is replaced in the expression as it came, to keep its terms; a root keeps its equation.
-                changes = {root: root for root in expr.atoms(Root, FixedPoint)} | {
-                    generator: field.expr(Frac(-rest, slope))
-                }
-                rewritten = (expr if generator.is_Symbol else plain).xreplace(changes)
+                # A parameter is replaced in the expression as it came, to keep its terms.
+                rewritten = _replaced(expr if generator.is_Symbol else plain, generator, field.expr(Frac(-rest, slope)))
                 brings_a_sum = not generator.is_Symbol and rewritten.atoms(sympy.Sum) - plain.atoms(sympy.Sum)
                 if not is_undefined(rewritten) and not brings_a_sum:
                     yield rewritten
@@ -275,6 +266,20 @@ class Tidier:
 
 _EVERYWHERE = Region()
 _ANYTHING = sympy.Dummy()
+
+
+@lru_cache(maxsize=256)
+def _are_equal(first: Expr, second: Expr) -> bool:
+    try:
+        return is_zero(first - second)
+    except ZeroDivisionError:  # a name may have no value on this branch
+        return False
+
+
+@lru_cache(maxsize=256)
+def _replaced(expr: Expr, old: Expr, new: Expr) -> Expr:
+    """Other roots keep their equations. It is remembered, since each branch asks for the same names."""
+    return expr.xreplace({root: root for root in expr.atoms(Root, FixedPoint)} | {old: new})
 
 
 def _divides_by_sum(expr: Expr) -> bool:
