@@ -6,6 +6,7 @@ import sys
 import time
 import tomllib
 from pathlib import Path
+from statistics import median
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -32,8 +33,12 @@ def has_model(path):
 
 
 def main():
-    print("| Run | Seconds | MB |\n|---|---|---|")
-    runs = {"import sympy": ["-c", "import sympy"], "M/M/1": ["-m", "symq", "solve", "M/M/1"]}
+    # Side by side, since the speed of a machine drifts.
+    pairs = [(one_run(["-c", "import sympy"])[0], one_run(["-m", "symq", "solve", "M/M/1"])[0]) for _ in range(15)]
+    bare, own, ratio = map(median, (*zip(*pairs, strict=True), (b / a for a, b in pairs)))
+    print(f"symq solve M/M/1: {own:.2f} s; import sympy: {bare:.2f} s; ratio {ratio:.2f}\n")
+    print("| Model | Seconds | MB |\n|---|---|---|")
+    runs = {}
     for path in filter(has_model, sorted((ROOT / "derivations").rglob("*.toml"))):
         runs[path.relative_to(ROOT / "derivations").as_posix()] = ["-m", "symq", "solve", str(path)]
     # In rounds, so that a busy minute on the machine does not fall on all the runs of one model.

@@ -25,8 +25,6 @@ from symq.language.queries import (
 from symq.methods.birth_death.rates import moves_by_one
 from symq.methods.choice import check_method, choose
 from symq.methods.evaluation import Evaluation
-from symq.methods.in_time.ladder import recurrence
-from symq.methods.in_time.law import FromStart, restarted
 from symq.methods.inputs import Inputs
 from symq.methods.law import Law
 from symq.methods.measures import Measures
@@ -100,6 +98,8 @@ class Solver:
         return law.in_closed_form(Measures(law, self.evaluate).answer(query, work), work)
 
     def _from_start(self, chain: Chain, query: Query, work: Work) -> Basic:
+        from symq.methods.in_time.law import FromStart, restarted  # as in `choice`, only when needed
+
         start, query = restarted(chain, query, work)
         law = work.once(("start", start), lambda _: FromStart(replace(chain, start=start), self.law))
         answer = Measures(law, self.evaluate).answer(query, work)
@@ -107,6 +107,8 @@ class Solver:
         return answer
 
     def _classification(self, chain: Chain, name: str, work: Work) -> Basic:
+        from symq.methods.in_time.ladder import recurrence
+
         if not moves_by_one(chain, work.region):
             raise Unsupported("symq classifies birth–death chains; for others ask for 'stable'")
         recurrent = work.once("recurrence", lambda inner: recurrence(chain, inner))
