@@ -128,7 +128,7 @@ def _check_expansion(factors: list[Polynomial], exponent: int, most_terms: int) 
     terms = min(most_terms, comb(top + free, free), prod(d + 1 for d in degrees))
     bits = exponent * sum(int(sum(map(abs, f.coeffs())) - 1).bit_length() for f in factors)
     if terms * (16 + bits // 8) > limits.EXPANSION:
-        raise LimitReached(f"a formula is too large to multiply out (limit: {limits.EXPANSION} bytes)")
+        raise LimitReached(f"a product or power is too large to multiply out (limit: {limits.EXPANSION} bytes)")
 
 
 def degree(polynomial: Polynomial, position: int) -> int:
