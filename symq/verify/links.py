@@ -20,7 +20,7 @@ from symq.algebra.cases import Excluded, Gap, Leaf, Reason, ends, leaves, requir
 from symq.algebra.chart import ZERO
 from symq.algebra.conditions import BRANCHING, holds, vanishes
 from symq.algebra.nodes import is_infinite
-from symq.algebra.numeric import RELATIONS, Value, gap_at, is_approximate, value_at
+from symq.algebra.numeric import RELATIONS, Value, gap_at, holds_at, is_approximate, value_at
 from symq.algebra.proofs import is_identity
 from symq.algebra.region import Fact, Region, linear_solutions
 from symq.algebra.sampling import extreme_points, points, typical_point
@@ -166,19 +166,22 @@ class LinkJudge:
         tried, unproved = 0, False
         for leaf in sorted(found, key=lambda leaf: leaf.region.is_thin):
             proved = all(self._is_proved(left, right, leaf.region) for left, right in leaf.value.value)
-            held, trials = 0, islice(self._trials(leaf), _GUARDED if proved else None)
+            held: list[Point] = []
+            trials = islice(self._trials(leaf), _GUARDED if proved else None)
             for point, left, right, failed in trials:
                 if failed:
                     others = (trial[:3] for trial in islice(trials, _CONFIRMATIONS) if trial[3])
                     return self._holds_in_part(found) or self._refutation(
                         chain([(point, left, right)], others), leaf.region
                     )
-                held += 1
+                held.append(point)
             if not proved and not held:
                 return Finding(
                     UNDECIDED, reason=f"there is no proof, and no value could be computed{self._where(leaf.region)}"
                 )
-            tried, unproved = tried + held, unproved or not proved
+            if not proved and (weak := self._held_too_narrowly(held, leaf.region)):
+                return weak
+            tried, unproved = tried + len(held), unproved or not proved
         if found and (doubt := self._doubt(found[0])):
             return doubt
         if self.link.unit is not None and unproved:
@@ -200,6 +203,21 @@ class LinkJudge:
             PROVED,
             reason="wherever both sides are defined; a formula is singular" + " and".join(places) if places else "",
         )
+
+    def _held_too_narrowly(self, held: list[Point], region: Region) -> Finding | None:
+        """Sides that have values only where a variable has one value support nothing: every transform is 1 at s = 0."""
+        wanted = list(islice(filter(self._may_apply, points(region, self.symbols)), _INSTANCES))
+        for symbol, value in held[0].items():
+            if all(point[symbol] == value for point in held) and any(point[symbol] != value for point in wanted):
+                return Finding(
+                    UNDECIDED, reason=f"there is no proof, and values could be computed only at {symbol.name} = {value}"
+                )
+        return None
+
+    def _may_apply(self, point: Point) -> bool:
+        with suppress(ZeroDivisionError, Unsupported):
+            return holds_at(self.link.when, point)
+        return True
 
     def _is_negligible(self, gap: Gap) -> bool:
         """On an equality between parameters a side may be 0/0. Elsewhere it holds, and both sides are continuous."""
@@ -318,9 +336,9 @@ class LinkJudge:
 
     def _by_instances(self, regions: list[Region], cause: SymqError) -> Finding:
         """Without a general formula, try the claim on instances of the model."""
-        link, held = self.link, 0
+        link, tried = self.link, 0
         for region in regions:
-            before = held
+            held: list[Point] = []
             for point in islice(points(region, self.symbols), 3 * _INSTANCES):
                 outcome = self.instances.attempt(link.left, link.right, link.when, point)
                 if outcome is None:
@@ -341,12 +359,16 @@ class LinkJudge:
                         )
                 except (ZeroDivisionError, Unsupported):
                     continue
-                if (held := held + 1) - before >= _INSTANCES:
+                held.append(point)
+                if len(held) >= _INSTANCES:
                     break
-            if held == before:
+            if not held:
                 return Finding(UNDECIDED, reason=cause.cause)
+            if weak := self._held_too_narrowly(held, region):
+                return weak
+            tried += len(held)
         return Finding(
-            SUPPORTED, reason=f"it held in all {held} numerical instances tried, but is not derived: {cause.cause}"
+            SUPPORTED, reason=f"it held in all {tried} numerical instances tried, but is not derived: {cause.cause}"
         )
 
 

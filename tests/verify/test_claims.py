@@ -58,6 +58,19 @@ def test_verdicts(model, states, verdict):
     assert judgement.reason or verdict in ("proved", "refuted")
 
 
+def test_a_transform_is_not_supported_by_its_value_at_zero():
+    root = "fixpoint(lst(A, s - mu*(1 - x)), x)"
+    states = f"lst(BP, s) = (1 - {root})/(s/mu + 1 - {root})"
+    judgement = judge("G/M/1", states)
+    assert judgement.verdict == "undecided" and "only at s = 0" in judgement.reason
+    assert judge("G/M/1", states, when="s == 0").verdict in ("proved", "supported")
+
+
+def test_a_side_that_is_real_at_one_point_supports_nothing():
+    judgement = judge(IDENTITIES, "sqrt(-(k - 1)^2) + sin(a)^2 + cos(a)^2 = 1")
+    assert judgement.verdict == "undecided" and "only at k = 1" in judgement.reason
+
+
 def test_a_witness_is_admissible_and_confirmed():
     witness = judge("M/M/1", "E(L) = E(L) = rho", when="mu > 5").witness
     rho = witness.at["lambda"] / witness.at["mu"]
