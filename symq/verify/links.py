@@ -206,9 +206,12 @@ class LinkJudge:
 
     def _held_too_narrowly(self, held: list[Point], region: Region) -> Finding | None:
         """Sides that have values only where a variable has one value support nothing: every transform is 1 at s = 0."""
+        fixed = {symbol: value for symbol, value in held[0].items() if all(point[symbol] == value for point in held)}
+        if not fixed:
+            return None
         wanted = list(islice(filter(self._may_apply, points(region, self.symbols)), _INSTANCES))
-        for symbol, value in held[0].items():
-            if all(point[symbol] == value for point in held) and any(point[symbol] != value for point in wanted):
+        for symbol, value in fixed.items():
+            if any(point[symbol] != value for point in wanted):
                 return Finding(
                     UNDECIDED, reason=f"there is no proof, and values could be computed only at {symbol.name} = {value}"
                 )
