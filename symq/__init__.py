@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from symq.errors import CheckFailed, InputError, LimitReached, NoSteadyState, SymqError, Unsupported
+from symq.errors import CheckFailed, InputError, LimitReached, NoSteadyState, SymqError, SymqWarning, Unsupported
 
 if TYPE_CHECKING:
     from symq.models.claims import Claim
@@ -50,7 +50,8 @@ _HOMES = {
 __all__ = [
     "QBD", "Balance", "BirthDeath", "CheckFailed", "Claim", "Derivation", "Generator", "InputError", "Judgement",
     "LimitReached", "Model", "Network", "NoSteadyState", "Queue", "Result", "Solution", "SymqError",
-    "TransitionMatrix", "Transitions", "Unsupported", "audit", "check", "load", "loads", "solve", "write_report",
+    "SymqWarning", "TransitionMatrix", "Transitions", "Unsupported", "audit", "check", "load", "loads",
+    "solve", "write_report",
 ]  # fmt: skip
 
 

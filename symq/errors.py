@@ -1,7 +1,9 @@
-"""The errors that symq raises on purpose. Each carries the exit status of the command line."""
+"""The errors and warnings that symq gives on purpose. Each error carries the exit status of the command line."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 
@@ -24,6 +26,10 @@ class InputError(SymqError):
     """The model, query, claim or value is not valid."""
 
 
+class Undefined(InputError):
+    """The query has no value at these values, as a probability given an impossible event has none."""
+
+
 class NoSteadyState(SymqError):
     """The model is unstable, or has more than one closed class."""
 
@@ -39,20 +45,50 @@ class LimitReached(Unsupported):
 
 
 class CheckFailed(SymqError):
-    """A step of a derivation failed its own check, so the result is withheld."""
+    """symq caught a fault of its own, such as a step that failed its check, and withheld the result."""
 
     status = 3
 
 
+class SymqWarning(UserWarning):
+    """The answer stands, but it may not be the one that was meant, or it holds less widely than it seems to."""
+
+
+_place: ContextVar[tuple[str | None, str | None]] = ContextVar("place", default=(None, None))
+
+
 @contextmanager
 def located(*, file: str | None = None, key: str | None = None) -> Iterator[None]:
-    """Give errors raised inside a file and a key, unless they know better."""
+    """Give the errors and warnings from inside a file and a key, unless they know better."""
+    outer_file, outer_key = _place.get()
+    token = _place.set((file or outer_file, key or outer_key))
     try:
         yield
     except SymqError as error:
         error.file = error.file or file
         error.key = error.key or key
         raise
+    finally:
+        _place.reset(token)
+
+
+@contextmanager
+def faults_as_errors() -> Iterator[None]:
+    """For work that is one of many, such as a claim of a file, so that a fault in it need not end the others."""
+    try:
+        yield
+    except (SymqError, Warning):
+        raise
+    except (RecursionError, MemoryError):
+        raise LimitReached(
+            "the problem is too large: it reached the limit of Python's stack or of the memory"
+        ) from None
+    except Exception as error:
+        raise CheckFailed(f"no result, because of a fault in symq ({type(error).__name__}: {error})") from error
+
+
+def warn(message: str) -> None:
+    warnings.warn(": ".join(filter(None, [*_place.get(), message])), SymqWarning, stacklevel=2)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -11,8 +11,11 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr, Symbol
 
-from symq.algebra.numeric import Value, holds_at, is_approximate, value_at
-from symq.errors import InputError, Unsupported, located, suggestion
+from symq.algebra.estimates import Estimate, value_or_estimate
+from symq.algebra.laplace import InverseLaplace
+from symq.algebra.numeric import Real, holds_at
+from symq.algebra.unevaluated import with_sympy_classes
+from symq.errors import InputError, NoSteadyState, Undefined, Unsupported, located, suggestion, warn
 from symq.language.parser import as_value
 from symq.language.printing import to_text
 from symq.methods.answer import Answer, joined
@@ -24,6 +27,7 @@ from symq.models.model import Model, Values
 from symq.models.written import as_written, name_of
 
 CUSTOMARY_NAMES = frozenset("ijknstxz")
+Number = Real | bool | list[list[Real]]
 
 
 def solve(model: Source, *, set: Values | None = None, method: str | None = None) -> Solution:
@@ -93,13 +97,21 @@ class Solution:
             given = {name_of(name): as_value(as_written(value)) for name, value in (set or {}).items()}
             key = written, frozenset(given.items())
             if key not in self._answers:
+                resolved = self.instance.names.resolve([written], given)
+                is_echo = written.is_Symbol and resolved.exprs[0] in resolved.free
+                self.instance.names.question_free_names(resolved.free, is_whole_query=is_echo)
                 try:
-                    self._answers[key] = Answer(self.solver, self.instance.names.resolve([written], given))
-                except Unsupported as error:
+                    self._answers[key] = Answer(self.solver, resolved)
+                except (Unsupported, NoSteadyState, InputError) as error:
+                    # A probability of 0 or 1, say, can make a model that has none of the general one's faults.
                     if not at:
                         raise
                     return replace(self.at_values(query, given, at), no_formula=error.cause)
-            return Result(self, label, written, given, self._answers[key], point)
+        result = Result(self, label, written, given, self._answers[key], point)
+        with located(file=self.model.file):
+            if result.unsolved and not (at and result.answer.symbols <= (result.point() or {}).keys()):
+                warn("; ".join(result.unsolved))
+        return result
 
     def at_values(self, query: str | Basic, given: Mapping[str, Basic], at: Values) -> Result:
         """The query, derived with the values of `at` bound first."""
@@ -124,7 +136,7 @@ class Solution:
         try:
             with located(file=self.model.file):
                 return usual_queries(self.solver)
-        except Unsupported:
+        except (Unsupported, NoSteadyState):
             if not (own := {name: value for name, value in (at or {}).items() if self.model.owns(name_of(name))}):
                 raise
             return Solution(self.model, {**self.values, **own}, self.solver.forced).usual_queries()
@@ -163,7 +175,9 @@ class Result:
     @cached_property
     def expr(self) -> Basic:
         """The formula, with every abbreviation written out."""
-        return self.solution.instance.names.in_own_symbols(self.answer.expr)
+        return self.solution.instance.names.in_own_symbols(
+            self.answer.expr if self.answer.settled is not None else with_sympy_classes(self.answer.expr)
+        )
 
     @property
     def text(self) -> str:
@@ -177,22 +191,24 @@ class Result:
         return latex_of(self.answer.cases)
 
     def formatted(self, format: str) -> str:
-        """The formula as "text", "latex", "python", "mathematica" or "matlab". Code has no abbreviations."""
+        """The formula as "text", "latex", "python", "mathematica" or "matlab".
+
+        Code has no abbreviations. It comes with a `SymqWarning` if it is seen to go wrong in floating point.
+        """
         from symq.report.code import code_of
 
+        if format in ("text", "latex"):
+            return self.text if format == "text" else self.latex
         with located(file=self.solution.model.file, key=self.query):
-            return (
-                self.text
-                if format == "text"
-                else self.latex
-                if format == "latex"
-                else code_of(self.answer.expr, format)
-            )
+            code = code_of(self.answer.expr, format)
+            if hazard := next(self.answer.rounding_hazards(), None):
+                warn(f"this code cannot be trusted in floating point: {hazard}; --at, --table and function() can")
+            return code
 
     def function(self, *names: str) -> Callable[..., Any]:
         """The formula as a function of NumPy arrays, one for each name; by default the names in alphabetical order.
 
-        It gives NaN where the model has no steady state.
+        Its values have at least ten right digits. It gives NaN where the model has no steady state or no value.
         """
         from symq.arrays import array_function
 
@@ -212,19 +228,30 @@ class Result:
         return _plain(self.number)
 
     @cached_property
-    def number(self) -> Value | bool | list[list[Value]] | None:
+    def number(self) -> Number | None:
         """The value at `at`. Where the formula does not cover that point, it is derived again with the values bound."""
         if not self.at:
             has_symbols = self.answer.settled is not None or self.answer.in_parameters.free_symbols
-            return None if has_symbols else _evaluated(self.answer.in_parameters, {})
+            try:
+                return None if has_symbols else _evaluated(self.answer.in_parameters, {})
+            except ZeroDivisionError as error:
+                raise Undefined(f"the formula has no value: {error}") from None
         return self.bound.number if self._by_formula is None else self._by_formula
 
     @property
     def is_numerical(self) -> bool:
-        """Whether the formula holds a transform with no closed inverse, so that values come from numerical
-        inversion.
-        """
-        return self.answer.settled is None and is_approximate(self.answer.in_parameters)
+        """Whether the value is an estimate, or the formula holds a transform that is inverted numerically."""
+        rows = self.number if isinstance(self.number, list) else [[self.number]]
+        return self.is_inverted or any(isinstance(entry, Estimate) for row in rows for entry in row)
+
+    @property
+    def is_inverted(self) -> bool:
+        return self.answer.settled is None and self.answer.in_parameters.has(InverseLaplace)
+
+    @property
+    def unsolved(self) -> list[str]:
+        """For each part of the model that the formula leaves out for want of a method: which it is, and why."""
+        return list(map(str, self.answer.unsolved))
 
     @property
     def is_rederived(self) -> bool:
@@ -233,17 +260,15 @@ class Result:
         return bool(self.at) and complete and self._by_formula is None
 
     @cached_property
-    def _by_formula(self) -> Value | bool | list[list[Value]] | None:
+    def _by_formula(self) -> Number | None:
         point = self.point()
         return None if point is None or not self.answer.symbols <= point.keys() else self.number_at(point)
 
-    def number_at(self, point: dict[Expr, Expr]) -> Value | bool | list[list[Value]] | None:
-        """The formula's value at these numbers; None where it does not apply."""
-        if not self.covers(point):
-            return None
+    def number_at(self, point: dict[Expr, Expr]) -> Number | None:
+        """The formula's value at these numbers; None where it does not apply, or cannot be computed."""
         try:
-            return _evaluated(self.answer.in_parameters, point)
-        except ZeroDivisionError:
+            return _evaluated(self.answer.in_parameters, point) if self.covers(point) else None
+        except (ZeroDivisionError, Unsupported):
             return None
 
     @cached_property
@@ -272,11 +297,7 @@ class Result:
 
     def covers(self, point: dict[Expr, Expr]) -> bool:
         """Whether the formula applies at these numbers."""
-        conditions = sympy.And(self.answer.domain, *self.solution.instance.conditions, *self.answer.ranges)
-        try:
-            return holds_at(conditions, point)
-        except ZeroDivisionError:
-            return False
+        return self.answer.covers(point)
 
     def __str__(self) -> str:
         from symq.report.results import plain_text_of
@@ -321,15 +342,15 @@ class Derivation:
         return as_markdown([self.result])
 
 
-def _evaluated(expr: Basic, point: dict[Expr, Expr]) -> Value | bool | list[list[Value]]:
+def _evaluated(expr: Basic, point: dict[Expr, Expr]) -> Number:
     if isinstance(expr, sympy.MatrixBase):
-        return [[value_at(entry, point) for entry in row] for row in expr.tolist()]
+        return [[value_or_estimate(entry, point) for entry in row] for row in expr.tolist()]
     if isinstance(expr, sympy.Piecewise):
         return _evaluated(next(value for value, condition in expr.args if holds_at(condition, point)), point)
-    return value_at(expr, point) if isinstance(expr, Expr) else holds_at(expr, point)
+    return value_or_estimate(expr, point) if isinstance(expr, Expr) else holds_at(expr, point)
 
 
 def _plain(number: Any) -> Any:
     if isinstance(number, list):
         return [_plain(entry) for entry in number]
-    return float(number) if isinstance(number, Value) else number
+    return float(number) if isinstance(number, Real) else number

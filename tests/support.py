@@ -10,7 +10,7 @@ import pytest
 import sympy
 
 import symq
-from symq.algebra.numeric import value_at
+from symq.algebra.estimates import value_or_estimate
 from symq.language.parser import parse
 from symq.models.files import as_model
 from symq.verify.numerical import NumericalSolver
@@ -49,7 +49,7 @@ def assert_matches_numerics(solution, queries, *points):
         formula = solution[query]
         for values in points:
             point = {symbol: sympy.Rational(values[symbol.name]) for symbol in formula.free_symbols}
-            derived = float(value_at(formula, point))
+            derived = float(value_or_estimate(formula, point))
             wanted = numerical_value(solution.model, query, {**solution.values, **values})
             assert derived == pytest.approx(wanted, rel=1e-9, abs=1e-14), (query, values)
 

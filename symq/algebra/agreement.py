@@ -6,7 +6,9 @@ from math import comb
 from flint import acb
 from sympy import Expr, MatrixBase, S, Tuple
 
-from symq.algebra.numeric import PRECISIONS, Evaluator, Imprecise, gap_at, refine, value_at
+from symq.algebra.balls import PRECISIONS, Imprecise
+from symq.algebra.estimates import Estimator, apparent_gap, value_or_estimate
+from symq.algebra.numeric import Evaluator, refine
 from symq.algebra.region import Region
 from symq.algebra.sampling import points, typical_point
 from symq.algebra.zero import is_zero
@@ -33,7 +35,7 @@ def numerically_equal(left: Expr, right: Expr, region: Region, wanted: int = 2) 
     agreed = 0
     for point in islice(points(region, left.free_symbols | right.free_symbols, generic=True), 3 * wanted):
         try:
-            if gap_at(left, right, point, PRECISIONS[0]):
+            if apparent_gap(left, right, point, PRECISIONS[0]):
                 return False
         except (ZeroDivisionError, Unsupported):
             continue
@@ -51,14 +53,14 @@ def agree_at(function: Expr, variable: Expr, point: Expr, wanted: Expr, region: 
         return True
     sample = typical_point(region, (function - wanted).free_symbols | {variable})
     beside = {**(sample or {}), variable: point + S(10) ** -30}
-    return sample is not None and abs(value_at(function - wanted, beside).approximate) < 1e-15
+    return sample is not None and abs(value_or_estimate(function - wanted, beside).approximate) < 1e-15
 
 
 def never_negative(expr: Expr, region: Region) -> bool:
     """False if `expr` is negative at a sample point."""
     point = typical_point(region, expr.free_symbols)
     try:
-        return point is None or gap_at(expr, S.Zero, point) >= 0
+        return point is None or apparent_gap(expr, S.Zero, point) >= 0
     except (ZeroDivisionError, Unsupported):
         return True
 
@@ -77,7 +79,7 @@ def matches_derivative(function: Expr, variable: Expr, order: int, wanted: Expr,
             raise Imprecise
         return bool(error < 1e-12)
 
-    return bool(refine(gap, point))
+    return bool(refine(gap, point, Estimator))
 
 
 def matches_series(function: Expr, variable: Expr, point: Expr, series: list[Expr], region: Region) -> bool:
@@ -96,4 +98,4 @@ def matches_series(function: Expr, variable: Expr, point: Expr, series: list[Exp
             rest = (rest - coefficient) / evaluate(step)
         return True
 
-    return sample is None or bool(refine(gap, sample))
+    return sample is None or bool(refine(gap, sample, Estimator))

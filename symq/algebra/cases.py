@@ -20,6 +20,7 @@ from symq.algebra.conditions import Split, decide, holds
 from symq.algebra.forms import size
 from symq.algebra.nodes import If, is_infinite, is_undefined, write_out_short
 from symq.algebra.normal import canonical
+from symq.algebra.numeric import Point, sign_at
 from symq.algebra.region import Contradiction, Fact, Region
 from symq.algebra.zero import is_zero
 from symq.errors import InputError, LimitReached, SymqError
@@ -115,6 +116,13 @@ def ends(tree: Tree[T]) -> Iterator[Leaf[T] | Gap]:
 
 def leaves(tree: Tree[T]) -> list[Leaf[T]]:
     return [end for end in ends(tree) if isinstance(end, Leaf)]
+
+
+def end_at(tree: Tree[T], point: Point) -> Leaf[T] | Gap:
+    """The part of the tree in which a point lies."""
+    while isinstance(tree, Fork):
+        tree = tree.yes if sign_at(tree.fact.expr, point) in tree.fact.signs else tree.no
+    return tree
 
 
 def where(tree: Tree[T], condition: Callable[[T], Basic]) -> Basic:

@@ -6,11 +6,12 @@ from itertools import islice
 
 from sympy import Dummy, Expr, sqrt
 
+from symq.algebra.balls import PRECISIONS
 from symq.algebra.divisors import irreducibles
 from symq.algebra.field import coefficients
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.normal import canonical, normalize
-from symq.algebra.numeric import PRECISIONS, gap_at
+from symq.algebra.numeric import gap_at
 from symq.algebra.region import Region
 from symq.algebra.sampling import points
 from symq.algebra.taylor import is_rational_in

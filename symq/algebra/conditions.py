@@ -6,6 +6,7 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq.algebra.chart import NEGATIVE, POSITIVE, ZERO, raised, times
+from symq.algebra.inequalities import integer_form
 from symq.algebra.nodes import If, conjuncts
 from symq.algebra.region import Fact, Region
 from symq.errors import Unsupported
@@ -138,4 +139,6 @@ def simplified(condition: Basic, region: Region) -> Basic:
         shared = set.intersection(*(set(conjuncts(part)) for part in parts))
         return sympy.And(*shared, sympy.Or(*(sympy.And(*(set(conjuncts(part)) - shared)) for part in parts)))
     verdict = decide(condition, region)
+    if verdict is None and isinstance(condition, sympy.Ne) and integer_form(gap := condition.lhs - condition.rhs):
+        return Fact(gap, region.signs(gap) - ZERO).relation()  # K > 1, not K ≠ 1
     return condition if verdict is None else S(verdict)

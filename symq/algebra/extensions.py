@@ -2,11 +2,15 @@
 
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
+from math import prod
 
 import sympy
-from flint import fmpq_poly
+from flint import fmpq, fmpq_mat, fmpq_poly
 from sympy import Dummy, Expr, Mul, Rational
 
+from symq import limits
 from symq.algebra.divisors import Polynomial
 from symq.algebra.field import Field, Frac, coefficients, degree, factor
 from symq.algebra.normal import Positivity, normalize
@@ -35,12 +39,39 @@ def _remainders(value: Frac, field: Field, position: int) -> Iterator[tuple[Frac
 def rationalized(value: Frac, field: Field) -> Frac:
     """The same value with no algebraic generator below the line. In a simple extension this form is unique."""
     value = field.reduce(value)
+    if len(field.relations) > 1 and _is_constant(value.den, field) and is_number_field(field):
+        with suppress(ZeroDivisionError):
+            return field.reduce(Frac(value.num) * _inverse_in_number_field(value.den, field))
+        return value
     for position in sorted(field.relations, reverse=True):
         if degree(value.den, position) > 0:
             last, inverse = _inverse(value.den, field, position)
             if not last.involves(position):
                 value = field.reduce(Frac(value.num) * inverse / last)
     return value
+
+
+def _is_constant(polynomial: Polynomial, field: Field) -> bool:
+    return all(power <= 0 or i in field.relations for i, power in enumerate(polynomial.degrees()))
+
+
+def is_number_field(field: Field) -> bool:
+    """Whether the algebraic generators are numbers, and together of a moderate degree."""
+    degrees = [degree(relation, i) for i, relation in field.relations.items()]
+    return prod(degrees) <= limits.ALGEBRAIC_DEGREE and all(_is_constant(r, field) for r in field.relations.values())
+
+
+def _inverse_in_number_field(polynomial: Polynomial, field: Field) -> Frac:
+    """By linear algebra in the basis of monomials. Raises ZeroDivisionError if the relations make it a zero divisor."""
+    if polynomial.is_constant():
+        return Frac(field.one.num, polynomial)
+    ranges = (range(degree(field.relations[i], i) if i in field.relations else 1) for i in range(field.ring.nvars()))
+    basis = list(product(*ranges))
+    images = [field.reduce(Frac(polynomial * field.ring.from_dict({monomial: 1}))) for monomial in basis]
+    matrix = fmpq_mat([[fmpq(image.num[row], image.den.leading_coefficient()) for image in images] for row in basis])
+    numerators, denominator = matrix.solve(fmpq_mat([[int(not any(row))] for row in basis])).numer_denom()
+    terms = {monomial: c for monomial, c in zip(basis, numerators.entries(), strict=True) if c}
+    return Frac(field.ring.from_dict(terms), field.ring.constant(denominator))
 
 
 def _inverse(polynomial: Polynomial, field: Field, position: int) -> tuple[Frac, Frac]:
@@ -58,7 +89,9 @@ def _inverse(polynomial: Polynomial, field: Field, position: int) -> tuple[Frac,
 
 
 def is_simple(field: Field, value: Frac | None = None) -> bool:
-    """Whether rationalizing is cheap: one named root, or a few square roots."""
+    """Whether rationalizing is cheap: one named root, a few square roots, or only numbers."""
+    if is_number_field(field) and (value is None or _is_constant(value.den, field)):
+        return True
     used = [i for i in field.relations if value is None or value.involves(i)]
     return len(used) <= 1 or (len(used) <= 3 and all(degree(field.relations[i], i) == 2 for i in used))
 

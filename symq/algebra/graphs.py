@@ -39,7 +39,7 @@ def _components(graph: Graph) -> list[list[int]]:
             placed.add(start)
             component = [start]
             for member in component:
-                fresh = [i for i in sources[member] if i not in placed]
+                fresh = [i for i in dict.fromkeys(sources[member]) if i not in placed]
                 placed.update(fresh)
                 component += fresh
             components.append(component)

@@ -8,8 +8,8 @@ import flint
 from flint import acb, arb
 from sympy import Dummy, Expr
 
+from symq.algebra.balls import Imprecise, NoEnclosure
 from symq.algebra.nodes import Binding
-from symq.algebra.numeric import Imprecise
 
 _PLAIN_STEPS, _SECANT_STEPS = 3, 400
 
@@ -35,14 +35,21 @@ class FixedPoint(Binding):
         slope = self.body.diff(symbol) / (1 - self.body.diff(self.variable))
         return slope.xreplace({self.variable: self})
 
-    def numerical(self, evaluate: Any) -> Any:
+    def enclosure(self, evaluate: Any) -> Any:
+        return self._solved(evaluate, is_rigorous=True)
+
+    def estimate(self, evaluate: Any) -> Any:
+        return self._solved(evaluate, is_rigorous=False)
+
+    def _solved(self, evaluate: Any, *, is_rigorous: bool) -> Any:
         def excess(x: Any) -> Any:
             return acb(evaluate.with_value(self.variable, acb(x))(self.body)) - x
 
         margin = arb(2) ** -(flint.ctx.prec * 3 // 4)
         root = _by_secants(excess, margin / 2**8)
         if not excess(root).imag.contains(0) or not root.imag.contains(0):
-            # Only numerical inversion asks off the real line, and it estimates its own error.
+            if is_rigorous:
+                raise NoEnclosure("a fixed point off the real line has no enclosure")
             return root
         x = root.real
         if not (0 < x < 1 - margin and excess(x - margin).real > 0 and excess(x + margin).real < 0):

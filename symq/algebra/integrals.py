@@ -1,12 +1,13 @@
 """Integrals of polynomials times exponentials. Any other integral stays as it is and is evaluated numerically."""
 
-from sympy import Add, Expr, Integral, Mul, S, Sum, cos, exp, factorial, sin
+from sympy import Add, Expr, Mul, S, Sum, cos, exp, factorial, sin
 
 from symq.algebra.cases import Reason, require
 from symq.algebra.conditions import BRANCHING, vanishes
 from symq.algebra.field import Frac, collect
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.region import Region
+from symq.algebra.unevaluated import Integral
 from symq.errors import InputError
 
 

@@ -12,14 +12,15 @@ import sympy
 from flint import acb, arb, arb_poly, fmpq, fmpz_poly
 from sympy import Dummy, Expr
 
+from symq.algebra.balls import Imprecise, NoEnclosure, to_mpf, to_rational
+from symq.algebra.estimates import Estimator
 from symq.algebra.field import collect
-from symq.algebra.nodes import Binding
+from symq.algebra.nodes import Binding, by_name
 from symq.algebra.normal import normalize
-from symq.algebra.numeric import Evaluator, Imprecise, to_mpf
 from symq.errors import Unsupported
 
 _DEGREES = (20, 34, 60)
-_WORK = 3_000_000
+_WORK = 6_000_000
 """Delays times terms up to which a transform is inverted delay by delay."""
 
 
@@ -27,7 +28,6 @@ class InverseLaplace(Binding):
     """InverseLaplace(F, t) is the function of t > 0, continuous from the right, whose Laplace transform is F."""
 
     variable = Dummy("s", positive=True)
-    is_approximate = True
     is_real = True
 
     @property
@@ -40,20 +40,29 @@ class InverseLaplace(Binding):
         along = InverseLaplace(self.variable * self.body, self.time) * self.time.diff(symbol)
         return along + (InverseLaplace(moved, self.time) if moved != 0 else 0)
 
-    def numerical(self, evaluate: Any) -> Any:
-        values = {symbol: _rational(evaluate(symbol)) for symbol in self.body.free_symbols - {self.variable}}
-        body, time = self.body.xreplace(values), _rational(evaluate(self.time))
-        if time < 0:
-            return fmpq(0)
-        exact = _by_delays(body, time)
-        return acb(arb(*_by_de_hoog(body, time))) if exact is None else exact
+    def enclosure(self, evaluate: Any) -> Any:
+        values = [evaluate(part) for part in (self.time, *self._parameters)]
+        found = self._by_delays(values) if all(isinstance(value, fmpq) for value in values) else None
+        if found is None:
+            raise NoEnclosure("numerical inversion has no bound on its error")
+        return found
 
+    def estimate(self, evaluate: Any) -> Any:
+        values = [evaluate(part) for part in (self.time, *self._parameters)]
+        found = self._by_delays(values)
+        return acb(arb(*_by_de_hoog(*self._at(values)))) if found is None else found
 
-def _rational(value: Any) -> Expr:
-    if isinstance(value, fmpq):
-        return sympy.Rational(int(value.p), int(value.q))
-    mantissa, exponent = value.real.mid().man_exp()
-    return sympy.Integer(int(mantissa)) * sympy.Integer(2) ** int(exponent)
+    @property
+    def _parameters(self) -> list[Expr]:
+        return by_name(self.body.free_symbols - {self.variable})
+
+    def _at(self, values: list[Any]) -> tuple[Expr, Expr]:
+        time, *others = map(to_rational, values)
+        return self.body.xreplace(dict(zip(self._parameters, others, strict=True))), time
+
+    def _by_delays(self, values: list[Any]) -> Any:
+        transform, time = self._at(values)
+        return fmpq(0) if time < 0 else _by_delays(transform, time)
 
 
 def _by_delays(transform: Expr, time: Expr) -> Any:
@@ -80,31 +89,40 @@ def _by_delays(transform: Expr, time: Expr) -> Any:
     if max(above) > top or any(part.degree() > order for part in below.values()):
         return None
     lift = max(0, max(part.degree() for part in above.values()) - order)
-    reach = max((float(abs(root).upper()) for root, _ in below[top].complex_roots()), default=0.0)
     size = max(
         abs(float(c / below[top][order])) ** (1 / max(1, order - i))
         for part in below.values()
         for i, c in enumerate(map(fmpq, part.coeffs()))
     )
-    length = ceil(6 * (reach + size) * float(time)) + flint.ctx.prec // 2 + lift
+    # On the circle of this radius in 1/s the denominator's first term outweighs the others.
+    radius = arb(1 / (3 * size))
+    length = ceil(12 * size * float(time)) + flint.ctx.prec // 2 + lift + 2
     if count * length > _WORK:
         return None
 
     def in_reciprocal(part: Any, degree: int) -> Any:
         return arb_poly([part[degree - i] for i in range(degree + 1)])
 
-    inverse = _reciprocal(in_reciprocal(below[top], order), length)
+    def on_circle(polynomial: Any) -> Any:
+        return arb_poly([abs(c) for c in polynomial.coeffs()])(radius)
+
+    leading = in_reciprocal(below[top], order)
+    inverse, least = _reciprocal(leading, length), 2 * abs(leading[0]) - on_circle(leading)
+    if not least > 0:
+        return None
     earlier = {top - power: in_reciprocal(part, order) for power, part in below.items() if power != top}
     series: dict[int, Any] = {}
+    largest: dict[int, Any] = {}
     total = arb(0)
     for j in range(count):
-        known = [part * series[j - lag] for lag, part in earlier.items() if j - lag in series]
-        if known or top - j in above:
+        lags = [lag for lag in earlier if j - lag in series]
+        if lags or top - j in above:
             given = in_reciprocal(above.get(top - j, fmpz_poly()), order + lift)
-            series[j] = ((given - sum(known, arb_poly())) * inverse).truncate(length)
-            total += _original(series[j].coeffs()[lift + 1 :], length - lift - 1, time - j * step)
-    if not total.rad() < 1e-20 * abs(total.mid()) + 1e-120:
-        raise Imprecise
+            known = sum((earlier[lag] * series[j - lag] for lag in lags), arb_poly())
+            series[j] = ((given - known) * inverse).truncate(length)
+            largest[j] = (on_circle(given) + sum(on_circle(earlier[lag]) * largest[j - lag] for lag in lags)) / least
+            bound = largest[j] / radius ** (lift + 1)
+            total += _original([series[j][i] for i in range(lift + 1, length)], bound, radius, time - j * step)
     return acb(total)
 
 
@@ -117,14 +135,16 @@ def _reciprocal(polynomial: Any, length: int) -> Any:
     return inverse
 
 
-def _original(coefficients: list[Any], length: int, time: Expr) -> Any:
-    """Σ c(n)·tⁿ/n!. If the series was cut off, its last terms stand for the rest."""
-    terms, power, t = [], arb(1), arb(fmpq(time.p, time.q))
+def _original(coefficients: list[Any], bound: Any, radius: Any, time: Expr) -> Any:
+    """Σ c(n)·tⁿ/n!, given the first c(n) and Cauchy's bound |c(n)| ≤ bound/radiusⁿ on the others."""
+    total, power, t = arb(0), arb(1), arb(fmpq(time.p, time.q))
     for n, coefficient in enumerate(coefficients):
-        terms.append(coefficient * power)
+        total += coefficient * power
         power *= t / (n + 1)
-    rest = sum((abs(term) for term in terms[length - 8 :]), arb(0))
-    return sum(terms, arb(0)) + arb(0, rest.upper())
+    ratio = t / (radius * (len(coefficients) + 1))
+    if not ratio < 1:
+        raise Imprecise
+    return total + arb(0, (bound * power / radius ** len(coefficients) / (1 - ratio)).upper())
 
 
 @lru_cache(maxsize=256)
@@ -135,7 +155,7 @@ def _by_de_hoog(transform: Expr, time: Expr) -> tuple[str, float]:
 
     def image(s: Any) -> Any:
         with flint.ctx.workprec(2 * mpmath.mp.prec):
-            value = acb(Evaluator({InverseLaplace.variable: acb(arb(s.real), arb(s.imag))})(transform))
+            value = acb(Estimator({InverseLaplace.variable: acb(arb(s.real), arb(s.imag))})(transform))
         return mpmath.mpc(to_mpf(value), to_mpf(acb(value.imag)))
 
     previous = None

@@ -1,6 +1,7 @@
 """Expression nodes that SymPy lacks, and guarded forms of the operations that can explode."""
 
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from math import lgamma, log, log10
 from typing import Any, ClassVar
 
@@ -43,11 +44,14 @@ class Special(Expr):
     """A quantity with no closed form, which says for itself what the algebra needs to know of it."""
 
     is_commutative = True
-    is_approximate = False
 
-    def numerical(self, evaluate: Any) -> Any:
-        """Its value, given a `symq.algebra.numeric.Evaluator`."""
+    def enclosure(self, evaluate: Any) -> Any:
+        """A ball that holds its value, given a `symq.algebra.numeric.Evaluator`."""
         raise NotImplementedError
+
+    def estimate(self, evaluate: Any) -> Any:
+        """Its value, given a `symq.algebra.estimates.Estimator`, also where it has no enclosure."""
+        return self.enclosure(evaluate)
 
     def is_below_one(self, is_positive: Callable[[Expr], bool]) -> bool:
         return False
@@ -77,6 +81,12 @@ class Binding(Special):
     @property
     def free_symbols(self) -> set[Expr]:
         return (self.body.free_symbols - {self.variable}).union(*(other.free_symbols for other in self.args[1:]))
+
+
+@lru_cache(maxsize=20_000)
+def free_symbols(expr: Basic) -> frozenset[Expr]:
+    """SymPy walks the whole expression each time that it is asked."""
+    return frozenset(expr.free_symbols)
 
 
 def indicator(condition: Basic) -> Expr:

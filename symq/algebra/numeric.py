@@ -1,58 +1,69 @@
-"""Numbers from formulas: exact rationals for as long as possible, then ball arithmetic."""
+"""Rigorous numbers from formulas: exact rationals for as long as possible, then ball arithmetic.
+
+What is computed here may prove or refute. Where there is no enclosure it raises NoEnclosure; `estimates` goes on.
+"""
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import flint
 import mpmath
 import sympy
-from flint import acb, arb, fmpq, fmpz
+from flint import acb, arb, fmpq
 from sympy import Basic, Expr, S
 
 from symq import limits
-from symq.algebra.nodes import If, Special
+from symq.algebra import balls
+from symq.algebra.balls import PRECISIONS, RELATIONS, Imprecise, Number, sign, to_mpf, to_rational
+from symq.algebra.enclosures import enclose_integral, enclose_series
+from symq.algebra.nodes import If, Special, free_symbols
+from symq.algebra.normal import canonical
 from symq.algebra.roots import Root, ranked_roots
 from symq.errors import LimitReached, Unsupported
 
-Number = Any  # fmpq, or acb where the value is not known to be rational
 Point = Mapping[Expr, Expr]
-Hook = Callable[[Basic, "Evaluator"], Number]
 
-PRECISIONS = (128, 512, 2048, 8192)
-RELATIONS = {"==": {0}, "!=": {-1, 1}, "<": {-1}, "<=": {-1, 0}, ">": {1}, ">=": {0, 1}}
-_EXACT_BITS = 2_000_000
-_SERIES_TERMS = 20_000
-_QUIET_TERMS = 12
-_ZERO_TERMS = 200
-_APPROXIMATE_BITS = 30
-
-
-class Imprecise(ArithmeticError):
-    """A comparison cannot be settled at the working precision."""
+_EXACT_SUM_BITS = 20_000
+_VALUE_BITS, _MOST_BITS = 64, 2**17
+_BELOW_FLOATS = arb(2) ** -1100
 
 
 class Evaluator:
-    """Evaluates at one point and at flint's current precision. `hook` gives values to nodes that it does not know."""
+    """Encloses values at one point and at flint's current precision."""
 
-    def __init__(self, values: Mapping[Expr, Number], hook: Hook | None = None) -> None:
+    def __init__(self, values: Mapping[Expr, Number]) -> None:
         self.values = values
-        self.hook = hook
         self.known: dict[Basic, Number] = dict(values)
+        self._outer: tuple[Expr, Evaluator] | None = None
+        self._partial: dict[Basic, list[Number]] = {}
 
-    def with_value(self, symbol: Expr, value: Number) -> Evaluator:
-        return Evaluator({**self.values, symbol: value}, self.hook)
+    def at(self, values: Mapping[Expr, Number]) -> Self:
+        """An evaluator of the same kind at another point."""
+        return type(self)(values)
+
+    def with_value(self, symbol: Expr, value: Number) -> Self:
+        inner = self.at({**self.values, symbol: value})
+        inner._outer = symbol, self
+        return inner
 
     def __call__(self, expr: Basic) -> Number:
         if expr.is_Rational:
             return fmpq(expr.p, expr.q)
         if expr not in self.known:
-            self.known[expr] = self._evaluate(expr)
+            owner = self._owner(expr)
+            self.known[expr] = self._evaluate(expr) if owner is self else owner(expr)
         return self.known[expr]
+
+    def _owner(self, expr: Basic) -> Evaluator:
+        """The outermost evaluator that knows all the symbols, so that the terms of a sum share what is constant."""
+        owner: Evaluator = self
+        while owner._outer and owner._outer[0] not in free_symbols(expr):
+            owner = owner._outer[1]
+        return owner
 
     def truth(self, condition: Basic) -> bool:
         if condition is S.true or condition is S.false:
@@ -67,7 +78,7 @@ class Evaluator:
 
     def integer(self, expr: Expr) -> int:
         value = self(expr)
-        if not isinstance(value, fmpq) or value.q != 1:
+        if not balls.is_whole(value):
             raise Unsupported("a bound of a sum or a product is not a whole number")
         return int(value.p)
 
@@ -80,9 +91,10 @@ class Evaluator:
                 result = result * self(argument)
             return result
         if expr.is_Pow:
-            if isinstance(expr.base, sympy.factorial) and expr.exp.is_negative and _is_pole(self(expr.base.args[0])):
+            is_reciprocal = isinstance(expr.base, sympy.factorial) and expr.exp.is_negative
+            if is_reciprocal and balls.is_negative_integer(self(expr.base.args[0])):
                 return fmpq(0)
-            return _power(self(expr.base), self(expr.exp))
+            return balls.power(self(expr.base), self(expr.exp))
         if isinstance(expr, If):
             return self(expr.args[1] if self.truth(expr.args[0]) else expr.args[2])
         if isinstance(expr, sympy.Piecewise):
@@ -90,20 +102,33 @@ class Evaluator:
         if isinstance(expr, sympy.Sum | sympy.Product | sympy.Integral):
             return self._over_range(expr)
         if isinstance(expr, sympy.hyper):
-            upper, lower = ([acb(self(a)) for a in side] for side in (expr.ap, expr.bq))
-            return _hypergeometric(upper, lower, acb(self(expr.argument)))
-        if expr in _CONSTANTS:
-            return _CONSTANTS[expr]()
+            return self._hypergeometric(expr)
+        if expr in balls.CONSTANTS:
+            return balls.CONSTANTS[expr]()
         if expr in (S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity):
             raise ZeroDivisionError("the value is not a finite number")
-        if expr.func in _FUNCTIONS:
-            return _FUNCTIONS[expr.func](*map(self, expr.args))
+        if expr.func in balls.FUNCTIONS:
+            return balls.FUNCTIONS[expr.func](*map(self, expr.args))
         if isinstance(expr, Root):
             return _root(self.integer(expr.rank), [self(c) for c in expr.coefficients])
+        return self._special(expr)
+
+    def _hypergeometric(self, expr: Expr) -> Number:
+        upper, lower = ([acb(self(a)) for a in side] for side in (expr.ap, expr.bq))
+        value = balls.hypergeometric(upper, lower, argument := acb(self(expr.argument)))
+        if value.is_finite() or argument != 1 or len(upper) < 3:
+            return value
+        # FLINT stops short of the edge of convergence. There the factorials of the terms often cancel.
+        k = sympy.Dummy(integer=True, nonnegative=True)
+        above, below = (
+            sympy.Mul(*(sympy.factorial(a + k - 1) / sympy.factorial(a - 1) for a in side))
+            for side in (expr.ap, [*expr.bq, S.One])
+        )
+        return self._series(canonical(above / below), k, 0)
+
+    def _special(self, expr: Basic) -> Number:
         if isinstance(expr, Special):
-            return expr.numerical(self)
-        if self.hook:
-            return self.hook(expr, self)
+            return expr.enclosure(self)
         raise Unsupported(f"{expr.name if expr.is_Symbol else expr.func.__name__} has no numerical value")
 
     def _over_range(self, expr: Expr) -> Number:
@@ -111,52 +136,34 @@ class Evaluator:
         body = expr.func(expr.function, *inner) if inner else expr.function
         if isinstance(expr, sympy.Integral):
             return self._integral(body, index, low, high)
-        first = self.integer(low)
-        if high is S.Infinity:
-            if isinstance(expr, sympy.Product):
-                raise Unsupported("an infinite product cannot be evaluated")
-            # Exact powers of fractions would grow with every term, and the sum is a ball in any case.
-            rounded = {
-                s: v if _is_whole(v) or body.has(If, sympy.Min, sympy.Max) else acb(v) for s, v in self.values.items()
-            }
-            return _series(Evaluator({**rounded, index: fmpq(i)}, self.hook)(body) for i in count(first))
-        last = self.integer(high)
+        first, is_sum = self.integer(low), isinstance(expr, sympy.Sum)
+        if high is not S.Infinity:
+            return self._owner(body)._finite(body, index, first, self.integer(high), is_sum=is_sum)
+        if not is_sum:
+            raise Unsupported("an infinite product cannot be evaluated")
+        # Exact powers of fractions would grow with every term, and the sum is a ball in any case.
+        has_ties = body.has(If, sympy.Min, sympy.Max, sympy.floor, sympy.ceiling, sympy.Mod)
+        rounded = {s: v if has_ties or balls.is_whole(v) else acb(v) for s, v in self.values.items()}
+        return self.at(rounded)._series(body, index, first)
+
+    def _finite(self, body: Expr, index: Expr, first: int, last: int, *, is_sum: bool) -> Number:
+        """The partial results are kept, since the terms of an outer sum ask for one after another."""
         if last - first > limits.TERMS:
             raise LimitReached(f"a sum or a product has more terms than the limit of {limits.TERMS}")
-        combine, result = (operator.add, fmpq(0)) if isinstance(expr, sympy.Sum) else (operator.mul, fmpq(1))
-        for i in range(first, last + 1):
-            result = combine(result, self.with_value(index, fmpq(i))(body))
-            if isinstance(result, fmpq) and result.height_bits() > 20_000:
-                result = acb(result)
-        return result
+        partial = self._partial.setdefault((body, index, first, is_sum), [fmpq(int(not is_sum))])
+        for i in range(first + len(partial) - 1, last + 1):
+            term = self.with_value(index, fmpq(i))(body)
+            result = partial[-1] + term if is_sum else partial[-1] * term
+            partial.append(
+                acb(result) if isinstance(result, fmpq) and result.height_bits() > _EXACT_SUM_BITS else result
+            )
+        return partial[max(0, last - first + 1)]
 
-    def _integral(self, body: Expr, variable: Expr, low: Expr, high: Expr) -> Number:
-        """Quadrature to about twenty digits; the radius is mpmath's estimate of its error, widened."""
+    def _series(self, term: Expr, index: Expr, first: int) -> Number:
+        return enclose_series(term, index, first, self)
 
-        def integrand(x: Any) -> Any:
-            return to_mpf(self.with_value(variable, acb(arb(x)))(body))
-
-        with mpmath.workdps(30):
-            ends = [mpmath.inf * int(sympy.sign(end)) if end.is_infinite else to_mpf(self(end)) for end in (low, high)]
-            value, error = mpmath.quad(integrand, ends, error=True)
-            if error > 1e-20 * (1 + abs(value)):
-                raise Unsupported("an integral does not settle numerically")
-            return acb(arb(arb(value), arb(1000 * error + 1e-24 * abs(value))))
-
-
-def _series(terms: Iterator[Number]) -> Number:
-    """Add until the terms have long been negligible. The radius for the rest is an estimate, not a bound."""
-    total, quiet, zeros = acb(0), 0, 0
-    tolerance = arb(2) ** (-min(flint.ctx.prec, 400) + 8)
-    for _, term in zip(range(_SERIES_TERMS), terms, strict=False):
-        total += term
-        if term == 0:
-            zeros += 1
-        else:
-            quiet, zeros = (quiet + 1 if abs(acb(term)).mid() < tolerance * abs(total).mid() else 0), 0
-        if quiet >= _QUIET_TERMS or (zeros >= _ZERO_TERMS and total != 0):
-            return total + arb(0, (tolerance * abs(total) * _SERIES_TERMS).upper())
-    raise Unsupported(f"a series does not settle within {_SERIES_TERMS} terms")
+    def _integral(self, function: Expr, x: Expr, low: Expr, high: Expr) -> Number:
+        return enclose_integral(function, x, low, high, self)
 
 
 def _root(rank: int, coefficients: list[Number]) -> Number:
@@ -168,123 +175,13 @@ def _root(rank: int, coefficients: list[Number]) -> Number:
         raise Imprecise from None
 
 
-def _hypergeometric(upper: list[Number], lower: list[Number], argument: Number) -> Number:
-    if (len(upper), len(lower)) == (2, 1):
-        return argument.hypgeom_2f1(*upper, *lower)
-    if (len(upper), len(lower)) == (1, 1):
-        return argument.hypgeom_1f1(*upper, *lower)
-    return argument.hypgeom(upper, lower)
-
-
-def _is_whole(value: Number) -> bool:
-    return isinstance(value, fmpq) and value.q == 1
-
-
-def _is_pole(value: Number) -> bool:
-    return _is_whole(value) and value < 0
-
-
-def _power(base: Number, exponent: Number) -> Number:
-    if isinstance(base, fmpq) and base == 0 and not _is_whole(exponent):
-        return fmpq(0) ** sign(exponent)
-    if not _is_whole(exponent):
-        if exponent == fmpq(1, 2) and isinstance(base, fmpq) and base.p.is_square() and base.q.is_square():
-            return fmpq(base.p.isqrt(), base.q.isqrt())
-        return acb(base) ** acb(exponent)
-    if isinstance(base, fmpq) and base.height_bits() * abs(exponent.p) > _EXACT_BITS:
-        base = acb(base)
-    return base ** int(exponent.p)
-
-
-def _factorial(x: Number) -> Number:
-    if _is_pole(x):
-        raise ZeroDivisionError("the factorial of a negative whole number")
-    return fmpq(fmpz.fac_ui(int(x.p))) if _is_whole(x) and x < 50_000 else acb(x + 1).gamma()
-
-
-def _rising(x: Number, length: Number) -> Number:
-    if not _is_whole(length) or not 0 <= length < 5000:
-        return acb(x).rising(acb(length))
-    result = fmpq(1)
-    for i in range(int(length.p)):
-        result = result * (x + i)
-    return result
-
-
-def _binomial(top: Number, bottom: Number) -> Number:
-    return fmpq(0) if _is_pole(bottom) else _rising(top - bottom + 1, bottom) / _factorial(bottom)
-
-
-def _floor(x: Number) -> Number:
-    whole = x.floor() if isinstance(x, fmpq) else x.real.floor().unique_fmpz()
-    if whole is None:
-        raise Imprecise
-    return fmpq(whole)
-
-
-def _extreme(direction: int) -> Callable[..., Number]:
-    def pick(best: Number, *others: Number) -> Number:
-        for other in others:
-            best = other if sign(other - best) == direction else best
-        return best
-
-    return pick
-
-
-def _on_balls(method: str) -> Callable[[Number], Number]:
-    return lambda x: acb(getattr(acb(x), method)())
-
-
-_CONSTANTS = {S.Exp1: lambda: acb(1).exp(), S.Pi: acb.pi, S.ImaginaryUnit: lambda: acb(0, 1)}
-_FUNCTIONS: dict[Any, Callable[..., Number]] = {
-    **{getattr(sympy, name): _on_balls(name) for name in ("sin", "cos", "sinh", "cosh", "atan", "atanh", "erf")},
-    sympy.exp: lambda x: fmpq(1) if x == 0 else acb(x).exp(),
-    sympy.log: lambda x: fmpq(0) if x == 1 else acb(x).log(),
-    sympy.Abs: lambda x: abs(x) if isinstance(x, fmpq) else acb(abs(x)),
-    sympy.factorial: _factorial,
-    sympy.gamma: lambda x: _factorial(x - 1),
-    sympy.binomial: _binomial,
-    sympy.RisingFactorial: _rising,
-    sympy.FallingFactorial: lambda x, length: _rising(x - length + 1, length),
-    sympy.besseli: lambda order, x: acb(x).bessel_i(acb(order)),
-    sympy.floor: _floor,
-    sympy.ceiling: lambda x: -_floor(-x),
-    sympy.Mod: lambda x, modulus: x - modulus * _floor(x / modulus),
-    sympy.Min: _extreme(-1),
-    sympy.Max: _extreme(1),
-}
-
-
-def sign(value: Number) -> int:
-    """The sign of a real value. A ball around zero counts as zero only at the highest precision."""
-    if isinstance(value, fmpq):
-        return int(value > 0) - int(value < 0)
-    if not value.imag.contains(0):
-        raise ZeroDivisionError("the value is not real")
-    if value.real > 0 or value.real < 0:
-        return 1 if value.real > 0 else -1
-    if value.is_zero() or (flint.ctx.prec >= PRECISIONS[-1] and value.is_finite()):
-        return 0
-    raise Imprecise
-
-
-def to_mpf(value: Number) -> Any:
-    """The midpoint of the real part, at mpmath's current precision."""
-    if isinstance(value, fmpq):
-        return mpmath.mpf(int(value.p)) / int(value.q)
-    if not value.is_finite():
-        raise ZeroDivisionError("the value is not a finite number")
-    mantissa, exponent = value.real.mid().man_exp()
-    return mpmath.ldexp(int(mantissa), int(exponent))
-
-
-def refine(compute: Callable[[Evaluator], Any], point: Point, hook: Hook | None = None) -> Any:
+def refine(compute: Callable[[Evaluator], Any], point: Point, kind: type[Evaluator] = Evaluator) -> Any:
     """Run `compute` at rising precision until it stops raising Imprecise."""
     for precision in PRECISIONS:
         with flint.ctx.workprec(precision):
             try:
-                constants = Evaluator({})
-                return compute(Evaluator({symbol: constants(value) for symbol, value in point.items()}, hook))
+                constants = kind({})
+                return compute(kind({symbol: constants(value) for symbol, value in point.items()}))
             except Imprecise:
                 continue
     raise ZeroDivisionError("the value is not defined, or cannot be computed accurately")
@@ -299,27 +196,26 @@ def sign_at(expr: Expr, point: Point) -> int:
 
 
 def is_zero_at(expr: Expr, point: Point) -> bool:
-    """Whether a value, real or complex, cannot be told from zero at 600 digits."""
-
-    def compute(evaluate: Evaluator) -> bool:
-        value = acb(evaluate(expr))
-        if value.contains(0) and flint.ctx.prec < PRECISIONS[2]:
-            raise Imprecise
-        return bool(value.contains(0))
-
-    return bool(refine(compute, point))
+    """Whether a value, real or complex, is zero to 600 decimals, however many digits cancel on the way."""
+    precision = PRECISIONS[0]
+    while precision <= _MOST_BITS:
+        with flint.ctx.workprec(precision), suppress(Imprecise):
+            value = acb(Evaluator({symbol: Evaluator({})(value) for symbol, value in point.items()})(expr))
+            if not value.contains(0) or abs(value) < arb(2) ** -2000:
+                return bool(value.contains(0))
+            if not value.is_finite() and precision >= PRECISIONS[-1]:
+                break
+        precision *= 4
+    raise ZeroDivisionError("the value is not defined, or cannot be computed accurately")
 
 
 @dataclass(frozen=True)
-class Value:
-    """A real number to at least eighteen digits, and exactly where it is known to be rational.
-
-    One that `is_rough` comes from numerical inversion, and has about ten digits.
-    """
+class Real:
+    """A number to show. It is a `Value` or an `Estimate`, and only a `Value` is evidence of anything."""
 
     approximate: Any
     exact: Expr | None = None
-    is_rough: bool = False
+    is_rough: ClassVar[bool]
 
     def __float__(self) -> float:
         return float(self.approximate)
@@ -328,48 +224,45 @@ class Value:
         return str(mpmath.nstr(self.approximate, significant)).removesuffix(".0")
 
 
-def is_approximate(expr: Basic) -> bool:
-    """Whether its values come from numerical inversion, which is good to about ten digits."""
-    return any(special.is_approximate for special in expr.atoms(Special))
+class Value(Real):
+    """A number whose digits come from an enclosure. It is `exact` where it is known to be rational."""
+
+    is_rough = False
 
 
-def value_at(expr: Expr, point: Point, hook: Hook | None = None, bits: int = 64) -> Value:
-    """The value of `expr`. Raises ZeroDivisionError where it is undefined or not real."""
+def value_at(expr: Expr, point: Point, bits: int = _VALUE_BITS) -> Value:
+    """To eighteen digits by default. Raises ZeroDivisionError where `expr` is undefined or not real."""
     if expr is S.Infinity or expr is S.NegativeInfinity:
         return Value(mpmath.inf if expr is S.Infinity else -mpmath.inf, expr)
-
-    bits = _APPROXIMATE_BITS if is_approximate(expr) else bits
 
     def compute(evaluate: Evaluator) -> Value:
         value = evaluate(expr)
         with mpmath.workdps(60):
             if isinstance(value, fmpq):
-                return Value(to_mpf(value), sympy.Rational(int(value.p), int(value.q)))
+                return Value(to_mpf(value), to_rational(value))
             if value.is_finite() and not value.imag.contains(0):
                 raise ZeroDivisionError("the value is not real")
             if value.is_finite() and value.real.rel_accuracy_bits() >= bits:
-                return Value(to_mpf(value), is_rough=bits == _APPROXIMATE_BITS)
-            if value.is_finite() and flint.ctx.prec >= PRECISIONS[2] and abs(value) < 1e-100:
+                return Value(to_mpf(value))
+            if value.is_finite() and value.contains(0) and abs(value) < _BELOW_FLOATS:
                 return Value(mpmath.mpf(0))
         raise Imprecise
 
-    result: Value = refine(compute, point, hook)
+    result: Value = refine(compute, point)
     return result
 
 
 def gap_at(left: Expr, right: Expr, point: Point, bits: int = PRECISIONS[1]) -> int:
-    """The sign of left − right where that is beyond rounding error at a precision of `bits` or more, else 0."""
+    """The sign of left − right if an enclosure shows it. 0 if they are equal, or too close to tell at `bits` bits."""
+    bits = PRECISIONS[0] if left.has(sympy.Integral) or right.has(sympy.Integral) else bits
 
     def compute(evaluate: Evaluator) -> int:
-        gap = evaluate(left) - evaluate(right)
+        first, second = evaluate(left), evaluate(right)
         try:
-            return sign(gap)
+            return sign(first - second)
         except Imprecise:
-            if (
-                flint.ctx.prec >= bits
-                and gap.is_finite()
-                and abs(gap) < (1e-9 if is_approximate(left - right) else 1e-15)
-            ):
+            size = abs(acb(first)) + abs(acb(second))
+            if flint.ctx.prec >= bits and abs(first - second) < 1e-20 * (1 if size.contains(0) else size):
                 return 0
             raise
 

@@ -61,7 +61,7 @@ class Packed(Special):
     def notation(self) -> Basic:
         return self.unpacked()
 
-    def numerical(self, evaluate: Any) -> Any:
+    def enclosure(self, evaluate: Any) -> Any:
         numbers = [evaluate(value) for value in self.values]
         if not all(isinstance(number, fmpq) for number in numbers):
             return evaluate(self.unpacked())

@@ -1,10 +1,11 @@
 """Products over an integer range, in closed form where the factors allow."""
 
-from sympy import Dummy, Expr, Mul, Product, S, exp, factorial, summation
+from sympy import Dummy, Expr, Mul, S, exp, factorial, summation
 
 from symq.algebra.conditions import holds
 from symq.algebra.normal import canonical, factored
 from symq.algebra.region import Region
+from symq.algebra.unevaluated import Product
 
 
 def product(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> Expr:

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import sympy
 from sympy import Add, Basic, Dummy, Expr, Mul, Rel, S
 
+from symq.algebra.balls import RELATIONS
 from symq.algebra.chart import (
     ANY,
     NEGATIVE,
@@ -25,7 +26,7 @@ from symq.algebra.field import coefficients, degree
 from symq.algebra.inequalities import Row, integer_form, possible_signs, with_sign
 from symq.algebra.nodes import Special, by_name, conjuncts, long_powers
 from symq.algebra.normal import canonical, factored, normalize
-from symq.algebra.numeric import RELATIONS, is_zero_at, sign_at
+from symq.algebra.numeric import is_zero_at, sign_at
 from symq.algebra.packed import Packed
 from symq.errors import Unsupported
 
@@ -166,6 +167,12 @@ class Region:
     def is_connected(self) -> bool:
         """True only if the region is known to be all of one piece."""
         return self.chart.exact and not any(signs in (ZERO, NONZERO) for signs in self._stated.values())
+
+    def integer_bounds(self, symbols: set[Expr]) -> list[Expr]:
+        """Linear forms in the counts among `symbols` that are never negative here, and may be zero."""
+        counts = by_name(s for s in symbols - self.substitution.keys() if s.is_integer and s.is_nonnegative)
+        forms = [*(count - int(bool(count.is_positive)) for count in counts), *map(_row_expr, self._rows)]
+        return [form for form in forms if form.free_symbols & symbols and 0 in self.signs(form)]
 
     def apply(self, expr: Basic) -> Basic:
         return expr.xreplace(self.substitution) if self.substitution else expr

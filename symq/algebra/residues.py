@@ -6,7 +6,7 @@ from itertools import combinations, islice
 from math import factorial
 
 import sympy
-from sympy import Add, Dummy, Expr, S, Sum, cos, exp, sin, sqrt
+from sympy import Add, Dummy, Expr, S, cos, exp, sin, sqrt
 
 from symq.algebra.cases import Excluded, Reason
 from symq.algebra.chart import NEGATIVE
@@ -19,6 +19,7 @@ from symq.algebra.normal import canonical, normalize
 from symq.algebra.region import Region
 from symq.algebra.roots import Root
 from symq.algebra.sampling import points
+from symq.algebra.unevaluated import Sum
 from symq.errors import Unsupported
 
 _SAMPLES = 60

@@ -58,7 +58,7 @@ def points(region: Region, symbols: Iterable[Expr], *, generic: bool = False) ->
         point |= {symbol: value.xreplace(point) for symbol, value in region.substitution.items()}
         if (key := tuple(point.values())) not in seen:
             seen.add(key)
-            if _inside(region, point):
+            if is_inside(region, point):
                 yield point
 
 
@@ -74,7 +74,7 @@ def extreme_points(region: Region, symbols: Iterable[Expr]) -> Iterator[dict[Exp
         far = {symbol: image.xreplace(slack) for symbol, image in images.items()}
         far |= {symbol: point[symbol] for symbol, value in far.items() if symbol.is_integer and not 0 <= value <= 40}
         far |= {symbol: value.xreplace(far) for symbol, value in region.substitution.items()}
-        if _inside(region, far):
+        if is_inside(region, far):
             yield far
 
 
@@ -108,13 +108,15 @@ def _through_chart(region: Region, point: dict[Expr, Expr], random: Random, gene
     return {symbol: floor(value) if symbol.is_integer else value for symbol, value in values.items()}
 
 
-def _inside(region: Region, point: dict[Expr, Expr]) -> bool:
-    for symbol, value in point.items():
-        if is_undefined(value) or any(
-            getattr(symbol, name) and not getattr(value, name)
-            for name in ("is_positive", "is_nonnegative", "is_integer")
-        ):
-            return False
+def is_admitted(symbol: Expr, value: Expr) -> bool:
+    """Whether a number has what the symbol is assumed to have."""
+    assumed = ("is_positive", "is_nonnegative", "is_integer")
+    return not is_undefined(value) and all(getattr(value, name) for name in assumed if getattr(symbol, name))
+
+
+def is_inside(region: Region, point: dict[Expr, Expr]) -> bool:
+    if not all(is_admitted(symbol, value) for symbol, value in point.items()):
+        return False
     try:
         return all(sign_at(fact.expr, point) in fact.signs for fact in region.facts)
     except (ZeroDivisionError, Unsupported):

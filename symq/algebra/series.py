@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from enum import Enum
 
 import sympy
-from sympy import Add, Dummy, Expr, Mul, RisingFactorial, S, Sum, exp, factorial, hyper
+from sympy import Add, Dummy, Expr, Mul, RisingFactorial, S, exp, factorial, hyper
 
 from symq.algebra.conditions import decide
 from symq.algebra.growth import term_ratio
 from symq.algebra.nodes import is_undefined
 from symq.algebra.normal import canonical, factored
 from symq.algebra.region import Region
+from symq.algebra.unevaluated import Sum
 
 _NEAR = 8
 

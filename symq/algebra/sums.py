@@ -92,7 +92,8 @@ def total(
     result = Add(*(part.value for part in parts))
     if result is S.NaN:
         raise Excluded(
-            Reason.UNDEFINED, InputError("a sum is not defined: it diverges, or one of its terms is infinite")
+            Reason.UNDEFINED,
+            InputError("a sum is not defined: it does not converge absolutely, or one of its terms is infinite"),
         )
     return next((part.value for part in parts if is_infinite(part.value)), result)
 

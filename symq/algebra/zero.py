@@ -76,4 +76,4 @@ def _from_zero(total: Sum) -> Expr:
     (index, low, high), *outer = total.limits
     if outer:
         return total
-    return Sum(total.function, (index, 0, high)) - Sum(total.function, (index, 0, low - 1))
+    return total.func(total.function, (index, 0, high)) - total.func(total.function, (index, 0, low - 1))

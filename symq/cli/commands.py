@@ -15,7 +15,7 @@ from symq.algebra.nodes import Special
 from symq.algebra.roots import Root
 from symq.cli.progress import progress
 from symq.cli.tables import print_table, read_range
-from symq.errors import InputError, SymqError, located
+from symq.errors import InputError, SymqError, located, warn
 from symq.language.names import canonical_name, is_name
 from symq.language.printing import to_unicode
 from symq.models.files import as_model, models_in
@@ -54,7 +54,7 @@ def solve(
     solution = Solution(model, {name: value for name, value in bound.items() if model.owns(name)}, method)
     queries = get or model.results or solution.usual_queries(point)
     for name in solution.check_names([*bound, *point, *filter(None, [varied])], queries):
-        print(f"symq: warning: no query uses {name}", file=sys.stderr)
+        warn(f"no query uses {name}")
 
     def result(query: str, given: dict[str, str]) -> Result:
         used = solution.free_names(query)
@@ -70,7 +70,7 @@ def solve(
         return 0
     results = [result(query, point) for query in queries]
     for found in (found for found in results if found.no_formula):
-        print(f"symq: warning: {found.query} is derived for the given values only: {found.no_formula}", file=sys.stderr)
+        warn(f"{found.query} is derived for the given values only: {found.no_formula}")
     with located(file=model.file):
         if format:
             print("\n".join(found.formatted(format) for found in results))
@@ -102,6 +102,8 @@ def _solved_json(solution: Solution, results: list[Result], steps: bool) -> dict
                 "conditions": result.conditions,
                 "value": _finite(result.value),
                 "numerical": result.is_numerical,
+                "rederived": result.is_rederived or bool(result.no_formula),
+                "unsolved": result.unsolved,
                 **(
                     {"steps": [step.rule for step in result.derivation], "working": str(result.derivation)}
                     if steps
@@ -171,7 +173,7 @@ def report(paths: list[str], outputs: list[str], set_: list[str], at: list[str],
     found = [judgement for chapter in chapters for judgement in chapter.judgements]
     for chapter in chapters:
         for query, cause in chapter.unanswered:
-            print(f"symq: warning: {SymqError(cause, file=chapter.model.file, key=query)}", file=sys.stderr)
+            warn(str(SymqError(cause, file=chapter.model.file, key=query)))
         print_judgements([j for j in chapter.judgements if j.witness or not j.passed], chapter.model.file)
     print(f"wrote {', '.join(outputs)}: {len(chapters)} model{'s' * (len(chapters) != 1)}; {tally(found)}")
     return status_of_judgements(found)

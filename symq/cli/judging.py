@@ -11,13 +11,14 @@ from rich.console import Console
 from rich.text import Text
 
 from symq.cli.progress import progress
-from symq.errors import InputError
+from symq.errors import InputError, warn
 from symq.models.files import models_in
 from symq.models.model import Model
 from symq.report.errata import document_of, errata
 from symq.report.output import write_whole
 from symq.report.verdicts import counted, details, finding_lines, tally
 from symq.verify.audit import judging
+from symq.verify.checking import require_a_valid_claim
 from symq.verify.parallel import by_model
 from symq.verify.verdicts import Judgement
 
@@ -59,6 +60,9 @@ def check(paths: list[str], jobs: int | None, *, as_json: bool) -> int:
     for model, judgements in _with_progress(paths, jobs):
         found += judgements
         print_judgements([] if as_json else judgements, model.file or model.name)
+    require_a_valid_claim(found)
+    for error in (error for judgement in found if (error := judgement.finding.error)):
+        warn(str(error))
     documents = [(name, list(members)) for name, members in groupby(sorted(found, key=document_of), document_of)]
     if as_json:
         print(json.dumps({"claims": [judgement.as_json() for judgement in found]}, indent=2))

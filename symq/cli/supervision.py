@@ -4,18 +4,21 @@ import os
 import select
 import signal
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import ceil
 from typing import Any
 
-from symq.errors import SymqError
+from symq.errors import SymqError, SymqWarning
 
 _INTERRUPTED, _PATIENCE = 130, 5
 
 
 def status_of(command: Callable[[], int]) -> int:
     try:
-        return command()
+        with _warnings_said_once():
+            return command()
     except SymqError as error:
         return _said(str(error), error.status)
     except (RecursionError, MemoryError):
@@ -26,6 +29,21 @@ def status_of(command: Callable[[], int]) -> int:
         raise
     except Exception as error:
         return _said(f"no result, because of a fault in symq ({type(error).__name__}: {error})", 3)
+
+
+@contextmanager
+def _warnings_said_once() -> Iterator[None]:
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            _said(f"warning: {message}", 0)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SymqWarning)
+        warnings.showwarning = show
+        yield
 
 
 def _said(message: str, status: int) -> int:

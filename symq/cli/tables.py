@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from symq import limits
-from symq.errors import InputError, LimitReached, NoSteadyState
+from symq.errors import InputError, LimitReached, NoSteadyState, Undefined, warn
 from symq.language.names import canonical_name, is_name
 from symq.solution import Result
 
@@ -32,14 +32,19 @@ def read_range(option: str) -> tuple[str, list[Fraction]]:
 def print_table(
     name: str, values: list[Fraction], queries: Sequence[str], result: Callable[[str, str], Result]
 ) -> None:
-    """A cell is empty where the model has no steady state."""
+    """A cell is empty where the model has no steady state, or the query no value."""
     rows = [[name, *queries]]
     for value in values:
         rows.append([f"{float(value):.12g}"])
         for query in queries:
             try:
-                number = result(query, str(value)).value
+                number = (found := result(query, str(value))).value
+                if found.is_numerical:
+                    warn(f"{query} is computed numerically")
             except NoSteadyState:
+                number = ""
+            except Undefined as error:
+                warn(f"{error} at {name} = {rows[-1][0]}")
                 number = ""
             if number is None or isinstance(number, list):
                 raise InputError("a table needs single numbers; give each other name a value with --at", key=query)

@@ -10,6 +10,7 @@ from symq.algebra.implicit import FixedPoint
 from symq.algebra.laplace import InverseLaplace
 from symq.algebra.nodes import If, guarded_factorial, power
 from symq.algebra.roots import Root
+from symq.algebra.unevaluated import Integral, Product, Sum
 from symq.errors import InputError
 from symq.language import queries
 
@@ -66,9 +67,9 @@ MATHEMATICS: dict[str, Signature] = {
     "root": Signature("vnv", _root, "root(polynomial, x, j)"),
     "fixpoint": Signature("vn", FixedPoint.of, "fixpoint(f, x)"),
     "invlaplace": Signature("vnv", InverseLaplace.of, "invlaplace(F, s, t)"),
-    "sum": _over_range(sympy.Sum, "sum"),
-    "prod": _over_range(sympy.Product, "prod"),
-    "integral": _over_range(sympy.Integral, "integral"),
+    "sum": _over_range(Sum, "sum"),
+    "prod": _over_range(Product, "prod"),
+    "integral": _over_range(Integral, "integral"),
     "diff": Signature("vnv?", _derivative, "diff(f, x)"),
     "limit": Signature("vnv", lambda f, x, a: sympy.Limit(f, x, a), "limit(f, x, a)"),
     "if": Signature("cvv", If, "if(condition, a, b)"),

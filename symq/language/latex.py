@@ -31,9 +31,9 @@ def is_latex(text: str, vocabulary: Vocabulary) -> bool:
     return bool((commands or "{" in text) and (vocabulary.queries or re.search(r"(?<![A-Za-z_])e\^", text)))
 
 
-def from_latex(text: str, vocabulary: Vocabulary, *, is_statement: bool = False) -> str:
+def from_latex(text: str, vocabulary: Vocabulary, *, is_statement: bool = False, tight_division: bool = False) -> str:
     """A statement may end in its conditions, as in `\\quad n \\ge 1`."""
-    tokens, reading = tokens_of(text), Reading(vocabulary)
+    tokens, reading = tokens_of(text), Reading(vocabulary, tight_division)
     while tokens and tokens[-1].text in (".", ","):
         tokens.pop()
     body = split_at(tokens, is_aside)[0][0] if is_statement else tokens
@@ -323,7 +323,8 @@ class _Cursor(TokenCursor):
         ):
             parts = map(self.read, split_at(inside, ",".__eq__)[0])
             return f"{name}({(' and ' if name == 'P' else ', ').join(parts)})"
-        if name in vocabulary.random and is_short and not is_value:
+        is_function = opener == "(" and vocabulary.uses.get(name, frozenset()).intersection(vocabulary.state)
+        if is_function or (name in vocabulary.random and is_short and not is_value):
             return f"{name}({self.read(inside)})"
         if (
             has_commas

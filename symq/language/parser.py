@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, lru_cache
@@ -14,31 +15,39 @@ import sympy
 from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedInput
 from sympy import Basic, Expr, Rational, S, Symbol
+from sympy.core.symbol import Str
 from sympy.logic.boolalg import Boolean
 
 from symq import limits
-from symq.algebra.nodes import check_power, compared, guarded_factorial, is_undefined, power
-from symq.errors import InputError, LimitReached, Unsupported, suggestion
+from symq.algebra.nodes import by_name, check_power, compared, guarded_factorial, is_undefined, power
+from symq.errors import InputError, LimitReached, Unsupported, warn
 from symq.language.functions import MATHEMATICS, OF_CLOSED_NETWORKS, QUERIES, Signature
 from symq.language.latex import from_latex, is_latex
 from symq.language.laws import LAWS, law_call
 from symq.language.matrices import MatrixPower, MatrixProduct, MatrixSum, is_matrix
-from symq.language.names import GREEK, SUPERSCRIPTS, canonical_name
-from symq.language.queries import AtTime, Quantity
+from symq.language.names import SUPERSCRIPTS, canonical_name
+from symq.language.queries import Applied, AtTime, Quantity
+from symq.language.readings import Bracket, division_note, has_loose_denominator, read_bracket, unit_notes
 from symq.language.vocabulary import PLAIN, Vocabulary
 
 _OPERATORS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}
+_OF_PLAIN_ARGUMENTS = ("exp", "log", "sqrt", "sin", "cos", "atan", "abs", "min", "max", "floor", "ceiling")
 _RAISED = str.maketrans(SUPERSCRIPTS + "⁻", "0123456789-")
 
 
 @dataclass(frozen=True)
 class Statement:
-    """`sides` joined by `relations`, where `condition` holds. `units[i]` is the last printed digit of a number."""
+    """`sides` joined by `relations`, where `condition` holds. `units[i]` is the last printed digit of a number.
+
+    `cancelled` are the terms and reciprocals that SymPy dropped from the sides, as it does in n/n and in x − x.
+    The statement has a meaning only where they are finite.
+    """
 
     sides: tuple[Basic, ...]
     relations: tuple[str, ...]
     condition: Basic
     units: tuple[Expr | None, ...]
+    cancelled: tuple[Basic, ...] = ()
 
 
 @cache
@@ -60,11 +69,15 @@ def parse_statement(text: str, vocabulary: Vocabulary = PLAIN) -> Statement:
     if body.data != "chain":
         raise InputError("expected an equation or an inequality, such as E(L) = rho/(1 - rho)")
     builder, sides = _Builder(vocabulary), body.children[::2]
+    built = tuple(map(builder.run, sides))
     return Statement(
-        tuple(map(builder.run, sides)),
+        built,
         tuple(_OPERATORS.get(str(token), str(token)) for token in body.children[1::2]),
         S.true if condition is None else as_condition(builder.run(condition)),
         tuple(map(_printed_unit, sides)),
+        tuple(
+            dict.fromkeys(part for tree, side in zip(sides, built, strict=True) for part in builder.lost(tree, side))
+        ),
     )
 
 
@@ -79,24 +92,37 @@ def _printed_unit(side: Tree[Token]) -> Expr | None:
     return None
 
 
-@lru_cache(maxsize=4096)
 def _tree(text: str, vocabulary: Vocabulary, *, is_statement: bool = False) -> Any:
+    tree, notes = _tree_and_notes(text, vocabulary, is_statement)
+    for note in () if vocabulary.is_quiet else notes:
+        warn(note)
+    return tree
+
+
+@lru_cache(maxsize=4096)
+def _tree_and_notes(text: str, vocabulary: Vocabulary, is_statement: bool) -> tuple[Any, list[str]]:
+    """The notes say which reading was taken where the text has two."""
+    given, notes = text, []
     if re.search(r"[\x00-\x08\x0b\x0c]|[\t\r\n](heta|au|imes|ho|u|frac)\b", text):
         raise InputError("a backslash was read as an escape; put LaTeX in single quotes, or leave out the backslash")
     text = re.sub(f"⁻?[{SUPERSCRIPTS}]+", lambda match: f"^({match[0].translate(_RAISED)})", text)
     if is_latex(text, vocabulary):
-        text = from_latex(text, vocabulary, is_statement=is_statement)
+        latex, text = text, from_latex(text, vocabulary, is_statement=is_statement)
+        if "/" in latex and text != from_latex(latex, vocabulary, is_statement=is_statement, tight_division=True):
+            notes.append(division_note(given))
     # "k != 1" is a comparison, but a factorial can also stand before "==".
     text = text.replace("!==", "! ==")
     try:
         # Lark.lex would build a new lexer for each text.
         parser = _grammar().parse_interactive(text)
-        tokens = _with_calls(list(parser.lexer_thread.lex(parser.parser_state)), vocabulary)
+        tokens = _with_calls(list(parser.lexer_thread.lex(parser.parser_state)), vocabulary, notes)
         for token in tokens:
             parser.feed_token(token)
-        return parser.feed_eof(tokens[-1] if tokens else None)
+        tree = parser.feed_eof(tokens[-1] if tokens else None)
     except UnexpectedInput as error:
         raise InputError(_syntax_message(text, error)) from None
+    is_loose = "/" in text and has_loose_denominator(tree)
+    return tree, [*notes, *unit_notes(tokens), *([division_note(given)] if is_loose else [])]
 
 
 def _syntax_message(text: str, error: Any) -> str:
@@ -109,7 +135,7 @@ def _syntax_message(text: str, error: Any) -> str:
     return f"cannot read \"{shown}\": unexpected '{text[position]}' at character {position + 1}"
 
 
-def _with_calls(tokens: list[Token], vocabulary: Vocabulary) -> list[Token]:
+def _with_calls(tokens: list[Token], vocabulary: Vocabulary, notes: list[str]) -> list[Token]:
     depth = 0
     for i, token in enumerate(tokens):
         depth += (token in "([{") - (token in ")]}")
@@ -118,35 +144,11 @@ def _with_calls(tokens: list[Token], vocabulary: Vocabulary) -> list[Token]:
         following = tokens[i + 1] if i + 1 < len(tokens) else None
         if token.type == "NUMBER" and following is not None and following.type == "NUMBER":
             raise InputError(f"two numbers, {token} and {following}, stand side by side; put an operator between them")
-        if token.type == "NAME" and following in ("(", "[") and _is_call(token, tokens[i + 1 :], vocabulary):
-            tokens[i] = Token.new_borrow_pos("FUNCTION", str(token), token)
+        if token.type == "NAME" and following in ("(", "["):
+            reading, note = read_bracket(Bracket.after(token, tokens[i + 1 :]), vocabulary)
+            tokens[i] = Token.new_borrow_pos(reading, str(token), token)
+            notes += filter(None, [note])
     return tokens
-
-
-def _is_call(token: Token, rest: list[Token], vocabulary: Vocabulary) -> bool:
-    name, depth, inside = canonical_name(token), 0, []
-    for other in rest:
-        depth += (other in "([{") - (other in ")]}")
-        if depth == 0:
-            break
-        inside.append(other)
-    names = {canonical_name(other) for other in inside if other.type == "NAME"}
-    touching = rest[0].start_pos == token.end_pos
-    if name in vocabulary.queries:
-        if name not in vocabulary.parameters or name == "E" or "," in inside or names & vocabulary.random:
-            return True
-        return name in ("p", "rate") and touching and not names & vocabulary.real_parameters
-    if name in vocabulary.random:
-        return touching and not names & vocabulary.random
-    if name in vocabulary.parameters:
-        return False
-    if name in MATHEMATICS or name in vocabulary.laws or (name in vocabulary.matrices and rest[0] == "["):
-        return True
-    stem = name.partition("_")[0]
-    if "," in inside or (touching and len(stem) > 1 and stem not in GREEK):
-        known = [*(vocabulary.laws or MATHEMATICS), *vocabulary.queries]
-        raise InputError(f"there is no function '{token}' (for a product write {token}*(…)){suggestion(name, known)}")
-    return False
 
 
 def as_condition(expr: Basic) -> Basic:
@@ -181,6 +183,20 @@ class _Builder:
         for merged in expr.atoms(sympy.Pow):  # such as x^9000*x^9000
             check_power(*merged.args)
         return expr
+
+    def lost(self, tree: Any, whole: Basic) -> Iterator[Basic]:
+        """The operands in `tree` that may be infinite or undefined, and of which `whole` has no trace."""
+        if not isinstance(tree, Tree):
+            return
+        if tree.data in ("name", "call") and not whole.has(part := self._build(tree)) and not part.is_number:
+            yield part
+        if tree.data in ("divisor", "raise_to") and not self._is_matrix(part := self._build(tree)):
+            below = {power.base for power in whole.atoms(sympy.Pow) if power.exp.could_extract_minus_sign()}
+            poles = (f for f in sympy.Mul.make_args(part) if f.is_Pow and f.exp.could_extract_minus_sign())
+            yield from (pole for pole in poles if pole.base not in below and not pole.is_number)
+        if tree.data != "call" or canonical_name(tree.children[0]) in _OF_PLAIN_ARGUMENTS:
+            for child in tree.children:
+                yield from self.lost(child, whole)
 
     def _build(self, tree: Any) -> Any:
         return getattr(self, tree.data)(*map(self._build, tree.children)) if isinstance(tree, Tree) else tree
@@ -239,6 +255,8 @@ class _Builder:
     def factor(self, value: Basic) -> Basic:
         return value
 
+    adjacent = factor
+
     def divisor(self, value: Basic) -> Expr:
         if self._is_matrix(value):
             raise InputError("nothing can be divided by a matrix; multiply by its power -1")
@@ -271,8 +289,12 @@ class _Builder:
         name, (*arguments, given) = canonical_name(token), items
         if name in self.vocabulary.laws and given is None:
             return law_call(name, *arguments)
-        if name in self.vocabulary.queries:
+        if token.type == "DEFINITION":
+            signature = Signature("v+", lambda *values: self._applied(name, values), f"{name}(…), with values")
+        elif name in self.vocabulary.queries:
             signature = (QUERIES | OF_CLOSED_NETWORKS)[name]
+            if signature.conditional or name in ("pgf", "lst", "pdf"):
+                arguments[0], given = self._in_time(arguments[0]), given if given is None else self._in_time(given)
         elif name in self.vocabulary.random:
             signature = Signature("v", lambda time: AtTime(Symbol(name), time), f"{name}(t)")
         else:
@@ -282,6 +304,27 @@ class _Builder:
         if not re.fullmatch(pattern, kinds) or (given is not None and not signature.conditional):
             raise InputError(f"{token} is written {signature.usage}")
         return signature.build(*arguments, *([] if given is None else [as_condition(given)]))
+
+    def _applied(self, name: str, values: tuple[Expr, ...]) -> Expr:
+        """The values stand for the state variables that the definition uses, or for those that they mention."""
+        uses, state = self.vocabulary.uses[name], self.vocabulary.state
+        own = [variable for variable in state if variable in uses and variable not in self.vocabulary.uses]
+        mentioned = [s.name for value in values for s in by_name(value.free_symbols) if s.name in (own or uses)]
+        variables = next((names for names in (own, mentioned, state) if len(names) == len(values)), ())
+        return Applied(Symbol(name), sympy.Tuple(*map(Str, variables)), *values)
+
+    def _in_time(self, subject: Basic) -> Basic:
+        """In a probability or a mean, a function of the state that is applied to no state is taken at a time."""
+        state = set(self.vocabulary.state)
+        return subject.xreplace(
+            {
+                call: AtTime(call.name, call.values[0])
+                for call in subject.atoms(Applied)
+                if len(call.values) == 1
+                and self.vocabulary.uses[call.name.name] & state
+                and not {symbol.name for symbol in call.values[0].free_symbols} & state
+            }
+        )
 
 
 def _kind(argument: Basic) -> str:

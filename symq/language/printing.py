@@ -14,10 +14,10 @@ from symq.language.laws import LawCall
 from symq.language.matrices import MatrixOperation, MatrixPower, MatrixSum
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS, stem_and_subscript
 from symq.language.ordering import factor_key, fraction_parts, is_divisor, is_negative_term, ordered_terms
-from symq.language.queries import AtTime, Conditional, Quantity, Query
+from symq.language.queries import Applied, AtTime, Conditional, Quantity, Query
 
 FUNCTION_NAMES = {"Min": "min", "Max": "max", "Abs": "abs", "Mod": "mod", "RisingFactorial": "rising"}
-_RANGE_NAMES = {sympy.Sum: "sum", sympy.Product: "prod", sympy.Integral: "integral"}
+_RANGE_NAMES = {"Sum": "sum", "Product": "prod", "Integral": "integral"}
 _LONG_SUM = 400
 
 
@@ -90,6 +90,8 @@ class TextPrinter:
             return self.choices(as_choices(expr))
         if isinstance(expr, Query):
             return self.query(expr)
+        if isinstance(expr, Applied):
+            return f"{self(expr.name)}({', '.join(map(self, expr.values))})"
         if isinstance(expr, MatrixOperation):
             return self._matrix_operation(expr)
         if isinstance(expr, Special) and (notation := expr.notation()) is not None:
@@ -104,7 +106,7 @@ class TextPrinter:
             return self.operand(expr.args[0]) + "!"
         if isinstance(expr, sympy.gamma):
             return self(sympy.factorial(expr.args[0] - 1, evaluate=False))
-        if type(expr) in _RANGE_NAMES:
+        if isinstance(expr, sympy.Sum | sympy.Product | sympy.Integral):
             *inner, (index, low, high) = expr.limits
             return self.over_range(expr, expr.func(expr.function, *inner) if inner else expr.function, index, low, high)
         if isinstance(expr, sympy.Derivative):
@@ -187,7 +189,7 @@ class TextPrinter:
 
     def over_range(self, whole: Expr, body: Expr, index: Expr, low: Expr, high: Expr) -> str:
         index, body = self.renamed(index, body, whole)
-        return self.call(_RANGE_NAMES[type(whole)], [body, index, low, high])
+        return self.call(_RANGE_NAMES[type(whole).__name__], [body, index, low, high])
 
     @staticmethod
     def renamed(index: Expr, body: Expr, whole: Expr) -> tuple[Expr, Expr]:

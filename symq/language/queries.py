@@ -103,6 +103,24 @@ class AtTime(Query):
         return self.variable.is_integer
 
 
+class Applied(Expr):
+    """Applied(f, names, *values): the definition f, with the values in place of the variables that have those names."""
+
+    is_commutative = True
+
+    @property
+    def name(self) -> Expr:
+        return self.args[0]
+
+    @property
+    def variables(self) -> list[str]:
+        return [variable.name for variable in self.args[1]]
+
+    @property
+    def values(self) -> tuple[Expr, ...]:
+        return tuple(self.args[2:])
+
+
 class UpTo(Expr):
     """In place of a time: the mean is integrated from 0 up to this one."""
 

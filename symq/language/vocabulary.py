@@ -43,6 +43,17 @@ class Vocabulary:
     laws: frozenset[str] = frozenset()
     defined_matrices: frozenset[str] = frozenset()
     notation: tuple[Notation, ...] = ()
+    state: tuple[str, ...] = ()
+    definitions: frozenset[tuple[str, frozenset[str]]] = frozenset()
+    """Each definition, with the names that it depends on."""
+    is_quiet: bool = False
+    """No note is given on a text with two readings, as for one that will be read again with all the model's names."""
+    is_outline: bool = False
+    """The text is read only to learn which names it uses."""
+
+    @cached_property
+    def uses(self) -> dict[str, frozenset[str]]:
+        return dict(self.definitions)
 
     @cached_property
     def stems(self) -> frozenset[str]:

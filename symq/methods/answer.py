@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -12,22 +13,29 @@ from sympy import Basic, Expr, S
 
 from symq.algebra.agreement import agree
 from symq.algebra.assembly import settled_symbols, symbols_of
-from symq.algebra.cases import Gap, Leaf, Reason, Tree, ends, guarded_leaves, leaves, merged, where
+from symq.algebra.cases import Gap, Leaf, Reason, Tree, end_at, ends, guarded_leaves, leaves, merged, where
 from symq.algebra.conditions import holds, simplified
+from symq.algebra.estimates import value_or_estimate
 from symq.algebra.extensions import shortest
 from symq.algebra.forms import LARGE, size
 from symq.algebra.long_powers import ShortTidier, with_special_cases
 from symq.algebra.naming import Formula
-from symq.algebra.nodes import by_name, conjuncts, has_long_sum, is_infinite, long_powers
+from symq.algebra.nodes import If, by_name, conjuncts, has_long_sum, is_infinite, long_powers
 from symq.algebra.normal import canonical
+from symq.algebra.numeric import Point, holds_at
+from symq.algebra.poles import vanishing_denominators, without_removable_poles
 from symq.algebra.region import Region
+from symq.algebra.rounding import point_of_failure
+from symq.algebra.sampling import is_admitted
 from symq.algebra.tidy import Tidier
 from symq.errors import CheckFailed, SymqError
+from symq.language.printing import to_unicode
+from symq.language.queries import Query
 from symq.methods.solver import Derived, Solver
 from symq.methods.work import Entry, Work
 from symq.models.kinds import Kind
 from symq.models.namespace import Resolved
-from symq.models.scope import Approach
+from symq.models.scope import Approach, Slope
 
 _CHECKED_SIZE = 5000
 
@@ -38,6 +46,22 @@ class Case:
 
     condition: Basic
     formula: Formula
+
+
+@dataclass(frozen=True)
+class Unsolved:
+    """Where symq derived no formula, and why."""
+
+    condition: Basic
+    cause: str
+
+    @property
+    def is_special(self) -> bool:
+        return any(isinstance(part, sympy.Eq) for part in conjuncts(self.condition))
+
+    def __str__(self) -> str:
+        case = "a special case" if self.is_special else "the general case"
+        return f"{case} was not solved: there is no formula for {to_unicode(self.condition)} ({self.cause})"
 
 
 def failure(tree: Tree[Any]) -> SymqError:
@@ -61,9 +85,11 @@ class Answer:
         value = self.solver.value(self.query, work)
         if settled_symbols(value):
             return value
-        if isinstance(value, Expr) and not value.is_Matrix and not is_infinite(value):
-            return shortest(value, work.region.is_positive)
-        return value if isinstance(value, Expr | sympy.MatrixBase) else S(holds(value, work.region))
+        if isinstance(value, sympy.MatrixBase):
+            return value.applyfunc(lambda entry: without_removable_poles(entry, work.region))
+        if isinstance(value, Expr) and not is_infinite(value):
+            return without_removable_poles(shortest(value, work.region.is_positive), work.region)
+        return value if isinstance(value, Expr) else S(holds(value, work.region))
 
     @property
     def is_trivial(self) -> bool:
@@ -78,6 +104,43 @@ class Answer:
     def domain(self) -> Basic:
         """Where the formula was derived, beyond the model's own conditions."""
         return simplified(where(self.tree, lambda _: S.true), self.region)
+
+    def covers(self, point: Point) -> bool:
+        """Whether the formula was derived for these numbers."""
+        if not all(is_admitted(symbol, value) for symbol, value in point.items()):
+            return False
+        try:
+            if not holds_at(sympy.And(self.domain, *self.solver.instance.conditions, *self.ranges), point):
+                return False
+            found = leaves(self.tree)
+            if any(leaf.value.work.divisors for leaf in found) and self._split_on <= point.keys():
+                found = leaves(end_at(self.tree, point))
+            divisors = [*self.divisors, *(divisor for leaf in found for divisor in leaf.value.work.divisors)]
+            return all(value_or_estimate(d, point).approximate for d in divisors if d.free_symbols <= point.keys())
+        except ZeroDivisionError:
+            return False
+
+    @cached_property
+    def divisors(self) -> list[Expr]:
+        """The denominators that the query has as it is written, outside its choices, and that ask nothing."""
+        outside = self.query.xreplace({choice: sympy.Dummy() for choice in self.query.atoms(If, Approach)})
+        return [p.base for p in outside.atoms(sympy.Pow) if p.exp.is_negative and not p.base.has(Query, Slope)]
+
+    @cached_property
+    def _split_on(self) -> set[Expr]:
+        return {symbol for end in ends(self.tree) for fact in end.region.facts for symbol in fact.expr.free_symbols}
+
+    @cached_property
+    def unsolved(self) -> list[Unsolved]:
+        """The parts of the model that have no formula, apart from special cases that symq merely cannot describe."""
+        found: dict[str, list[Basic]] = {}
+        for gap in (end for end in ends(self.tree) if isinstance(end, Gap) and end.why.reason is Reason.UNSOLVED):
+            facts = gap.region.facts[len(self.region.facts) :]
+            is_of_argument = all(s in self.free and not s.is_integer for s in facts[-1].expr.free_symbols)
+            if isinstance(gap.why.error, CheckFailed) or not (gap.region.is_thin or is_of_argument):
+                found.setdefault(gap.why.error.cause, []).append(sympy.And(*(fact.relation() for fact in facts)))
+        tidier = Tidier.shared(self.region, self.names.abbreviations)
+        return [Unsolved(tidier.condition(simplified(sympy.Or(*parts), self.region)), c) for c, parts in found.items()]
 
     @cached_property
     def branches(self) -> list[tuple[Basic, Leaf[Derived[Basic]]]]:
@@ -164,6 +227,20 @@ class Answer:
         """Those of the formula and of its conditions."""
         return set().union(*map(symbols_of, (self.in_parameters, self.domain, *self.solver.instance.conditions)))
 
+    def rounding_hazards(self) -> Iterator[str]:
+        """Why the formula, computed as it is written, cannot be trusted in floating point."""
+        tidier = Tidier.shared(self.region, ())
+        cases = [Case(S.true, Formula(self.expr))] if self.settled is not None else self._plain_cases
+        for case, (_, leaf) in zip([] if self.is_condition else cases, self.branches, strict=False):
+            formula = case.formula.written_out()
+            for entry in (e for e in (formula if formula.is_Matrix else [formula]) if not is_infinite(e)):
+                if poles := [] if self.settled is not None else vanishing_denominators(entry, leaf.region):
+                    place = to_unicode(tidier.condition(sympy.Eq(poles[0], 0, evaluate=False)))
+                    yield f"it loses its digits near {place if len(place) < 80 else 'the zeros of a denominator'}"
+                elif (point := point_of_failure(entry, leaf.region)) is not None:
+                    values = ", ".join(f"{to_unicode(s)} = {to_unicode(point[s])}" for s in by_name(point))
+                    yield "it loses its digits or overflows" + (f", as at {values}" if values else "")
+
     def _is_bound(self, symbol: Expr) -> bool:
         """Whether a limit in the query has used the symbol up."""
         return any(limit.args[1] == symbol for limit in self.query.atoms(Approach)) and symbol not in self.symbols
@@ -182,7 +259,9 @@ class Answer:
             key=lambda c: (bool(c.free_symbols & self.free.keys()), [s.name for s in by_name(c.free_symbols)]),
         )
         stated = map(tidier.condition, (*self.solver.instance.conditions, *self.ranges))
-        return [*dict.fromkeys(c for c in (*derived, *stated) if c is not S.true), *indices]
+        kinds = {**{self.names.values[name]: kind for name, kind in self.names.kinds.items()}, **self.free}
+        open_ends = [sympy.Gt(p, 0, evaluate=False) for p, k in kinds.items() if k is Kind.PROBABILITY and p.is_Symbol]
+        return [*dict.fromkeys(c for c in (*derived, *open_ends, *stated) if c is not S.true), *indices]
 
 
 def _checked(raw: Basic, tidier: Tidier) -> Formula:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from sympy import Add, Basic, Expr, S, Symbol
 
 from symq.algebra.agreement import agree
-from symq.algebra.cases import Excluded, Reason
 from symq.algebra.conditions import settle
 from symq.algebra.nodes import is_infinite
 from symq.algebra.region import Region
-from symq.errors import InputError, Unsupported
+from symq.errors import Unsupported
 from symq.language.queries import Mean, Quantity
+from symq.methods.evaluation import nonzero, undefined
 from symq.methods.law import CustomerLaw, Law
 from symq.methods.work import Step, Work
 from symq.models.chain import Chain
@@ -30,7 +30,7 @@ class SeenOnArrival(Step):
     result: Expr
 
     def check(self, region: Region) -> bool:
-        return agree(self.result * self.rate, self.weighted, region)
+        return is_infinite(self.result) or agree(self.result * self.rate, self.weighted, region)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +80,9 @@ def throughput(law: Law, work: Work) -> Expr:
 
 
 def _nonzero(rate: Expr, work: Work) -> Expr:
-    if work.region.signs(rate) == {0}:
-        raise Excluded(Reason.UNDEFINED, InputError("no customer joins in the steady state: no transition raises L"))
-    return rate
+    if is_infinite(rate):
+        raise undefined("customers join at an infinite mean rate, so there is no typical one")
+    return nonzero(rate, work, "no customer joins in the steady state: no transition raises L")
 
 
 def arrival_rate(law: Law, work: Work) -> Expr:
@@ -106,8 +106,10 @@ def seen_on_arrival(law: Law, function: Expr, subject: Basic, work: Work) -> Exp
         return law.mean(function, subject, work)
     rate = _nonzero(arrival_rate(law, work), work)
     weighted = law.mean(function * joining, Mean(function * joining), work)
-    work.record(SeenOnArrival(subject, joining, weighted, rate, weighted / rate))
-    return weighted / rate
+    work.record(
+        step := SeenOnArrival(subject, joining, weighted, rate, weighted if is_infinite(weighted) else weighted / rate)
+    )
+    return step.result
 
 
 def mean_of_size(law: Law, number: Expr, work: Work) -> Expr:

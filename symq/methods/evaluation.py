@@ -8,15 +8,18 @@ from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.asymptotics import at_infinity
 from symq.algebra.cases import Excluded, Reason, function_of, require
+from symq.algebra.chart import ZERO
 from symq.algebra.conditions import BRANCHING, holds, resolve
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.integrals import integral
-from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined
+from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined, write_out_short
 from symq.algebra.normal import canonical
 from symq.algebra.pieces import in_range
 from symq.algebra.products import product
 from symq.algebra.region import Contradiction, Fact, Region, linear_solutions
-from symq.errors import InputError, Unsupported
+from symq.algebra.unevaluated import Product
+from symq.algebra.zero import is_zero
+from symq.errors import InputError, Undefined, Unsupported
 from symq.language.matrices import MatrixOperation
 from symq.language.queries import AtTime, Conditional, Mean, Probability, Query, Transform, UpTo
 from symq.methods.nested import sum_over
@@ -28,7 +31,30 @@ _PENDING = (Query, MatrixOperation, Slope, Approach, sympy.Sum, sympy.Product, s
 
 
 def undefined(cause: str) -> Excluded:
-    return Excluded(Reason.UNDEFINED, InputError(cause))
+    return Excluded(Reason.UNDEFINED, Undefined(cause))
+
+
+def nonzero(divisor: Expr, work: Work, cause: str) -> Expr:
+    """`divisor`, on the part of the region where it is not zero.
+
+    A sum over a range of counts is zero where the range is empty, so each count is tried at the ends of its own range.
+    Other zeros are not searched for, but kept in `work`, to be tested when the formula gets values.
+    """
+    region = work.region
+    if (signs := region.signs(divisor)) == {0}:
+        raise undefined(cause)
+    if 0 in signs:
+        for end in region.integer_bounds(divisor.free_symbols):
+            if not (edge := region.with_fact(Fact(end, ZERO))).empty and _is_zero_on(divisor, edge):
+                require(sympy.Ne(end, 0), region, Reason.UNDEFINED, Undefined(cause))
+        work.divisors.append(divisor)
+    return divisor
+
+
+def _is_zero_on(expr: Expr, region: Region) -> bool:
+    with suppress(ZeroDivisionError):
+        return is_zero(write_out_short(region.apply(expr)), region.is_positive)
+    return False
 
 
 class Evaluation:
@@ -80,6 +106,8 @@ class Evaluation:
         if expr.is_Mul and any(is_infinite(a) for a in arguments):
             signs = work.region.signs(sympy.Mul(*(a for a in arguments if not is_infinite(a))))
             return sympy.Mul(*(a for a in arguments if is_infinite(a)), sum(signs)) if len(signs) == 1 else S.NaN
+        if expr.is_Pow and expr.exp.is_negative and not is_infinite(arguments[0]):
+            work.divisors.append(arguments[0])
         return expr.func(*arguments)
 
     def _over_range(self, expr: Expr, work: Work) -> Expr:
@@ -108,7 +136,7 @@ class Evaluation:
         if body.has(*_PENDING) or high.is_infinite or 0 in inside.signs(body) or -1 in inside.signs(body):
             if body.has(Query):
                 raise Unsupported("symq cannot take a product of queries over a symbolic range")
-            return sympy.Product(body, (index, low, high))
+            return Product(body, (index, low, high))
         if -1 in work.region.signs(high - low + 1) and holds(high < low, work.region):
             return S.One
         return product(body, index, low, high, inside)

@@ -16,6 +16,7 @@ from symq.algebra.conditions import resolve, settle
 from symq.algebra.pieces import Piece
 from symq.algebra.region import Region
 from symq.algebra.residues import inverse_with_delays
+from symq.algebra.unevaluated import Integral
 from symq.methods.explicit import explicit_mean
 from symq.methods.inputs import GivenTime
 from symq.methods.law import CustomerLaw, Delay
@@ -66,7 +67,7 @@ class InfiniteServer(CustomerLaw):
         s, u = Dummy(positive=True), Dummy(work.fresh_name("u", "x"), positive=True)
         present = inverse_with_delays((1 - service.transform(s)) / s**2, s, t, work.region)
         if present is None:
-            present = sympy.Integral(tail_of(service, u, work.region), (u, 0, t))
+            present = Integral(tail_of(service, u, work.region), (u, 0, t))
         return Thinning(self.rate, service, t, self.rate * present)
 
     def at_time(self, time: Expr, function: Expr, subject: Basic, work: Work) -> Expr:

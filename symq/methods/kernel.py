@@ -15,12 +15,13 @@ from flint import acb
 from sympy import Add, Dummy, Expr, Mul, sqrt
 
 from symq import limits
+from symq.algebra.balls import Imprecise, Number
 from symq.algebra.conditions import decide
 from symq.algebra.extensions import is_simple, rationalized, shortest_fraction
 from symq.algebra.field import Frac, coefficients, degree, factor
 from symq.algebra.matrices import Matrices
 from symq.algebra.normal import canonical, normalize
-from symq.algebra.numeric import Evaluator, Imprecise, Number, is_zero_at, refine
+from symq.algebra.numeric import Evaluator, is_zero_at, refine
 from symq.algebra.region import Region
 from symq.algebra.roots import Root, ranked_roots
 from symq.algebra.sampling import typical_point
@@ -46,7 +47,8 @@ class Polynomials(Matrices):
             )
         if not self.field.relations:
             return value
-        return rationalized(value, self.field) if self._simple else self.field.reduce(value)
+        is_simple_here = self._simple and is_simple(self.field, value)
+        return rationalized(value, self.field) if is_simple_here else self.field.reduce(value)
 
     def is_pivot(self, value: Frac) -> bool:
         """With several roots, some relations between them may be unknown, so a value is also tried as a number."""

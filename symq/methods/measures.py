@@ -14,7 +14,7 @@ from symq.errors import InputError, Unsupported
 from symq.language import queries
 from symq.language.queries import Mean, Probability, Query
 from symq.methods import arrivals, durations
-from symq.methods.evaluation import Evaluation, undefined
+from symq.methods.evaluation import Evaluation, nonzero, undefined
 from symq.methods.law import CustomerLaw, Law
 from symq.methods.networks.stations import Visit, station_quantity
 from symq.methods.work import Step, Work
@@ -113,9 +113,7 @@ class Measures:
         return _entry(value, query.label, query.indices) if query.indices else value
 
     def _conditional(self, function: Expr, query: queries.Conditional, work: Work) -> Expr:
-        chance = self.answer(Probability(query.given), work)
-        if work.region.signs(chance) == {0}:
-            raise undefined("the event after | has probability zero")
+        chance = nonzero(self.answer(Probability(query.given), work), work, "the event after | has probability zero")
         if isinstance(query, Probability):
             joint = self.answer(Probability(sympy.And(query.subject, query.given)), work)
         else:

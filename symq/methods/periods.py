@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from math import factorial
 
 import sympy
-from sympy import Add, Dummy, Expr, S, besseli, exp, sqrt
+from sympy import Add, Dummy, Expr, Mul, S, besseli, exp, sqrt
 
 from symq.algebra.agreement import agree
 from symq.algebra.cases import Reason, require
 from symq.algebra.closed import closed_form
 from symq.algebra.implicit import FixedPoint
-from symq.algebra.nodes import indicator
+from symq.algebra.nodes import indicator, write_out_short
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.taylor import implicit_derivatives, taylor
+from symq.algebra.unevaluated import Integral, Sum
 from symq.errors import Unsupported
 from symq.language.queries import Probability
 from symq.methods.arrivals import arrival_rate, seen_on_arrival
-from symq.methods.evaluation import undefined
+from symq.methods.evaluation import nonzero
 from symq.methods.law import Law
 from symq.methods.transformed import TransformDelay, transform_variable, unchanged
 from symq.methods.work import Step, Work
-from symq.models.laws.catalogue import Distribution, exponential_rate
+from symq.models.laws.catalogue import Atoms, Distribution, exponential_rate
 from symq.models.laws.general import General
 from symq.models.namespace import BUSY, FOUND, SIZE
 from symq.models.queueing import SERVICE
 
 _TERMS_CHECKED = 5
+_MOST_LENGTHS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +53,7 @@ class RenewalReward(Step):
 def mean_period(law: Law, time: Expr, work: Work) -> Expr:
     empty = indicator(sympy.Eq(law.chain.size, 0))
     rate = arrival_rate(law, work) * seen_on_arrival(law, empty, Probability(sympy.Eq(FOUND, 0)), work)
-    if work.region.signs(rate) == {0}:
-        raise undefined("in the steady state no busy period starts")
+    nonzero(rate, work, "in the steady state no busy period starts")
     idle = law.mean(empty, Probability(sympy.Eq(SIZE, 0)), work)
     fraction = 1 - idle if time is BUSY else idle
     work.record(step := RenewalReward(time, fraction, rate, fraction / rate))
@@ -138,6 +140,54 @@ class BesselInverse(Step):
         return all(agree(c * factorial(k), image[k + 1], region) for k, c in enumerate(density))
 
 
+@dataclass(frozen=True, eq=False)
+class BallotFormula(Step):
+    """Takács' law of the busy period, for a service time with finitely many positive values, the `atoms`.
+
+    With kᵢ services of length dᵢ and probability pᵢ, n = Σ kᵢ of them in all, the busy period is x = Σ kᵢdᵢ with
+    probability exp(−λx)·(λx)^(n − 1)·∏ pᵢ^kᵢ/kᵢ!.
+    """
+
+    rate: Expr
+    atoms: Atoms
+    t: Expr
+
+    @property
+    def subject(self) -> Expr:
+        return Probability(self.t >= BUSY)
+
+    @property
+    def result(self) -> Expr:
+        return self.up_to(self.t, inclusive=True)
+
+    def _mass(self, counts: Sequence[Expr]) -> Expr:
+        load = self.rate * Add(*(k * d for k, (d, _) in zip(counts, self.atoms, strict=True)))
+        ways = Mul(*(p**k / sympy.factorial(k) for k, (_, p) in zip(counts, self.atoms, strict=True)))
+        return exp(-load) * load ** (Add(*counts) - 1) * ways
+
+    def up_to(self, t: Expr, *, inclusive: bool) -> Expr:
+        """One nested sum for each choice of the first length that occurs."""
+        parts = []
+        for first in range(len(self.atoms)):
+            counts = [S.Zero] * first + [Dummy(name, integer=True) for name in "njil"[: len(self.atoms) - first]]
+            whole = self._mass(counts)
+            for i in reversed(range(first, len(counts))):
+                room = (t - Add(*(k * d for k, (d, _) in zip(counts[:i], self.atoms, strict=False)))) / self.atoms[i][0]
+                whole = Sum(
+                    whole, (counts[i], int(i == first), sympy.floor(room) if inclusive else sympy.ceiling(room) - 1)
+                )
+            parts.append(write_out_short(whole))
+        return Add(*parts)
+
+    def check(self, region: Region) -> bool:
+        """Marked by u for each service, the first masses satisfy y = u·S̃(λ − λy)."""
+        u, order = Dummy(positive=True), _TERMS_CHECKED - 2
+        choices = (k for k in product(range(order + 1), repeat=len(self.atoms)) if 0 < sum(k) <= order)
+        y = Add(*(self._mass(list(map(S, k))) * u ** sum(k) for k in choices))
+        residual = y - u * Add(*(p * exp(-self.rate * d) * exp(self.rate * d * y) for d, p in self.atoms))
+        return all(agree(residual.diff(u, j).xreplace({u: S.Zero}), 0, region) for j in range(order + 1))
+
+
 class BusyPeriod(ImplicitDelay):
     """One server with Poisson arrivals at `rate`.
 
@@ -151,8 +201,13 @@ class BusyPeriod(ImplicitDelay):
         self.service, self.is_exponential = service, exponential_rate(service) is not None
         closed = self.root(work) if self.is_exponential else None
         work.record(BusyEquation(s, y, rate, self.inner, service.mean, closed))
+        atoms = service.atoms() if service.is_finite else []
+        is_listed = 0 < len(atoms) <= _MOST_LENGTHS and all(work.region.is_positive(d) for d, _ in atoms)
+        self.ballot = BallotFormula(rate, atoms, Dummy(work.fresh_name("t", "x"), positive=True)) if is_listed else None
 
     def mass_at(self, value: Expr) -> Expr:
+        if self.ballot:
+            return self.ballot.up_to(value, inclusive=True) - self.ballot.up_to(value, inclusive=False)
         if value != 0 and self.service.atoms():
             raise Unsupported("symq does not give the probability that a busy period has one exact length")
         return self.service.mass_at(value)
@@ -166,13 +221,17 @@ class BusyPeriod(ImplicitDelay):
         return BesselInverse(self.s, Dummy(work.fresh_name("t", "x"), positive=True), image, shift, width, scale)
 
     def density(self, t: Expr, work: Work) -> Expr:
+        if self.service.is_finite:
+            return S.Zero
         if not self.is_exponential:
             return super().density(t, work)
         step = work.step((self, "density"), self._bessel)
         return step.result.xreplace({step.t: t})
 
     def tail(self, t: Expr, work: Work) -> Expr:
+        if (ballot := self.ballot) and work.region.signs(t) != {0}:
+            return 1 - work.step((self, "ballot"), lambda _: ballot).up_to(t, inclusive=True)
         if not self.is_exponential or work.region.signs(t) == {0}:
             return super().tail(t, work)
         x = Dummy(work.fresh_name("x", "u"), positive=True)
-        return sympy.Integral(self.density(x, work), (x, t, S.Infinity))
+        return Integral(self.density(x, work), (x, t, S.Infinity))

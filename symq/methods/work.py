@@ -57,6 +57,8 @@ class Work:
     taken: frozenset[str] = frozenset()
     entries: list[Entry] = field(default_factory=list)
     names: list[Abbreviation] = field(default_factory=list)
+    divisors: list[Expr] = field(default_factory=list)
+    """What was divided by, and may be zero in places. A formula can have a value there, since it was cancelled."""
 
     def record(self, step: Step) -> None:
         if not step.check(self.region):
@@ -91,6 +93,7 @@ class Work:
 
     def absorb(self, other: Work) -> None:
         self.entries += [entry for entry in other.entries if entry not in self.entries]
+        self.divisors += [divisor for divisor in other.divisors if divisor not in self.divisors]
         known = {name.symbol.name for name in self.names}
         self.names += [name for name in other.names if name.symbol.name not in known]
 

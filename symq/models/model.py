@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -13,16 +14,18 @@ from sympy import Basic, Expr, S, Symbol
 from symq.algebra.conditions import decide
 from symq.algebra.nodes import conjuncts
 from symq.algebra.region import Region, linear_solutions
-from symq.errors import InputError, located, suggestion
+from symq.errors import InputError, located, suggestion, warn
 from symq.language.functions import QUERIES
 from symq.language.latex_cursor import notation_key
 from symq.language.names import is_name
 from symq.language.parser import as_value, parse
 from symq.language.printing import to_unicode
 from symq.language.queries import Query
+from symq.language.readings import unit_note
 from symq.language.vocabulary import Notation, Vocabulary
 from symq.models.chain import Chain
 from symq.models.claims import Claim, read_claims
+from symq.models.definitions import dependencies, read_definitions
 from symq.models.forms import form_of
 from symq.models.forms.typeset import with_matrices_read
 from symq.models.kinds import Kind, counted, counts_in
@@ -32,6 +35,7 @@ from symq.models.scope import Scope, plain
 from symq.models.written import Originals, as_written, name_of
 
 Values = Mapping[Any, Any]
+_UNIT_LETTERS = frozenset("smhd")
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,7 @@ class Model:
         self._declared = self._declared_kinds()
         table = typed(self.keys.get("define", {}), dict, "define")
         self._defined = {name_of(name, self.originals): raw for name, raw in table.items()}
+        self._read_definitions()
         seen: dict[str, Expr] = {}
         reader = self._reader(Scope({}, {}, lambda name: seen.setdefault(name, plain(name))))
         chain, _conditions = self._read(reader)
@@ -111,18 +116,18 @@ class Model:
             kinds[name_of(name, self.originals)] = Kind(kind)
         return kinds
 
+    def _read_definitions(self) -> None:
+        state = self.keys["state"] if isinstance(self.keys.get("state"), dict) else ["n"] * ("birth" in self.keys)
+        with located(key="state"):
+            plain_names = Vocabulary(state=tuple(name_of(name, self.originals) for name in state))
+        matrices = frozenset(MATRICES) - {*self._defined, *plain_names.state}
+        with_queries = replace(plain_names, queries=frozenset(QUERIES), matrices=matrices)
+        self._definitions = read_definitions(self._defined, with_queries, self.originals)
+        self._vocabulary = replace(plain_names, definitions=dependencies(self._definitions))
+
     def _reader(self, scope: Scope) -> Reader:
-        own = frozenset(self._defined) | frozenset(
-            map(str, self.keys.get("state", ()) if isinstance(self.keys.get("state"), dict) else ())
-        )
-        vocabulary = Vocabulary(queries=frozenset(QUERIES), matrices=frozenset(MATRICES) - own)
-        definitions = {}
-        for name, raw in self._defined.items():
-            with located(key=f"define.{name}"):
-                if not is_name(name):
-                    raise InputError("a name is made of letters, digits and _")
-                definitions[name] = _definition(raw, vocabulary, self.originals)
-        return Reader(self.keys, replace(scope, written=definitions | dict(scope.written)), self.originals)
+        scope = replace(scope, written=self._definitions | dict(scope.written))
+        return Reader(self.keys, scope, self.originals, self._vocabulary)
 
     def _read(self, reader: Reader) -> tuple[Chain | None, list[Basic]]:
         chain = self.form.read(reader) if self.form else None
@@ -176,6 +181,9 @@ class Model:
                 if not self.owns(name):
                     raise InputError(f"the model has no such parameter{suggestion(name, self.kinds)}")
                 given[name] = as_value(as_written(raw, originals=self.originals))
+                for unit in {s.name for s in given[name].free_symbols} & _UNIT_LETTERS - self.kinds.keys():
+                    if isinstance(raw, str) and re.search(rf"[\d/] ?{unit}\b", raw):
+                        warn(unit_note(unit))
         bound = {name: value for name, value in given.items() if name in self.kinds}
         for name in given.keys() - bound.keys():
             scope = self._build(bound).names.scope(lambda other: Kind.POSITIVE.symbol(other))
@@ -260,16 +268,5 @@ def _notation(table: object) -> tuple[Notation, ...]:
     for symbol, meaning in typed(table, dict, "notation").items():
         with located(key=(key := f"notation.{symbol}")):
             found.append(Notation(*notation_key(str(symbol)), typed(meaning, str, key)))
-            parse(meaning, Vocabulary(queries=frozenset(QUERIES), matrices=frozenset(MATRICES)))
+            parse(meaning, Vocabulary(frozenset(QUERIES), matrices=frozenset(MATRICES), is_quiet=True))
     return tuple(sorted(found, key=lambda entry: (not entry.arguments, bool(entry.names.intersection(entry.indices)))))
-
-
-def _definition(raw: object, vocabulary: Vocabulary, originals: Originals) -> Basic:
-    """A definition may use queries, and may as well use `p` or `P` as a parameter."""
-    try:
-        return as_written(raw, vocabulary, originals)
-    except InputError as error:
-        try:
-            return as_written(raw, originals=originals)
-        except InputError:
-            raise error from None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import cached_property
 
 import sympy
@@ -13,9 +14,10 @@ from symq.algebra.assembly import symbols_of
 from symq.algebra.conditions import BRANCHING
 from symq.algebra.naming import substitute
 from symq.algebra.tidy import Abbreviation
-from symq.errors import InputError, SymqError, suggestion
+from symq.errors import InputError, SymqError, suggestion, warn
 from symq.language.functions import OF_CLOSED_NETWORKS, QUERIES
 from symq.language.matrices import is_matrix
+from symq.language.names import GREEK
 from symq.language.queries import (
     AtTime,
     Conditional,
@@ -33,6 +35,7 @@ from symq.language.queries import (
 )
 from symq.language.vocabulary import Notation, Vocabulary
 from symq.models.chain import Chain, Variable
+from symq.models.definitions import dependencies
 from symq.models.kinds import Kind, comparisons, counted, summation_bounds, thresholds
 from symq.models.queueing import INTERARRIVAL, SERVICE
 from symq.models.scope import Approach, Scope, Slope, plain
@@ -49,6 +52,7 @@ MATRICES = ("R", "G", *BLOCKS)
 CONDITIONS = ("stable", "positive_recurrent", "recurrent", "null_recurrent", "transient")
 QUANTITIES = ("throughput", "decay", *CONDITIONS, *MATRICES)
 _FREE = "free "
+_CONSTANTS = {"e": "exp(1)", "pi": "4*atan(1)"}
 
 
 @dataclass(frozen=True)
@@ -128,6 +132,8 @@ class Namespace:
             ),
             notation=(*self.notation, *self._probabilities),
             matrices=frozenset(() if is_closed else MATRICES).intersection(self._built_in),
+            state=tuple(name for name in {**self.fixed, **self._built_in} if name in random),
+            definitions=dependencies({n: d for n, d in self.definitions.items() if n not in self.values}),
         )
 
     def scope(self, unknown: Callable[[str], Expr], given: Mapping[str, Basic] | None = None) -> Scope:
@@ -172,6 +178,20 @@ class Namespace:
         symbols = {name: kind.symbol(seen[name].name) for name, kind in kinds.items()}
         exprs = tuple(map(self.scope(symbols.__getitem__, given).resolve, written))
         return Resolved(exprs, {symbols[name]: kind for name, kind in kinds.items()})
+
+    def question_free_names(self, free: Iterable[Symbol], *, is_whole_query: bool = False) -> None:
+        """A free variable may be a misspelt name. It is an error if nothing else is asked, and else worth a warning."""
+        known = {*self.own, *self._built_in}
+        for name in sorted(symbol.name for symbol in free):
+            if is_whole_query:
+                raise InputError(f"the model has no quantity or parameter {name}{suggestion(name, known)}")
+            stem = name.partition("_")[0]
+            if name in self.declared:
+                continue
+            if name in _CONSTANTS:
+                warn(f"{name} is read as a free variable; for the constant write {_CONSTANTS[name]}")
+            elif len(stem) > 2 and stem not in GREEK and (close := get_close_matches(name, sorted(known), 1, 0.75)):
+                warn(f"{name} is read as a free variable; did you mean '{close[0]}'?")
 
     def _free_letters(self, written: Sequence[Basic]) -> dict[Expr, Expr]:
         """In an M/M queue, A and S are free variables where they stand outside a query, or are compared with L."""

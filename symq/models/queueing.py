@@ -23,6 +23,8 @@ class QueueSystem:
     room: Expr
     population: Expr
     bulk: Expr
+    patience: Expr | None = None
+    """The rate at which each waiting customer leaves."""
 
     @property
     def arrival(self) -> Distribution:
@@ -57,5 +59,5 @@ class QueueSystem:
 
     @property
     def is_simple(self) -> bool:
-        """Whether customers come and go one at a time, from an infinite population."""
-        return self.batch is None and self.bulk == 1 and self.population is S.Infinity
+        """Whether customers come and go one at a time, from an infinite population, and all stay until served."""
+        return self.batch is None and self.bulk == 1 and self.population is S.Infinity and self.patience is None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from symq.errors import InputError, located, suggestion
 from symq.language.names import canonical_name, is_name
 from symq.language.parser import as_condition, as_value
 from symq.language.queries import Query
-from symq.language.vocabulary import PLAIN, Vocabulary
+from symq.language.vocabulary import Vocabulary
 from symq.models.chain import Equation, Variable
 from symq.models.scope import Scope
 from symq.models.written import Originals, as_written, name_of
@@ -36,11 +36,17 @@ def typed(value: Any, kind: type, key: str) -> Any:
     return value
 
 
+def whole_number(label: object) -> int | None:
+    """A label such as "2" is the number, as a spreadsheet or a careful author writes it."""
+    return int(str(label)) if re.fullmatch(r"\s*[+-]?[0-9]{1,18}\s*", str(label)) else None
+
+
 class Reader:
     """Reads one declaration. A form declares its state variables and labels here before it reads expressions."""
 
-    def __init__(self, keys: Mapping[str, Any], scope: Scope, originals: Originals) -> None:
+    def __init__(self, keys: Mapping[str, Any], scope: Scope, originals: Originals, vocabulary: Vocabulary) -> None:
         self.keys = keys
+        self.vocabulary = vocabulary
         self.originals = originals
         self.fixed: dict[str, Expr] = {}
         self.definitions: dict[str, Basic] = dict(scope.written)
@@ -60,8 +66,8 @@ class Reader:
             return default
         return typed(self.keys[key], kind, key)
 
-    def written(self, raw: object, vocabulary: Vocabulary = PLAIN) -> Basic:
-        return as_written(raw, vocabulary, self.originals)
+    def written(self, raw: object, vocabulary: Vocabulary | None = None) -> Basic:
+        return as_written(raw, vocabulary or self.vocabulary, self.originals)
 
     def _expression(self, raw: object) -> Basic:
         expr = self.scope.resolve(self.written(raw))
@@ -115,22 +121,26 @@ class Reader:
         self.declare(name, symbol := Dummy(name, integer=True), key)
         return symbol
 
-    def labelled(self, symbol: Expr, raw: list[Any], key: str, *, numeric: bool) -> Variable:
-        """A variable with listed values. A label has one code throughout a model, so that variables can share it."""
-        labels = [str(label) for label in raw]
+    def labelled(self, symbol: Expr, raw: list[Any], key: str, own_codes: Sequence[int] = ()) -> Variable:
+        """A variable with listed values. A label has one code throughout a model, so that variables can share it.
+
+        With `own_codes` the variable is also a number, and a label need not be a name.
+        """
+        labels, numeric = [str(label) for label in raw], bool(own_codes)
         if not labels or len(set(map(canonical_name, labels))) < len(labels):
             raise InputError("expected a list of different labels", key=key)
-        if not numeric and all(isinstance(label, int) for label in raw):
-            return Variable(symbol, S(min(raw)), S(max(raw)), tuple(sorted(raw)))
-        codes = []
+        numbers = [whole_number(label) for label in labels]
+        if not numeric and None not in numbers and len(set(numbers)) == len(numbers):
+            values = sorted(int(label) for label in labels)
+            return Variable(symbol, S(values[0]), S(values[-1]), tuple(values))
+        codes: list[int] = []
         for label in map(canonical_name, labels):
-            if label not in self.labels:
-                self.labels[label] = len(self.labels)
-                if is_name(label):
-                    self.declare(label, S(self.labels[label]), key)
-                elif not numeric:
-                    raise InputError(f'the label "{label}" must be a name made of letters, digits and _', key=key)
-            codes.append(self.labels[label])
+            is_new = label not in self.labels
+            codes.append(self.labels.setdefault(label, own_codes[len(codes)] if own_codes else len(self.labels)))
+            if is_new and is_name(label):
+                self.declare(label, S(codes[-1]), key)
+            elif is_new and not numeric:
+                raise InputError(f'the label "{label}" must be a name made of letters, digits and _', key=key)
         return Variable(symbol, S(min(codes)), S(max(codes)), tuple(codes), tuple(labels), numeric)
 
     def variables(self) -> tuple[Variable, ...]:
@@ -146,7 +156,7 @@ class Reader:
                 raise InputError("a name is made of letters, digits and _", key=key)
             symbol = self.symbol(name, key)
             if isinstance(values, list):
-                found.append(self.labelled(symbol, values, key, numeric=False))
+                found.append(self.labelled(symbol, values, key))
             else:
                 found.append(self._ranged(symbol, values, key))
         return tuple(found)

@@ -9,9 +9,9 @@ import sympy
 from sympy import Basic, Dummy, Expr, Symbol
 
 from symq.algebra.nodes import Binding, compared, guarded_factorial, is_undefined, power
-from symq.errors import InputError
+from symq.errors import InputError, Undefined
 from symq.language.matrices import MatrixOperation, is_matrix
-from symq.language.queries import EventRate, Quantity, Query
+from symq.language.queries import Applied, AtTime, EventRate, Quantity, Query
 
 _INDEXED = (sympy.Sum, sympy.Product)
 
@@ -34,7 +34,7 @@ class Scope:
         except (TypeError, ValueError, ZeroDivisionError) as error:
             raise InputError(f"the expression has no value here ({str(error).strip()})") from None
         if is_undefined(result):
-            raise InputError("the expression divides by zero at these values")
+            raise Undefined("the expression divides by zero at these values")
         return result
 
     def _resolve(self, expr: Basic, bound: Mapping[str, Expr], inside: tuple[str, ...]) -> Basic:
@@ -58,7 +58,12 @@ class Scope:
             return Quantity(expr.args[0], *(self._resolve(index, bound, inside) for index in expr.indices))
         if isinstance(expr, sympy.Derivative | sympy.Limit):
             return self._in_variable(expr, bound, inside)
+        if isinstance(expr, Applied):
+            return self._applied(expr, bound, inside)
         arguments = [self._resolve(argument, bound, inside) for argument in expr.args]
+        if isinstance(expr, AtTime) and expr.variable.is_Symbol and expr.variable.name not in self.fixed:
+            state = {s for s in arguments[0].free_symbols if s.is_Dummy} - set(bound.values())
+            return arguments[0].xreplace({s: AtTime(s, arguments[1]) for s in state})
         if isinstance(expr, MatrixOperation) and not any(a.has(Query, MatrixOperation) for a in arguments):
             return expr.carried_out(arguments)
         if isinstance(expr, sympy.Add | sympy.Mul | sympy.Pow) and any(map(is_matrix, arguments)):
@@ -70,6 +75,12 @@ class Scope:
         if isinstance(expr, sympy.binomial | sympy.RisingFactorial):
             return expr.func(*arguments, evaluate=all(a.is_Rational and abs(a) < 10_000 for a in arguments))
         return guarded_factorial(*arguments) if isinstance(expr, sympy.factorial) else expr.func(*arguments)
+
+    def _applied(self, call: Applied, bound: Mapping[str, Expr], inside: tuple[str, ...]) -> Basic:
+        if not call.variables:
+            raise InputError(f"{call.name}(…) needs one value for each state variable that {call.name} depends on")
+        values = {name: self._resolve(x, bound, inside) for name, x in zip(call.variables, call.values, strict=True)}
+        return self._definition(call.name.name, {**bound, **values}, inside)
 
     def _in_variable(self, expr: Expr, bound: Mapping[str, Expr], inside: tuple[str, ...]) -> Expr:
         """A derivative or a limit. Its variable may be an abbreviation, so it is kept as an expression."""
@@ -87,6 +98,9 @@ class Scope:
             return self.fixed[name]
         if name not in self.written:
             return self.unknown(name)
+        return self._definition(name, bound, inside)
+
+    def _definition(self, name: str, bound: Mapping[str, Expr], inside: tuple[str, ...]) -> Basic:
         if name in inside:
             raise InputError(f"{name} is defined in terms of itself ({' → '.join((*inside, name))})")
         visible = {key: value for key, value in bound.items() if key not in self.protected}

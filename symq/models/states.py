@@ -3,7 +3,7 @@
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from math import prod
@@ -14,13 +14,16 @@ from sympy import Add, Basic, Expr, S
 
 from symq import limits
 from symq.algebra.cases import Reason, require
-from symq.algebra.conditions import holds, resolve, vanishes
+from symq.algebra.conditions import Split, decide, holds, resolve, vanishes
 from symq.algebra.inequalities import integer_form
-from symq.algebra.nodes import conjuncts, is_undefined, write_out_short
+from symq.algebra.nodes import by_name, conjuncts, is_undefined, write_out_short
 from symq.algebra.region import Region
 from symq.errors import InputError, LimitReached, Unsupported, located
 from symq.language.printing import to_unicode
 from symq.models.chain import Chain, State, Transition
+from symq.models.row_sums import rescaled
+
+_SIZES_TRIED = 4
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,7 @@ class Mover:
                 if all(guard(state) for guard in guards) and self._is_active(rate := rate_at(state), state):
                     moves.append(Move(self._target([t(state) for t in targets], state, checked), rate, transition))
         if self.chain.discrete:
+            moves = [replace(m, rate=rate) for m, rate in zip(moves, rescaled([m.rate for m in moves]), strict=True)]
             self._check_total(Add(*(move.rate for move in moves)), state)
         return moves
 
@@ -209,6 +213,18 @@ def too_many_states() -> LimitReached:
     return LimitReached(f"the chain has more states than the limit of {limits.STATES}")
 
 
+def _refuse_endless_cases(chain: Chain, bound: Expr, region: Region) -> None:
+    """Listing the states takes each value of a symbolic size as a case of its own, and would never end."""
+    if integer_form(bound) and not all(variable.is_listed for variable in chain.variables):
+        counts = by_name(s for s in bound.free_symbols if not decide(s <= limits.PHASES, region))
+        tried = sum(bool(fact.expr.free_symbols.intersection(counts)) for fact in region.facts)
+        if tried >= _SIZES_TRIED or any(
+            variable.high.free_symbols.intersection(counts) for variable in chain.variables
+        ):
+            names = ", ".join(count.name for count in counts)
+            raise Unsupported(f"only a birth–death chain can have a symbolic size; give {names} a value with --set")
+
+
 def state_graph(
     chain: Chain, region: Region, most: int | None = None, stops: Callable[[State], object] = lambda _: False
 ) -> StateGraph:
@@ -218,7 +234,11 @@ def state_graph(
     mover, queue = Mover(chain, region), starting_states(chain, region)
     moves: dict[State, list[Move]] = {state: [] for state in queue}
     for state in queue:
-        moves[state] = [] if stops(state) else mover(state)
+        try:
+            moves[state] = [] if stops(state) else mover(state)
+        except Split as split:
+            _refuse_endless_cases(chain, split.fact.expr, region)
+            raise
         for move in moves[state]:
             if move.target not in moves:
                 moves[move.target] = []

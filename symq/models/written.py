@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.laplace import InverseLaplace
 from symq.algebra.nodes import If
+from symq.algebra.unevaluated import FROM_SYMPY
 from symq.errors import InputError
 from symq.language.names import canonical_name
 from symq.language.parser import parse
@@ -72,4 +73,4 @@ def _from_sympy(expr: Basic, originals: Originals) -> Basic:
         if expr.name not in ("p", "P", "pi", "π"):
             raise InputError(f"the function {expr.name} has no definition; state probabilities are written p(…)")
         return StateProbability(*arguments)
-    return expr.func(*arguments) if arguments else expr
+    return FROM_SYMPY.get(expr.func, expr.func)(*arguments) if arguments else expr

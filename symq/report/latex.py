@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import sympy
 from sympy import Basic, Expr, S
 
+from symq.algebra.conditions import BINDING
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.nodes import Binding
 from symq.language.names import GREEK, stem_and_subscript
@@ -31,7 +32,7 @@ _STANDARD = {
 }
 _OPERATORS = {"min": r"\min", "max": r"\max", "log": r"\log", "sin": r"\sin", "cos": r"\cos", "atan": r"\arctan"}
 _FENCES = {"abs": (r"\lvert ", r"\rvert "), "floor": (r"\lfloor ", r"\rfloor "), "ceiling": (r"\lceil ", r"\rceil ")}
-_BIG = {sympy.Sum: r"\sum", sympy.Product: r"\prod", sympy.Integral: r"\int"}
+_BIG = {"Sum": r"\sum", "Product": r"\prod", "Integral": r"\int"}
 _TALL = re.compile(r"\\(frac|sum|prod|int|binom|begin)")
 
 
@@ -83,7 +84,7 @@ class LatexPrinter(TextPrinter):
     def product(self, factors: Sequence[Expr]) -> str:
         parts = [self.factor(factor) for factor in factors]
         for i, factor in enumerate(factors[:-1]):
-            if type(factor) in _BIG:
+            if isinstance(factor, BINDING):
                 parts[i] = self.brackets(parts[i])
         text = parts[0]
         for previous, part in itertools.pairwise(parts):
@@ -100,9 +101,7 @@ class LatexPrinter(TextPrinter):
             return self.product(above)
         # Sums and exponentials stand beside a fraction, not in it.
         beside = (
-            [f for f in above if type(f) in _BIG or isinstance(f, sympy.exp)]
-            if len(above) > 1 and not self.inline
-            else []
+            [f for f in above if isinstance(f, (*BINDING, sympy.exp))] if len(above) > 1 and not self.inline else []
         )
         beside = beside if not any(f.has(sympy.exp, sympy.Sum) for f in below) else []
         upper = [f for f in above if f not in beside] or [S.One]
@@ -163,7 +162,7 @@ class LatexPrinter(TextPrinter):
         term = self.brackets(self(body)) if body.is_Add or body.could_extract_minus_sign() else self(body)
         if isinstance(whole, sympy.Integral):
             return rf"\int_{{{self.script(low)}}}^{{{self.script(high)}}} {term}\,d{self(index)}"
-        return f"{_BIG[type(whole)]}_{{{self(index)}={self.script(low)}}}^{{{self.script(high)}}} {term}"
+        return f"{_BIG[type(whole).__name__]}_{{{self(index)}={self.script(low)}}}^{{{self.script(high)}}} {term}"
 
     def derivative(self, function: Expr, variable: Expr, order: Expr) -> str:
         raised = "" if order == 1 else f"^{{{order}}}"

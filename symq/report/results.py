@@ -10,7 +10,7 @@ from sympy import Basic, Expr, S
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.naming import substitute
 from symq.algebra.nodes import conjuncts
-from symq.algebra.numeric import Value
+from symq.algebra.numeric import Real
 from symq.language.printing import to_unicode
 from symq.methods.answer import Case
 from symq.report.latex import to_latex
@@ -67,7 +67,7 @@ def notebook_form_of(result: Result) -> str:
 def number_text(number: Any) -> str:
     if isinstance(number, list):
         return _grid(sympy.Matrix([[sympy.Symbol(entry.digits()) for entry in row] for row in number]))
-    if not isinstance(number, Value):
+    if not isinstance(number, Real):
         return "yes" if number else "no"
     exact = number.exact
     if exact is not None and (exact.is_infinite or (exact.is_Integer and abs(exact) < 10**15)):
@@ -110,8 +110,12 @@ def plain_text_of(result: Result, explained: set[str] | None = None) -> str:
         if line not in explained:
             explained.add(line)
             lines.append(indent + "  " + line)
-    if result.is_numerical:
+    if result.is_inverted:
         lines.append(indent + "  the transform has no closed inverse, so values come from numerical inversion")
+    elif result.is_numerical:
+        lines.append(indent + "  the value is a numerical estimate, with no bound on its error")
+    lines += [f"{indent}  {note}" for note in result.unsolved if note not in explained]
+    explained.update(result.unsolved)
     return "\n".join([*lines, *(side_by_side([indent, *parts]) for parts in _value_lines(result))])
 
 
@@ -130,11 +134,11 @@ def _value_lines(result: Result) -> list[list[str]]:
         return [["at these values: ", number_text(number)]]
     text = (
         number.digits()
-        if isinstance(number, Value) and formula.is_Rational and len(answer.cases) == 1
+        if isinstance(number, Real) and formula.is_Rational and len(answer.cases) == 1
         else number_text(number)
     )
     exact = (
-        isinstance(number, Value)
+        isinstance(number, Real)
         and number.exact is not None
         and not formula.is_Rational
         and ("≈" in text or text == to_unicode(number.exact))

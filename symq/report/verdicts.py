@@ -10,10 +10,10 @@ from symq.verify.verdicts import WEAKEST_FIRST, Discrepancy, Finding, Judgement,
 
 _HOW = {
     "sign": "has the wrong sign",
-    "factor": "is too large by a factor {}",
-    "divisor": "is too small by a factor {}",
-    "excess": "is too large by {}",
-    "lack": "is too small by {}",
+    "factor": "has an extra factor {}",
+    "divisor": "lacks a factor {}",
+    "excess": "has an extra term {}",
+    "lack": "lacks a term {}",
 }
 
 

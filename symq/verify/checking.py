@@ -1,14 +1,15 @@
 """Judge the claims of model files."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import cast
 
 import sympy
 from sympy import Basic, S
 
 from symq import limits
 from symq.deadline import OutOfTime, deadline
-from symq.errors import InputError, Unsupported, located, suggestion
+from symq.errors import CheckFailed, InputError, SymqError, Unsupported, faults_as_errors, located, suggestion
 from symq.language.parser import Statement, as_condition, as_value, parse, parse_statement
 from symq.language.vocabulary import Vocabulary
 from symq.methods.solver import Solver
@@ -19,8 +20,11 @@ from symq.models.model import Model, Values
 from symq.models.namespace import CONDITIONS
 from symq.models.written import as_written, name_of
 from symq.verify.instances import Instances
-from symq.verify.links import Link, LinkJudge
+from symq.verify.link import Link
+from symq.verify.links import LinkJudge
 from symq.verify.verdicts import UNDECIDED, WEAKEST_FIRST, Finding, Judgement, Judgements
+
+_UNREAD = Statement((), (), S.true, ())
 
 
 def check(*sources: Source, claims: Iterable[Claim | str] | None = None, jobs: int | None = 1) -> list[Judgement]:
@@ -31,20 +35,27 @@ def check(*sources: Source, claims: Iterable[Claim | str] | None = None, jobs: i
     if claims is None:
         from symq.verify.parallel import by_model  # which is built on this module
 
-        return Judgements(judgement for _, found in by_model(models_in(sources), jobs) for judgement in found)
-    others = [Claim(c, str(i)) if isinstance(c, str) else c for i, c in enumerate(claims, 1)]
-    return Judgements(judgement for model in models_in(sources) for judgement in judgements(model, others))
+        found = Judgements(judgement for _, found in by_model(models_in(sources), jobs) for judgement in found)
+    else:
+        others = [Claim(c, str(i)) if isinstance(c, str) else c for i, c in enumerate(claims, 1)]
+        found = Judgements(judgement for model in models_in(sources) for judgement in judgements(model, others))
+    require_a_valid_claim(found)
+    return found
+
+
+def require_a_valid_claim(found: Sequence[Judgement]) -> None:
+    """A claim that is not valid costs only its own verdict. If there is no other, it is bad input like any other."""
+    if found and all(isinstance(judgement.finding.error, InputError) for judgement in found):
+        raise cast(InputError, found[0].finding.error)
 
 
 def judgements(model: Model, claims: Iterable[Claim] | None = None) -> Iterator[Judgement]:
     model.build()
     for claim in model.claims if claims is None else claims:
-        with located(file=model.file, key=f"claim {claim.ref}"):
-            judgement = _judge(model, claim)
-            if claim.correction is not None:
-                with located(key=f"claim {claim.ref}, correction"):
-                    corrected = _judge(model, replace(claim, states=claim.correction, expect=None, correction=None))
-                judgement = replace(judgement, correction=corrected)
+        judgement = _judge(model, claim, f"claim {claim.ref}")
+        if claim.correction is not None:
+            corrected = replace(claim, states=claim.correction, expect=None, correction=None)
+            judgement = replace(judgement, correction=_judge(model, corrected, f"claim {claim.ref}, correction"))
         yield judgement
 
 
@@ -62,9 +73,15 @@ def _statement(claim: Claim, vocabulary: Vocabulary) -> Statement:
     return statement
 
 
-def _judge(model: Model, claim: Claim) -> Judgement:
-    statement = _statement(claim, model.build().names.vocabulary)
-    return Judgement(model.file, claim, statement, finding_for(model, statement, claim.set))
+def _judge(model: Model, claim: Claim, key: str) -> Judgement:
+    statement = _UNREAD
+    try:
+        with located(file=model.file, key=key), faults_as_errors():
+            statement = _statement(claim, model.build().names.vocabulary)
+            finding = finding_for(model, statement, claim.set)
+    except SymqError as error:
+        finding = Finding.of_error(error)
+    return Judgement(model.file, claim, statement, finding)
 
 
 def finding_for(model: Model, statement: Statement, values: Values | None = None, *, lenient: bool = False) -> Finding:
@@ -73,8 +90,10 @@ def finding_for(model: Model, statement: Statement, values: Values | None = None
     own = {name: value for name, value in named.items() if model.owns(name)}
     free = {name: as_value(as_written(value)) for name, value in named.items() if name not in own}
     try:
-        with deadline(limits.SECONDS):
+        with deadline(limits.SECONDS), faults_as_errors():
             return _finding(model, statement, own, free, lenient)
+    except CheckFailed as error:
+        return Finding.of_error(error)
     except Unsupported as error:
         return Finding(UNDECIDED, reason=error.cause)
     except OutOfTime:
@@ -82,7 +101,7 @@ def finding_for(model: Model, statement: Statement, values: Values | None = None
 
 
 def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Basic], lenient: bool) -> Finding:
-    instance, written = model.build(own), [statement.condition, *statement.sides]
+    instance, written = model.build(own), [statement.condition, *statement.sides, *statement.cancelled]
     if free:
         known = {symbol.name for symbol in instance.names.resolve(written).free} | instance.names.declared.keys()
         for name in free.keys() - known:
@@ -90,14 +109,16 @@ def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Ba
                 f"'set' gives {name}, which the claim does not use{suggestion(name, {*known, *model.kinds})}"
             )
     resolved = instance.names.resolve(written, free)
+    instance.names.question_free_names(() if lenient else resolved.free)
     when, *sides = resolved.exprs
+    cancelled = tuple(sides[len(statement.sides) :])
     region = instance.region.given(*(kind.range_of(s) for s, kind in resolved.free.items() if kind is Kind.PROBABILITY))
     solver, instances, findings = Solver(instance), Instances(model, own, resolved.free), []
     for i, relation in enumerate(statement.relations):
         units = [unit for unit in statement.units[i : i + 2] if unit is not None]
         if relation == "≈" and not units:
             raise InputError("one side of ≈ must be a printed number, such as 0.1093")
-        link = Link(sides[i], relation, sides[i + 1], when, max(units) if relation == "≈" else None, lenient)
+        link = Link(sides[i], relation, sides[i + 1], when, max(units) if relation == "≈" else None, lenient, cancelled)
         finding = LinkJudge(link, solver, region, instances).finding()
         if finding.witness is not None:
             given = {name: as_written(value) for name, value in {**own, **free}.items()}

@@ -1,6 +1,6 @@
 """A claim's model with a number for every parameter."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from functools import lru_cache, partial
 
 import mpmath
@@ -9,7 +9,7 @@ from sympy import Basic, Expr, S
 
 from symq.algebra.cases import leaves
 from symq.algebra.conditions import holds
-from symq.algebra.numeric import holds_at
+from symq.algebra.numeric import Point, holds_at
 from symq.errors import SymqError, Unsupported
 from symq.language.queries import Query
 from symq.methods.solver import Solver
@@ -21,7 +21,6 @@ from symq.models.queueing import LAW_KEYS
 from symq.verify.numerical import NumericalSolver
 from symq.verify.truncated import DIGITS, Real
 
-Point = Mapping[Expr, Expr]
 _numerical_solver = lru_cache(maxsize=32)(NumericalSolver)
 
 
@@ -86,7 +85,7 @@ class Instances:
                 pair = found[0].value.value if found else []
                 return (
                     (pair[0], pair[1], True)
-                    if pair and all(isinstance(v, Expr) and v.is_number for v in pair)
+                    if pair and all(isinstance(v, Expr) and not v.is_Matrix and not v.free_symbols for v in pair)
                     else None
                 )
             except Unsupported:

@@ -1,9 +1,10 @@
 """Answer queries from a truncated chain. This is the independent check on every derived formula."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import flint
 import mpmath
@@ -11,8 +12,10 @@ import sympy
 from flint import acb, arb
 from sympy import Basic, Expr, S
 
-from symq.algebra.nodes import If, conjuncts, indicator
-from symq.algebra.numeric import Evaluator, Imprecise, Number, to_mpf
+from symq.algebra.balls import Imprecise, Number, to_mpf, to_rational
+from symq.algebra.estimates import Estimator
+from symq.algebra.nodes import If, Special, conjuncts, indicator
+from symq.algebra.numeric import Evaluator
 from symq.errors import Unsupported
 from symq.language import queries
 from symq.models.chain import Chain, State
@@ -23,6 +26,23 @@ from symq.verify.blocks import Blocks, entry
 from symq.verify.customer import Customer
 from symq.verify.paths import path_mean
 from symq.verify.truncated import DIGITS, Real, TruncatedChain
+
+
+class _WithQueries(Estimator):
+    """`answer` gives the queries their values."""
+
+    def __init__(self, values: Mapping[Expr, Number], answer: Callable[[Basic, Evaluator], Number]) -> None:
+        super().__init__(values)
+        self.answer = answer
+
+    def at(self, values: Mapping[Expr, Number]) -> Self:
+        return type(self)(values, self.answer)
+
+    def _special(self, expr: Basic) -> Number:
+        return super()._special(expr) if isinstance(expr, Special) else self.answer(expr, self)
+
+    def _is_costly(self, expr: Expr) -> bool:
+        return super()._is_costly(expr) or expr.has(queries.Query)
 
 
 class NumericalSolver:
@@ -39,7 +59,7 @@ class NumericalSolver:
             raise Unsupported("the numerical solver does not integrate over time")
         with mpmath.workdps(DIGITS), flint.ctx.workprec(160):
             try:
-                return to_mpf(Evaluator({}, self._hook)(expr))
+                return to_mpf(_WithQueries({}, self._hook)(expr))
             except (Imprecise, ZeroDivisionError):
                 raise Unsupported("the numerical solver finds no value here") from None
 
@@ -52,7 +72,7 @@ class NumericalSolver:
             raise Unsupported("the numerical solver takes no derivatives or limits")
         node = node.xreplace(
             {
-                symbol: _as_sympy(value)
+                symbol: to_rational(value)
                 for symbol, value in outer.values.items()
                 if symbol not in (WAITING, *self.chain.symbols)
             }
@@ -171,7 +191,7 @@ class NumericalSolver:
             values = dict(self.truncated.evaluator(state).values)
             if uses_waiting:
                 values[WAITING] = _exact(self._waiting(state))
-            terms.append(probability * to_mpf(Evaluator(values, self._hook)(function)))
+            terms.append(probability * to_mpf(_WithQueries(values, self._hook)(function)))
         truncated = len(terms) > 32 and any(v.high is S.Infinity for v in self.chain.variables)
         if truncated and mpmath.fsum(terms[-8:], absolute=True) > 1e-16 * mpmath.fsum(terms, absolute=True):
             raise Unsupported("the mean depends on states beyond the truncation")
@@ -179,9 +199,11 @@ class NumericalSolver:
 
     @cached_property
     def _can_follow(self) -> bool:
-        """Whether customers come and go singly, and those in service are alike."""
+        """Whether customers come and go singly, none leaves the queue, and those in service are alike."""
         queue = self.chain.queue
-        alike = queue is None or (queue.bulk == 1 and (queue.servers == 1 or queue.service_rate is not None))
+        alike = queue is None or (
+            queue.bulk == 1 and queue.patience is None and (queue.servers == 1 or queue.service_rate is not None)
+        )
         return self.chain.fifo and alike and all(rise == 1 for *_, rise in self._arrivals)
 
     def _over_customers(self, function: Expr, time: Expr | None) -> Real:
@@ -191,7 +213,7 @@ class NumericalSolver:
             )
         groups: dict[Expr, list[tuple[Real, State]]] = defaultdict(list)
         for flow, before, after, _ in self._arrivals:
-            found = {FOUND: _as_sympy(_exact(self._size(before)))} if function.has(FOUND) else {}
+            found = {FOUND: to_rational(_exact(self._size(before)))} if function.has(FOUND) else {}
             groups[function.xreplace(found)].append((flow, after))
         total = mpmath.mpf(0)
         for shape, members in groups.items():
@@ -200,7 +222,7 @@ class NumericalSolver:
         return total / mpmath.fsum(flow for flow, *_ in self._arrivals)
 
     def _number(self, expr: Expr) -> Real:
-        return to_mpf(Evaluator({}, self._hook)(expr))
+        return to_mpf(_WithQueries({}, self._hook)(expr))
 
     def _mean_from(self, shape: Expr, time: Expr | None) -> Callable[[State], Real]:
         """E[shape(time)] by the state that an arrival leaves: for a polynomial, an exponential or a step function."""
@@ -241,10 +263,3 @@ class NumericalSolver:
 
 def _exact(value: Real) -> Number:
     return flint.fmpq(int(value)) if value == int(value) else acb(arb(value))
-
-
-def _as_sympy(value: Number) -> Expr:
-    if isinstance(value, flint.fmpq):
-        return sympy.Rational(int(value.p), int(value.q))
-    mantissa, exponent = value.real.mid().man_exp()
-    return S(int(mantissa)) * S(2) ** int(exponent)

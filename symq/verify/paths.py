@@ -9,8 +9,9 @@ import sympy
 from flint import acb, arb
 from sympy import Dummy, Expr, S
 
+from symq.algebra.balls import to_mpf
 from symq.algebra.graphs import classes
-from symq.algebra.numeric import Evaluator, to_mpf
+from symq.algebra.numeric import Evaluator
 from symq.errors import Unsupported
 from symq.language.queries import AtTime, FirstPassage
 from symq.models.chain import Chain, State

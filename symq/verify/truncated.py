@@ -1,7 +1,8 @@
 """The steady state of a chain with numbers for its parameters, by brute force at high precision.
 
-It lists states up to a cut-off, doubles the cut-off until the states near it carry no mass, and solves by state
-reduction in floating point. It shares with the methods only the model and the arithmetic of `Evaluator`.
+It lists states up to a cut-off, doubles the cut-off until the states near it carry no mass and the drift beyond it
+is downwards, and solves by state reduction in floating point.
+It shares with the methods only the model and the arithmetic of `Evaluator`.
 """
 
 from functools import cached_property
@@ -12,8 +13,9 @@ import mpmath
 from flint import fmpq
 from sympy import S
 
+from symq.algebra.balls import to_mpf
 from symq.algebra.graphs import classes
-from symq.algebra.numeric import Evaluator, to_mpf
+from symq.algebra.numeric import Evaluator
 from symq.errors import NoSteadyState, Unsupported
 from symq.models.chain import Chain, State
 from symq.models.queueing import BATCH
@@ -81,9 +83,19 @@ class TruncatedChain(Walker):
             states = self._states(tops)
             edge = [s for s in states if any(s[i] > top - reach // 4 for i, top in tops.items())]
             law = self._stationary(states, truncated=bool(edge))
-            if sum(law.get(state, 0) for state in edge) < NEGLIGIBLE:
+            if sum(law.get(state, 0) for state in edge) < NEGLIGIBLE and not self._rises_again(edge, tops):
                 return law
             reach *= 2
+
+    def _rises_again(self, edge: list[State], tops: dict[int, int]) -> bool:
+        """Whether there is a level far out at which every phase drifts upwards, so that a second hump may follow."""
+        for axis, top in tops.items():
+            last = [state for state in edge if state[axis] == top]
+            for level in (round(top * 1.2**step) for step in range(1, 50) if last):
+                far = [(*state[:axis], level, *state[axis + 1 :]) for state in last]
+                if all(sum((t[axis] - level) * rate for t, rate in self.moves(state)) > 0 for state in far):
+                    return True
+        return False
 
     def _states(self, tops: dict[int, int]) -> list[State]:
         chain = self.chain

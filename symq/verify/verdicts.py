@@ -10,6 +10,7 @@ from typing import Any
 from sympy import Expr
 
 from symq.algebra.numeric import Value
+from symq.errors import SymqError
 from symq.language.parser import Statement
 from symq.language.printing import to_text
 from symq.models.claims import Claim
@@ -76,12 +77,17 @@ class Discrepancy:
 
 @dataclass(frozen=True)
 class Finding:
-    """A verdict with its witness, or with what qualifies it."""
+    """A verdict with its witness, or with what qualifies it. With an `error`, the claim could not be judged."""
 
     verdict: str
     witness: Witness | None = None
     reason: str = ""
     discrepancy: Discrepancy | None = None
+    error: SymqError | None = None
+
+    @staticmethod
+    def of_error(error: SymqError) -> Finding:
+        return Finding(UNDECIDED, reason=error.cause, error=error)
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -89,6 +95,7 @@ class Finding:
             "witness": self.witness and self.witness.as_json(),
             "reason": self.reason,
             "discrepancy": self.discrepancy and self.discrepancy.as_json(),
+            "error": self.error and str(self.error),
         }
 
     @property
@@ -124,7 +131,7 @@ class Judgement:
     def passed(self) -> bool:
         """Whether the verdict is the expected one, and a correction holds. A proof satisfies `supported`."""
         expected = self.finding.holds if self.claim.expect in (None, SUPPORTED) else self.verdict == self.claim.expect
-        return expected and (self.correction is None or self.correction.finding.holds)
+        return expected and not self.finding.error and (self.correction is None or self.correction.finding.holds)
 
     def as_json(self) -> dict[str, Any]:
         return {

@@ -31,6 +31,8 @@ def test_solve_as_json():
         "conditions": ["rho < 1"],
         "value": 2.0,
         "numerical": False,
+        "rederived": False,
+        "unsolved": [],
     }
     assert (stable["value"], law["value"]) == (True, None)
 

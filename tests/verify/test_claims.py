@@ -59,7 +59,7 @@ def test_verdicts(model, states, verdict):
 
 
 def test_a_transform_is_not_supported_by_its_value_at_zero():
-    root = "fixpoint(lst(A, s - mu*(1 - x)), x)"
+    root = "fixpoint(lst(A, -s - mu*(1 - x)), x)"
     states = f"lst(BP, s) = (1 - {root})/(s/mu + 1 - {root})"
     judgement = judge("G/M/1", states)
     assert judgement.verdict == "undecided" and "only at s = 0" in judgement.reason

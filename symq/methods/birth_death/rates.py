@@ -19,6 +19,7 @@ from symq.language.printing import to_unicode
 from symq.methods.work import Step
 from symq.models.chain import Chain
 from symq.models.queueing import BATCH
+from symq.models.row_sums import is_rounding_of
 from symq.models.states import StateGraph, leaves_range
 
 
@@ -190,7 +191,8 @@ def _check_signs(chain: Chain, birth: Expr, death: Expr, low: Expr, high: Expr, 
                 _require_nonnegative(span, n, region, f"the {name} rate")
     if chain.discrete:
         for span in _spans(1 - Add(*(If(t.guard, t.rate, 0) for t in chain.transitions)), n, low, high, region):
-            _require_nonnegative(span, n, region, "the probability of staying put")
+            if not (span.value.is_Rational and is_rounding_of(1, [1 - span.value])):
+                _require_nonnegative(span, n, region, "the probability of staying put")
 
 
 def _require_nonnegative(span: Piece, n: Expr, region: Region, what: str) -> None:

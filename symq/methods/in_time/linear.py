@@ -18,6 +18,7 @@ from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical
 from symq.algebra.pieces import pieces
 from symq.algebra.region import Region
+from symq.algebra.unevaluated import Sum
 from symq.errors import Unsupported
 from symq.methods.birth_death.rates import rate_to
 from symq.methods.transformed import series_variable
@@ -148,7 +149,7 @@ class SurvivingLines(Step):
             result = Add(*(If(k >= j, surviving(S(j)) * others(S(j)), 0) for j in range(i + 1)))
         else:
             j = Dummy("j", integer=True)
-            result = extinct**i * others(S.Zero) + If(k >= 1, sympy.Sum(surviving(j) * others(j), (j, 1, i)), 0)
+            result = extinct**i * others(S.Zero) + If(k >= 1, Sum(surviving(j) * others(j), (j, 1, i)), 0)
         return SurvivingLines(solved, extinct, ratio, k, result)
 
     def check(self, region: Region) -> bool:

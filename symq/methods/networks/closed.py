@@ -25,6 +25,7 @@ from symq.algebra.pieces import Piece, as_choice
 from symq.algebra.region import Region
 from symq.algebra.residues import series_coefficient
 from symq.algebra.sampling import typical_point
+from symq.algebra.unevaluated import Product
 from symq.errors import InputError, LimitReached, Unsupported
 from symq.language.queries import Mean, Probability
 from symq.methods.explicit import explicit_mean
@@ -140,7 +141,7 @@ class ClosedNetwork(NetworkLaw):
                 Piece(
                     S.Zero,
                     S.Infinity,
-                    self.visits(station) ** n / sympy.Product(station.speed.xreplace({n: j}), (j, 1, n)),
+                    self.visits(station) ** n / Product(station.speed.xreplace({n: j}), (j, 1, n)),
                 ),
             )
         if c in (1, S.Infinity):

@@ -12,8 +12,9 @@ from flint import fmpq
 from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, S
 
 from symq.algebra.agreement import agree
+from symq.algebra.balls import Number
 from symq.algebra.nodes import If, conjuncts, indicator
-from symq.algebra.numeric import Evaluator, Number, refine
+from symq.algebra.numeric import Evaluator, refine
 from symq.algebra.pieces import Piece, as_choice
 from symq.algebra.region import Region
 from symq.algebra.sampling import typical_point

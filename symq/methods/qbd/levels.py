@@ -11,13 +11,14 @@ from flint import fmpq
 from sympy import Add, Basic, Dummy, Expr, Mul, S
 
 from symq import limits
+from symq.algebra.balls import to_mpf
 from symq.algebra.cases import Reason, require
 from symq.algebra.conditions import decide, holds, resolve
 from symq.algebra.extensions import Hidden, cancelled, shortest
 from symq.algebra.field import Frac
 from symq.algebra.growth import term_ratio
 from symq.algebra.normal import canonical
-from symq.algebra.numeric import Evaluator, to_mpf, value_at
+from symq.algebra.numeric import Evaluator, value_at
 from symq.algebra.pieces import Piece, pieces
 from symq.algebra.region import Region
 from symq.algebra.residues import series_coefficient

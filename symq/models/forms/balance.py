@@ -12,13 +12,11 @@ from symq.algebra.nodes import write_out_short
 from symq.errors import InputError, SymqError, located
 from symq.language.parser import as_condition, as_value, parse_statement
 from symq.language.queries import StateProbability
-from symq.language.vocabulary import Vocabulary
 from symq.models.chain import Chain, Equation, LinearSystem, Variable
 from symq.models.kinds import comparisons, populations, thresholds
 from symq.models.reader import Reader
 from symq.models.recovery import recover, terms_of
 
-_VOCABULARY = Vocabulary(queries=frozenset({"p"}))
 _LARGEST_SYSTEM = 400
 
 
@@ -37,7 +35,7 @@ def read(reader: Reader) -> Chain:
 
 def _equations(reader: Reader, raw: object, variables: tuple[Variable, ...], key: str) -> list[Equation]:
     if isinstance(raw, str):
-        statement = parse_statement(raw, _VOCABULARY)
+        statement = parse_statement(raw, replace(reader.vocabulary, queries=frozenset({"p"})))
         sides, relations, condition = statement.sides, statement.relations, statement.condition
     else:
         equation, guard = raw if isinstance(raw, tuple | list) and len(raw) == 2 else (raw, True)

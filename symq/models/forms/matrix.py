@@ -1,16 +1,19 @@
 """Models given by a generator or a transition matrix."""
 
+import re
 from collections.abc import Sequence
+from itertools import count
 
 import sympy
 from sympy import Add, Expr, S
 
 from symq.algebra.normal import canonical
 from symq.algebra.zero import is_zero
-from symq.errors import InputError
+from symq.errors import InputError, located, warn
 from symq.language.printing import to_unicode
 from symq.models.chain import Chain, Transition, Variable
-from symq.models.reader import Reader
+from symq.models.reader import Reader, whole_number
+from symq.models.row_sums import is_rounding_of, rescaled
 
 Entries = list[list[Expr | None]]
 
@@ -42,6 +45,7 @@ def read(reader: Reader) -> Chain:
         raise InputError(f"the matrix must be square, but has {shape[0]} rows and {shape[1]} columns", key=key)
     # A rate may well be called n, so the entries are read before that name goes to the state.
     rows, discrete = entries(reader, key, starred=True), key == "transition_matrix"
+    rows = [with_total_one(row) for row in rows] if discrete else rows
     used = {s.name for row in rows for entry in row if entry is not None for s in entry.free_symbols}
     n = sympy.Dummy("n", integer=True) if "n" in used else reader.symbol("n", key)
     variable = Variable(n, S.Zero, S(len(rows) - 1))
@@ -65,12 +69,24 @@ def read(reader: Reader) -> Chain:
 
 
 def _labelled(reader: Reader, n: Expr, labels: list[object], used: set[str]) -> Variable:
-    if all(isinstance(label, int) for label in labels) and len(set(labels)) == len(labels):
-        values = tuple(int(str(label)) for label in labels)
-        return Variable(n, S(min(values)), S(max(values)), values)
-    variable = reader.labelled(n, labels, "states", numeric=True)
+    """A label that is a whole number is the value of n. Any other stands for its row, if that number is free."""
+    numbers = [whole_number(label) for label in labels]
+    given = [number for number in numbers if number is not None]
+    if len(set(given)) < len(given):
+        raise InputError("expected a list of different labels", key="states")
+    if len(given) == len(labels):
+        return Variable(n, S(min(given)), S(max(given)), tuple(given))
+    spare = count(max(*given, 0, len(labels) - 1) + 1)
+    codes = [
+        number if number is not None else next(spare) if row in given else row for row, number in enumerate(numbers)
+    ]
+    variable = reader.labelled(n, labels, "states", codes)
     if clash := used & reader.labels.keys():
         raise InputError(f"{min(clash)} is both a label and a parameter", key="states")
+    with located(key="states"):
+        if codes != list(range(len(codes))) or any(re.fullmatch(r"-?\d*\.\d+", str(label)) for label in labels):
+            pairs = ", ".join(f'{code} for "{label}"' for label, code in zip(labels, codes, strict=True))
+            warn(f"not every label is a whole number, so n is {pairs}")
     return variable
 
 
@@ -86,4 +102,10 @@ def check_rows(chain: Chain, reader: Reader) -> Chain:
 
 
 def adds_up(row: Sequence[Expr | None], wanted: Expr) -> bool:
-    return any(entry is None for entry in row) or is_zero(Add(*row) - wanted)
+    return any(entry is None for entry in row) or is_rounding_of(wanted, row) or is_zero(Add(*row) - wanted)
+
+
+def with_total_one(row: list[Expr | None]) -> list[Expr | None]:
+    """Without the rounding error that a row of probabilities has if it was computed in floating point."""
+    scaled = iter(rescaled([entry for entry in row if entry is not None]))
+    return [None if entry is None else next(scaled) for entry in row]

@@ -16,7 +16,7 @@ from symq.errors import InputError, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import Quantity
 from symq.models.chain import Chain, Transition, Variable
-from symq.models.forms.matrix import entries
+from symq.models.forms.matrix import entries, with_total_one
 from symq.models.network import Network, Station
 from symq.models.reader import Reader
 from symq.models.traffic import traffic
@@ -37,7 +37,7 @@ def read(reader: Reader) -> Chain:
         raise InputError(
             "an open network needs arrival_rates and a closed one a population; give one of them", key="routing"
         )
-    routing = ImmutableMatrix(entries(reader, "routing", starred=False))
+    routing = ImmutableMatrix([with_total_one(row) for row in entries(reader, "routing", starred=False)])
     arrivals = population = rooms = None
     if "population" in reader.keys:
         if (

@@ -45,6 +45,8 @@ def expand(queue: QueueSystem, size: Variable) -> tuple[tuple[Variable, ...], tu
         if size.high is not S.Infinity and source.variables:
             found.append((_Effect(n >= size.high) * ending, ""))
     found += [(effect, "departure") for effect in servers.departures()]
+    if queue.patience is not None and queue.servers is not S.Infinity:
+        found.append((_Effect(n > queue.servers, {n: n - 1}, (n - queue.servers) * queue.patience), "abandonment"))
     found += [(effect, "") for effect in (*source.advances(), *servers.advances())]
     return variables, tuple(
         Transition(e.guard, tuple(e.changes.get(v.symbol, v.symbol) for v in variables), e.rate, event or None, event)

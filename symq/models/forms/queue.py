@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import sympy
 from sympy import Add, Basic, Expr, S, Symbol
 
 from symq import limits
-from symq.errors import InputError, LimitReached, Unsupported, located
+from symq.errors import InputError, LimitReached, Unsupported, located, warn
 from symq.language.laws import LAWS, law_call
 from symq.language.vocabulary import Vocabulary
 from symq.models.chain import Chain, Variable
@@ -23,6 +24,7 @@ from symq.models.reader import Reader
 _VOCABULARY = Vocabulary(laws=frozenset(LAWS))
 _RATES = {INTERARRIVAL: "lambda", SERVICE: "mu"}
 _PROCESS = re.compile(r"(M|D|GI?|PH|Geo|[EH])((?<=[EH])_?(?:\d+|[a-z]))?(\^?\[?X\]?)?", re.IGNORECASE)
+_PATIENCE = re.compile(r"(.+?)\s*\+\s*(M|D|GI?|PH|[EH]_?\d+)")
 _IN_ORDER = ("FCFS", "FIFO")
 _DISCIPLINES = (*_IN_ORDER, "LCFS", "LIFO", "PS", "SIRO", "GD")
 
@@ -34,6 +36,7 @@ class Kendall:
     servers: str
     capacity: str
     population: str
+    patience: str = ""
 
 
 def _fields(text: str) -> list[str]:
@@ -45,18 +48,36 @@ def looks_like_kendall(text: str) -> bool:
     return len(parts) > 1 and all(_PROCESS.fullmatch(part) for part in parts[:2]) and not text.endswith(".toml")
 
 
-def parse_kendall(text: str) -> Kendall:
+def parse_kendall(text: str, parameters: Collection[str] = ()) -> Kendall:
+    """`parameters` are the names that the model declares or sets, and that are therefore no law of patience."""
     parts = _fields(text)
     if parts[-1].upper() in _DISCIPLINES and parts.pop().upper() not in _IN_ORDER:
         raise Unsupported("symq serves customers in order of arrival (FCFS) only", key="queue")
     if not looks_like_kendall(text) or not 3 <= len(parts) <= 5 or not parts[2]:
         raise InputError(f'"{text}" is not of the form A/S/c/K/N, such as M/M/1 or M/M/c/K', key="queue")
+    patience = ""
+    for place in sorted({2, len(parts) - 1}):
+        match = _PATIENCE.fullmatch(parts[place])
+        if match and (match[2] in parameters or (place > 2 and match[1] == parts[2])):
+            with located(key="queue"):
+                warn(
+                    f"{parts[place]} is read as a sum of two counts; for impatient customers write M/M/c+M or M/M/c/K+M"
+                )
+        elif match:
+            if place > 2:
+                with located(key="queue"):
+                    warn(
+                        f"+{match[2]} is read as the law of the customers' patience, not as a count; for that write +m"
+                    )
+            parts[place], patience = match[1], match[2]
     arrivals, service, *counts = parts + [""] * (5 - len(parts))
-    return Kendall(arrivals, service, *(count or "oo" for count in counts))
+    servers, capacity, population = (count or "oo" for count in counts)
+    return Kendall(arrivals, service, servers, capacity, population, patience)
 
 
 def read(reader: Reader) -> Chain:
-    kendall = parse_kendall(reader.get("queue", str))
+    named = {str(name) for key in ("parameters", "set", "define") for name in reader.get(key, dict, {})}
+    kendall = parse_kendall(reader.get("queue", str), named)
     c, room, population = (
         reader.count(raw, "queue") for raw in (kendall.servers, kendall.capacity, kendall.population)
     )
@@ -80,7 +101,7 @@ def read(reader: Reader) -> Chain:
             conditions += own
             if laws[variable].mean == 0:
                 raise InputError("the mean must be positive")
-    queue = QueueSystem(laws, resolved, c, room, population, bulk)
+    queue = QueueSystem(laws, resolved, c, room, population, bulk, _patience(kendall, reader))
     _check(queue, kendall)
     top = population if room is S.Infinity or (room - population).is_positive else room
     size = Variable(reader.symbol("L", "queue"), S.Zero, top)
@@ -98,6 +119,17 @@ def read(reader: Reader) -> Chain:
         conditions=(*conditions, *(a <= b for a, b in ordered)),
         queue=queue,
     )
+
+
+def _patience(kendall: Kendall, reader: Reader) -> Expr | None:
+    """The rate at which each waiting customer leaves."""
+    if not kendall.patience:
+        return None
+    if kendall.patience != "M":
+        raise Unsupported(
+            f"+{kendall.patience} is a law of patience, and symq has only +M, the exponential", key="queue"
+        )
+    return reader.rate("theta", "queue")
 
 
 def _process(text: str) -> tuple[str, str, bool]:
@@ -157,6 +189,8 @@ def _check(queue: QueueSystem, kendall: Kendall) -> None:
         raise InputError("the server takes a finite number of customers at once, at least 1", key="bulk")
     if queue.bulk != 1 and (queue.servers != 1 or queue.service_rate is None):
         raise Unsupported("bulk service needs one server with exponential times, as in M/M/1", key="bulk")
+    if queue.patience is not None and (not queue.is_exponential or queue.batch or queue.bulk != 1):
+        raise Unsupported("impatient customers need single arrivals and services at exponential times", key="queue")
     if queue.population is not S.Infinity and (queue.arrival_rate is None or queue.batch):
         raise Unsupported("a finite population needs exponential times between single arrivals", key="queue")
 

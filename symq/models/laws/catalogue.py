@@ -15,6 +15,7 @@ from symq import limits
 from symq.algebra.matrices import Matrices
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical, normalize
+from symq.algebra.unevaluated import Integral, Sum
 from symq.errors import Unsupported
 
 Atoms = list[tuple[Expr, Expr]]
@@ -109,9 +110,9 @@ class Gamma(Distribution):
             return None
         if self.shape.is_integer:
             j = Dummy("j", integer=True)
-            return exp(-self.rate * t) * sympy.Sum((self.rate * t) ** j / sympy.factorial(j), (j, 0, self.shape - 1))
+            return exp(-self.rate * t) * Sum((self.rate * t) ** j / sympy.factorial(j), (j, 0, self.shape - 1))
         x = Dummy("x", positive=True)
-        return sympy.Integral(x ** (self.shape - 1) * exp(-x), (x, self.rate * t, S.Infinity)) / sympy.gamma(self.shape)
+        return Integral(x ** (self.shape - 1) * exp(-x), (x, self.rate * t, S.Infinity)) / sympy.gamma(self.shape)
 
     def phases(self) -> PhaseType | None:
         if not self.shape.is_Integer or self.shape > limits.PHASES:

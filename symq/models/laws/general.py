@@ -76,7 +76,7 @@ class Unknown(sympy.Function, Special):
     def variable(self) -> Expr:
         return Symbol(self.args[0].name)
 
-    def numerical(self, evaluate: Any) -> Any:
+    def enclosure(self, evaluate: Any) -> Any:
         return evaluate(self.func(evaluate.integer(self.args[0]), *self.args[1:]))
 
     def fdiff(self, argindex: int = 1) -> Expr:

@@ -24,6 +24,7 @@ from symq.models.laws.catalogue import (
     Uniform,
 )
 from symq.models.laws.general import General
+from symq.models.row_sums import is_rounding_of, rescaled
 
 _ARGUMENTS = {"Exp": "v", "Erlang": "vv", "Gamma": "vv", "Det": "v", "Uniform": "vv", "HyperExp": "ll", "PH": "lm",
               "Discrete": "ll", "Mix": "Ll", "Geometric": "v", "Moments": "v+", "General": "v"}  # fmt: skip
@@ -109,6 +110,7 @@ class _Reading:
     def _chances(self, chances: sympy.Tuple, count: int) -> tuple[Expr, ...]:
         if len(chances) != count:
             raise InputError(f"there are {len(chances)} probabilities for {count} choices")
+        chances = sympy.Tuple(*rescaled(chances))
         for chance in chances:
             self.need(chance >= 0 if chance.is_number else chance > 0, "a probability cannot be negative")
         # The first reading has no values for the parameters yet, and may still see abbreviations.
@@ -130,6 +132,9 @@ class _Reading:
     def _ph(self, start: sympy.Tuple, moves: sympy.ImmutableMatrix) -> Distribution:
         if not moves.is_square:
             raise InputError("the generator of the phases must be square")
+        # A row that adds up to 0 within rounding has no way out of the phases.
+        excess = [Add(*row) if is_rounding_of(0, row) else 0 for row in moves.tolist()]
+        moves -= sympy.diag(*excess)
         law, size = PhaseType(self._chances(start, moves.rows), moves), moves.rows
         rows = [[*(S.Zero if i == j else moves[i, j] for j in range(size)), law.exits[i]] for i in range(size)]
         for i, row in enumerate(rows):

@@ -12,7 +12,7 @@ import sympy
 from sympy import Basic, Expr, Rational, S
 
 from symq.algebra.nodes import by_name, unused_name
-from symq.algebra.numeric import Value
+from symq.algebra.numeric import Real
 from symq.algebra.sampling import points
 from symq.errors import SymqError
 from symq.models.laws.general import General
@@ -78,7 +78,7 @@ def plots(solution: Solution, given: Values) -> Plots | None:
 
 def _number(result: Result, point: dict[Expr, Expr]) -> float | None:
     with suppress(*_NO_VALUE):
-        if isinstance(number := result.number_at(point), Value) and isfinite(value := float(number)):
+        if isinstance(number := result.number_at(point), Real) and isfinite(value := float(number)):
             return value
     return None
 

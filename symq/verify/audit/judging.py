@@ -16,6 +16,7 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr, S, Symbol
 
+from symq.algebra.conditions import BINDING
 from symq.errors import InputError, SymqError, located
 from symq.language.latex import Reading
 from symq.language.latex_tokens import tokens_of
@@ -100,25 +101,37 @@ def audit(document: str | os.PathLike[str], model: Source | None = None) -> Audi
     return auditor.found
 
 
+@dataclass(frozen=True)
+class _ReadSide:
+    """With the unit of its last digit if it is a printed number, the ranges that its cases cover, and the series and
+    integrals that cancelled in it.
+    """
+
+    expr: Basic
+    unit: Expr | None
+    covered: list[str]
+    cancelled: list[Basic]
+
+
 class _Auditor:
     def __init__(self, document: Document, model: Model, found: Audit) -> None:
         self.macros, self.model, self.found = document.macros, model, found
         self.names = model.build().names
-        self.vocabulary = self.names.vocabulary
+        self.vocabulary = replace(self.names.vocabulary, is_quiet=True)
         if self.names.chain is not None:
             usual = [Notation("V", (), ("x",), "Var(x)")]
             self.vocabulary = replace(self.vocabulary, notation=(*self.vocabulary.notation, *usual))
         self.defined: dict[Expr, Basic] = {}
         self.unclear: set[str] = set()
 
-    def _read(self, text: str, *, tight: bool) -> tuple[Basic, Expr | None, list[str]]:
-        """A side, the unit of its last digit if it is a printed number, and the ranges that its cases cover."""
+    def _read(self, text: str, *, tight: bool) -> _ReadSide:
         reading = Reading(self.vocabulary, tight_division=tight)
         plain = reading.sequence(tokens_of(self.macros.expanded(text)))
         statement = parse_statement(f"{plain} = 0", self.vocabulary)
         if len(statement.sides) != 2:
             raise InputError("a relation is hidden in a macro or a bracket")
-        return self._as_meant(statement.sides[0]), statement.units[0], reading.covered
+        cancelled = [self._as_meant(part) for part in statement.cancelled if part.has(*BINDING)]
+        return _ReadSide(self._as_meant(statement.sides[0]), statement.units[0], reading.covered, cancelled)
 
     def _as_meant(self, expr: Basic) -> Basic:
         """Authors write N for the number in the system, and L, Lq, W and Wq for means."""
@@ -161,7 +174,7 @@ class _Auditor:
             raise
         if readings[0] == readings[1]:
             del readings[1]
-        if name is not None and self._defines(name, [reading[1][0] for reading in readings], formula, sides):
+        if name is not None and self._defines(name, [reading[1].expr for reading in readings], formula, sides):
             return None
         findings = [self._finding(formula, i, reading) for reading in readings]
         return max(findings, key=lambda finding: WEAKEST_FIRST.index(finding.verdict))
@@ -169,7 +182,7 @@ class _Auditor:
     def _defined_name(self, side: Side, relation: str) -> Expr | None:
         """The left side, if it is a bare symbol that the model does not have as a parameter or a quantity."""
         try:
-            name = self._read(side.text, tight=False)[0]
+            name = self._read(side.text, tight=False).expr
         except SymqError:
             return None
         is_free = name.is_Symbol and name.name not in {*self.names.values, *self.vocabulary.random}
@@ -209,10 +222,10 @@ class _Auditor:
         self.found.definitions.append(Remark(sides[1].line, f"{sides[0].text} = {sides[1].text}", ""))
         return True
 
-    def _finding(self, formula: Formula, i: int, reading: list[tuple[Basic, Expr | None, list[str]]]) -> Finding:
-        written = [side for side, _, _ in reading]
-        sides, units = tuple(side.xreplace(self.defined) for side in written), tuple(unit for _, unit, _ in reading)
-        condition, is_whole = self._condition(formula, [text for _, _, covered in reading for text in covered])
+    def _finding(self, formula: Formula, i: int, reading: list[_ReadSide]) -> Finding:
+        written = [side.expr for side in reading]
+        sides, units = tuple(side.xreplace(self.defined) for side in written), tuple(side.unit for side in reading)
+        condition, is_whole = self._condition(formula, [text for side in reading for text in side.covered])
         relation = {"=": "=="}.get(formula.relations[i], formula.relations[i])
         is_rounded = any(unit is not None and unit < 1 for unit in units)
         if relation == "≈" and not any(units):
@@ -221,7 +234,10 @@ class _Auditor:
         if doubt and (relation != "==" or any(side.is_Symbol and not self._has_meaning(side) for side in sides)):
             raise InputError(doubt)
         condition = sympy.And(condition.xreplace(self.defined), *self._within_ranges(sympy.Tuple(*sides)))
-        statement = Statement(sides, ("≈" if is_rounded and relation == "==" else relation,), condition, units)
+        cancelled = tuple(part.xreplace(self.defined) for side in reading for part in side.cancelled)
+        statement = Statement(
+            sides, ("≈" if is_rounded and relation == "==" else relation,), condition, units, cancelled
+        )
         finding = finding_for(self.model, statement, lenient=True)
         if finding.holds:
             return finding
