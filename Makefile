@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: report test lint soundness errata fuzz wheel benchmark install clean
+.PHONY: report test lint soundness oldest errata fuzz wheel benchmark install clean
 
 # Derive and check everything in derivations/, and write the report. The PDF needs pdflatex.
 report: $(READY)
@@ -17,9 +17,17 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Spoil every proved claim, and see that no spoilt one is proved.
+# Spoil every proved claim, and see that no spoilt one is proved. Then compare every route to a value on random models.
+VALUES ?= 5000
 soundness: $(READY)
 	$(BIN)/python tests/mutants.py
+	$(BIN)/python tests/differential.py $(VALUES)
+
+# Run the tests with the lowest version of each dependency that pyproject.toml allows.
+oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	build/oldest/bin/pip install --quiet --editable ".[dev]" $$(sed -nE 's/^  "([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml)
+	build/oldest/bin/pytest -n auto -q
 
 errata: $(READY)
 	$(BIN)/symq report derivations --errata -o docs/errata.md

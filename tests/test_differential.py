@@ -1,0 +1,23 @@
+import pytest
+from differential import NO_VALUE, REFUSED, Crash, compare, verdict_on
+from random_models import FAMILIES
+
+
+@pytest.mark.parametrize("seed", range(len(FAMILIES)))
+def test_every_route_gives_the_same_value(seed):
+    outcomes = compare(seed, queries=2, points=3)
+    assert [description for verdict, description in outcomes if verdict in ("wrong", "crash")] == []
+    assert any(verdict != "not compared" for verdict, _ in outcomes)
+
+
+@pytest.mark.parametrize(
+    ("answers", "verdict"),
+    [
+        ([1.0, 1.000001], "wrong"),
+        ([1.0, NO_VALUE], "wrong"),
+        ([1.0, Crash()], "crash"),
+        ([1.0, REFUSED], "not compared"),
+    ],
+)
+def test_the_comparison_can_fail(answers, verdict):
+    assert verdict_on(dict(enumerate(answers))) == verdict
