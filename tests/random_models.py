@@ -98,6 +98,24 @@ def blocks(random):
     return keys, [*about("level"), "P(phase == 1)", "p(k, 0)"]
 
 
+def numerical_phases(random):
+    """Up to four phases with numbers for rates: repeated roots, several named ones, and reducible phases."""
+    size, moves = random.randint(2, 4), []
+    for phase in range(size):
+        for step, rates in ((1, [0, 1, 1, "1/2"]), (0, [0, 1, 2]), (-1, [0, 2, 3, 4])):
+            target = random.choice([phase, (phase + 1) % size, random.randrange(size)])
+            guard = f"j == {phase}" + " and n > 0" * (step < 0)
+            moves.append({"when": guard, "to": {"n": f"n + {step}", "j": target}, "rate": random.choice(rates)})
+    keys = {"state": {"n": "0..oo", "j": f"0..{size - 1}"}, "transitions": moves}
+    return keys, ["E(n)", "Var(n)", "P(n == 0)", "P(j == 1)", "p(2, 0)", "E(n | j == 0)", "E(W)"]
+
+
+def linear_in_time(random):
+    births, deaths = ["lambda", "lambda*n", "lambda + a*n", "lambda*p*n"], ["mu*n", "mu*p*n", 0]
+    keys = {"birth": random.choice(births), "death": random.choice(deaths), "start": {"n": random.choice([0, 1, 2])}}
+    return keys, ["E(n(t))", "Var(n(t))", "P(n(t) == 0)", "P(n(t) == k)", "P(hit(n == 0) < oo)", "E(hit(n == 3))"]
+
+
 def jumps(random):
     moves = [
         {"to": {"n": "n + 1"}, "rate": "lambda*p"},
@@ -154,7 +172,7 @@ def network(random):
 
 FAMILIES = [
     birth_death, generator, markovian_queue, two_phases, transition_matrix, general_queue, walk, jumps, network,
-    blocks, birth_death, balance, markovian_queue, two_humps,
+    blocks, birth_death, balance, markovian_queue, two_humps, numerical_phases, linear_in_time,
 ]  # fmt: skip
 
 

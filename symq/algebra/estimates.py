@@ -94,7 +94,7 @@ class Estimator(Evaluator):
             ends = [mpmath.inf * int(sympy.sign(end)) if end.is_infinite else to_mpf(self(end)) for end in (low, high)]
 
             def quadrature(unit: Any) -> tuple[Any, Any]:
-                return mpmath.quad(  # type: ignore[no-any-return]
+                return mpmath.quad(
                     lambda t: to_mpf(self.with_value(x, acb(arb(t)))(function)) / unit, ends, error=True, maxdegree=5
                 )
 

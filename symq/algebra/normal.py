@@ -209,7 +209,7 @@ class _Normalizer:
         if any(b == 0 for b, _ in bases) or any(c.q > FINE_ROOT for c, _ in terms):
             self.plain.add(atom)
             return
-        self.powers[atom] = [(b, term, c * m) for b, m in bases for c, term in terms]
+        self.powers[atom] = [part for b, m in bases for c, term in terms for part in _unnested(b, term, c * m)]
         for b, term, c in self.powers[atom]:
             self.denominators[b, term] = lcm(self.denominators[b, term], c.q)
             if term == 1 and b is not S.Exp1:
@@ -342,6 +342,14 @@ def _decaying(polynomial: Expr, power: int) -> list[tuple[Expr, int]]:
     lead = min((e for e in exponents if e != 0), key=lambda e: (str(e.as_coeff_Mul()[1]), -e.as_coeff_Mul()[0]))
     terms = (steady * exp(exponent - lead) for (steady, _), exponent in zip(split, exponents, strict=True))
     return [(Add(*terms), power), *((exp(part), power) for part in Add.make_args(lead))]
+
+
+def _unnested(base: Expr, term: Expr, multiple: Rational) -> list[tuple[Expr, Expr, Rational]]:
+    """The root of a power is a power: √exp(t) must be the generator exp(t/2), not a second name for it."""
+    inner, exponent = base.as_base_exp()
+    if term != 1 or exponent.is_Rational or not (inner.is_positive and exponent.is_real):
+        return [(base, term, multiple)]
+    return [(inner, part, c * multiple) for c, part in additive_terms(exponent)]
 
 
 def _is_whole(key: tuple[Expr, Expr], denominator: int) -> bool:

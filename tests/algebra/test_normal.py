@@ -27,6 +27,8 @@ r1, r2, r3 = (Root(i, -b, a, 0, 1) for i in (1, 2, 3))
         log(a * b**2) - log(a) - 2 * log(b),
         Sum(a**j / factorial(j), (j, 0, n)) - Sum(a**j / factorial(j), (j, 0, n - 1)) - a**n / factorial(n),
         Sum(1 / (j**2 + a), (j, 0, k)) + Sum(1 / (j**2 + a), (j, k + 1, k + n)) - Sum(1 / (j**2 + a), (j, 0, k + n)),
+        sqrt(a * exp(t) + exp(t)) - exp(t / 2) * sqrt(a + 1),
+        sqrt(a**k + b * a**k) - a ** (k / 2) * sqrt(b + 1),
         r1**3 + a * r1 - b,
         r1 * r2 * r3 - b,
     ],

@@ -176,3 +176,8 @@ def test_the_busy_period_of_two_service_times_has_the_mean_of_renewal_theory():
 def test_a_busy_period_is_no_shorter_than_a_service():
     queue = symq.solve(symq.Queue("M/G/1", service="Uniform(1, 2)"), set={"lambda": "1/4"})
     assert queue.value("P(BP <= 1/2)") == pytest.approx(0, abs=1e-10)
+
+
+def test_a_square_root_of_an_exponential_in_a_generating_function():
+    chain = symq.solve(symq.BirthDeath("1/4 + n/2", "n", start={"n": 1}))
+    assert_matches_numerics(chain, ["Var(n(2))"], {})

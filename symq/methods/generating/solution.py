@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sympy import Add, Expr, ImmutableMatrix, Mul, S
+from sympy import Add, Expr, Mul, S
 
 from symq.algebra.agreement import agree
 from symq.algebra.field import Frac, coefficients, common_denominator, remainder
@@ -48,7 +48,11 @@ class KernelRoots(Step):
         """The functions satisfy the transform equations, begin with the boundary probabilities, and total 1."""
         equations, jumps, z = self.equations, self.equations.jumps, self.equations.z
         known = {equations.name(unknown): value for unknown, value in zip(equations.unknowns, self.values, strict=True)}
-        left = ImmutableMatrix([[self.pgf([phase]) for phase in jumps.far]]) * equations.kernel
+        # SymPy's matrix product would test each entry for zero by evaluating the roots in it, over and over.
+        row = [self.pgf([phase]) for phase in jumps.far]
+        left = [
+            Add(*(a * b for a, b in zip(row, column, strict=True) if b != 0)) for column in equations.kernel.T.tolist()
+        ]
         right = (Add(*(c * known[name] for c, name in equations.right_side(k))) for k in range(len(jumps.far)))
         order = max(jumps.base - jumps.low - 1, 0)
         first = {phase: taylor(self.pgf([phase]), z, S.Zero, order) for phase in jumps.far}
@@ -58,7 +62,7 @@ class KernelRoots(Step):
             if u.state is not None and u.phase in first
         )
         whole = taylor(self.pgf(list(self.numerators)), z, S.One, 0)[0]
-        return all(map(agree, left, right, [region] * left.cols)) and all(starts) and agree(whole, 1, region)
+        return all(map(agree, left, right, [region] * len(left))) and all(starts) and agree(whole, 1, region)
 
 
 def solve(equations: TransformEquations, region: Region) -> KernelRoots:
