@@ -76,10 +76,14 @@ class Routes:
     def by_function(self, point):
         if not self.function:
             return REFUSED
+        floats = {name: float(point[name]) for name in self.names}
+        number, doubts = with_warnings(lambda: self.function(*floats.values()))
         # A third is no float, and near an edge the nearest one may be on the other side.
-        number, doubts = with_warnings(lambda: self.function(*(float(point[name]) for name in self.names)))
-        is_inexact = any(x.denominator % 3 == 0 for x in point.values()) and not abs(number) < 1e12
-        return REFUSED if is_inexact or any("NaN" in doubt for doubt in doubts) else number
+        if any(x.denominator % 3 == 0 for x in point.values()):
+            has_crossed = attempt(lambda: self.by_at(point)) == NO_VALUE != attempt(lambda: self.by_at(floats))
+            if has_crossed or not abs(number) < 1e12:
+                return REFUSED
+        return REFUSED if any("NaN" in doubt for doubt in doubts) else number
 
     def by_code(self, point):
         """Only inside the formula's conditions, and only if it came without a warning."""

@@ -154,7 +154,7 @@ class BallotFormula(Step):
 
     @property
     def subject(self) -> Expr:
-        return Probability(self.t >= BUSY)
+        return Probability(sympy.Le(BUSY, self.t))
 
     @property
     def result(self) -> Expr:
