@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import reduce
 from math import inf, isfinite
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import sympy
@@ -52,14 +53,16 @@ def array_function(result: Result, names: tuple[str, ...]) -> Callable[..., Any]
     def function(*arrays: Any) -> Any:
         if len(arrays) != len(symbols):
             raise InputError(f"the function takes {', '.join(names or known)}", key=result.query)
-        arrays = numpy.broadcast_arrays(*(numpy.asarray(array, dtype=float) for array in arrays))
-        columns = {symbol: array for symbol, array in zip(symbols, arrays, strict=True) if symbol is not None}
+        arrays = numpy.broadcast_arrays(*map(numpy.asarray, arrays))
+        given = {symbol: array for symbol, array in zip(symbols, arrays, strict=True) if symbol is not None}
+        columns = {symbol: array.astype(float) for symbol, array in given.items()}
         shape = arrays[0].shape if arrays else ()
         with numpy.errstate(all="ignore"):
             values, is_done = in_floats(columns) if in_floats else (numpy.nan, False)
         values = numpy.array(numpy.broadcast_to(values, shape), dtype=float)
         for place in map(tuple, numpy.argwhere(~numpy.broadcast_to(is_done, shape))):
-            values[place] = _exactly(result, {symbol: float(array[place]) for symbol, array in columns.items()})
+            numbers = {s: int(x) if isinstance(x := array[place], Integral) else float(x) for s, array in given.items()}
+            values[place] = _exactly(result, numbers)
         return values[()]
 
     function.__doc__ = f"{result.query} as a function of {', '.join(names or known)}."
@@ -75,7 +78,7 @@ def _exactly(result: Result, floats: Mapping[Expr, float]) -> float:
         with suppress(InputError, NoSteadyState):
             # Building the model at each point is slow, and needed only outside the formula's conditions.
             number = None if inf in floats.values() else result.number_at(point)
-            if number is None:
+            if number is None and (inf in floats.values() or not result.answer.excludes(point)):
                 at = {symbol.name: value for symbol, value in point.items()}
                 number = result.solution.result(result.query, set=result.given, at=at).number
             if getattr(number, "is_rough", False):
@@ -91,7 +94,8 @@ def _in_floats(result: Result) -> Callable[[Mapping[Expr, Any]], tuple[Any, Any]
     answer = result.answer
     divisors = [*answer.divisors, *(divisor for leaf in leaves(answer.tree) for divisor in leaf.value.work.divisors)]
     divisors = [divisor for divisor in divisors if divisor.free_symbols <= answer.symbols]
-    domain = sympy.And(answer.domain, *result.solution.instance.conditions, *answer.ranges)
+    admitted = sympy.And(*result.solution.instance.conditions, *answer.ranges)
+    domain = sympy.And(answer.domain, admitted)
     nodes = (node for part in (domain, *divisors) for node in sympy.preorder_traversal(part))
     if not all(isinstance(node, _ELEMENTARY + _LOGIC) for node in nodes):
         return None
@@ -105,7 +109,7 @@ def _in_floats(result: Result) -> Callable[[Mapping[Expr, Any]], tuple[Any, Any]
         is_typed = _all([floats.is_typed(symbol) for symbol in columns])
         is_defined = _all([abs(size) > bound for size, bound in map(floats, divisors)])
         is_accurate = numpy.isfinite(value) & (error <= _TOLERANCE * abs(value) + _NEGLIGIBLE)
-        is_done = is_typed & ((inside & is_defined & is_accurate) | (outside & is_complete))
+        is_done = is_typed & ((inside & is_defined & is_accurate) | (outside & floats.truth(admitted)[0] & is_complete))
         return numpy.where(inside, value, numpy.nan), is_done
 
     return compute

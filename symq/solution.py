@@ -32,7 +32,7 @@ Number = Real | bool | list[list[Real]]
 
 def solve(model: Source, *, set: Values | None = None, method: str | None = None) -> Solution:
     """Solve a model, a Kendall string or a model file. `set` binds parameters before anything is derived."""
-    return Solution(as_model(model), set or {}, method)
+    return Solution(as_model(model, set or ()), set or {}, method)
 
 
 class Solution:
@@ -98,7 +98,7 @@ class Solution:
             key = written, frozenset(given.items())
             if key not in self._answers:
                 resolved = self.instance.names.resolve([written], given)
-                is_echo = written.is_Symbol and resolved.exprs[0] in resolved.free
+                is_echo = written.is_Symbol and resolved.exprs[0] in resolved.free and written.name not in point
                 self.instance.names.question_free_names(resolved.free, is_whole_query=is_echo)
                 try:
                     self._answers[key] = Answer(self.solver, resolved)

@@ -12,6 +12,7 @@ import sympy
 from flint import acb, arb, fmpq, fmpz
 from sympy import Expr, S
 
+from symq.algebra.unevaluated import Mod, ceiling, floor
 from symq.errors import Unsupported
 
 Number = Any  # fmpq, or acb where the value is not known to be rational
@@ -30,14 +31,14 @@ class NoEnclosure(Unsupported):
 
 
 def sign(value: Number) -> int:
-    """The sign of a real value. A ball around zero counts as zero only if it is tiny at the highest precision."""
+    """The sign of a real value. A ball around zero has none, however small it is."""
     if isinstance(value, fmpq):
         return int(value > 0) - int(value < 0)
     if not value.imag.contains(0):
         raise ZeroDivisionError("the value is not real")
     if value.real > 0 or value.real < 0:
         return 1 if value.real > 0 else -1
-    if value.is_zero() or (flint.ctx.prec >= PRECISIONS[-1] and abs(value) < arb(2) ** -PRECISIONS[-2]):
+    if value.is_zero():
         return 0
     raise Imprecise
 
@@ -84,8 +85,21 @@ def hypergeometric(upper: list[Number], lower: list[Number], argument: Number) -
     if (len(upper), len(lower)) == (2, 1):
         return argument.hypgeom_2f1(*upper, *lower)
     if (len(upper), len(lower)) == (1, 1):
-        return argument.hypgeom_1f1(*upper, *lower)
+        is_far = 1000 < lower[0].real < 1e10 and abs(argument) < lower[0].real and lower[0].imag.is_zero()
+        return _kummer_series(upper[0], lower[0], argument) if is_far else argument.hypgeom_1f1(*upper, *lower)
     return argument.hypgeom(upper, lower)
+
+
+def _kummer_series(a: Number, b: Number, z: Number) -> Number:
+    """₁F₁(a; b; z) for |z| < b, with a geometric bound on the tail. For a large b, FLINT's methods lose every digit."""
+    total, term, k = acb(0), acb(1), 0
+    while True:
+        ratio = (1 + abs(a - 1) / (k + 1)) * abs(z) / (b.real + k)
+        if ratio < 1 and (rest := (abs(term) / (1 - ratio)).upper()) < arb(2) ** -flint.ctx.prec:
+            return total + acb(arb(0, rest), 0 if term.imag.is_zero() and z.imag.is_zero() else arb(0, rest))
+        if not term.is_finite():
+            return term
+        total, term, k = total + term, term * (a + k) * z / ((b + k) * (k + 1)), k + 1
 
 
 def _factorial(x: Number) -> Number:
@@ -117,7 +131,10 @@ def _floor(x: Number) -> Number:
 def _extreme(direction: int) -> Callable[..., Number]:
     def pick(best: Number, *others: Number) -> Number:
         for other in others:
-            best = other if sign(other - best) == direction else best
+            try:
+                best = other if sign(other - best) == direction else best
+            except Imprecise:
+                best = acb(best).union(acb(other))
         return best
 
     return pick
@@ -139,9 +156,9 @@ FUNCTIONS: dict[Any, Callable[..., Number]] = {
     sympy.RisingFactorial: _rising,
     sympy.FallingFactorial: lambda x, length: _rising(x - length + 1, length),
     sympy.besseli: lambda order, x: acb(x).bessel_i(acb(order)),
-    sympy.floor: _floor,
-    sympy.ceiling: lambda x: -_floor(-x),
-    sympy.Mod: lambda x, modulus: x - modulus * _floor(x / modulus),
+    **dict.fromkeys([sympy.floor, floor], _floor),
+    **dict.fromkeys([sympy.ceiling, ceiling], lambda x: -_floor(-x)),
+    **dict.fromkeys([sympy.Mod, Mod], lambda x, modulus: x - modulus * _floor(x / modulus)),
     sympy.Min: _extreme(-1),
     sympy.Max: _extreme(1),
 }

@@ -15,6 +15,7 @@ from sympy import Basic, Expr, S
 from symq.algebra.balls import FUNCTIONS, PRECISIONS, RELATIONS, NoEnclosure, Number, is_whole
 from symq.algebra.envelopes import NoBound, Tail, dies_out
 from symq.algebra.nodes import If, free_symbols
+from symq.algebra.unevaluated import ceiling, floor
 from symq.errors import Unsupported
 
 SERIES_TERMS = 20_000
@@ -167,12 +168,12 @@ class _Compiler:
         if isinstance(expr, _MEROMORPHIC) or (isinstance(expr, sympy.besseli) and self._is_integer(expr.args[0])):
             return lambda _, *arguments: acb(FUNCTIONS[expr.func](*arguments))
         if isinstance(expr, _ScaledBessel) and self._is_integer(expr.args[0]):
-            return lambda _, order, z: z.bessel_i(order, scaled=True)
+            return lambda _, order, z: _scaled_bessel(order, z)
         if isinstance(expr, sympy.log):
             return lambda _, z: z.log() if z.real > 0 else acb("nan")
         if isinstance(expr, sympy.atan):
             return lambda _, z: z.atan() if abs(z.imag) < 1 or not z.real.contains(0) else acb("nan")
-        names = {sympy.Abs: "abs", sympy.floor: "floor", sympy.ceiling: "ceil", sympy.Min: "min", sympy.Max: "max"}
+        names = {sympy.Abs: "abs", floor: "floor", ceiling: "ceil", sympy.Min: "min", sympy.Max: "max"}
         if expr.func not in names:
             raise NoEnclosure("an integrand has a part with no rigorous integration")
         method = getattr(acb, f"real_{names[expr.func]}")
@@ -199,6 +200,17 @@ class _Compiler:
             return acb("nan") if analytic else yes(z, False).union(no(z, False))
 
         return chosen
+
+
+def _scaled_bessel(order: Any, z: Any) -> Any:
+    """exp(−z)·I(order, z), from its value at the midpoint: FLINT's own enclosure on a wide ball is far too wide.
+
+    For an integer order |I(z)| and |I′(z)| are at most exp(|Re z|), which bounds the function and its derivative.
+    """
+    bound = (z.real.abs_upper() if not z.real >= 0 else arb(0)) * 2
+    bound, reach = bound.exp().upper(), 2 * (z.real.rad() + z.imag.rad())
+    centre, radius = (z.mid().bessel_i(order, scaled=True), bound * reach) if reach < 1 else (acb(0), bound)
+    return centre + acb(arb(0, radius.upper()), 0 if z.imag.is_zero() else arb(0, radius.upper()))
 
 
 def _real_power(analytic: bool, base: Any, exponent: Any) -> Any:

@@ -347,7 +347,7 @@ def _decaying(polynomial: Expr, power: int) -> list[tuple[Expr, int]]:
 def _unnested(base: Expr, term: Expr, multiple: Rational) -> list[tuple[Expr, Expr, Rational]]:
     """The root of a power is a power: √exp(t) must be the generator exp(t/2), not a second name for it."""
     inner, exponent = base.as_base_exp()
-    if term != 1 or exponent.is_Rational or not (inner.is_positive and exponent.is_real):
+    if term != 1 or (exponent.is_Rational and inner is not S.Exp1) or not (inner.is_positive and exponent.is_real):
         return [(base, term, multiple)]
     return [(inner, part, c * multiple) for c, part in additive_terms(exponent)]
 

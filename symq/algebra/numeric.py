@@ -27,7 +27,7 @@ from symq.errors import LimitReached, Unsupported
 
 Point = Mapping[Expr, Expr]
 
-_EXACT_SUM_BITS = 20_000
+_EXACT_SUM_BITS, _LARGEST_EXACT = 20_000, 10**6
 _VALUE_BITS, _MOST_BITS = 64, 2**17
 _BELOW_FLOATS = arb(2) ** -1100
 
@@ -69,12 +69,23 @@ class Evaluator:
         if condition is S.true or condition is S.false:
             return bool(condition)
         if condition.is_Relational:
-            return sign(self(condition.lhs) - self(condition.rhs)) in RELATIONS[condition.rel_op]
+            return self.compare(condition.lhs, condition.rhs) in RELATIONS[condition.rel_op]
         if isinstance(condition, sympy.Not):
             return not self.truth(condition.args[0])
         if isinstance(condition, sympy.And | sympy.Or):
             return (all if isinstance(condition, sympy.And) else any)(map(self.truth, condition.args))
         raise Unsupported("this condition cannot be evaluated numerically")
+
+    def compare(self, left: Expr, right: Expr) -> int:
+        """The sign of left − right. A tie between irrational values must be shown by exact algebra."""
+        try:
+            return sign(self(left) - self(right))
+        except Imprecise:
+            exact = {symbol: to_rational(value) for symbol, value in self.values.items() if isinstance(value, fmpq)}
+            is_last = flint.ctx.prec >= PRECISIONS[-1] and all(abs(x) < _LARGEST_EXACT for x in exact.values())
+            if is_last and canonical((left - right).xreplace(exact)) == 0:
+                return 0
+            raise
 
     def integer(self, expr: Expr) -> int:
         value = self(expr)
@@ -188,11 +199,18 @@ def refine(compute: Callable[[Evaluator], Any], point: Point, kind: type[Evaluat
 
 
 def holds_at(condition: Basic, point: Point) -> bool:
-    return bool(refine(lambda evaluate: evaluate.truth(condition), point))
+    return bool(refine(lambda evaluate: evaluate.truth(_with_irrationals(condition, point)), point))
 
 
 def sign_at(expr: Expr, point: Point) -> int:
-    return int(refine(lambda evaluate: sign(evaluate(expr)), point))
+    return int(refine(lambda evaluate: evaluate.compare(_with_irrationals(expr, point), S.Zero), point))
+
+
+def _with_irrationals(expr: Basic, point: Point) -> Basic:
+    """As balls they could never show a tie."""
+    irrational = {symbol: value for symbol, value in point.items() if not value.is_Rational}
+    with sympy.evaluate(False):
+        return expr.xreplace(irrational) if irrational else expr
 
 
 def is_zero_at(expr: Expr, point: Point) -> bool:

@@ -294,7 +294,7 @@ def _constant_signs(constant: Expr) -> Signs:
         return ANY
     try:
         return frozenset({sign_at(constant, {})})
-    except ZeroDivisionError:  # not real
+    except ZeroDivisionError:  # not real, since it is known not to be zero
         return NONZERO
 
 

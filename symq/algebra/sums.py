@@ -123,6 +123,8 @@ def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool, cancel
     length = high - low + 1
     if length.is_Integer and (length <= WRITTEN_OUT or (term.free_symbols <= {index} and length <= 2000)):
         return [Summed(term, index, low, high, _written_out(term, index, low, int(length)))]
+    if _has_pole(piece, index, region):
+        return [Summed(term, index, low, high, S.NaN)]
     if bounded and high is S.Infinity and any(inner.has(index) for inner in term.atoms(sympy.Sum, sympy.hyper)):
         return [Summed(term, index, low, high, open_sum(term, index, low, high), Series.OPEN, leftover=term)]
     inside = piece.within(index, region)
@@ -130,6 +132,14 @@ def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool, cancel
         _closed(polynomial, kernel, index, low, high, region, cancels and length.is_Integer)
         for polynomial, kernel in polynomial_times_kernel(term, index, inside)
     ]
+
+
+def _has_pole(piece: Piece, index: Expr, region: Region) -> bool:
+    """Whether a denominator is zero at an index that is known to lie in the range."""
+    bases = {p.base for p in piece.value.atoms(sympy.Pow) if p.exp.is_negative and p.base.free_symbols == {index}}
+    roots = {root for base in bases if base.is_polynomial(index) for root in base.as_poly(index).ground_roots()}
+    inside = (r for r in roots if r.is_Integer and decide(sympy.And(r >= piece.low, r <= piece.high), region))
+    return any(is_undefined(piece.value.xreplace({index: root})) for root in inside)
 
 
 def _written_out(term: Expr, index: Expr, low: Expr, length: int) -> Expr:

@@ -1,4 +1,4 @@
-"""Sums, products and integrals that SymPy does not take for numbers.
+"""Sums, products, integrals and roundings that SymPy does not take for numbers.
 
 SymPy decides the sign of a constant by evaluating it, for these by quadrature or by extrapolating a series. Its
 estimate would then settle a comparison, an `abs`, a `min` or a `floor` as if it were exact. So the expressions that
@@ -21,7 +21,39 @@ class Integral(sympy.Integral):
     is_number = False
 
 
-FROM_SYMPY = {sympy.Sum: Sum, sympy.Product: Product, sympy.Integral: Integral}
+def _is_near_integer(argument: Basic) -> bool:
+    """Whether the constant term is so near an integer that SymPy would round it by an estimate."""
+    constant = sympy.Add(*(term for term in sympy.Add.make_args(argument) if term.is_number))
+    if constant.is_Rational or not (value := constant.evalf(40)).is_Float:
+        return False
+    return bool(abs(value - round(value)) < 1e-20)
+
+
+class floor(sympy.floor):
+    is_number = False
+
+    @classmethod
+    def eval(cls, argument: Basic) -> Basic | None:
+        return None if _is_near_integer(argument) else super().eval(argument)
+
+
+class ceiling(sympy.ceiling):
+    is_number = False
+
+    @classmethod
+    def eval(cls, argument: Basic) -> Basic | None:
+        return None if _is_near_integer(argument) else super().eval(argument)
+
+
+class Mod(sympy.Mod):
+    is_number = False
+
+    @classmethod
+    def eval(cls, dividend: Basic, divisor: Basic) -> Basic | None:
+        return None if _is_near_integer(dividend / divisor) else super().eval(dividend, divisor)
+
+
+FROM_SYMPY = {getattr(sympy, own.__name__): own for own in (Sum, Product, Integral, floor, ceiling, Mod)}
 _TO_SYMPY = {own: stock for stock, own in FROM_SYMPY.items()}
 
 

@@ -49,8 +49,9 @@ def solve(
     format: str | None = None,
     table: str | None = None,
 ) -> int:
-    model, bound, point = as_model(source), _assignments(set_, "--set"), _assignments(at, "--at")
+    bound, point = _assignments(set_, "--set"), _assignments(at, "--at")
     varied, values = read_range(table) if table else ("", [])
+    model = as_model(source, [*bound, *point, varied])
     solution = Solution(model, {name: value for name, value in bound.items() if model.owns(name)}, method)
     queries = get or model.results or solution.usual_queries(point)
     for name in solution.check_names([*bound, *point, *filter(None, [varied])], queries):

@@ -10,7 +10,7 @@ from symq.algebra.implicit import FixedPoint
 from symq.algebra.laplace import InverseLaplace
 from symq.algebra.nodes import If, guarded_factorial, power
 from symq.algebra.roots import Root
-from symq.algebra.unevaluated import Integral, Product, Sum
+from symq.algebra.unevaluated import Integral, Mod, Product, Sum, ceiling, floor
 from symq.errors import InputError
 from symq.language import queries
 
@@ -52,13 +52,14 @@ def _over_range(kind: type, name: str) -> Signature:
 
 
 MATHEMATICS: dict[str, Signature] = {
-    **{name: Signature("v", getattr(sympy, name), f"{name}(x)") for name in ("log", "sqrt", "floor", "ceiling")},
-    **{name: Signature("v", getattr(sympy, name), f"{name}(x)") for name in ("sin", "cos", "atan")},
+    **{name: Signature("v", getattr(sympy, name), f"{name}(x)") for name in ("log", "sqrt", "sin", "cos", "atan")},
+    "floor": Signature("v", floor, "floor(x)"),
+    "ceiling": Signature("v", ceiling, "ceiling(x)"),
     "exp": Signature("v", lambda exponent: power(sympy.E, exponent), "exp(x)"),
     "abs": Signature("v", _magnitude, "abs(x)"),
     "min": Signature("vv+", sympy.Min, "min(a, b)"),
     "max": Signature("vv+", sympy.Max, "max(a, b)"),
-    "mod": Signature("vv", sympy.Mod, "mod(a, b)"),
+    "mod": Signature("vv", Mod, "mod(a, b)"),
     "binomial": Signature("vv", lambda n, k: sympy.binomial(n, k, evaluate=False), "binomial(n, k)"),
     "factorial": Signature("v", guarded_factorial, "factorial(k)"),
     "rising": Signature("vv", lambda a, k: sympy.RisingFactorial(a, k, evaluate=False), "rising(a, k)"),

@@ -19,7 +19,7 @@ from sympy.core.symbol import Str
 from sympy.logic.boolalg import Boolean
 
 from symq import limits
-from symq.algebra.nodes import by_name, check_power, compared, guarded_factorial, is_undefined, power
+from symq.algebra.nodes import If, by_name, check_power, compared, guarded_factorial, is_undefined, power
 from symq.errors import InputError, LimitReached, Unsupported, warn
 from symq.language.functions import MATHEMATICS, OF_CLOSED_NETWORKS, QUERIES, Signature
 from symq.language.latex import from_latex, is_latex
@@ -189,12 +189,20 @@ class _Builder:
         if not isinstance(tree, Tree):
             return
         if tree.data in ("name", "call") and not whole.has(part := self._build(tree)) and not part.is_number:
-            yield part
+            yield from [part] if isinstance(part, Expr) else []
         if tree.data in ("divisor", "raise_to") and not self._is_matrix(part := self._build(tree)):
             below = {power.base for power in whole.atoms(sympy.Pow) if power.exp.could_extract_minus_sign()}
             poles = (f for f in sympy.Mul.make_args(part) if f.is_Pow and f.exp.could_extract_minus_sign())
             yield from (pole for pole in poles if pole.base not in below and not pole.is_number)
-        if tree.data != "call" or canonical_name(tree.children[0]) in _OF_PLAIN_ARGUMENTS:
+        name = canonical_name(tree.children[0]) if tree.data == "call" else ""
+        if name in ("if", "sum", "prod", "integral"):
+            first, second, third, *_ = tree.children[1].children
+            if name == "if":
+                yield from (If(self._build(first), part, 0) for part in self.lost(second, whole))
+                yield from (If(self._build(first), 0, part) for part in self.lost(third, whole))
+            else:
+                yield from (part for part in self.lost(first, whole) if self._build(second) not in part.free_symbols)
+        elif not name or name in _OF_PLAIN_ARGUMENTS:
             for child in tree.children:
                 yield from self.lost(child, whole)
 

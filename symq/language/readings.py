@@ -17,6 +17,7 @@ from symq.language.functions import MATHEMATICS
 from symq.language.names import GREEK, canonical_name
 from symq.language.vocabulary import Vocabulary
 
+_ARGUMENT_LETTERS = frozenset("ijkmnstuxyz")
 _UNITS = re.compile(r"ms|(sec|second|min|minute|hr|hour|day|week|month|year)s?")
 
 
@@ -79,7 +80,7 @@ def read_bracket(bracket: Bracket, vocabulary: Vocabulary) -> tuple[str, str]:
     if is_tight and name in vocabulary.uses and not is_built_in:
         if uses & state or vocabulary.is_outline:
             return _read_definition(bracket, vocabulary)
-        if len(bracket.inside) == 1 and names and names <= uses:
+        if len(bracket.inside) == 1 and names and names <= uses & _ARGUMENT_LETTERS:
             return "DEFINITION", ""
     if _is_call(bracket, vocabulary):
         return "FUNCTION", ""

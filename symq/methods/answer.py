@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from operator import attrgetter
 from typing import Any
 
@@ -14,6 +15,7 @@ from sympy import Basic, Expr, S
 from symq.algebra.agreement import agree
 from symq.algebra.assembly import settled_symbols, symbols_of
 from symq.algebra.cases import Gap, Leaf, Reason, Tree, end_at, ends, guarded_leaves, leaves, merged, where
+from symq.algebra.chart import NONZERO
 from symq.algebra.conditions import holds, simplified
 from symq.algebra.estimates import value_or_estimate
 from symq.algebra.extensions import shortest
@@ -28,7 +30,7 @@ from symq.algebra.region import Region
 from symq.algebra.rounding import point_of_failure
 from symq.algebra.sampling import is_admitted
 from symq.algebra.tidy import Tidier
-from symq.errors import CheckFailed, SymqError
+from symq.errors import CheckFailed, NoSteadyState, SymqError
 from symq.language.printing import to_unicode
 from symq.language.queries import Query
 from symq.methods.solver import Derived, Solver
@@ -119,6 +121,16 @@ class Answer:
             return all(value_or_estimate(d, point).approximate for d in divisors if d.free_symbols <= point.keys())
         except ZeroDivisionError:
             return False
+
+    def excludes(self, point: Point) -> bool:
+        """Whether the derivation itself found that there is no value at these numbers, as for an unstable chain."""
+        if not self._split_on <= point.keys() or not all(is_admitted(s, value) for s, value in point.items()):
+            return False
+        with suppress(ZeroDivisionError):
+            end = end_at(self.tree, point)
+            is_unstable = isinstance(end, Gap) and isinstance(end.why.error, NoSteadyState)
+            return is_unstable and holds_at(sympy.And(*self.solver.instance.conditions, *self.ranges), point)
+        return False
 
     @cached_property
     def divisors(self) -> list[Expr]:
@@ -233,8 +245,10 @@ class Answer:
         cases = [Case(S.true, Formula(self.expr))] if self.settled is not None else self._plain_cases
         for case, (_, leaf) in zip([] if self.is_condition else cases, self.branches, strict=False):
             formula = case.formula.written_out()
+            # A special case such as λ = μ has a formula of its own, but next to it this one is nearly 0/0.
+            around = reduce(Region.with_fact, (f for f in leaf.region.facts if f.signs != NONZERO), Region())
             for entry in (e for e in (formula if formula.is_Matrix else [formula]) if not is_infinite(e)):
-                if poles := [] if self.settled is not None else vanishing_denominators(entry, leaf.region):
+                if poles := [] if self.settled is not None else vanishing_denominators(entry, around):
                     place = to_unicode(tidier.condition(sympy.Eq(poles[0], 0, evaluate=False)))
                     yield f"it loses its digits near {place if len(place) < 80 else 'the zeros of a denominator'}"
                 elif (point := point_of_failure(entry, leaf.region)) is not None:

@@ -18,7 +18,7 @@ from symq.algebra.nodes import indicator, write_out_short
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.taylor import implicit_derivatives, taylor
-from symq.algebra.unevaluated import Integral, Sum
+from symq.algebra.unevaluated import Integral, Sum, ceiling, floor
 from symq.errors import Unsupported
 from symq.language.queries import Probability
 from symq.methods.arrivals import arrival_rate, seen_on_arrival
@@ -173,9 +173,7 @@ class BallotFormula(Step):
             whole = self._mass(counts)
             for i in reversed(range(first, len(counts))):
                 room = (t - Add(*(k * d for k, (d, _) in zip(counts[:i], self.atoms, strict=False)))) / self.atoms[i][0]
-                whole = Sum(
-                    whole, (counts[i], int(i == first), sympy.floor(room) if inclusive else sympy.ceiling(room) - 1)
-                )
+                whole = Sum(whole, (counts[i], int(i == first), floor(room) if inclusive else ceiling(room) - 1))
             parts.append(write_out_short(whole))
         return Add(*parts)
 

@@ -6,12 +6,14 @@ import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from symq import limits
 from symq.errors import InputError, LimitReached, located, suggestion
 from symq.models.forms.queue import looks_like_kendall
 from symq.models.model import Model
 from symq.models.shipped import shipped_models
+from symq.models.written import name_of
 
 Source = Model | str | os.PathLike[str]
 
@@ -83,14 +85,28 @@ def _decoded(data: bytes) -> str:
     return re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
 
 
-def as_model(source: Source) -> Model:
-    """A model as it is, from a Kendall string, by its name in `symq list`, or from the path of a file."""
+def as_model(source: Source, given: Iterable[object] = ()) -> Model:
+    """A model as it is, from a Kendall string, by its name in `symq list`, or from the path of a file.
+
+    `given` are the names that will get values. With M among them, the +M of a queue is a count and not Erlang-A.
+    """
+    counts = {"parameters": {"M": "integer"}} if "M" in map(name_of, given) else {}
+    model = _read(source, counts)
+    is_patient = counts and not model.owns("M") and "queue" in model.keys
+    return (
+        model.with_keys({"parameters": model.keys.get("parameters", {}) | counts["parameters"]})
+        if is_patient
+        else model
+    )
+
+
+def _read(source: Source, kendall_keys: dict[str, Any]) -> Model:
     if isinstance(source, Model):
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a model, a Kendall string or a path, not {type(source).__name__}")
     if isinstance(source, str) and looks_like_kendall(source) and not os.path.isfile(source):
-        return Model({"queue": source})
+        return Model({"queue": source, **kendall_keys})
     if isinstance(source, str) and not os.path.exists(source) and not source.endswith(".toml"):
         if source in (models := shipped_models()):
             return load(models[source])

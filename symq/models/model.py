@@ -102,6 +102,15 @@ class Model:
             name: self._declared.get(name, Kind.INTEGER if name in counts else Kind.POSITIVE) for name in seen
         }
         self._state_names = set(reader.fixed)
+        in_rates = {s.name for t in (chain.transitions if chain else ()) for s in t.rate.free_symbols if not s.is_Dummy}
+        self._doubtful = in_rates - self._declared.keys()
+        for name in sorted(self._doubtful):
+            if name == "t":
+                warn(
+                    "t is read as a constant, since rates cannot depend on time; to confirm it, list it in [parameters]"
+                )
+            elif (index := name.partition("_")[2]) in self._state_names and not self.keys.get("queue"):
+                warn(f"{name} is read as one constant; write a rate that depends on {index} as a formula in {index}")
         self._abbreviated = set(reader.definitions) | reader.aliases.keys() - seen.keys()
         for name in reader.definitions:
             with located(key=f"define.{name}"):
@@ -234,6 +243,7 @@ class Model:
             self.originals,
             aliases,
             self._notation,
+            "t" in self._doubtful,
         )
         self._reread_queries(reader.definitions, names.vocabulary)
         return Instance(chain, names, region, parts)

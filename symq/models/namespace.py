@@ -13,8 +13,9 @@ from sympy import Basic, Dummy, Expr, Symbol
 from symq.algebra.assembly import symbols_of
 from symq.algebra.conditions import BRANCHING
 from symq.algebra.naming import substitute
+from symq.algebra.nodes import conjuncts
 from symq.algebra.tidy import Abbreviation
-from symq.errors import InputError, SymqError, suggestion, warn
+from symq.errors import InputError, SymqError, Unsupported, suggestion, warn
 from symq.language.functions import OF_CLOSED_NETWORKS, QUERIES
 from symq.language.matrices import is_matrix
 from symq.language.names import GREEK
@@ -76,6 +77,7 @@ class Namespace:
     originals: Originals
     aliases: Mapping[str, Basic] = field(default_factory=dict)
     notation: tuple[Notation, ...] = ()
+    has_t_in_rates: bool = False
 
     @cached_property
     def own(self) -> frozenset[str]:
@@ -166,6 +168,10 @@ class Namespace:
 
     def resolve(self, written: Sequence[Basic], given: Mapping[str, Basic] | None = None) -> Resolved:
         """Type the expressions together. `given` has values for free variables."""
+        if self.has_t_in_rates and any(node.time.has(Symbol("t")) for node in sympy.Tuple(*written).atoms(AtTime)):
+            raise Unsupported(
+                "a rate has the time t in it, and symq solves only chains whose rates are constant in time"
+            )
         letters = self._free_letters(written)
         given = {_FREE + n if Symbol(n) in letters else n: value for n, value in (given or {}).items()}
         written = [self._with_free_indices(expr, written).xreplace(letters) for expr in written]
@@ -174,6 +180,8 @@ class Namespace:
         rough = sympy.Tuple(*map(survey.resolve, written))
         self._check(rough)
         inferred = self._infer(rough)
+        from_zero = (_bounded_from_zero(part) for expr in rough for part in conjuncts(expr) if part.is_Relational)
+        inferred |= {name: Kind.COUNT for name in from_zero if inferred.get(name) is Kind.INTEGER}
         kinds = {name: self.declared.get(s.name) or inferred.get(s.name, Kind.POSITIVE) for name, s in seen.items()}
         symbols = {name: kind.symbol(seen[name].name) for name, kind in kinds.items()}
         exprs = tuple(map(self.scope(symbols.__getitem__, given).resolve, written))
@@ -260,6 +268,7 @@ class Namespace:
                 name = min(s.name for s in names)
                 raise InputError(f"the model has no random variable {name}{suggestion(name, self.vocabulary.random)}")
             self._check_labels(query)
+            self._check_conditions(query, expr)
         for rate in expr.atoms(EventRate):
             if (event := rate.args[0].name) not in self.chain.events:
                 raise InputError(f"no transition has the event {event}{suggestion(event, self.chain.events)}")
@@ -270,6 +279,15 @@ class Namespace:
                 )
             for variable, index in zip(self.chain.variables, p.args, strict=False):
                 _check_label(variable, index)
+
+    def _check_conditions(self, query: Query, whole: Basic) -> None:
+        """In E(L | n > 0) with no variable n, the condition would be about a free number, and drop out unseen."""
+        events = sympy.Tuple(*(part for part in query.args if not isinstance(part, Expr)))
+        constant = {r: Dummy() for r in events.atoms(sympy.Rel) if not any(s.is_Dummy for s in r.free_symbols)}
+        free = {s.name for r in constant for s in r.free_symbols - whole.xreplace(constant).free_symbols}
+        if unknown := free - self.own:
+            name = min(unknown)
+            raise InputError(f"the model has no random variable {name}{suggestion(name, self.vocabulary.random)}")
 
     def _check_labels(self, query: Query) -> None:
         for variable in self.chain.variables if self.chain else ():
@@ -284,6 +302,15 @@ class Namespace:
         symbols = symbols_of(expr)
         changes = {s: self.originals[s.name] for s in symbols if self.originals.get(s.name, s) != s}
         return substitute(expr, changes) if changes else expr
+
+
+def _bounded_from_zero(relation: Basic) -> str:
+    """The name that a relation such as n >= 0 lets be zero, or else nothing."""
+    names = [side for side in relation.args if side.is_Symbol]
+    if len(names) != 1 or relation.free_symbols != set(names):
+        return ""
+    is_lower_bound = relation.xreplace({names[0]: sympy.Integer(10**9)}) is sympy.true or relation.rel_op == "=="
+    return str(names[0].name) if is_lower_bound and relation.xreplace({names[0]: sympy.S.Zero}) is sympy.true else ""
 
 
 def _outside_queries(expr: Basic) -> Basic:

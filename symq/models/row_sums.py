@@ -11,7 +11,7 @@ _ROUNDING = Rational(1, 10**14)
 def is_rounding_of(wanted: Expr | int, row: Sequence[Expr | None]) -> bool:
     """Whether the row is made of numbers whose sum misses `wanted`, but by no more than rounding can explain."""
     numbers = [entry for entry in row if entry is not None and entry.is_Rational and entry != 0]
-    if not numbers or len(numbers) < sum(entry != 0 for entry in row):
+    if all(number.is_Integer for number in numbers) or len(numbers) < sum(entry != 0 for entry in row):
         return False
     return bool(0 < abs(Add(*numbers) - wanted) <= _ROUNDING * len(numbers) * max(map(abs, numbers)))
 

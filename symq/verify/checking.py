@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import cast
 
 import sympy
-from sympy import Basic, S
+from sympy import Basic, S, Symbol
 
 from symq import limits
 from symq.deadline import OutOfTime, deadline
-from symq.errors import CheckFailed, InputError, SymqError, Unsupported, faults_as_errors, located, suggestion
+from symq.errors import CheckFailed, InputError, SymqError, Unsupported, faults_as_errors, located, suggestion, warn
 from symq.language.parser import Statement, as_condition, as_value, parse, parse_statement
 from symq.language.vocabulary import Vocabulary
 from symq.methods.solver import Solver
@@ -111,6 +111,9 @@ def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Ba
     resolved = instance.names.resolve(written, free)
     instance.names.question_free_names(() if lenient else resolved.free)
     when, *sides = resolved.exprs
+    for name in sorted(s.name for s in resolved.free.keys() & when.free_symbols - sympy.Tuple(*sides).free_symbols):
+        if not lenient and name not in instance.names.declared:
+            warn(f"{name} occurs only in the condition, as a free variable{suggestion(name, instance.names.own)}")
     cancelled = tuple(sides[len(statement.sides) :])
     region = instance.region.given(*(kind.range_of(s) for s, kind in resolved.free.items() if kind is Kind.PROBABILITY))
     solver, instances, findings = Solver(instance), Instances(model, own, resolved.free), []
@@ -124,4 +127,10 @@ def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Ba
             given = {name: as_written(value) for name, value in {**own, **free}.items()}
             return replace(finding, witness=replace(finding.witness, at=given | finding.witness.at, link=i + 1))
         findings.append(finding)
-    return min(findings, key=lambda finding: (WEAKEST_FIRST.index(finding.verdict), not finding.reason))
+    finding = min(findings, key=lambda finding: (WEAKEST_FIRST.index(finding.verdict), not finding.reason))
+    positive = (
+        s for s, kind in resolved.free.items() if kind is Kind.INTEGER and not statement.condition.has(Symbol(s.name))
+    )
+    if finding.holds and (names := sorted({s.name for s in positive} - instance.names.declared.keys())):
+        return replace(finding, reason="; ".join(filter(None, [finding.reason, f"for {', '.join(names)} ≥ 1"])))
+    return finding

@@ -182,6 +182,7 @@ class LinkJudge:
                 reason = f"a side has no value at any point tried{self._where(leaf.region)}, or it does not converge"
                 doubts.append(Finding(UNDECIDED, reason=reason))
             proved = proved and has_value is not None
+            doubts += [] if proved else filter(None, [self._divergence(leaf)])
             doubts += filter(None, [self._weakness(done, leaf.region, is_proved=proved)])
             tried, unproved = tried + len(done), unproved or not proved
         if doubts:
@@ -242,6 +243,23 @@ class LinkJudge:
         if is_estimated:
             return None if _may_diverge(sides.parts) else True
         return not is_undefined
+
+    def _divergence(self, leaf: Branch) -> Finding | None:
+        """Trials pass over the points at which a side has no value. An integral may well be infinite there."""
+        parts = leaf.value.value.parts
+        if self.link.lenient or not _may_diverge(parts):
+            return None
+        for point in islice(points(leaf.region, self.symbols), _MISSES):
+            try:
+                for part in parts:
+                    value_or_estimate(part, point)
+            except (ZeroDivisionError, Unsupported):
+                return self._may_diverge_at(point)
+        return None
+
+    def _may_diverge_at(self, point: Point) -> Finding:
+        reason = f"at {self._described(point)} a side has no value that symq can find, and may diverge"
+        return Finding(UNDECIDED, reason=f"{reason}; restrict the claim with 'when'")
 
     def _weakness(self, done: list[Trial], region: Region, *, is_proved: bool) -> Finding | None:
         """Why trials that refuted nothing still give no verdict."""
@@ -410,11 +428,15 @@ class LinkJudge:
     def _by_instances(self, regions: list[Region], cause: SymqError) -> Finding:
         """Without a general formula, try the claim on instances of the model."""
         link, tried, suspicion = self.link, 0, None
+        both = sympy.Tuple(link.left, link.right)
+        is_series = not link.lenient and not both.has(Query) and both.has(S.Infinity, sympy.Integral)
         for region in regions:
             held: list[Point] = []
             for point in self._instances_in(region, held):
                 sides = self.instances.attempt(link.left, link.right, link.when, point)
                 if sides is None:
+                    if is_series and len(held) < _INSTANCES and self._may_apply(point):
+                        suspicion = suspicion or self._may_diverge_at(point)
                     continue
                 left, right, is_exact = sides
                 try:
@@ -432,7 +454,7 @@ class LinkJudge:
                     return Finding(REFUTED, witness)
                 else:
                     suspicion = suspicion or self._seems_false(point, *values)
-            if suspicion:
+            if suspicion and (held or not is_series):
                 return suspicion
             if not held:
                 return Finding(UNDECIDED, reason=cause.cause)

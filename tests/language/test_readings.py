@@ -1,6 +1,7 @@
 """Text with two readings gets the natural one, an error, or a warning that says which was taken."""
 
 import math
+import re
 import warnings
 from fractions import Fraction
 
@@ -61,8 +62,9 @@ def test_definitions_are_functions_in_balance_equations_and_networks():
     ],
 )
 def test_a_reading_that_is_kept_is_announced(model, query, formula, note):
-    with pytest.warns(symq.SymqWarning, match=note):
+    with pytest.warns(symq.SymqWarning) as caught:
         got = solved(model)[query]
+    assert any(re.search(note, str(warning.message)) for warning in caught)
     assert same(got, symq.language.parser.parse(formula))
 
 
@@ -135,3 +137,36 @@ def test_the_shipped_models_are_read_without_a_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert all(symq.load(path).build() for path in shipped_models().values())
+
+
+def test_a_rate_in_t_is_a_constant_and_has_no_behaviour_in_time():
+    with pytest.warns(symq.SymqWarning, match="t is read as a constant"):
+        solution = solved('birth = "lambda*exp(-t)"\ndeath = "n*mu"')
+    with pytest.raises(symq.Unsupported, match="constant in time"):
+        solution["E(n(t))"]
+
+
+def test_a_subscript_that_names_the_state_gets_a_warning():
+    with pytest.warns(symq.SymqWarning, match="mu_n is read as one constant"):
+        solved('birth = "lambda"\ndeath = "mu_n"')
+
+
+@pytest.mark.parametrize("query", ["E(L | n > 0)", "E(W | wq > 0)", "P(L > 2 and Q > 0)"])
+def test_a_condition_on_an_unknown_name_is_an_error(query):
+    with pytest.raises(symq.InputError, match="no random variable"):
+        solved("M/M/1")[query]
+
+
+def test_a_definition_before_one_of_its_parameters_is_a_product():
+    with pytest.warns(symq.SymqWarning, match="read as the product"):
+        assert solved("M/M/1").value("rho(mu)", {"lambda": 2, "mu": 5}) == 2
+
+
+def test_a_value_for_m_makes_it_a_count():
+    with pytest.warns(symq.SymqWarning, match="sum of two counts"):
+        assert symq.solve("M/M/1/K+M", set={"K": 1, "M": 2, "lambda": 1, "mu": 1}).value("P(L == 3)") == 0.25
+
+
+def test_integers_are_never_taken_for_rounded():
+    law = "PH([1, 0], [[-(10^15 + 1), 10^15], [10^15, -10^15]])"
+    assert symq.solve(symq.Queue("M/G/1", service=law)).value("E(S)") == pytest.approx(2)

@@ -181,3 +181,22 @@ def test_a_busy_period_is_no_shorter_than_a_service():
 def test_a_square_root_of_an_exponential_in_a_generating_function():
     chain = symq.solve(symq.BirthDeath("1/4 + n/2", "n", start={"n": 1}))
     assert_matches_numerics(chain, ["Var(n(2))"], {})
+
+
+def test_a_function_derives_again_at_a_probability_of_one_even_if_the_general_chain_is_unstable():
+    model = 'birth = "if(n == 0, lambda*(1 - p), lambda)"\ndeath = "mu"\n[parameters]\np = "probability"'
+    assert solved(model).result("E(n)").function("lambda", "mu", "p")(3, 2, 1) == 0
+
+
+def test_a_function_takes_large_integers_exactly():
+    assert solved("M/M/1").result("E(W)").function("lambda", "mu")(10**18, 10**18 + 1) == 1
+
+
+def test_code_is_doubted_next_to_a_special_case():
+    with pytest.warns(symq.SymqWarning, match="loses its digits near"):
+        solved("M/M/2").result("P(W > t)").formatted("python")
+
+
+def test_very_patient_customers_behave_like_those_who_never_leave():
+    values = {"lambda": 1, "mu": 1, "c": 2, "theta": "0.000001"}
+    assert solved("M/M/c+M").value("E(L)", values) == pytest.approx(4 / 3, rel=1e-5)

@@ -35,6 +35,8 @@ def judge(model, states, when=None, **keys):
         (PLAIN, "integral(log(x), x, 0, 1) < 0", "supported"),
         (PLAIN, "integral(log(x), x, 0, 1) ≈ -1.000", "supported"),
         (PLAIN, "integral(log(x), x, 0, 1) = -2", "undecided"),
+        (PLAIN, "floor(sqrt(1 - 10^-300)) = 1", "refuted"),
+        (PLAIN, "ceiling(exp(exp(-500))) = 1", "refuted"),
         (HUMPS, "E(n) < 5", "refuted"),
         (HUMPS, "E(n) > 100", "proved"),
     ],
@@ -141,3 +143,33 @@ def test_an_invalid_claim_leaves_the_file_and_its_report(tmp_path):
     assert second["verdict"] == "proved" and not second["passed"]
     symq.write_report([path], tmp_path / "r.tex")
     assert "ends too early" in (tmp_path / "r.tex").read_text()
+
+
+@pytest.mark.parametrize(
+    ("model", "states", "when", "verdicts"),
+    [
+        ("", "if(sqrt(1 + exp(-y)) > 1, 1, 0) = 1", "y > 10000", {"proved", "supported", "undecided"}),
+        ("", "if(sqrt(y)^2 + sqrt(2*y) == y + sqrt(2)*sqrt(y), 1, 0) = 0", None, {"refuted"}),
+        ("", "floor(sqrt(1 - exp(-y))) = 0", "y == 1000", {"proved", "supported"}),
+        ("", f"if(1 > 0, {HARMONIC} - {HARMONIC}, 1) = 0", None, {"undecided"}),
+        ("", f"sum({HARMONIC} - {HARMONIC}, k, 1, 2) = 0", None, {"undecided"}),
+        ("", "sum(1/(k - 3)/2^k, k, 0, oo) < 0", None, {"undecided"}),
+        ("", "integral(y^(-a), y, 1, oo) = 1/(a - 1)", None, {"undecided"}),
+        ("", "sum(1/k^a, k, 1, oo) <= a/(a - 1)", None, {"undecided", "refuted"}),
+        ("", "sum(k, k, 0, m) > 0", "m >= 0", {"refuted"}),
+        ("M/G/1", "E(S^2) <= 100*E(S)^2", None, {"refuted"}),
+        ("M/G/1", "P(S > 20*E(S)) < 1/1000", None, {"refuted"}),
+        ("M^X/M/1", "P(X == 1) > 0", "E(X) > 3", {"refuted"}),
+    ],
+)
+def test_claims_that_fail_only_where_few_look(model, states, when, verdicts):
+    assert judge(model or PLAIN, states, when).verdict in verdicts
+
+
+def test_a_proof_says_from_where_a_count_was_taken():
+    assert judge(PLAIN, "sum(k, k, 0, m) > 0").reason.endswith("for m ≥ 1")
+
+
+def test_a_name_that_only_the_condition_has_gets_a_warning():
+    with pytest.warns(symq.SymqWarning, match="roh occurs only in the condition"):
+        judge("M/M/1", "E(L) < 1", "roh < 1/2")

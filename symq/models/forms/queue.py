@@ -56,9 +56,9 @@ def parse_kendall(text: str, parameters: Collection[str] = ()) -> Kendall:
     if not looks_like_kendall(text) or not 3 <= len(parts) <= 5 or not parts[2]:
         raise InputError(f'"{text}" is not of the form A/S/c/K/N, such as M/M/1 or M/M/c/K', key="queue")
     patience = ""
-    for place in sorted({2, len(parts) - 1}):
+    for place in (2, 3) if len(parts) == 4 else (2,):
         match = _PATIENCE.fullmatch(parts[place])
-        if match and (match[2] in parameters or (place > 2 and match[1] == parts[2])):
+        if match and (match[2] in parameters or (place > 2 and (match[1] == parts[2] or match[2] != "M"))):
             with located(key="queue"):
                 warn(
                     f"{parts[place]} is read as a sum of two counts; for impatient customers write M/M/c+M or M/M/c/K+M"

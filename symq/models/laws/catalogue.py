@@ -15,7 +15,7 @@ from symq import limits
 from symq.algebra.matrices import Matrices
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical, normalize
-from symq.algebra.unevaluated import Integral, Sum
+from symq.algebra.unevaluated import Integral, Sum, floor
 from symq.errors import Unsupported
 
 Atoms = list[tuple[Expr, Expr]]
@@ -162,11 +162,11 @@ class Geometric(Distribution):
         raise Unsupported("symq cannot list the values of a sum with a geometric law")
 
     def mass_at(self, value: Expr) -> Expr:
-        possible = sympy.And(value >= 1, sympy.Eq(sympy.floor(value), value))
+        possible = sympy.And(value >= 1, sympy.Eq(floor(value), value))
         return If(possible, self.success * (1 - self.success) ** (value - 1), 0)
 
     def tail(self, t: Expr) -> Expr:
-        return (1 - self.success) ** sympy.floor(t)
+        return (1 - self.success) ** floor(t)
 
 
 @dataclass(frozen=True)

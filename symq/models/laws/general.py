@@ -15,12 +15,13 @@ from sympy import Add, Basic, Dummy, Expr, S, Symbol
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.nodes import Special
+from symq.algebra.unevaluated import floor
 from symq.errors import Unsupported
 from symq.language.laws import law_call
 from symq.language.queries import GeneratingFunction, LaplaceTransform, Mean, Probability
 from symq.models.laws.catalogue import Atoms, Distribution
 
-_HALF = S.Half
+_HALF, _FIRST_RARE = S.Half, 25
 
 
 class Shape(Symbol):
@@ -33,6 +34,16 @@ class Shape(Symbol):
 
 def specimen(number: int, mean: Expr, *, counts: bool) -> Expr:
     """A concrete law with this mean, as a model file would write it."""
+    if number >= _FIRST_RARE and number % 5 == 0:
+        # A rare large value makes the variance grow with the number, without a bound.
+        rare = S.One / number
+        if counts:
+            return law_call(
+                "Mix", [law_call("Det", 1), law_call("Geometric", rare / (mean - 1 + rare))], [1 - rare, rare]
+            )
+        return law_call("HyperExp", [2 * (1 - rare) / mean, 2 * rare / mean], [1 - rare, rare])
+    if counts and number >= _FIRST_RARE // 2:
+        return law_call("Discrete", [floor(mean), floor(mean) + 1], [1 - mean + floor(mean), mean - floor(mean)])
     if counts:
         laws = [
             law_call("Geometric", 1 / mean),
