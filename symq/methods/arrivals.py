@@ -1,7 +1,5 @@
 """Customers who join: their rate, what they find, and Little's law. These hold for any chain in steady state."""
 
-from dataclasses import dataclass
-
 from sympy import Add, Basic, Expr, S, Symbol
 
 from symq.algebra.agreement import agree
@@ -19,8 +17,7 @@ from symq.models.namespace import SIZE, SOJOURN, WAIT, WAITING
 THROUGHPUT = Quantity(Symbol("throughput"))
 
 
-@dataclass(frozen=True, eq=False)
-class SeenOnArrival(Step):
+class SeenOnArrival(Step, rule="seen_on_arrival"):
     """subject = E[f·a]/E[a], where a is the rate of joining in each state."""
 
     subject: Basic
@@ -33,8 +30,7 @@ class SeenOnArrival(Step):
         return is_infinite(self.result) or agree(self.result * self.rate, self.weighted, region)
 
 
-@dataclass(frozen=True, eq=False)
-class Pasta(Step):
+class Pasta(Step, rule="pasta"):
     """Customers join at the same `rate` in every state, so they see time averages."""
 
     chain: Chain
@@ -44,8 +40,7 @@ class Pasta(Step):
         return not self.rate.has(*self.chain.symbols) and region.is_positive(self.rate)
 
 
-@dataclass(frozen=True, eq=False)
-class Little(Step):
+class Little(Step, rule="little"):
     """E(time) = E(number)/throughput."""
 
     time: Expr

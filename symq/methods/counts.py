@@ -35,8 +35,7 @@ from symq.models.chain import Chain
 _CHECKED = 3
 
 
-@dataclass(frozen=True, eq=False)
-class FactorialMoments(Step):
+class FactorialMoments(Step, rule="factorial_moments"):
     """`series` is the expansion of the count's generating function at z = 1; `values` are the factorial moments."""
 
     count: Count
@@ -50,8 +49,7 @@ class FactorialMoments(Step):
         return matches_series(self.count.general, self.count.z, S.One, self.series, region)
 
 
-@dataclass(frozen=True, eq=False)
-class Coefficients(Step):
+class Coefficients(Step, rule="coefficients"):
     """The `series` of `function` at 0 gives the first probabilities, which are needed from position `first` on."""
 
     count: Count
@@ -64,8 +62,7 @@ class Coefficients(Step):
         return matches_series(self.function, self.count.z, S.Zero, self.series, region)
 
 
-@dataclass(frozen=True, eq=False)
-class SeriesInverse(Step):
+class SeriesInverse(Step, rule="series_inverse"):
     """`result` is the coefficient of z^k in `series`, which generates the probabilities or, if `of_tail`,
     sums of them.
     """
@@ -82,8 +79,7 @@ class SeriesInverse(Step):
         return all(agree(self.result.xreplace({self.k: S(i)}), value, region) for i, value in enumerate(wanted))
 
 
-@dataclass(frozen=True, eq=False)
-class CombinedMean(Step):
+class CombinedMean(Step, rule="combined_mean"):
     """subject = result, from the moments and the single probabilities before it."""
 
     subject: Basic

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from sympy import Add, Basic, Expr
 
@@ -14,8 +13,7 @@ from symq.algebra.sums import Summed, total
 from symq.methods.work import Step, Work
 
 
-@dataclass(frozen=True, eq=False)
-class ExplicitMean(Step):
+class ExplicitMean(Step, rule="explicit_mean"):
     """subject = Σ function(index)·probability(index), in `parts`."""
 
     subject: Basic

@@ -6,7 +6,6 @@ and for a periodic chain the solution is the long-run fraction of steps.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import cached_property
 
 from flint import fmpq
@@ -34,11 +33,9 @@ from symq.models.chain import Chain, LinearSystem, State
 from symq.models.states import StateGraph, by_state
 
 
-@dataclass(frozen=True, eq=False)
-class Classes(Step):
+class Classes(Step, rule="classes", foundation=True):
     """The communicating classes, as lists of positions in `graph.states`."""
 
-    foundation = True
     graph: StateGraph
     closed: list[list[int]]
     transient: list[list[int]]
@@ -55,11 +52,9 @@ class Classes(Step):
         return shut and placed == list(range(len(self.graph.states)))
 
 
-@dataclass(frozen=True, eq=False)
-class Weights(Step):
+class Weights(Step, foundation=True):
     """Polynomials proportional to the steady-state probabilities of `states`."""
 
-    foundation = True
     states: list[State]
     field: Field
     polynomials: list[Polynomial]
@@ -90,8 +85,7 @@ class Weights(Step):
         return Add(self._packed(exact.num) / field.polynomial(exact.den), *others) / self._packed(self.total)
 
 
-@dataclass(frozen=True, eq=False)
-class Elimination(Weights):
+class Elimination(Weights, rule="elimination"):
     """The balance equations with the off-diagonal `rates`, solved by `removals`, by a `march`, or else by minors."""
 
     rates: list[dict[int, Frac]]
@@ -116,8 +110,7 @@ class Elimination(Weights):
         return all(value == 0 for value in net) and not self.total.is_zero()
 
 
-@dataclass(frozen=True, eq=False)
-class LinearSolution(Weights):
+class LinearSolution(Weights, rule="linear_solution"):
     """The one solution, up to scale, of equations that do not give rates."""
 
     rows: list[list[Frac]]
@@ -127,8 +120,7 @@ class LinearSolution(Weights):
         return not any(self.field.reduce(self.field.total(a * Frac(w) for a, w in pairs)) for pairs in products)
 
 
-@dataclass(frozen=True, eq=False)
-class WeightedSum(Step):
+class WeightedSum(Step, rule="weighted_sum"):
     """subject = Σ value·p(state), with the states grouped by their value."""
 
     subject: Basic

@@ -6,7 +6,7 @@ process: from an empty start L(t) is Poisson with mean λ·∫ P(S > u) du over 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import sympy
 from sympy import Basic, Dummy, Expr, S, exp, factorial
@@ -27,8 +27,7 @@ from symq.models.laws.tails import tail_of
 from symq.models.namespace import IDLE, SOJOURN, WAIT
 
 
-@dataclass(frozen=True, eq=False)
-class Thinning(Step):
+class Thinning(Step, rule="thinning"):
     """At time t, or in the steady state if that is ∞, the number present is Poisson with this `mean`."""
 
     rate: Expr

@@ -1,7 +1,5 @@
 """The transform of a delay, and its tail where that transform is rational."""
 
-from dataclasses import dataclass
-
 from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.agreement import agree, agree_at
@@ -16,7 +14,6 @@ from symq.methods.work import Step, Work
 _ORDERS_CHECKED = 3
 
 
-@dataclass(frozen=True, eq=False)
 class DelayTransform(Step):
     """`result` is the Laplace transform `subject` at `s`, of a law whose total is `mass`."""
 
@@ -29,8 +26,7 @@ class DelayTransform(Step):
         return agree_at(self.result, self.s, S.Zero, self.mass, region)
 
 
-@dataclass(frozen=True, eq=False)
-class PartialFractions(Step):
+class PartialFractions(Step, rule="partial_fractions"):
     """The tail `subject` = `result`, the inverse of `image` = (mass − transform)/s."""
 
     subject: Basic

@@ -1,7 +1,5 @@
 """Answer each kind of query from the few operations of a `Law`."""
 
-from dataclasses import dataclass
-
 import sympy
 from sympy import Add, Basic, Expr, S, exp
 
@@ -22,8 +20,7 @@ from symq.models.namespace import BLOCKS, DURATIONS, FOUND, SIZE, SOJOURN, WAIT,
 from symq.models.queueing import BATCH
 
 
-@dataclass(frozen=True, eq=False)
-class Conditioning(Step):
+class Conditioning(Step, rule="conditioning"):
     """subject = joint/chance, where `chance` is the probability of the given event."""
 
     subject: queries.Conditional
@@ -35,8 +32,7 @@ class Conditioning(Step):
         return is_infinite(self.result) or agree(self.result * self.chance, self.joint, region)
 
 
-@dataclass(frozen=True, eq=False)
-class Spread(Step):
+class Spread(Step, rule="spread"):
     """A variance from the first two moments."""
 
     subject: queries.Variance

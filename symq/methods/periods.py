@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import product
 from math import factorial
 
@@ -35,8 +34,7 @@ _TERMS_CHECKED = 5
 _MOST_LENGTHS = 4
 
 
-@dataclass(frozen=True, eq=False)
-class RenewalReward(Step):
+class RenewalReward(Step, rule="renewal_reward"):
     """The mean length of a period is the `fraction` of time spent in such periods, over the `rate` at which
     they start.
     """
@@ -98,8 +96,7 @@ class ImplicitDelay(TransformDelay):
         return [canonical(value / factorial(j), work.region.is_positive) for j, value in enumerate(there)]
 
 
-@dataclass(frozen=True, eq=False)
-class BusyEquation(Step):
+class BusyEquation(Step, rule="busy_equation"):
     """The transform y of the busy period satisfies y = `inner`. `result` is that root, if the law gives it."""
 
     s: Expr
@@ -116,8 +113,7 @@ class BusyEquation(Step):
         return agree(mean / (mean + 1 / self.rate), self.rate * self.mean_service, region)
 
 
-@dataclass(frozen=True, eq=False)
-class BesselInverse(Step):
+class BesselInverse(Step, rule="bessel_inverse"):
     """`transform` = scale·(p − √(p² − width²)) with p = s + shift, whose inverse is `result`."""
 
     s: Expr
@@ -140,8 +136,7 @@ class BesselInverse(Step):
         return all(agree(c * factorial(k), image[k + 1], region) for k, c in enumerate(density))
 
 
-@dataclass(frozen=True, eq=False)
-class BallotFormula(Step):
+class BallotFormula(Step, rule="ballot_formula"):
     """Takács' law of the busy period, for a service time with finitely many positive values, the `atoms`.
 
     With kᵢ services of length dᵢ and probability pᵢ, n = Σ kᵢ of them in all, the busy period is x = Σ kᵢdᵢ with

@@ -8,7 +8,6 @@ it in which Lq > 0. Little's law checks the promise: a mean that differs from E(
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
 
 import sympy
 from sympy import Add, Basic, Dummy, Expr, S
@@ -35,15 +34,13 @@ from symq.models.states import Mover, by_state
 _MOST_STATES = 600
 
 
-@dataclass(frozen=True, eq=False)
-class TaggedCustomer(DelayTransform):
+class TaggedCustomer(DelayTransform, rule="tagged_customer"):
     """From the first-step equations of the customer's chain."""
 
     variable: Expr
 
 
-@dataclass(frozen=True, eq=False)
-class TransformMoment(Step):
+class TransformMoment(Step, rule="transform_moment"):
     """A moment is (−1)^order times that derivative of the transform at 0."""
 
     subject: Basic

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from math import factorial
 
 from sympy import Basic, Dummy, Expr, S
@@ -21,8 +20,7 @@ from symq.methods.law import Delay, Law
 from symq.methods.work import Step, Work
 
 
-@dataclass(frozen=True, eq=False)
-class MomentExpansion(Step):
+class MomentExpansion(Step, rule="moment_expansion"):
     """subject = (−1)^order·order! times a coefficient of the `series` of `transform`. `result` has the law put in."""
 
     subject: Basic
@@ -40,8 +38,7 @@ class MomentExpansion(Step):
         return matches_series(self.transform, self.s, S.Zero, self.series, region)
 
 
-@dataclass(frozen=True, eq=False)
-class TailInverse(Step):
+class TailInverse(Step, rule="tail_inverse"):
     """The tail `subject` has the transform (1 − transform)/s, which is not rational."""
 
     subject: Basic

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 from sympy import Expr, Symbol
 
@@ -18,20 +17,22 @@ T = TypeVar("T")
 S = TypeVar("S", bound="Step")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass_transform(eq_default=False)
 class Step:
-    """One application of a rule: its inputs and its result as fields, and a check that can fail."""
+    """One application of a rule: its inputs and its result as fields, and a check that can fail.
 
+    A subclass is a frozen dataclass. Its `rule` is public: JSON has it, and it names the template in `steps/`, which
+    reads the fields. A `foundation` step belongs to solving the model, and not to answering one query. One that is
+    `restated` is shown again on a special branch.
+    """
+
+    rule: ClassVar[str]
     foundation: ClassVar[bool] = False
-    """Whether the step belongs to solving the model, and not to answering one query."""
-
     restated: ClassVar[bool] = False
-    """Whether a foundation step is worth showing again on a special branch."""
 
-    @property
-    def rule(self) -> str:
-        """The class's name in snake case, which is also the name of the step's template."""
-        return re.sub(r"(?<!^)(?=[A-Z])", "_", type(self).__name__).lower()
+    def __init_subclass__(cls, rule: str = "", foundation: bool = False, restated: bool = False) -> None:
+        cls.rule, cls.foundation, cls.restated = rule, foundation or cls.foundation, restated
+        dataclass(frozen=True, eq=False)(cls)
 
     @property
     def removable(self) -> list[Expr]:

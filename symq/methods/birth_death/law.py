@@ -99,7 +99,7 @@ class BirthDeath(Law):
         is_open = whole.has(*_OPEN)
         if is_open or _has_long_numerator(whole):
             first = work.coin(1 / whole, f"p_{self.rates.low}" if self.rates.low.is_Atom else "p_0", "pi_0")
-        work.record(Normalisation(self.rates.low, tuple(part for parts in by_piece for part in parts), whole))
+        work.record(Normalisation(tuple(part for parts in by_piece for part in parts), self.rates.low, whole))
         if is_open and self.rates.high is S.Infinity and len(masses) > 1 and not masses[-1].has(*_OPEN):
             work.coin(first * masses[-1], "C", "Q")
         elif is_open and self.rates.high is not S.Infinity:
@@ -118,7 +118,7 @@ class BirthDeath(Law):
             result = Add(*infinite)
         else:
             result = added / whole
-        work.record(SeriesMean(subject, function, self.rates.low, parts, whole, result))
+        work.record(SeriesMean(parts, subject, function, self.rates.low, whole, result))
         births = {cut.value[0] for cut in self.rates.cuts}
         is_poisson = len(births) == 1 and not sympy.Tuple(*births).has(self.index) and not self.chain.discrete
         if subject in _DEPARTURES and self.rates.high is S.Infinity and is_poisson:

@@ -23,15 +23,13 @@ from symq.models.row_sums import is_rounding_of
 from symq.models.states import StateGraph, leaves_range
 
 
-@dataclass(frozen=True, eq=False)
-class BirthDeathRates(Step):
+class BirthDeathRates(Step, rule="birth_death_rates", foundation=True):
     """The chain on its closed class `low`..`high`.
 
     Each of `cuts` covers some n and holds (birth rate at n, death rate at n + 1). `birth` and `death` are the rates
     as single formulas, or None for a matrix. `above` holds the cuts of transient states that reach up to infinity.
     """
 
-    foundation = True
     chain: Chain
     low: Expr
     high: Expr

@@ -1,7 +1,5 @@
 """The steps of a birth–death derivation."""
 
-from dataclasses import dataclass
-
 import sympy
 from sympy import Add, Basic, Expr, S
 
@@ -20,15 +18,13 @@ from symq.methods.work import Step
 _CORNER = 4
 
 
-@dataclass(frozen=True, eq=False)
-class BalanceEquations(Step):
+class BalanceEquations(Step, rule="balance_equations", foundation=True):
     """The generator's corner, and the balance equations that follow from what can happen in a short time.
 
     `bottom` and `top` are the rates up and down across the outermost cuts. `interior` has the rates in from below,
     up, down and in from above at a state n between them, where one formula covers them all.
     """
 
-    foundation = True
     rates: BirthDeathRates
     corner: sympy.ImmutableMatrix
     complete: bool
@@ -63,11 +59,9 @@ class BalanceEquations(Step):
         return all(Add(*row).expand() == 0 for row in self.corner.tolist())
 
 
-@dataclass(frozen=True, eq=False)
-class ProductForm(Step):
+class ProductForm(Step, rule="product_form", foundation=True):
     """p(n) = p(low)·weight on each piece, from the cut equations birth(n)·p(n) = death(n + 1)·p(n + 1)."""
 
-    foundation = True
     rates: BirthDeathRates
     weights: tuple[Piece, ...]
 
@@ -88,14 +82,12 @@ class ProductForm(Step):
         return True
 
 
-@dataclass(frozen=True, eq=False)
-class RatioTest(Step):
+class RatioTest(Step, rule="ratio_test", foundation=True):
     """The series of weights converges under `condition`, since `ratio` tends to `limit`.
 
     If `of_return`, the states above the closed class are transient, and the test is for the chain to leave them.
     """
 
-    foundation = True
     index: Expr
     ratio: Expr
     limit: Expr
@@ -120,14 +112,10 @@ class _OverStates(Step):
         return [part.ratio - 1 for part in self.parts if part.series is Series.GEOMETRIC]
 
 
-@dataclass(frozen=True, eq=False)
-class Normalisation(_OverStates):
+class Normalisation(_OverStates, rule="normalisation", foundation=True, restated=True):
     """1/p(low) = `total`, the sum of the weights."""
 
-    foundation = True
-    restated = True
     low: Expr
-    parts: tuple[Summed, ...]
     total: Expr
 
     def check(self, region: Region) -> bool:
@@ -136,14 +124,12 @@ class Normalisation(_OverStates):
         )
 
 
-@dataclass(frozen=True, eq=False)
-class SeriesMean(_OverStates):
+class SeriesMean(_OverStates, rule="series_mean"):
     """subject = Σ function(n)·p(n) = p(low)·Σ parts."""
 
     subject: Basic
     function: Expr
     low: Expr
-    parts: tuple[Summed, ...]
     total: Expr
     result: Expr
 
@@ -151,8 +137,7 @@ class SeriesMean(_OverStates):
         return all(part.check(region) for part in self.parts)
 
 
-@dataclass(frozen=True, eq=False)
-class Reversal(Step):
+class Reversal(Step, rule="reversal"):
     """Burke's theorem: backwards in time, departures are arrivals at one `rate`. It may be about a network's
     `station`.
     """

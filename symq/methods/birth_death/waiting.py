@@ -4,8 +4,6 @@ A customer who finds La waits for m = max(La − c + 1, 0) completions at rate c
 laws. The time in the system adds an independent service at rate μ.
 """
 
-from dataclasses import dataclass
-
 import sympy
 from sympy import Add, Basic, Dummy, Expr, RisingFactorial, S, exp, factorial
 
@@ -26,8 +24,7 @@ from symq.methods.work import Step, Work
 from symq.models.namespace import FOUND, SOJOURN, WAIT
 
 
-@dataclass(frozen=True, eq=False)
-class ErlangMixture(DelayTransform):
+class ErlangMixture(DelayTransform, rule="erlang_mixture"):
     """A customer who finds La waits for `stages` completions at the total `rate` of the servers, and is then
     served at `own_rate` unless that is None."""
 
@@ -36,8 +33,7 @@ class ErlangMixture(DelayTransform):
     own_rate: Expr | None
 
 
-@dataclass(frozen=True, eq=False)
-class ErlangMoment(Step):
+class ErlangMoment(Step, rule="erlang_moment"):
     """A moment of the wait: that of an Erlang law with m stages is m(m + 1)…(m + order − 1)/rate^order."""
 
     subject: Basic
@@ -54,8 +50,7 @@ class ErlangMoment(Step):
         return agree(derivative, RisingFactorial(m, self.order), region) and never_negative(self.result, region)
 
 
-@dataclass(frozen=True, eq=False)
-class PoissonMixture(Step):
+class PoissonMixture(Step, rule="poisson_mixture"):
     """A tail: m completions take longer than t if a Poisson process at `rate` has fewer than m points."""
 
     subject: Basic

@@ -6,8 +6,6 @@ solution (1 − σ)σ^k if σ = Ã(μ − μσ), and that has a root in (0, 1) e
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from sympy import Add, Basic, Dummy, Expr, S
 
 from symq.algebra.agreement import agree
@@ -30,11 +28,9 @@ from symq.models.chain import Chain
 from symq.models.namespace import BUSY
 
 
-@dataclass(frozen=True, eq=False)
-class GeometricRoot(Step):
+class GeometricRoot(Step, rule="geometric_root", foundation=True):
     """`root` solves σ = `equation` at z = σ. `closed` is its closed form, if it has one."""
 
-    foundation = True
     z: Expr
     equation: Expr
     root: FixedPoint
@@ -46,11 +42,9 @@ class GeometricRoot(Step):
         return at_one and (self.closed is None or agree(self.root.at(self.closed), self.closed, region))
 
 
-@dataclass(frozen=True, eq=False)
-class LevelCrossing(Step):
+class LevelCrossing(Step, rule="level_crossing", foundation=True):
     """The law `over_time` from the law `found` by arrivals: L crosses each level upwards as often as downwards."""
 
-    foundation = True
     index: Expr
     load: Expr
     found: tuple[Piece, ...]
@@ -65,8 +59,7 @@ class LevelCrossing(Step):
         return all(agree(whole, 1, region) for whole in sums)
 
 
-@dataclass(frozen=True, eq=False)
-class ArrivalPeriod(Step):
+class ArrivalPeriod(Step, rule="arrival_period"):
     """The transform `result` of a period, whose slope at 0 must give the `mean` of the renewal argument."""
 
     time: Expr

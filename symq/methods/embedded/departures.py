@@ -6,8 +6,6 @@ one, so departures leave what arrivals find, and by PASTA that is the law over t
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from sympy import Basic, Expr, S
 
 from symq.algebra.agreement import agree
@@ -26,11 +24,9 @@ from symq.models.laws.catalogue import Moments
 from symq.models.namespace import BUSY, SIZE, SOJOURN, WAIT
 
 
-@dataclass(frozen=True, eq=False)
-class PollaczekKhinchin(Step):
+class PollaczekKhinchin(Step, rule="pollaczek_khinchin", foundation=True):
     """The generating function of L is `empty`·`shape`; `own` has the model's law put in, if it can be."""
 
-    foundation = True
     embedded: EmbeddedChain
     shape: Expr
     empty: Expr
@@ -48,8 +44,7 @@ class PollaczekKhinchin(Step):
         return balanced and all(agree(taylor(pgf, z, point, 0)[0], value, region) for point, value in ends)
 
 
-@dataclass(frozen=True, eq=False)
-class LeftBehind(Step):
+class LeftBehind(Step, rule="left_behind"):
     """Those whom a customer leaves behind came during its stay, so P(z) = W̃(λ − λz); and W̃ = W̃q·S̃."""
 
     solved: PollaczekKhinchin
@@ -66,8 +61,7 @@ class LeftBehind(Step):
         )
 
 
-@dataclass(frozen=True, eq=False)
-class ResidualLife(Step):
+class ResidualLife(Step, rule="residual_life"):
     """E(Wq) = ρ·residual + λ·E(Wq)·E(S), which must agree with the value `by_transform`."""
 
     load: Expr

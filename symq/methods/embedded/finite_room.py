@@ -6,8 +6,6 @@ exponential service it counts those found by any arrival, 0 … K.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix, S
 
@@ -29,11 +27,9 @@ from symq.methods.work import Step, Work
 from symq.models.chain import Chain
 
 
-@dataclass(frozen=True, eq=False)
-class FiniteRoom(Step):
+class FiniteRoom(Step, rule="finite_room", foundation=True):
     """The embedded chain's `matrix` and its `stationary` law; the rate of joining, and the law `over_time`."""
 
-    foundation = True
     embedded: EmbeddedChain
     matrix: ImmutableMatrix
     stationary: list[Expr]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import factorial
 
 from sympy import Basic, Expr, S
@@ -20,11 +20,9 @@ from symq.models.laws.general import General
 from symq.models.queueing import INTERARRIVAL, SERVICE
 
 
-@dataclass(frozen=True, eq=False)
-class EmbeddedChain(Step):
+class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
     """Between two epochs passes a time with the law `general`, in which Poisson events occur at `rate`."""
 
-    foundation = True
     at_departures: bool
     general: General
     rate: Expr

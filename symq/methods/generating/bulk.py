@@ -6,8 +6,6 @@ others cancel, which leaves the generating function (1 − σ)/(1 − σz).
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.agreement import agree
@@ -22,9 +20,7 @@ from symq.methods.work import Step, Work
 from symq.models.chain import Chain
 
 
-@dataclass(frozen=True, eq=False)
-class BulkRoot(Step):
-    foundation = True
+class BulkRoot(Step, rule="bulk_root", foundation=True):
     arrival: Expr
     service: Expr
     size: Expr

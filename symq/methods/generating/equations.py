@@ -35,11 +35,9 @@ class Unknown:
     source: dict[Phase, Expr]
 
 
-@dataclass(frozen=True, eq=False)
-class TransformEquations(Step):
+class TransformEquations(Step, rule="transform_equations", foundation=True):
     """Powers of z count the levels from the lowest. `batch` is the generating function of a random jump."""
 
-    foundation = True
     jumps: Jumps
     z: Expr
     batch: Expr
@@ -103,13 +101,11 @@ class TransformEquations(Step):
         return all(agree(row.xreplace({self.z: S.One}), 0, region) for row in rows)
 
 
-@dataclass(frozen=True, eq=False)
-class MeanJump(Step):
+class MeanJump(Step, rule="mean_jump", foundation=True):
     """For each closed class of phases without a jump to a fixed state: its stationary law, and the mean rise
     and fall.
     """
 
-    foundation = True
     jumps: Jumps
     classes: list[tuple[dict[Phase, Expr], Expr, Expr]]
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 from sympy import Add, Basic, Expr, S
 
@@ -28,8 +27,7 @@ from symq.models.namespace import SIZE, SOJOURN, WAIT
 from symq.models.queueing import BATCH
 
 
-@dataclass(frozen=True, eq=False)
-class BatchWait(Step):
+class BatchWait(Step, rule="batch_wait"):
     """A customer waits for those found and those `ahead` in its batch, a service at `rate` each."""
 
     variable: Expr

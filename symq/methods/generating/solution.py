@@ -8,7 +8,6 @@ the factor.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from sympy import Add, Expr, Mul, S
 
@@ -25,15 +24,13 @@ from symq.methods.repetition import Phase
 from symq.methods.work import Step
 
 
-@dataclass(frozen=True, eq=False)
-class KernelRoots(Step):
+class KernelRoots(Step, rule="kernel_roots", foundation=True):
     """The `values` of the unknowns, and for each phase its generating function, `numerators` over `denominator`.
 
     `determinant` is the denominator before cancelling, and `factors` are its factors in x = 1/z; both are None for a
     kernel that is not rational.
     """
 
-    foundation = True
     equations: TransformEquations
     determinant: Expr | None
     factors: list[Factor] | None

@@ -66,14 +66,12 @@ def _same(first: list[Jump], second: list[Jump], state: State, axis: int, region
     return all(agree(rate, 0, region) for rate in net.values())
 
 
-@dataclass(frozen=True, eq=False)
-class Jumps(Step):
+class Jumps(Step, rule="jumps", foundation=True):
     """From level `base` up, each phase in `far` has the same jumps at every level.
 
     `boundary` has the jumps of all the other states that can be reached, and `closed` the closed classes among them.
     """
 
-    foundation = True
     chain: Chain
     axis: int
     base: int

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import sympy
 from sympy import Basic, Expr, S
@@ -23,8 +23,7 @@ Outcome = frozenset[int]
 """The positions of the events that hold when the first of them occurs; empty if none ever does."""
 
 
-@dataclass(frozen=True, eq=False)
-class FirstStep(Step):
+class FirstStep(Step, rule="first_step"):
     """matrix·solution = right, on the states `inside`. The `kind` is "chance", "mean" or "transform"."""
 
     kind: str

@@ -8,7 +8,6 @@ the mean time.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import sympy
 from sympy import Basic, Dummy, Expr, S
@@ -29,8 +28,7 @@ from symq.methods.work import Step, Work
 from symq.models.chain import Chain
 
 
-@dataclass(frozen=True, eq=False)
-class Ladder(Step):
+class Ladder(Step, rule="ladder"):
     """`gamma` on the states from `low` up, in pieces, and the `ratios` death/birth that it is the product of."""
 
     index: Expr
@@ -67,8 +65,7 @@ class Ladder(Step):
         return sympy.Not(convergence(self.ratios[-1].value.xreplace({self.index: self.index + 1}), self.index, region))
 
 
-@dataclass(frozen=True, eq=False)
-class LadderChance(Step):
+class LadderChance(Step, rule="ladder_chance"):
     """The chance `result` of reaching the upper end first, or of escaping upwards, is S(start)/S(upper end)."""
 
     ladder: Ladder
@@ -80,8 +77,7 @@ class LadderChance(Step):
         return all(part.check(region) for part in self.parts)
 
 
-@dataclass(frozen=True, eq=False)
-class LadderTime(Step):
+class LadderTime(Step, rule="ladder_time"):
     """The mean time to reach an end. `ends` says which can be reached: "up", "down", "both", or "straight" if the
     chain moves one way only."""
 
@@ -97,8 +93,7 @@ class LadderTime(Step):
         return bool(is_infinite(self.result)) or never_negative(self.result - self.least, region)
 
 
-@dataclass(frozen=True, eq=False)
-class Recurrence(Step):
+class Recurrence(Step, rule="recurrence"):
     """The chain is recurrent under `condition`, where Σ γ diverges."""
 
     ladder: Ladder

@@ -60,11 +60,9 @@ def linear_rates(chain: Chain, region: Region) -> LinearRates | None:
     return LinearRates(immigration, birth, death) if valid and (ends or region.signs(birth) in ({0}, {1})) else None
 
 
-@dataclass(frozen=True, eq=False)
-class Characteristics(Step):
+class Characteristics(Step, rule="characteristics", restated=True):
     """`line` is the generating function of the descendants of one individual, and `spread` is ∫ exp((λ − μ)u) du."""
 
-    restated = True
     rates: LinearRates
     start: Expr
     z: Expr
@@ -108,8 +106,7 @@ class Characteristics(Step):
         )
 
 
-@dataclass(frozen=True, eq=False)
-class SurvivingLines(Step):
+class SurvivingLines(Step, rule="surviving_lines"):
     """P(n(t) = k) = `result`: a line dies out with probability `extinct`, and is otherwise geometric with `ratio`."""
 
     solved: Characteristics

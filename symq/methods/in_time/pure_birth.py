@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 from sympy import Add, Dummy, Expr, S, exp
@@ -18,8 +17,7 @@ from symq.errors import LimitReached, Unsupported
 from symq.methods.work import Step, Work
 
 
-@dataclass(frozen=True, eq=False)
-class BirthRecursion(Step):
+class BirthRecursion(Step, rule="birth_recursion"):
     """The `probabilities` at time t of the states from `start` up, which are left at the `rates`."""
 
     start: Expr

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import mpmath
 import sympy
@@ -36,8 +35,7 @@ from symq.models.chain import Chain, State
 from symq.models.states import StateGraph
 
 
-@dataclass(frozen=True, eq=False)
-class Kolmogorov(Step):
+class Kolmogorov(Step, rule="kolmogorov"):
     """The forward and the backward equations of the `generator`, and the chain of its jumps."""
 
     chain: Chain
@@ -62,8 +60,7 @@ class Kolmogorov(Step):
         return all(1 in region.signs(rate) for row in self.graph.rates for rate in row.values())
 
 
-@dataclass(frozen=True, eq=False)
-class Resolvent(Step):
+class Resolvent(Step, rule="resolvent"):
     """The `transforms` at `s` of the probabilities of the states, from the one at position `start`."""
 
     graph: StateGraph
@@ -104,8 +101,7 @@ class Resolvent(Step):
         return algebra.multiply([self.transforms], self.matrix)[0] == algebra.identity(len(self.matrix))[self.start]
 
 
-@dataclass(frozen=True, eq=False)
-class TimeInverse(Step):
+class TimeInverse(Step, rule="time_inverse"):
     """`result`, a function of t, has the transform `image`. If `accumulated`, it is an integral of means up to t."""
 
     subject: Basic
@@ -142,8 +138,7 @@ class TimeInverse(Step):
         return bool(abs(derived - total) < 1e-9 * (1 + max(map(abs, values))))
 
 
-@dataclass(frozen=True, eq=False)
-class FinalValue(Step):
+class FinalValue(Step, rule="final_value"):
     """The limit `result` in time, from the pole of `image` at s = 0, or at z = 1."""
 
     subject: Basic

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import sympy
 from sympy import Add, Basic, Dummy, Expr, Mul, S
@@ -41,9 +40,7 @@ _SYMBOLIC_ROUNDS = 9
 """Customers times stations up to which mean value analysis is done in symbols without being asked for."""
 
 
-@dataclass(frozen=True, eq=False)
-class Convolution(Step):
-    foundation = True
+class Convolution(Step, rule="convolution", foundation=True):
     tables: Tables
 
     @property
@@ -56,11 +53,9 @@ class Convolution(Step):
         return self.tables.constants((*order[1:], 0))[-1] == self.tables.constants(order)[-1]
 
 
-@dataclass(frozen=True, eq=False)
-class MeanValues(Step):
+class MeanValues(Step, rule="mean_values", foundation=True):
     """The `rounds` of mean value analysis on `tables`, which have numbers for the parameters if there is a `point`."""
 
-    foundation = True
     tables: Tables
     point: dict[Expr, Expr]
     rounds: list[Round]
@@ -72,12 +67,9 @@ class MeanValues(Step):
         return last.throughput == constants[-2] / constants[-1] and all(sizes)
 
 
-@dataclass(frozen=True, eq=False)
-class ConstantSeries(Step):
+class ConstantSeries(Step, rule="constant_series", foundation=True, restated=True):
     """G(m) for the `stations`, as the coefficient `result` of z^m in `series`."""
 
-    foundation = True
-    restated = True
     traffic: Traffic
     stations: tuple[Station, ...]
     z: Expr
@@ -95,8 +87,7 @@ class ConstantSeries(Step):
         return not any(gap_at(self.result, tables.field.expr(g), {**point, self.m: S(m)}) for m, g in enumerate(values))
 
 
-@dataclass(frozen=True, eq=False)
-class ClosedMean(Step):
+class ClosedMean(Step, rule="closed_mean"):
     """`subject` from the joint law of `stations`, whose rest holds the other customers."""
 
     subject: Basic
@@ -108,8 +99,7 @@ class ClosedMean(Step):
         return not self.is_nonnegative or never_negative(self.result, region)
 
 
-@dataclass(frozen=True, eq=False)
-class VisitRate(Step):
+class VisitRate(Step, rule="visit_rate"):
     """A station's throughput is its visit ratio times G(N − 1)/G(N); it must be its mean rate of completions."""
 
     station: Station

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from random import Random
 
 import sympy
@@ -27,9 +26,7 @@ from symq.models.traffic import traffic
 _STATES_CHECKED = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Traffic(Step):
-    foundation = True
+class Traffic(Step, rule="traffic", foundation=True):
     network: Network
     rates: list[Expr]
 
@@ -39,11 +36,9 @@ class Traffic(Step):
         return agree(row, inflow, region) and (outside is not None or agree(Add(*self.rates), 1, region))
 
 
-@dataclass(frozen=True, eq=False)
-class NetworkProduct(Step):
+class NetworkProduct(Step, rule="network_product", foundation=True):
     """The probability of a state is proportional to the product of each station's `weights` at its number."""
 
-    foundation = True
     chain: Chain
     traffic: Traffic
     weights: list[tuple[Piece, ...]]

@@ -6,7 +6,6 @@ would have as separate birth–death queues with Poisson arrivals at those rates
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 
 import sympy
@@ -34,11 +33,9 @@ from symq.models.forms.transitions import steps_up_and_down
 from symq.models.network import Station
 
 
-@dataclass(frozen=True, eq=False)
-class StationLoads(Step):
+class StationLoads(Step, rule="station_loads", foundation=True):
     """The condition under which each station keeps up with its input."""
 
-    foundation = True
     traffic: Traffic
     conditions: list[Basic]
 
@@ -53,11 +50,9 @@ class StationLoads(Step):
         return True
 
 
-@dataclass(frozen=True, eq=False)
-class StationLaw(Step):
+class StationLaw(Step, rule="station_law", foundation=True):
     """The marginal law of a station: its weights divided by their sum."""
 
-    foundation = True
     station: Station
     law: tuple[Piece, ...]
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from sympy import Basic, Expr, S
 
 from symq.algebra.conditions import resolve
@@ -34,8 +32,7 @@ def station_quantity(law: Law, query: Query, work: Work) -> Expr:
     return traffic(network)[station.number - 1] if kind == "visits" else law.station_throughput(station, work)
 
 
-@dataclass(frozen=True, eq=False)
-class OneVisit(Step):
+class OneVisit(Step, rule="one_visit"):
     """The steps that follow are about one station, which is visited at `rate`."""
 
     station: Station

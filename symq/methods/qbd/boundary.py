@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 
 import mpmath
@@ -65,11 +64,9 @@ class Expansion(Basis):
         return self.ring.multiply(weights, self.modes.sums(order))
 
 
-@dataclass(frozen=True, eq=False)
-class Boundary(Step):
+class Boundary(Step, rule="boundary", foundation=True):
     """The probabilities `below` the base level, and the `weights` of the basis from there up."""
 
-    foundation = True
     basis: Basis
     equations: Rows
     below: dict[State, Frac]

@@ -29,9 +29,7 @@ class ClassDrift:
     down: Expr
 
 
-@dataclass(frozen=True, eq=False)
-class Drift(Step):
-    foundation = True
+class Drift(Step, rule="drift", foundation=True):
     blocks: Blocks
     classes: list[ClassDrift]
 

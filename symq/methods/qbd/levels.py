@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import islice
 
@@ -36,8 +35,7 @@ Z = Dummy("z", positive=True)
 _LEVELS_ADDED = 400
 
 
-@dataclass(frozen=True, eq=False)
-class LevelSum(Step):
+class LevelSum(Step, rule="level_sum"):
     """subject = Σ function(state)·p(state), by the `means` used: levels, moments, series or coefficients."""
 
     subject: Basic

@@ -29,9 +29,7 @@ class Mode:
     vectors: Rows
 
 
-@dataclass(frozen=True, eq=False)
-class Modes(Step):
-    foundation = True
+class Modes(Step, rule="modes", foundation=True):
     ring: Ring
     modes: list[Mode]
     variable: Expr = X

@@ -40,11 +40,9 @@ class Eigenvalues:
         return Eigenvalues([(part.inner, part.power) for part in spectrum.inner], leading)
 
 
-@dataclass(frozen=True, eq=False)
-class RateMatrix(Step):
+class RateMatrix(Step, rule="rate_matrix", foundation=True):
     """`detail` is what the route used: the row α of a level cut, or the non-zero eigenvalue of a rank-one R."""
 
-    foundation = True
     ring: Ring
     route: Route
     rows: Rows
@@ -75,8 +73,7 @@ class RateMatrix(Step):
             return ring.vanishes(residual) and min(numbers) >= 0 and mpmath.mnorm(numbers ** (2**50), 1) < 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class FirstDescent(Step):
+class FirstDescent(Step, rule="first_descent"):
     """G = −(local + R·down)⁻¹·down: the law of the phase in which the level below is first entered."""
 
     ring: Ring

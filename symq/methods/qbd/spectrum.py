@@ -3,8 +3,6 @@
 A stable QBD with m phases has exactly m of them, counted with multiplicity.
 """
 
-from dataclasses import dataclass
-
 from sympy import Expr, S
 
 from symq.algebra.agreement import agree
@@ -15,9 +13,7 @@ from symq.methods.qbd.structure import Blocks
 from symq.methods.work import Step
 
 
-@dataclass(frozen=True, eq=False)
-class Spectrum(Step):
-    foundation = True
+class Spectrum(Step, rule="spectrum", foundation=True):
     blocks: Blocks
     determinant: Expr
     factors: list[Factor]

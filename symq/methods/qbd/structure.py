@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -25,8 +24,7 @@ Row = dict[tuple[int, Phase], Expr]
 """Rates by (change of level, new phase)."""
 
 
-@dataclass(frozen=True, eq=False)
-class Blocks(Step):
+class Blocks(Step, rule="blocks", foundation=True):
     """The chain as a QBD whose level is variable number `axis`.
 
     From level `base` up only `phases` occur, and above it the balance equations are those of the three blocks.
@@ -34,7 +32,6 @@ class Blocks(Step):
     base + 1 down. `closed` are the closed classes of the chain watched on the boundary.
     """
 
-    foundation = True
     chain: Chain
     axis: int
     base: int
