@@ -92,7 +92,7 @@ def _exactly(result: Result, floats: Mapping[Expr, float]) -> float:
 def _in_floats(result: Result) -> Callable[[Mapping[Expr, Any]], tuple[Any, Any]] | None:
     """What gives the values, and where they are certain. None unless the formula and its conditions are elementary."""
     answer = result.answer
-    divisors = [*answer.divisors, *(divisor for leaf in leaves(answer.tree) for divisor in leaf.value.work.divisors)]
+    divisors = [*answer.divisors, *(divisor for leaf in leaves(answer.tree) for divisor in leaf.value.context.divisors)]
     divisors = [divisor for divisor in divisors if divisor.free_symbols <= answer.symbols]
     admitted = sympy.And(*result.solution.instance.conditions, *answer.ranges)
     domain = sympy.And(answer.domain, admitted)

@@ -8,7 +8,7 @@ from symq.models.model import Model
 from symq.report.chapter import Chapter, Options
 from symq.report.html import fragment
 from symq.report.media import Latex
-from symq.report.pen import Pen
+from symq.report.pen import TemplateContext
 from symq.solution import Solution
 from symq.verify.verdicts import Judgement
 
@@ -29,7 +29,9 @@ def solution_html(solution: Solution) -> str:
 
 def judgements_html(judgements: Sequence[Judgement]) -> str:
     chapter = Chapter(Model({}), list(judgements))
-    return fragment(Latex().finish(Pen(Latex()).render("claims.tex", chapter=chapter, options=chapter.options)))
+    return fragment(
+        Latex().finish(TemplateContext(Latex()).render("claims.tex", chapter=chapter, options=chapter.options))
+    )
 
 
 def _html(chapter: Chapter, template: str) -> str:

@@ -18,9 +18,9 @@ from symq.algebra.unevaluated import with_sympy_classes
 from symq.errors import InputError, NoSteadyState, Undefined, Unsupported, located, suggestion, warn
 from symq.language.parser import as_value
 from symq.language.printing import to_text
-from symq.methods.answer import Answer, joined
+from symq.methods.answer import Answer, as_piecewise
 from symq.methods.overview import usual_queries
-from symq.methods.solver import Solver
+from symq.methods.solver import Engine
 from symq.methods.work import Entry, Step
 from symq.models.files import Source, as_model
 from symq.models.model import Model, Values
@@ -47,7 +47,7 @@ class Solution:
                 raise InputError(
                     "the file declares no model: it needs transitions, birth, balance, a matrix or a queue"
                 )
-            self.solver = Solver(self.instance, method)
+            self.solver = Engine(self.instance, method)
         self._answers: dict[object, Answer] = {}
 
     def __repr__(self) -> str:
@@ -182,7 +182,7 @@ class Result:
     @property
     def text(self) -> str:
         """The formula in the query language, with the model's abbreviations."""
-        return to_text(joined(self.answer.cases))
+        return to_text(as_piecewise(self.answer.cases))
 
     @property
     def latex(self) -> str:

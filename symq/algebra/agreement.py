@@ -8,7 +8,7 @@ from sympy import Expr, MatrixBase, S, Tuple
 
 from symq.algebra.balls import PRECISIONS, Imprecise
 from symq.algebra.estimates import Estimator, apparent_gap, value_or_estimate
-from symq.algebra.numeric import Evaluator, refine
+from symq.algebra.numeric import Evaluator, with_rising_precision
 from symq.algebra.region import Region
 from symq.algebra.sampling import points, typical_point
 from symq.algebra.zero import is_zero
@@ -17,10 +17,10 @@ from symq.errors import Unsupported
 _SERIES_CHECKED = 12
 
 
-def agree(left: Expr, right: Expr, region: Region) -> bool:
+def equal_or_sampled(left: Expr, right: Expr, region: Region) -> bool:
     """Whether two formulas are equal on the region: exactly, or failing a proof, at sample points."""
     if isinstance(left, MatrixBase):
-        return all(agree(a, b, region) for a, b in zip(left, right, strict=True))
+        return all(equal_or_sampled(a, b, region) for a, b in zip(left, right, strict=True))
     left, right = region.apply(S(left)), region.apply(S(right))
     try:
         if left == right or is_zero(left - right, region.is_positive):
@@ -45,11 +45,11 @@ def numerically_equal(left: Expr, right: Expr, region: Region, wanted: int = 2) 
     return True if agreed else None
 
 
-def agree_at(function: Expr, variable: Expr, point: Expr, wanted: Expr, region: Region) -> bool:
+def equal_at(function: Expr, variable: Expr, point: Expr, wanted: Expr, region: Region) -> bool:
     """Whether `function` is `wanted` at the point or, if it has a removable singularity there, right beside it."""
     if not variable.is_Symbol or variable in region.substitution:
         return True
-    if agree(function.xreplace({variable: point}), wanted, region):
+    if equal_or_sampled(function.xreplace({variable: point}), wanted, region):
         return True
     sample = typical_point(region, (function - wanted).free_symbols | {variable})
     beside = {**(sample or {}), variable: point + S(10) ** -30}
@@ -79,7 +79,7 @@ def matches_derivative(function: Expr, variable: Expr, order: int, wanted: Expr,
             raise Imprecise
         return bool(error < 1e-12)
 
-    return bool(refine(gap, point, Estimator))
+    return bool(with_rising_precision(gap, point, Estimator))
 
 
 def matches_series(function: Expr, variable: Expr, point: Expr, series: list[Expr], region: Region) -> bool:
@@ -98,4 +98,4 @@ def matches_series(function: Expr, variable: Expr, point: Expr, series: list[Exp
             rest = (rest - coefficient) / evaluate(step)
         return True
 
-    return sample is None or bool(refine(gap, sample, Estimator))
+    return sample is None or bool(with_rising_precision(gap, sample, Estimator))

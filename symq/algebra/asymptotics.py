@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sympy import Add, Expr, S, exp
 
-from symq.algebra.conditions import holds, vanishes
+from symq.algebra.conditions import branch_on, branch_on_zero
 from symq.algebra.divisors import Polynomial
 from symq.algebra.field import Field, collect
 from symq.algebra.normal import canonical, normalize
@@ -23,19 +23,19 @@ def at_infinity(expr: Expr, t: Expr, region: Region) -> Expr | None:
         (top_rate, top_order, top), (rate, order, bottom) = (
             _leading(side, field, moving, t, region) for side in (value.num, value.den)
         )
-        gap = S(top_order - order) if vanishes(top_rate - rate, region) else top_rate - rate
-        if gap == 0 or holds(gap < 0, region):
+        gap = S(top_order - order) if branch_on_zero(top_rate - rate, region) else top_rate - rate
+        if gap == 0 or branch_on(gap < 0, region):
             return canonical(top / bottom) if gap == 0 else S.Zero
-        return S.Infinity if holds(top / bottom > 0, region) else S.NegativeInfinity
+        return S.Infinity if branch_on(top / bottom > 0, region) else S.NegativeInfinity
     if not (expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, exp)):
         return None
     limits = [at_infinity(argument, t, region) for argument in expr.args]
     if None in limits or (expr.is_Pow and t in expr.exp.free_symbols):
         return None
     if expr.is_Pow and limits[0] in (0, S.Infinity):
-        if vanishes(expr.exp, region):
+        if branch_on_zero(expr.exp, region):
             return S.One
-        return S.Zero if (limits[0] == 0) == holds(expr.exp > 0, region) else S.Infinity
+        return S.Zero if (limits[0] == 0) == branch_on(expr.exp > 0, region) else S.Infinity
     found = expr.func(*limits)
     return None if found.has(S.NaN, S.ComplexInfinity) or (found.has(S.Infinity) and not found.is_Atom) else found
 
@@ -51,8 +51,10 @@ def _leading(
     best: tuple[Expr, int, Expr] | None = None
     for (order, *powers), part in collect(polynomial, moving).items():
         rate = Add(*(field.generators[i].args[0] / t * power for i, power in zip(moving[1:], powers, strict=True)))
-        if vanishes(coefficient := field.polynomial(part), region):
+        if branch_on_zero(coefficient := field.polynomial(part), region):
             continue
-        if best is None or (order > best[1] if vanishes(rate - best[0], region) else holds(rate > best[0], region)):
+        if best is None or (
+            order > best[1] if branch_on_zero(rate - best[0], region) else branch_on(rate > best[0], region)
+        ):
             best = rate, order, coefficient
     return best or (S.Zero, 0, S.Zero)

@@ -1,6 +1,6 @@
 """Run a computation on every part of a region where it takes a different course.
 
-The computation is ordinary code that calls `holds`. When a condition is open, it is run again on each side of it,
+The computation is ordinary code that calls `branch_on`. When a condition is open, it is run again on each side of it,
 so a branch such as ρ = 1 is derived by the same code as the general case and needs no limit.
 """
 
@@ -16,7 +16,7 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq import limits
-from symq.algebra.conditions import Split, decide, holds
+from symq.algebra.conditions import Split, ask, branch_on
 from symq.algebra.forms import size
 from symq.algebra.nodes import If, is_infinite, is_undefined, write_out_short
 from symq.algebra.normal import canonical
@@ -48,7 +48,7 @@ class Excluded(Exception):
 
 
 def require(condition: Basic, region: Region, reason: Reason, error: SymqError) -> None:
-    if not holds(condition, region):
+    if not branch_on(condition, region):
         raise Excluded(reason, error)
 
 
@@ -157,7 +157,7 @@ def _absorbs(general: Tree[T], special: Leaf[T], formula: Callable[[T], Expr]) -
     if not isinstance(general, Fork):
         return isinstance(general, Leaf) and _extends(general, special, formula)
     try:
-        verdict = decide(general.fact.relation(), special.region)
+        verdict = ask(general.fact.relation(), special.region)
     except ZeroDivisionError:
         return False
     sides = [side for side, taken in ((general.yes, True), (general.no, False)) if verdict in (taken, None)]
@@ -246,12 +246,12 @@ def _condensed(path: Path, region: Region) -> Basic:
     kept = [Fact(expr, allowed) for expr, allowed in signs.items()]
     for fact in kept[:-1][-6:]:
         others = region.given(*(other.relation() for other in kept if other != fact))
-        if decide(fact.relation(), others):
+        if ask(fact.relation(), others):
             kept.remove(fact)
     whole = region.given(*(fact.relation() for fact in kept[-6:]))
     pinned = {s: v for s, v in whole.substitution.items() if s.is_integer and s not in region.substitution}
     if pinned:
         equalities = [sympy.Eq(symbol, value) for symbol, value in pinned.items()]
-        rest = [fact.relation() for fact in kept if not decide(fact.relation(), region.given(*equalities))]
+        rest = [fact.relation() for fact in kept if not ask(fact.relation(), region.given(*equalities))]
         return sympy.And(*equalities, *rest)
     return sympy.And(*(fact.relation() for fact in kept))

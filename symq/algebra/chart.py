@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from sympy import Dummy, Expr, S
 
 from symq.algebra.divisors import Polynomial, irreducibles
-from symq.algebra.field import Field, coefficients, degree, factor
+from symq.algebra.field import Field, coefficients, degree, factor_fraction
 from symq.algebra.normal import normalize
 
 Signs = frozenset[int]
@@ -45,19 +45,19 @@ def evident_signs(polynomial: Polynomial, ring: Field) -> Signs:
 
 
 @dataclass(frozen=True)
-class Chart:
+class OrthantSubstitution:
     """Symbols in terms of orthant variables. It is `exact` while it maps the orthant onto the region and no more."""
 
     images: dict[Expr, Expr] = field(default_factory=dict)
     exact: bool = True
 
-    def _covering(self, expr: Expr) -> Chart:
+    def _covering(self, expr: Expr) -> OrthantSubstitution:
         fresh = {
             s: 1 + Dummy(nonnegative=True, integer=True)
             for s in expr.free_symbols - self.images.keys()
             if s.is_integer and s.is_positive
         }
-        return Chart(self.images | fresh, self.exact) if fresh else self
+        return OrthantSubstitution(self.images | fresh, self.exact) if fresh else self
 
     def signs(self, expr: Expr) -> Signs:
         """Possible signs of a rational function of symbols."""
@@ -67,14 +67,14 @@ class Chart:
             return ANY
         return times(_signs(value.num, ring), _signs(value.den, ring) - ZERO)
 
-    def restricted(self, expr: Expr, *, strict: bool) -> Chart:
+    def restricted(self, expr: Expr, *, strict: bool) -> OrthantSubstitution:
         """The chart of the part of the region where `expr` is positive, or, unless `strict`, zero."""
-        chart = self._covering(expr)
-        ring, (value,) = normalize([expr.xreplace(chart.images)])
-        inexact = Chart(chart.images, exact=False)
+        orthant = self._covering(expr)
+        ring, (value,) = normalize([expr.xreplace(orthant.images)])
+        inexact = OrthantSubstitution(orthant.images, exact=False)
         if not value or not all(g.is_Symbol for g in ring.generators):
             return inexact
-        (top, bottom), factors = factor(value)
+        (top, bottom), factors = factor_fraction(value)
         direction, open_factors = (1 if top * bottom > 0 else -1), []
         for polynomial, power in factors:
             signs = raised(evident_signs(polynomial, ring), power)
@@ -83,15 +83,15 @@ class Chart:
             else:
                 open_factors.append((polynomial, power))
         if not open_factors:
-            return chart
+            return orthant
         if len(open_factors) > 1 or open_factors[0][1] != 1:
             return inexact
         options = list(_substitutions(direction * open_factors[0][0], ring, strict))
         if not options:
             return inexact
         _, exact, variable, image = min(options, key=lambda option: option[0])
-        images = {symbol: old.xreplace({variable: image}) for symbol, old in chart.images.items()}
-        return Chart({variable: image} | images, chart.exact and exact)
+        images = {symbol: old.xreplace({variable: image}) for symbol, old in orthant.images.items()}
+        return OrthantSubstitution({variable: image} | images, orthant.exact and exact)
 
 
 def _signs(polynomial: Polynomial, ring: Field) -> Signs:

@@ -22,35 +22,35 @@ class Split(Exception):
         self.fact = fact
 
 
-def decide(condition: Basic, region: Region) -> bool | None:
+def ask(condition: Basic, region: Region) -> bool | None:
     """Whether `condition` holds on all of the region, on none of it, or None if that is not known."""
     if condition is S.true or condition is S.false or isinstance(condition, bool):
         return bool(condition)
     if isinstance(condition, sympy.Not):
-        inner = decide(condition.args[0], region)
+        inner = ask(condition.args[0], region)
         return None if inner is None else not inner
     if isinstance(condition, sympy.And | sympy.Or):
         decisive = isinstance(condition, sympy.Or)
-        parts = [decide(part, region) for part in condition.args]
+        parts = [ask(part, region) for part in condition.args]
         return decisive if decisive in parts else None if None in parts else not decisive
     fact = _fact(condition)
-    expr = settle(fact.expr, region)
+    expr = refine(fact.expr, region)
     if expr.has(*BRANCHING):
         return None
     signs = region.signs(expr)
     return True if signs <= fact.signs else None if signs & fact.signs else False
 
 
-def holds(condition: Basic, region: Region) -> bool:
+def branch_on(condition: Basic, region: Region) -> bool:
     """Whether `condition` holds. Raises Split where that differs over the region."""
-    if (known := decide(condition, region)) is not None:
+    if (known := ask(condition, region)) is not None:
         return known
     if isinstance(condition, sympy.Not):
-        return not holds(condition.args[0], region)
+        return not branch_on(condition.args[0], region)
     if isinstance(condition, sympy.And | sympy.Or):
-        return (all if isinstance(condition, sympy.And) else any)(holds(part, region) for part in condition.args)
+        return (all if isinstance(condition, sympy.And) else any)(branch_on(part, region) for part in condition.args)
     fact = _fact(condition)
-    expr = resolve(fact.expr, region)
+    expr = split_cases(fact.expr, region)
     signs = region.signs(expr)
     if signs <= fact.signs or not signs & fact.signs:
         return signs <= fact.signs
@@ -70,9 +70,9 @@ def _fact(condition: Basic) -> Fact:
     return Fact.of(condition)
 
 
-def vanishes(expr: Expr, region: Region) -> bool:
+def branch_on_zero(expr: Expr, region: Region) -> bool:
     """Whether `expr` is zero, splitting the region on each factor that can be."""
-    return holds(sympy.Eq(expr, 0, evaluate=False), region)
+    return branch_on(sympy.Eq(expr, 0, evaluate=False), region)
 
 
 def as_if(expr: Expr) -> Expr:
@@ -88,14 +88,14 @@ def as_if(expr: Expr) -> Expr:
     return expr
 
 
-def settle(expr: Expr, region: Region) -> Expr:
+def refine(expr: Expr, region: Region) -> Expr:
     """`expr` without the choices that the region decides."""
-    return _choose(expr, region, decide, frozenset())
+    return _choose(expr, region, ask, frozenset())
 
 
-def resolve(expr: Expr, region: Region) -> Expr:
+def split_cases(expr: Expr, region: Region) -> Expr:
     """`expr` without any choice, apart from those on the index of a sum. Raises Split where one is open."""
-    return _choose(expr, region, holds, frozenset())
+    return _choose(expr, region, branch_on, frozenset())
 
 
 def _choose(
@@ -106,11 +106,11 @@ def _choose(
     if isinstance(expr, BRANCHING):
         condition, then, otherwise = as_if(expr).args
         if not condition.free_symbols & bound:
-            verdict = decide(condition, region)
+            verdict = ask(condition, region)
             # Where the two sides of a min or max are equal, either choice is right.
-            if verdict is None and not isinstance(expr, If) and decide(condition.lhs >= condition.rhs, region):
+            if verdict is None and not isinstance(expr, If) and ask(condition.lhs >= condition.rhs, region):
                 verdict = False
-            if verdict is None and judge is not decide:
+            if verdict is None and judge is not ask:
                 verdict = judge(condition, region)
             if verdict is not None:
                 return _choose(then if verdict else otherwise, region, judge, bound)
@@ -130,7 +130,7 @@ def simplified(condition: Basic, region: Region) -> Basic:
         parts = list(condition.args)
         for part in condition.args:
             others = region.given(*(p for p in parts if p is not part and p.is_Relational))
-            if decide(part, others):
+            if ask(part, others):
                 parts.remove(part)
         inner = region.given(*(p for p in parts if p.is_Relational))
         return sympy.And(*(p if p.is_Relational else simplified(p, inner) for p in parts))
@@ -138,7 +138,7 @@ def simplified(condition: Basic, region: Region) -> Basic:
         parts = [simplified(part, region) for part in condition.args]
         shared = set.intersection(*(set(conjuncts(part)) for part in parts))
         return sympy.And(*shared, sympy.Or(*(sympy.And(*(set(conjuncts(part)) - shared)) for part in parts)))
-    verdict = decide(condition, region)
+    verdict = ask(condition, region)
     if verdict is None and isinstance(condition, sympy.Ne) and integer_form(gap := condition.lhs - condition.rhs):
         return Fact(gap, region.signs(gap) - ZERO).relation()  # K > 1, not K ≠ 1
     return condition if verdict is None else S(verdict)

@@ -7,7 +7,7 @@ Equation = dict[int, Polynomial]
 """Σ coefficient·unknown = 0, by the unknown's position."""
 
 
-def by_minors(equations: list[Equation], field: Field) -> list[Polynomial]:
+def cramer(equations: list[Equation], field: Field) -> list[Polynomial]:
     """Cramer's rule for one unknown more than equations. On balance equations it is the matrix-tree theorem.
 
     Expanding equation by equation shares the smaller minors between all the unknowns, and divides nothing.
@@ -26,7 +26,7 @@ def by_minors(equations: list[Equation], field: Field) -> list[Polynomial]:
     return [minors[(1 << size) - 1 ^ 1 << i] * (-1) ** (size - 1 - i) for i in range(size)]
 
 
-def without_fractions(equations: list[Equation], field: Field) -> list[Polynomial]:
+def bareiss(equations: list[Equation], field: Field) -> list[Polynomial]:
     """The same minors, up to one sign, by Bareiss's elimination. It divides, but its cost is not exponential."""
     rows, zero, last = [dict(equation) for equation in equations], field.zero.num, field.one.num
     solved = []

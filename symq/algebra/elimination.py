@@ -11,47 +11,47 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from symq.algebra.cramer import Equation, by_minors, without_fractions
+from symq.algebra.cramer import Equation, bareiss, cramer
 from symq.algebra.divisors import Polynomial, gcd
 from symq.algebra.field import Field, Frac, common_denominator
-from symq.algebra.marching import March, from_seeds, plan, seed_equations
+from symq.algebra.marching import SubstitutionPlan, from_free_unknowns, plan_substitution, remaining_equations
 
 Entries = list[dict[int, Any]]
 _DENSE_SIZE = 10
-_SHOWN_REMOVALS = 8
-_MARCHED_SYMBOLS = 6
+_SHOWN_STEPS = 8
+_SUBSTITUTED_SYMBOLS = 6
 
 
 @dataclass(frozen=True)
-class Removal:
+class GTHStep:
     """One state taken out: its weight is Σ weight[source]·share."""
 
     state: int
     shares: dict[int, Any]
 
 
-class NullVector(NamedTuple):
+class StationaryWeights(NamedTuple):
     """Coprime polynomial weights, with the removals or the march that led to them; with neither, minors did."""
 
     weights: list[Polynomial]
-    removals: list[Removal] | None = None
-    march: March | None = None
+    removals: list[GTHStep] | None = None
+    march: SubstitutionPlan | None = None
 
 
-def null_vector(entries: Entries, field: Field) -> NullVector:
+def stationary_weights(entries: Entries, field: Field) -> StationaryWeights:
     if not field.generators:
         return _in_numbers(entries, field)
     size = len(entries)
-    if size <= _DENSE_SIZE and len(field.generators) > max(size, _MARCHED_SYMBOLS):
+    if size <= _DENSE_SIZE and len(field.generators) > max(size, _SUBSTITUTED_SYMBOLS):
         equations, scales = _balance(entries, field)
-        return NullVector(_scaled(by_minors(equations[:-1], field), scales))
+        return StationaryWeights(_scaled(cramer(equations[:-1], field), scales))
     # A march subtracts, and with many symbols far more terms can arise on the way than are left in the end.
-    if size > _SHOWN_REMOVALS and len(field.generators) <= _MARCHED_SYMBOLS:
+    if size > _SHOWN_STEPS and len(field.generators) <= _SUBSTITUTED_SYMBOLS:
         equations, scales = _balance(entries, field)
-        if march := plan(equations, max(_DENSE_SIZE, 2 * isqrt(size))):
-            return NullVector(_scaled(_by_march(equations, march, field), scales), march=march)
-    removals = _by_removal(entries, field.one, len)
-    return NullVector(_coprime(_polynomial_weights(removals, field)), removals)
+        if march := plan_substitution(equations, max(_DENSE_SIZE, 2 * isqrt(size))):
+            return StationaryWeights(_scaled(_by_substitution(equations, march, field), scales), march=march)
+    removals = gth_eliminate(entries, field.one, len)
+    return StationaryWeights(_coprime(_polynomial_weights(removals, field)), removals)
 
 
 def _scaled(polynomials: list[Polynomial], scales: list[Polynomial]) -> list[Polynomial]:
@@ -66,23 +66,23 @@ def _coprime(polynomials: list[Polynomial]) -> list[Polynomial]:
     return polynomials if common.is_one() else [polynomial / common for polynomial in polynomials]
 
 
-def _in_numbers(entries: Entries, field: Field) -> NullVector:
+def _in_numbers(entries: Entries, field: Field) -> StationaryWeights:
     numbers = [
         {j: fmpq(*(part.leading_coefficient() for part in (rate.num, rate.den))) for j, rate in row.items()}
         for row in entries
     ]
-    removals, values = _by_removal(numbers, fmpq(1), lambda _: 1), [fmpq(1)] * len(entries)
+    removals, values = gth_eliminate(numbers, fmpq(1), lambda _: 1), [fmpq(1)] * len(entries)
     for removal in reversed(removals):
         values[removal.state] = sum((values[i] * share for i, share in removal.shares.items()), fmpq(0))
     weights = [field.constant(value.p, value.q) for value in values]
     scale = common_denominator(weights)
-    return NullVector(
+    return StationaryWeights(
         _coprime([weight.num * (scale / weight.den) for weight in weights]),
-        [Removal(r.state, {i: field.constant(x.p, x.q) for i, x in r.shares.items()}) for r in removals],
+        [GTHStep(r.state, {i: field.constant(x.p, x.q) for i, x in r.shares.items()}) for r in removals],
     )
 
 
-def _by_removal(entries: Entries, one: Any, size: Callable[[Any], int]) -> list[Removal]:
+def gth_eliminate(entries: Entries, one: Any, size: Callable[[Any], int]) -> list[GTHStep]:
     """State reduction (Grassmann, Taksar and Heyman), cheapest state first.
 
     Removing s adds q(i, s)·q(s, j)/Σ_k q(s, k) to q(i, j), which leaves the others' weights in proportion.
@@ -112,13 +112,13 @@ def _by_removal(entries: Entries, one: Any, size: Callable[[Any], int]) -> list[
                 if i != j:
                     out[i][j] = out[i][j] + share * rate if j in out[i] else share * rate
                     into[j].add(i)
-        removals.append(Removal(s, shares))
+        removals.append(GTHStep(s, shares))
         for neighbour in {*shares, *out[s]}:
             heapq.heappush(heap, (cost(neighbour), -neighbour))
     return removals
 
 
-def _polynomial_weights(removals: list[Removal], field: Field) -> list[Polynomial]:
+def _polynomial_weights(removals: list[GTHStep], field: Field) -> list[Polynomial]:
     """Put the states back. The weights so far are scaled up whenever the next one would not be a polynomial."""
     weights = dict.fromkeys(set(range(len(removals) + 1)) - {removal.state for removal in removals}, field.one.num)
     for removal in reversed(removals):
@@ -145,9 +145,11 @@ def _balance(entries: Entries, field: Field) -> tuple[list[Equation], list[Polyn
     return equations, scales
 
 
-def _by_march(equations: list[Equation], march: March, field: Field) -> list[Polynomial]:
+def _by_substitution(equations: list[Equation], march: SubstitutionPlan, field: Field) -> list[Polynomial]:
     """The balance equations add up to zero, so the longest of those for the seeds follows from the others."""
-    left = sorted(seed_equations(equations, march, field.one.num), key=lambda row: sum(map(len, row.values())))
-    solve = by_minors if len(left) < _DENSE_SIZE else without_fractions
+    left = sorted(remaining_equations(equations, march, field.one.num), key=lambda row: sum(map(len, row.values())))
+    solve = cramer if len(left) < _DENSE_SIZE else bareiss
     seeds = _coprime(solve(left[:-1], field))
-    return from_seeds(equations, march, seeds if seeds[0].leading_coefficient() > 0 else [-seed for seed in seeds])
+    return from_free_unknowns(
+        equations, march, seeds if seeds[0].leading_coefficient() > 0 else [-seed for seed in seeds]
+    )

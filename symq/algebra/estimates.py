@@ -19,7 +19,7 @@ from sympy import Basic, Expr, S
 from symq.algebra.balls import PRECISIONS, Imprecise, NoEnclosure, Number, sign, to_mpf, to_rational
 from symq.algebra.enclosures import SERIES_TERMS, enclose_integral
 from symq.algebra.nodes import Special
-from symq.algebra.numeric import Evaluator, Point, Real, Value, gap_at, refine, value_at
+from symq.algebra.numeric import Evaluator, Point, Real, Value, gap_at, value_at, with_rising_precision
 from symq.errors import Unsupported
 
 _QUIET_TERMS = 12
@@ -135,7 +135,7 @@ def estimate_at(expr: Expr, point: Point) -> Estimate:
             return Estimate(mpmath.mpf(0))
         raise Unsupported("the value cannot be computed to ten digits")
 
-    result: Estimate = refine(compute, point, Estimator)
+    result: Estimate = with_rising_precision(compute, point, Estimator)
     return result
 
 
@@ -156,4 +156,4 @@ def apparent_gap(left: Expr, right: Expr, point: Point, bits: int = PRECISIONS[1
         gap = first - second
         return 0 if abs(gap) < _TOLERANCE * (abs(first) + abs(second)) + 1e-25 else sign(gap)
 
-    return int(refine(compute, point, Estimator))
+    return int(with_rising_precision(compute, point, Estimator))

@@ -12,7 +12,7 @@ from sympy import Dummy, Expr, Mul, Rational
 
 from symq import limits
 from symq.algebra.divisors import Polynomial
-from symq.algebra.field import Field, Frac, coefficients, degree, factor
+from symq.algebra.field import Field, Frac, coefficients, degree, factor_fraction
 from symq.algebra.normal import Positivity, normalize
 from symq.algebra.roots import Root
 
@@ -96,7 +96,7 @@ def is_simple(field: Field, value: Frac | None = None) -> bool:
     return len(used) <= 1 or (len(used) <= 3 and all(degree(field.relations[i], i) == 2 for i in used))
 
 
-def shortest(expr: Expr, positive: Positivity) -> Expr:
+def shortest_form(expr: Expr, positive: Positivity) -> Expr:
     """The shortest quotient that equals `expr` modulo the equations of its roots; free of them if they cancel."""
     if (
         not (_algebraic_atoms(expr) or expr.has(Root))
@@ -122,7 +122,7 @@ def shortest_fraction(value: Frac, field: Field) -> Frac:
 
 def _length(value: Frac) -> float:
     """Its length when factored. A factor below the line that has both signs may vanish, so it counts for more."""
-    (top, bottom), factors = factor(value)
+    (top, bottom), factors = factor_fraction(value)
     marks = [(len(str(part)) + 2) * (2 if power < 0 and min(part.coeffs()) < 0 else 1) for part, power in factors]
     return sum(marks) + len(str(top * bottom))
 
@@ -132,7 +132,7 @@ def _algebraic_atoms(expr: Expr) -> list[Expr]:
     return [*(root for root in expr.atoms(Root) if root.rank.is_Integer), *radicals]
 
 
-class Hidden:
+class RootPlaceholders:
     """Stands free symbols in for roots and radicals, so that a product of factors in them can be factored again."""
 
     def __init__(self) -> None:
@@ -155,11 +155,11 @@ class Hidden:
 
 def cancelled(expr: Expr, positive: Positivity) -> Expr:
     """One fraction whose denominator is left in factors, without use of the equations of its roots."""
-    hidden = Hidden()
+    hidden = RootPlaceholders()
     field, (value,) = normalize([hidden.hide(expr)], positive)
     return hidden.show(in_factors(value, field))
 
 
 def in_factors(value: Frac, field: Field) -> Expr:
-    (top, bottom), below = factor(Frac(field.one.num, value.den))
+    (top, bottom), below = factor_fraction(Frac(field.one.num, value.den))
     return Mul(Rational(top, bottom), field.polynomial(value.num), *(field.polynomial(f) ** m for f, m in below))

@@ -259,7 +259,7 @@ class Field:
         return self.polynomial(fraction.num, written) / self.polynomial(fraction.den, written)
 
 
-def factor(fraction: Frac) -> tuple[tuple[int, int], list[tuple[Polynomial, int]]]:
+def factor_fraction(fraction: Frac) -> tuple[tuple[int, int], list[tuple[Polynomial, int]]]:
     """The constant (numerator, denominator) and the irreducible factors, with negative powers below the line."""
     (top, above), (bottom, below) = irreducibles(fraction.num), irreducibles(fraction.den)
     return (top, bottom), above + [(part, -power) for part, power in below]

@@ -7,7 +7,7 @@ from sympy import Add, Basic, Expr, Integral, Mul, Pow, Product, Rational, S, Su
 
 from symq.algebra.chart import NEGATIVE, evident_signs
 from symq.algebra.divisors import Polynomial, irreducibles
-from symq.algebra.field import Field, Frac, coefficients, collect, degree, factor
+from symq.algebra.field import Field, Frac, coefficients, collect, degree, factor_fraction
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.laplace import InverseLaplace
 from symq.algebra.monomials import keep_apart, regroup
@@ -154,7 +154,7 @@ class _Forms:
 
     def product(self, value: Frac, *, nested: bool = True, whole: bool = False) -> Expr:
         """Factored, except where several simple factors are shorter multiplied out, as in 1 − ρ²."""
-        (top, bottom), found = factor(value)
+        (top, bottom), found = factor_fraction(value)
         factors: list[tuple[Expr, int]] = []
         for side in (1, -1):
             simple = [f for f, m in found if m == side and len(f) > 1]

@@ -6,7 +6,7 @@ from math import gcd
 Graph = Sequence[Collection[int]]
 
 
-def classes(graph: Graph) -> tuple[list[list[int]], list[list[int]]]:
+def communicating_classes(graph: Graph) -> tuple[list[list[int]], list[list[int]]]:
     """The strongly connected components that no edge leaves, and the others."""
     closed: list[list[int]] = []
     passing: list[list[int]] = []

@@ -3,7 +3,7 @@
 import sympy
 from sympy import Basic, Dummy, Expr, S
 
-from symq.algebra.conditions import holds, vanishes
+from symq.algebra.conditions import branch_on, branch_on_zero
 from symq.algebra.divisors import Polynomial
 from symq.algebra.field import Field, collect
 from symq.algebra.normal import canonical, normalize
@@ -52,8 +52,8 @@ def ratio_limit(ratio: Expr, index: Expr, region: Region) -> tuple[Expr, Expr | 
     if top is None or bottom is None:
         return _limit_by_sympy(ratio, index), None
     (top_base, top_terms), (bottom_base, bottom_terms) = top, bottom
-    if not vanishes(top_base - bottom_base, region):
-        return (S.Zero if holds(top_base < bottom_base, region) else S.Infinity), None
+    if not branch_on_zero(top_base - bottom_base, region):
+        return (S.Zero if branch_on(top_base < bottom_base, region) else S.Infinity), None
     bottom_order = _order(bottom_terms, None, region)
     top_order = _order(top_terms, bottom_order, region)
     if top_order != bottom_order:
@@ -81,13 +81,13 @@ def _leading(polynomial: Polynomial, ring: Field, index: Expr, region: Region) -
                 return None
         if not region.is_positive(base):
             return None
-        same = next((terms for other, terms in groups if vanishes(other - base, region)), None)
+        same = next((terms for other, terms in groups if branch_on_zero(other - base, region)), None)
         if same is None:
             groups.append((base, same := {}))
         same[order] = same.get(order, S.Zero) + ring.polynomial(coefficient)
     base, terms = groups[0]
     for other, other_terms in groups[1:]:
-        if holds(other > base, region):
+        if branch_on(other > base, region):
             base, terms = other, other_terms
     return base, terms
 
@@ -95,7 +95,7 @@ def _leading(polynomial: Polynomial, ring: Field, index: Expr, region: Region) -
 def _order(terms: dict[Expr, Expr], enough: Expr | None, region: Region) -> Expr:
     """The highest power with a coefficient that is not zero; up to `enough`, whether it is makes no difference."""
     for order in sorted(terms, reverse=True):
-        if (enough is not None and order <= enough) or not vanishes(terms[order], region):
+        if (enough is not None and order <= enough) or not branch_on_zero(terms[order], region):
             return order
     return S.NegativeInfinity
 
@@ -130,7 +130,7 @@ def convergence(ratio: Expr, index: Expr, region: Region, margin: int = 1) -> Ba
     )
     if edge is S.false or (decay is not None and 1 not in region.signs(decay - margin)):
         return inside
-    if holds(inside, region) or not holds(edge, region):
+    if branch_on(inside, region) or not branch_on(edge, region):
         return inside
     if decay is None:
         raise Unsupported("the ratio test does not tell whether a series converges")

@@ -3,7 +3,7 @@
 from sympy import Add, Expr, Mul, S, Sum, cos, exp, factorial, sin
 
 from symq.algebra.cases import Reason, require
-from symq.algebra.conditions import BRANCHING, vanishes
+from symq.algebra.conditions import BRANCHING, branch_on_zero
 from symq.algebra.field import Frac, collect
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.region import Region
@@ -52,7 +52,7 @@ def _monomial(monomial: Expr, x: Expr, low: Expr, high: Expr, region: Region) ->
             return factorial(order) / rate ** (order + 1)
     if not order.is_Integer or order < 0:
         return high ** (order + 1) / (order + 1) if from_origin and rate == 0 and region.is_positive(high) else None
-    if high is not S.Infinity and vanishes(rate, region):
+    if high is not S.Infinity and branch_on_zero(rate, region):
         return (high ** (order + 1) - low ** (order + 1)) / (order + 1)
     terms = (factorial(order) / factorial(j) * x**j / rate ** (order - j + 1) for j in range(order + 1))
     beyond = exp(-rate * x) * Add(*terms)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from sympy import Basic, Dummy, Expr, Mul, Rational, S, Tuple, multiplicity, primerange
 
 from symq.algebra.cases import Leaf, explore, guarded_leaves
-from symq.algebra.conditions import BRANCHING, vanishes
+from symq.algebra.conditions import BRANCHING, branch_on_zero
 from symq.algebra.divisors import irreducibles
 from symq.algebra.field import Frac
 from symq.algebra.forms import SMALL
@@ -18,7 +18,7 @@ from symq.algebra.nodes import WRITTEN_OUT, has_long_sum, long_powers
 from symq.algebra.normal import canonical, normalize
 from symq.algebra.packed import Packed
 from symq.algebra.region import Region
-from symq.algebra.tidy import Tidier
+from symq.algebra.tidy import Simplifier
 
 _NEAR = 8
 """Exponents this close to each other share a symbol."""
@@ -65,7 +65,7 @@ def _uncancelled(expr: Basic) -> list[Expr] | None:
     return [field.polynomial(part) for part, _ in irreducibles(Frac(below.num, long.den).num)[1]]
 
 
-class ShortTidier(Tidier):
+class UncancelledSimplifier(Simplifier):
     """Its formulas may be 0/0 in special cases, which `with_special_cases` finds."""
 
     def formula(self, expr: Basic) -> Formula:
@@ -73,7 +73,7 @@ class ShortTidier(Tidier):
             return super().formula(expr)
         (opened, *meanings), values = _opened(Tuple(expr, *(a.meaning for a in self.abbreviations)))
         names = [replace(a, meaning=meaning) for a, meaning in zip(self.abbreviations, meanings, strict=True)]
-        found = Tidier(self.region, names, self.taken).formula(opened)
+        found = Simplifier(self.region, names, self.taken).formula(opened)
         where = tuple((name, substitute(meaning, values)) for name, meaning in found.where)
         return replace(found, expr=substitute(found.expr, values), where=where)
 
@@ -84,7 +84,7 @@ def with_special_cases(expr: Basic, region: Region) -> list[tuple[Basic, Leaf[Ba
         return [(S.true, Leaf(region, expr))]
 
     def on(part: Region) -> Basic:
-        return _cancelled_on(expr, part) if any(vanishes(f, part) for f in factors) else expr
+        return _cancelled_on(expr, part) if any(branch_on_zero(f, part) for f in factors) else expr
 
     found = guarded_leaves(explore(on, region), region, lambda value: value)
     return sorted(found, key=lambda pair: pair[1].value is not expr)

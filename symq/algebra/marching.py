@@ -16,28 +16,28 @@ from symq.algebra.divisors import Polynomial
 _Known = tuple[dict[int, Polynomial], Polynomial]
 """An unknown as Σ coefficient·seed over a monomial."""
 
-_FEW_SEEDS = 3
+_FEW_FREE = 3
 
 
 @dataclass(frozen=True)
-class March:
+class SubstitutionPlan:
     """`steps` has the pairs (equation, the unknown that it gives), in order."""
 
     seeds: list[int]
     steps: list[tuple[int, int]]
 
 
-def plan(equations: Sequence[Equation], most_seeds: int) -> March | None:
+def plan_substitution(equations: Sequence[Equation], most_free: int) -> SubstitutionPlan | None:
     """For as many equations as unknowns; None if too many seeds are needed. It tries from each end."""
     best = None
     for first in (0, len(equations) - 1, None):
-        best = _plan_from(equations, first, len(best.seeds) - 1 if best else most_seeds) or best
-        if best and len(best.seeds) <= _FEW_SEEDS:
+        best = _plan_from(equations, first, len(best.seeds) - 1 if best else most_free) or best
+        if best and len(best.seeds) <= _FEW_FREE:
             break
     return best
 
 
-def _plan_from(equations: Sequence[Equation], first: int | None, most_seeds: int) -> March | None:
+def _plan_from(equations: Sequence[Equation], first: int | None, most_free: int) -> SubstitutionPlan | None:
     """Each seed after the `first` is the one that leads furthest."""
     occurs: list[list[int]] = [[] for _ in equations]
     for row, equation in enumerate(equations):
@@ -55,9 +55,9 @@ def _plan_from(equations: Sequence[Equation], first: int | None, most_seeds: int
                     queue.append(unknown)
         return steps
 
-    march = March([], [])
+    march = SubstitutionPlan([], [])
     while any(open_in):
-        if len(march.seeds) == most_seeds:
+        if len(march.seeds) == most_free:
             return None
         fewest = min(len(rest) for rest in open_in if rest)
         near = sorted({unknown for rest in open_in if len(rest) <= max(fewest, 2) for unknown in rest})
@@ -71,23 +71,25 @@ def _plan_from(equations: Sequence[Equation], first: int | None, most_seeds: int
     return march
 
 
-def seed_equations(equations: Sequence[Equation], march: March, one: Polynomial) -> list[Equation]:
+def remaining_equations(equations: Sequence[Equation], march: SubstitutionPlan, one: Polynomial) -> list[Equation]:
     """The equations that no step used, in the seeds alone, which are numbered in their order."""
-    known = _marched(equations, march, {seed: ({i: one}, one) for i, seed in enumerate(march.seeds)})
+    known = _substituted(equations, march, {seed: ({i: one}, one) for i, seed in enumerate(march.seeds)})
     used = {row for row, _ in march.steps}
     return [_combined(equation, known)[0] for row, equation in enumerate(equations) if row not in used]
 
 
-def from_seeds(equations: Sequence[Equation], march: March, values: Sequence[Polynomial]) -> list[Polynomial]:
+def from_free_unknowns(
+    equations: Sequence[Equation], march: SubstitutionPlan, values: Sequence[Polynomial]
+) -> list[Polynomial]:
     """Every unknown, given the seeds, times the monomial that makes them all polynomials."""
     one = values[0].context().constant(1)
-    known = _marched(equations, march, {seed: ({0: x}, one) for seed, x in zip(march.seeds, values, strict=True)})
+    known = _substituted(equations, march, {seed: ({0: x}, one) for seed, x in zip(march.seeds, values, strict=True)})
     scale = reduce(_lcm, (below for _, below in known.values()))
     # Each is dropped as it is scaled, so that the unknowns are never held twice.
     return [above[0] * (scale / below) for above, below in map(known.pop, range(len(equations)))]
 
 
-def _marched(equations: Sequence[Equation], march: March, known: dict[int, _Known]) -> dict[int, _Known]:
+def _substituted(equations: Sequence[Equation], march: SubstitutionPlan, known: dict[int, _Known]) -> dict[int, _Known]:
     for row, unknown in march.steps:
         others = dict(equations[row])
         pivot = others.pop(unknown)

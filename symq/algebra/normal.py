@@ -36,7 +36,7 @@ from sympy import (
 )
 
 from symq.algebra.divisors import small_primes
-from symq.algebra.field import Field, Frac, factor
+from symq.algebra.field import Field, Frac, factor_fraction
 from symq.algebra.nodes import FINE_ROOT, Binding, is_undefined
 from symq.algebra.packed import Packed, is_at_symbols
 from symq.algebra.roots import Root
@@ -85,7 +85,7 @@ def canonical(expr: Expr, positive: Positivity = plainly_positive) -> Expr:
 def factored(expr: Expr, positive: Positivity = plainly_positive) -> tuple[Rational, tuple[tuple[Expr, int], ...]]:
     """A rational constant and irreducible factors with their powers. Equal factors come out identical."""
     field, (fraction,) = normalize([expr], positive)
-    constant, factors = factor(fraction)
+    constant, factors = factor_fraction(fraction)
     return Rational(*constant), tuple((field.polynomial(f), m) for f, m in factors)
 
 

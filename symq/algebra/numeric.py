@@ -186,7 +186,7 @@ def _root(rank: int, coefficients: list[Number]) -> Number:
         raise Imprecise from None
 
 
-def refine(compute: Callable[[Evaluator], Any], point: Point, kind: type[Evaluator] = Evaluator) -> Any:
+def with_rising_precision(compute: Callable[[Evaluator], Any], point: Point, kind: type[Evaluator] = Evaluator) -> Any:
     """Run `compute` at rising precision until it stops raising Imprecise."""
     for precision in PRECISIONS:
         with flint.ctx.workprec(precision):
@@ -199,11 +199,11 @@ def refine(compute: Callable[[Evaluator], Any], point: Point, kind: type[Evaluat
 
 
 def holds_at(condition: Basic, point: Point) -> bool:
-    return bool(refine(lambda evaluate: evaluate.truth(_with_irrationals(condition, point)), point))
+    return bool(with_rising_precision(lambda evaluate: evaluate.truth(_with_irrationals(condition, point)), point))
 
 
 def sign_at(expr: Expr, point: Point) -> int:
-    return int(refine(lambda evaluate: evaluate.compare(_with_irrationals(expr, point), S.Zero), point))
+    return int(with_rising_precision(lambda evaluate: evaluate.compare(_with_irrationals(expr, point), S.Zero), point))
 
 
 def _with_irrationals(expr: Basic, point: Point) -> Basic:
@@ -266,7 +266,7 @@ def value_at(expr: Expr, point: Point, bits: int = _VALUE_BITS) -> Value:
                 return Value(mpmath.mpf(0))
         raise Imprecise
 
-    result: Value = refine(compute, point)
+    result: Value = with_rising_precision(compute, point)
     return result
 
 
@@ -284,4 +284,4 @@ def gap_at(left: Expr, right: Expr, point: Point, bits: int = PRECISIONS[1]) -> 
                 return 0
             raise
 
-    return int(refine(compute, point))
+    return int(with_rising_precision(compute, point))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Basic, Expr, S, ceiling, floor
 
-from symq.algebra.conditions import BINDING, BRANCHING, as_if, decide, holds, resolve, settle
+from symq.algebra.conditions import BINDING, BRANCHING, as_if, ask, branch_on, refine, split_cases
 from symq.algebra.nodes import If
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
@@ -53,22 +53,22 @@ def _cut(expr: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> Iter
     inside = in_range(index, low, high, region)
     if inside.empty:
         return
-    expr = settle(region.apply(expr), inside)
-    comparison = next((c for c in _comparisons(expr) if index in c.free_symbols and decide(c, inside) is None), None)
+    expr = refine(region.apply(expr), inside)
+    comparison = next((c for c in _comparisons(expr) if index in c.free_symbols and ask(c, inside) is None), None)
     if comparison is None:
-        yield Piece(low, high, resolve(expr, inside if index not in inside.substitution else region))
+        yield Piece(low, high, split_cases(expr, inside if index not in inside.substitution else region))
         return
     for point in _thresholds(comparison, index, region):
-        if not decide(point >= low, region) and not holds(point > low, region):
+        if not ask(point >= low, region) and not branch_on(point > low, region):
             continue
-        if not decide(point <= high + 1, region) and not holds(point <= high, region):
+        if not ask(point <= high + 1, region) and not branch_on(point <= high, region):
             continue
-        if decide(point > low, region) is not False and decide(point <= high, region) is not False:
+        if ask(point > low, region) is not False and ask(point <= high, region) is not False:
             yield from _cut(expr, index, low, point - 1, region)
             yield from _cut(expr, index, point, high, region)
             return
     # No threshold lies inside, so the comparison is the same throughout as at the first index.
-    truth = S(holds(comparison.xreplace({index: low}), region))
+    truth = S(branch_on(comparison.xreplace({index: low}), region))
     choices = {choice: as_if(choice) for choice in expr.atoms(*BRANCHING) if as_if(choice).args[0] == comparison}
     yield from _cut(expr.xreplace(choices).xreplace({comparison: truth}), index, low, high, region)
 

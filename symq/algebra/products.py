@@ -2,7 +2,7 @@
 
 from sympy import Dummy, Expr, Mul, S, exp, factorial, summation
 
-from symq.algebra.conditions import holds
+from symq.algebra.conditions import branch_on
 from symq.algebra.nodes import guarded_factorial
 from symq.algebra.normal import canonical, factored
 from symq.algebra.region import Region
@@ -38,7 +38,7 @@ def product(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> E
 def _linear(slope: Expr, offset: Expr, low: Expr, high: Expr, region: Region) -> tuple[Expr, Expr]:
     """∏ (slope·i + offset) as a scale to the power of the length, times a quotient of factorials."""
     shift = canonical(offset / slope)
-    if holds(low + shift > 0, region):
+    if branch_on(low + shift > 0, region):
         return slope, guarded_factorial(high + shift) / guarded_factorial(low + shift - 1)
     return -slope, factorial(-shift - low) / factorial(-shift - high - 1)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sympy import Expr, S, Sum, expand_power_exp
 
-from symq.algebra.conditions import decide
+from symq.algebra.conditions import ask
 from symq.algebra.field import Frac, coefficients
 from symq.algebra.nodes import by_name, is_undefined, write_out_short
 from symq.algebra.normal import normalize
@@ -52,14 +52,14 @@ def _from_zero(expr: Expr, flipped: Sum | None) -> Expr:
 
 
 def _least(count: Expr, region: Region) -> int | None:
-    return next((low for low in range(_CASES, -3, -1) if decide(count >= low, region)), None)
+    return next((low for low in range(_CASES, -3, -1) if ask(count >= low, region)), None)
 
 
 def _by_cases(expr: Expr, counts: list[Expr], region: Region, depth: int) -> bool:
     """A count that the region confines to a few values."""
     for count in counts:
         low = _least(count, region)
-        if low is not None and decide(count < low + _CASES, region):
+        if low is not None and ask(count < low + _CASES, region):
             parts = (region.given(count >= value, count <= value) for value in range(low, low + _CASES))
             return all(part.empty or (count in part.substitution and is_identity(expr, part, depth)) for part in parts)
     return False
@@ -73,7 +73,7 @@ def _by_induction(expr: Expr, n: Expr, region: Region, depth: int) -> bool:
     """
     first = _least(n, region)
     facts = [fact for fact in region.facts if n in fact.expr.free_symbols]
-    if first is None or not all(decide(fact.relation(), Region().given(n >= first)) for fact in facts):
+    if first is None or not all(ask(fact.relation(), Region().given(n >= first)) for fact in facts):
         return False
     field, (value,) = normalize([expr], region.is_positive)
     for whole in (g for g in field.generators if isinstance(g, Sum) and value.involves(field.position[g])):
@@ -81,7 +81,7 @@ def _by_induction(expr: Expr, n: Expr, region: Region, depth: int) -> bool:
         terms = coefficients(value.num, field.position[whole])
         if len(terms) != 2 or not (high - n).is_Integer or n in whole.function.free_symbols | low.free_symbols:
             continue
-        if 0 in region.signs(field.polynomial(terms[1])) or not decide(high.xreplace({n: S(first)}) >= low - 1, region):
+        if 0 in region.signs(field.polynomial(terms[1])) or not ask(high.xreplace({n: S(first)}) >= low - 1, region):
             continue
         closed = field.expr(Frac(-terms[0], terms[1]))
         if 0 in region.signs(closed.as_numer_denom()[1]):

@@ -16,7 +16,7 @@ from symq.algebra.chart import (
     NONZERO,
     POSITIVE,
     ZERO,
-    Chart,
+    OrthantSubstitution,
     Signs,
     evident_signs,
     raised,
@@ -31,7 +31,7 @@ from symq.algebra.packed import Packed
 from symq.errors import Unsupported
 
 _OPERATORS = {frozenset(signs): operator for operator, signs in RELATIONS.items()}
-_LARGEST_CHARTED = 300
+_LARGEST_SUBSTITUTED = 300
 
 
 class Contradiction(ZeroDivisionError):
@@ -127,7 +127,7 @@ class Region:
 
     def _forget(self) -> None:
         self._known = {}
-        self.__dict__.pop("chart", None)
+        self.__dict__.pop("orthant", None)
 
     def _substitute(self, equation: Expr) -> bool:
         """Solve `equation` = 0 for a symbol and restate every fact without that symbol."""
@@ -153,11 +153,11 @@ class Region:
         return True
 
     @cached_property
-    def chart(self) -> Chart:
-        return _chart_of(self._bounds)
+    def orthant(self) -> OrthantSubstitution:
+        return _orthant_of(self._bounds)
 
     @property
-    def is_thin(self) -> bool:
+    def has_equality(self) -> bool:
         """Whether an equality between real parameters holds here."""
         return any(f.signs == ZERO and not integer_form(f.expr) for f in self.facts) or any(
             not symbol.is_integer for symbol in self.substitution
@@ -166,7 +166,7 @@ class Region:
     @property
     def is_connected(self) -> bool:
         """True only if the region is known to be all of one piece."""
-        return self.chart.exact and not any(signs in (ZERO, NONZERO) for signs in self._stated.values())
+        return self.orthant.exact and not any(signs in (ZERO, NONZERO) for signs in self._stated.values())
 
     def integer_bounds(self, symbols: set[Expr]) -> list[Expr]:
         """Linear forms in the counts among `symbols` that are never negative here, and may be zero."""
@@ -228,14 +228,14 @@ class Region:
         if row := integer_form(polynomial):
             signs = possible_signs(row, self._rows)
             is_mixed = any(not integer_form(e) and any(s.is_integer for s in e.free_symbols) for e, _ in self._bounds)
-            return signs & self.chart.signs(polynomial) if is_mixed and len(signs) > 1 else signs
+            return signs & self.orthant.signs(polynomial) if is_mixed and len(signs) > 1 else signs
         if not polynomial.free_symbols:
             return _constant_signs(polynomial)
-        if len(polynomial.args) > _LARGEST_CHARTED:
-            return Chart().signs(polynomial)
+        if len(polynomial.args) > _LARGEST_SUBSTITUTED:
+            return OrthantSubstitution().signs(polynomial)
         ring, (value,) = normalize([polynomial])
         stand_ins = {g: self._stand_in(g) for g in ring.generators if not g.is_Symbol}
-        return self.chart.signs(ring.expr(value, stand_ins))
+        return self.orthant.signs(ring.expr(value, stand_ins))
 
     def _stand_in(self, generator: Expr) -> Expr:
         """A fresh expression that takes at least the values that `generator` takes."""
@@ -271,9 +271,9 @@ class Region:
 
 
 @lru_cache(maxsize=4096)
-def _chart_of(bounds: tuple[tuple[Expr, bool], ...]) -> Chart:
+def _orthant_of(bounds: tuple[tuple[Expr, bool], ...]) -> OrthantSubstitution:
     """A region shares most of its bounds with its parent."""
-    return _chart_of(bounds[:-1]).restricted(bounds[-1][0], strict=bounds[-1][1]) if bounds else Chart()
+    return _orthant_of(bounds[:-1]).restricted(bounds[-1][0], strict=bounds[-1][1]) if bounds else OrthantSubstitution()
 
 
 def _without_factoring(expr: Expr) -> Signs:

@@ -10,9 +10,9 @@ from sympy import Add, Dummy, Expr, S, cos, exp, sin, sqrt
 
 from symq.algebra.cases import Excluded, Reason
 from symq.algebra.chart import NEGATIVE
-from symq.algebra.conditions import holds, vanishes
+from symq.algebra.conditions import branch_on, branch_on_zero
 from symq.algebra.divisors import Polynomial, irreducibles
-from symq.algebra.extensions import Hidden, in_factors, shortest
+from symq.algebra.extensions import RootPlaceholders, in_factors, shortest_form
 from symq.algebra.field import Field, Frac, coefficients, collect, degree
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical, normalize
@@ -67,7 +67,7 @@ def series_coefficient(function: Expr, z: Expr, k: Expr, region: Region) -> Expr
         size, angle = sqrt(canonical(m**2 + w**2)) ** k, k * (S.Pi / 2 - sympy.atan(m / w))
         return size * cos(angle), size * sin(angle)
 
-    hidden = Hidden()
+    hidden = RootPlaceholders()
     ring, (value, variable) = normalize([hidden.hide(region.apply(function)), z], region.is_positive)
     position, early = ring.position[z], []
     while (excess := degree(value.num, position) - degree(value.den, position)) >= 0:
@@ -79,7 +79,7 @@ def series_coefficient(function: Expr, z: Expr, k: Expr, region: Region) -> Expr
 
 
 def _distinct_factors(
-    polynomial: Polynomial, ring: Field, position: int, region: Region, hidden: Hidden
+    polynomial: Polynomial, ring: Field, position: int, region: Region, hidden: RootPlaceholders
 ) -> list[tuple[Polynomial, int]]:
     """The irreducible factors in one generator, on a region where no two of their roots meet.
 
@@ -91,14 +91,14 @@ def _distinct_factors(
     meetings = [f.discriminant(name) for f, _ in factors if degree(f, position) > 1]
     meetings += [f.resultant(g, name) for (f, _), (g, _) in combinations(factors, 2)]
     meetings += [coefficients(f, position)[-1] for f, _ in factors]
-    if any(vanishes(hidden.show(ring.polynomial(meeting)), region) for meeting in meetings):
+    if any(branch_on_zero(hidden.show(ring.polynomial(meeting)), region) for meeting in meetings):
         raise Excluded(Reason.UNSOLVED, Unsupported("two roots coincide here, and symq cannot derive this case"))
     return factors
 
 
 def _residue_sum(function: Expr, x: Expr, kernel: Kernel, region: Region) -> Expr:
     """Σ of the residues of function(x)·K(x) at the poles of the function."""
-    pole, hidden = Dummy("pole"), Hidden()
+    pole, hidden = Dummy("pole"), RootPlaceholders()
     ring, (value, slope, variable, root) = normalize(
         [hidden.hide(region.apply(function)), kernel.slope(x), x, pole], region.is_positive
     )
@@ -122,7 +122,7 @@ def _residue_sum(function: Expr, x: Expr, kernel: Kernel, region: Region) -> Exp
 
 def _over_roots(polynomial: list[Expr], residue: Expr, pole: Expr, kernel: Kernel, region: Region) -> Expr:
     def term(root: Expr) -> Expr:
-        return shortest(
+        return shortest_form(
             canonical(residue.xreplace({pole: root}), region.is_positive), region.is_positive
         ) * kernel.value(root)
 
@@ -145,7 +145,7 @@ def _is_negative(spread: Expr, region: Region) -> bool:
     if -1 not in (signs := region.signs(spread)) or signs == NEGATIVE:
         return signs == NEGATIVE
     samples = islice(points(region, spread.free_symbols), _SAMPLES)
-    return any(spread.xreplace(point).is_negative for point in samples) and holds(spread < 0, region)
+    return any(spread.xreplace(point).is_negative for point in samples) and branch_on(spread < 0, region)
 
 
 def _conjugate_pair(residue: Expr, pole: Expr, middle: Expr, width: Expr, kernel: Kernel) -> Expr:

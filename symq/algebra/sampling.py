@@ -54,7 +54,7 @@ def points(region: Region, symbols: Iterable[Expr], *, generic: bool = False) ->
         if attempt > 40 and attempt % 4 == 0:  # for a region that confines whole numbers to their first values
             point |= {symbol: _draw(symbol, 3, random, generic=False) for symbol in free if symbol.is_integer}
         if (attempt > 40 and attempt % 2) or (generic and attempt % 2):
-            point = _through_chart(region, point, random, generic)
+            point = _through_orthant(region, point, random, generic)
         point |= {symbol: value.xreplace(point) for symbol, value in region.substitution.items()}
         if (key := tuple(point.values())) not in seen:
             seen.add(key)
@@ -66,7 +66,7 @@ def extreme_points(region: Region, symbols: Iterable[Expr]) -> Iterator[dict[Exp
     """Points whose real coordinates are very large, very small, or very near the edge of the region."""
     random = Random(1)
     for point in points(region, symbols):
-        images = {s: region.chart.images.get(s, s) for s in point if s not in region.substitution}
+        images = {s: region.orthant.images.get(s, s) for s in point if s not in region.substitution}
         variables = sorted(set().union(*(image.free_symbols for image in images.values())), key=default_sort_key)
         slack = {
             v: point.get(v, Integer(random.randrange(3))) if v.is_integer else random.choice(_SCALES) for v in variables
@@ -93,9 +93,9 @@ def _draw(symbol: Expr, reach: int, random: Random, generic: bool) -> Expr:
     return Integer(0) if symbol.is_nonnegative else -random.choice(_REALS)
 
 
-def _through_chart(region: Region, point: dict[Expr, Expr], random: Random, generic: bool) -> dict[Expr, Expr]:
+def _through_orthant(region: Region, point: dict[Expr, Expr], random: Random, generic: bool) -> dict[Expr, Expr]:
     """A point that meets the inequalities by construction, for a region too narrow to hit by chance."""
-    images = {symbol: region.chart.images.get(symbol, symbol) for symbol in point}
+    images = {symbol: region.orthant.images.get(symbol, symbol) for symbol in point}
     slack = dict(point)
     for image in images.values():
         for variable in sorted(image.free_symbols - slack.keys(), key=lambda dummy: dummy.dummy_index):

@@ -6,7 +6,7 @@ from enum import Enum
 import sympy
 from sympy import Add, Dummy, Expr, Mul, RisingFactorial, S, exp, factorial, hyper
 
-from symq.algebra.conditions import decide
+from symq.algebra.conditions import ask
 from symq.algebra.growth import term_ratio
 from symq.algebra.nodes import is_undefined
 from symq.algebra.normal import canonical, factored
@@ -69,10 +69,10 @@ def base_sum(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> 
     origins = sorted((1 - b for b in pattern.lower if b.is_Integer), reverse=True)
     for origin in origins or [low]:
         first = term.xreplace({index: origin})
-        if is_undefined(first) or first == 0 or (not (origin - low).is_Integer and not decide(low >= origin, region)):
+        if is_undefined(first) or first == 0 or (not (origin - low).is_Integer and not ask(low >= origin, region)):
             continue
         upper, lower = pattern.starting_at(origin)
-        end = next((origin - a for a in upper if a.is_integer and decide(a <= 0, region)), S.Infinity)
+        end = next((origin - a for a in upper if a.is_integer and ask(a <= 0, region)), S.Infinity)
         if high != end and not (high - end).is_Integer:
             continue
         if closed := _classical(upper, lower, pattern.x, end - origin, region):
@@ -80,7 +80,7 @@ def base_sum(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> 
             after = S.Zero if high == end else _short_sum(term, index, high + 1, end)
             if not is_undefined(before + after):
                 return closed[0], first * closed[1] - before - after
-    if high is S.Infinity and not any(decide(sympy.Eq(low + b, 0), region) for b in pattern.lower):
+    if high is S.Infinity and not any(ask(sympy.Eq(low + b, 0), region) for b in pattern.lower):
         start = origins[0] if origins and (low - origins[0]).is_Integer and low - origins[0] <= _NEAR else low
         if is_undefined(first := term.xreplace({index: start})) or first == 0:
             start, first = low, term.xreplace({index: low})

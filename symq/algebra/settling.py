@@ -9,7 +9,7 @@ from symq.algebra.packed import Packed, unpacked
 _MULTIPLIED_TERMS = 3000
 
 
-def written_out(expr: Basic) -> Basic:
+def expand_packed(expr: Basic) -> Basic:
     """`expr` without packed polynomials. A rational function becomes one cancelled fraction, unless very long
     polynomials would have to be multiplied: that makes a far longer formula, as in a variance.
     """

@@ -13,9 +13,9 @@ import sympy
 from sympy import Add, Expr, FallingFactorial, Mul, S, factorial
 
 from symq import limits
-from symq.algebra.agreement import agree, numerically_equal
+from symq.algebra.agreement import equal_or_sampled, numerically_equal
 from symq.algebra.cases import Excluded, Reason
-from symq.algebra.conditions import decide, holds, vanishes
+from symq.algebra.conditions import ask, branch_on, branch_on_zero
 from symq.algebra.field import Frac, coefficients, collect
 from symq.algebra.growth import convergence, ratio_limit, shifted, term_ratio
 from symq.algebra.nodes import WRITTEN_OUT, at, is_infinite, is_undefined
@@ -27,7 +27,7 @@ from symq.errors import InputError, LimitReached, Unsupported
 
 
 @dataclass(frozen=True)
-class Summed:
+class PartialSum:
     """Σ term = value over the range, and how: term(n) = primitive(n + 1) − primitive(n) + leftover(n).
 
     `series` is None where the terms were just added. `order` counts the derivatives of a geometric series.
@@ -53,19 +53,19 @@ class Summed:
             if numerically_equal(self.value, direct, region, wanted=1) is False:
                 return False
         difference = shifted(self.primitive, self.index) - self.primitive + self.leftover
-        return agree(difference, self.term, region)
+        return equal_or_sampled(difference, self.term, region)
 
     def _converges_slowly(self, region: Region) -> bool:
         return self.high is S.Infinity and ratio_limit(self.ratio, self.index, region)[0] == 1
 
 
-def total(
+def summation(
     term: Expr,
     index: Expr,
     low: Expr,
     high: Expr,
     region: Region,
-    log: list[Summed] | None = None,
+    log: list[PartialSum] | None = None,
     *,
     bounded: bool = False,
     cancels: bool = False,
@@ -80,7 +80,7 @@ def total(
     low, high = region.apply(S(low)), region.apply(S(high))
     if low.is_infinite:
         raise Unsupported("a sum must start at a finite index")
-    if not decide(high >= low - 1, region) and not holds(high >= low, region):
+    if not ask(high >= low - 1, region) and not branch_on(high >= low, region):
         return S.Zero
     parts = [
         part
@@ -116,17 +116,17 @@ def _by_residue(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) 
     return found
 
 
-def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool, cancels: bool) -> list[Summed]:
+def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool, cancels: bool) -> list[PartialSum]:
     term, low, high = piece.value, piece.low, piece.high
     if term == 0:
         return []
     length = high - low + 1
     if length.is_Integer and (length <= WRITTEN_OUT or (term.free_symbols <= {index} and length <= 2000)):
-        return [Summed(term, index, low, high, _written_out(term, index, low, int(length)))]
+        return [PartialSum(term, index, low, high, _written_out(term, index, low, int(length)))]
     if _has_pole(piece, index, region):
-        return [Summed(term, index, low, high, S.NaN)]
+        return [PartialSum(term, index, low, high, S.NaN)]
     if bounded and high is S.Infinity and any(inner.has(index) for inner in term.atoms(sympy.Sum, sympy.hyper)):
-        return [Summed(term, index, low, high, open_sum(term, index, low, high), Series.OPEN, leftover=term)]
+        return [PartialSum(term, index, low, high, open_sum(term, index, low, high), Series.OPEN, leftover=term)]
     inside = piece.within(index, region)
     return [
         _closed(polynomial, kernel, index, low, high, region, cancels and length.is_Integer)
@@ -138,7 +138,7 @@ def _has_pole(piece: Piece, index: Expr, region: Region) -> bool:
     """Whether a denominator is zero at an index that is known to lie in the range."""
     bases = {p.base for p in piece.value.atoms(sympy.Pow) if p.exp.is_negative and p.base.free_symbols == {index}}
     roots = {root for base in bases if base.is_polynomial(index) for root in base.as_poly(index).ground_roots()}
-    inside = (r for r in roots if r.is_Integer and decide(sympy.And(r >= piece.low, r <= piece.high), region))
+    inside = (r for r in roots if r.is_Integer and ask(sympy.And(r >= piece.low, r <= piece.high), region))
     return any(is_undefined(piece.value.xreplace({index: root})) for root in inside)
 
 
@@ -172,31 +172,33 @@ def _polynomial(terms: list[Expr], index: Expr) -> Expr:
 
 def _closed(
     terms: list[Expr], kernel: Expr, index: Expr, low: Expr, high: Expr, region: Region, cancels: bool
-) -> Summed:
+) -> PartialSum:
     term = _polynomial(terms, index) * kernel
     ratio = term_ratio(kernel, index, region)
     if high is S.Infinity:
-        while len(terms) > 1 and decide(sympy.Eq(terms[-1], 0), region):
+        while len(terms) > 1 and ask(sympy.Eq(terms[-1], 0), region):
             terms = terms[:-1]
-        if not holds(convergence(ratio, index, region, margin=len(terms)), region):
-            return Summed(term, index, low, high, _divergence(terms[-1] * kernel, index, low, region), Series.OPEN)
+        if not branch_on(convergence(ratio, index, region, margin=len(terms)), region):
+            return PartialSum(term, index, low, high, _divergence(terms[-1] * kernel, index, low, region), Series.OPEN)
     is_geometric = index not in ratio.free_symbols
-    if is_geometric and ((cancels and region.signs(ratio - 1) != {0}) or not vanishes(ratio - 1, region)):
+    if is_geometric and ((cancels and region.signs(ratio - 1) != {0}) or not branch_on_zero(ratio - 1, region)):
         primitive = _geometric_primitive(terms, ratio, index) * kernel
         value = (S.Zero if high is S.Infinity else at(primitive, index, high + 1)) - at(primitive, index, low)
-        return Summed(term, index, low, high, value, Series.GEOMETRIC, ratio, len(terms) - 1, primitive)
+        return PartialSum(term, index, low, high, value, Series.GEOMETRIC, ratio, len(terms) - 1, primitive)
     ratio = canonical(region.apply(ratio))
     if not ratio.is_rational_function(index):
         constant, moving = term.as_independent(index, as_Add=False)
         value = constant * open_sum(moving, index, low, high)
-        return Summed(term, index, low, high, value, Series.OPEN, leftover=term)
+        return PartialSum(term, index, low, high, value, Series.OPEN, leftover=term)
     step = _standard_shift(kernel, index)
     moved = polynomial_times_kernel(
         term.xreplace({index: index + step}), index, in_range(index, low - step, high - step, region)
     )[0]
     series, value, primitive, leftover = _reduced(*moved, index, low - step, high - step, region)
     back = {index: index - step}
-    return Summed(term, index, low, high, value, series, ratio, 0, primitive.xreplace(back), leftover.xreplace(back))
+    return PartialSum(
+        term, index, low, high, value, series, ratio, 0, primitive.xreplace(back), leftover.xreplace(back)
+    )
 
 
 def _divergence(leading: Expr, index: Expr, low: Expr, region: Region) -> Expr:
@@ -240,7 +242,7 @@ def _reduced(
     for power in reversed(range(len(terms) + 1)):
         image = above * (index + 1) ** power - below * index**power
         leading = _coefficients(image, index)
-        while leading and vanishes(leading[-1], region):
+        while leading and branch_on_zero(leading[-1], region):
             leading.pop()
         current = _coefficients(rest, index)
         if not leading or len(leading) > len(current):
@@ -260,7 +262,7 @@ def _reduced(
         weight = canonical(current.xreplace({index: origin}) / factorial(power))
         if weight != 0:
             basis = FallingFactorial(index - origin, power)
-            start = low + power if low == origin and decide(high >= low + power - 1, region) else low
+            start = low + power if low == origin and ask(high >= low + power - 1, region) else low
             series, base = base_sum(basis * kernel, index, start, high, region)
             value += weight * base
         current = canonical(shifted(current, index) - current)
@@ -270,7 +272,7 @@ def _reduced(
 def _dies_out(ratio: Expr, degree: int, index: Expr, region: Region) -> bool:
     """Whether n^degree·t(n) tends to zero."""
     limit, _ = ratio_limit(ratio, index, region)
-    return limit == 0 or holds(convergence(ratio, index, region, margin=degree), region)
+    return limit == 0 or branch_on(convergence(ratio, index, region, margin=degree), region)
 
 
 def _coefficients(polynomial: Expr, index: Expr) -> list[Expr]:

@@ -28,7 +28,7 @@ from symq.algebra.numeric import sign_at
 from symq.algebra.region import Fact, Region
 from symq.algebra.roots import Root
 from symq.algebra.sampling import points
-from symq.algebra.settling import written_out
+from symq.algebra.settling import expand_packed
 from symq.algebra.zero import is_zero
 from symq.errors import Unsupported
 
@@ -42,7 +42,7 @@ class Abbreviation:
     coined: bool = False
 
 
-class Tidier:
+class Simplifier:
     """Tidies on one region. A later abbreviation's meaning may use the names of earlier ones."""
 
     def __init__(self, region: Region, abbreviations: Sequence[Abbreviation] = (), taken: Collection[str] = ()) -> None:
@@ -134,7 +134,7 @@ class Tidier:
             return sympy.ImmutableMatrix(expr.applyfunc(self.expression))
         if not isinstance(expr, Expr):
             return self.condition(expr)
-        expr = written_out(expr)
+        expr = expand_packed(expr)
         if expr.is_Atom or _is_huge_fraction(expr) or expr.has(*BRANCHING) or is_infinite(expr):
             return expr
         return self._shortest(self.region.apply(expr), self.abbreviations)

@@ -12,15 +12,15 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.assembly import settled_symbols, symbols_of
 from symq.algebra.cases import Gap, Leaf, Reason, Tree, end_at, ends, guarded_leaves, leaves, merged, where
 from symq.algebra.chart import NONZERO
-from symq.algebra.conditions import holds, simplified
+from symq.algebra.conditions import branch_on, simplified
 from symq.algebra.estimates import value_or_estimate
-from symq.algebra.extensions import shortest
+from symq.algebra.extensions import shortest_form
 from symq.algebra.forms import LARGE, size
-from symq.algebra.long_powers import ShortTidier, with_special_cases
+from symq.algebra.long_powers import UncancelledSimplifier, with_special_cases
 from symq.algebra.naming import Formula
 from symq.algebra.nodes import If, by_name, conjuncts, has_long_sum, is_infinite, long_powers
 from symq.algebra.normal import canonical
@@ -29,15 +29,15 @@ from symq.algebra.poles import vanishing_denominators, without_removable_poles
 from symq.algebra.region import Region
 from symq.algebra.rounding import point_of_failure
 from symq.algebra.sampling import is_admitted
-from symq.algebra.tidy import Tidier
+from symq.algebra.tidy import Simplifier
 from symq.errors import CheckFailed, NoSteadyState, SymqError
 from symq.language.printing import to_unicode
 from symq.language.queries import Query
-from symq.methods.solver import Derived, Solver
-from symq.methods.work import Entry, Work
+from symq.methods.solver import Derived, Engine
+from symq.methods.work import DerivationContext, Entry
 from symq.models.kinds import Kind
 from symq.models.namespace import Resolved
-from symq.models.scope import Approach, Slope
+from symq.models.scope import PendingDerivative, PendingLimit
 
 _CHECKED_SIZE = 5000
 
@@ -69,29 +69,29 @@ class Unsolved:
 def failure(tree: Tree[Any]) -> SymqError:
     """Why no branch has a value. Not knowing outranks the other reasons, which may hold only in part."""
     gaps = [end for end in ends(tree) if isinstance(end, Gap)]
-    return min(gaps, key=lambda gap: (gap.region.is_thin, gap.why.reason is not Reason.UNSOLVED)).why.error
+    return min(gaps, key=lambda gap: (gap.region.has_equality, gap.why.reason is not Reason.UNSOLVED)).why.error
 
 
 class Answer:
-    def __init__(self, solver: Solver, query: Resolved) -> None:
-        self.solver = solver
-        self.names = solver.instance.names
+    def __init__(self, engine: Engine, query: Resolved) -> None:
+        self.engine = engine
+        self.names = engine.instance.names
         (self.query,), self.free = query.exprs, query.free
         self.ranges = [kind.range_of(symbol) for symbol, kind in self.free.items() if kind is Kind.PROBABILITY]
-        self.region = solver.instance.region.given(*self.ranges)
-        self.tree = solver.explore(self._derive, self.region, frozenset(symbol.name for symbol in self.free))
+        self.region = engine.instance.region.given(*self.ranges)
+        self.tree = engine.explore(self._derive, self.region, frozenset(symbol.name for symbol in self.free))
         if not leaves(self.tree):
             raise failure(self.tree)
 
-    def _derive(self, work: Work) -> Basic:
-        value = self.solver.value(self.query, work)
+    def _derive(self, context: DerivationContext) -> Basic:
+        value = self.engine.value(self.query, context)
         if settled_symbols(value):
             return value
         if isinstance(value, sympy.MatrixBase):
-            return value.applyfunc(lambda entry: without_removable_poles(entry, work.region))
+            return value.applyfunc(lambda entry: without_removable_poles(entry, context.region))
         if isinstance(value, Expr) and not is_infinite(value):
-            return without_removable_poles(shortest(value, work.region.is_positive), work.region)
-        return value if isinstance(value, Expr) else S(holds(value, work.region))
+            return without_removable_poles(shortest_form(value, context.region.is_positive), context.region)
+        return value if isinstance(value, Expr) else S(branch_on(value, context.region))
 
     @property
     def is_trivial(self) -> bool:
@@ -112,12 +112,12 @@ class Answer:
         if not all(is_admitted(symbol, value) for symbol, value in point.items()):
             return False
         try:
-            if not holds_at(sympy.And(self.domain, *self.solver.instance.conditions, *self.ranges), point):
+            if not holds_at(sympy.And(self.domain, *self.engine.instance.conditions, *self.ranges), point):
                 return False
             found = leaves(self.tree)
-            if any(leaf.value.work.divisors for leaf in found) and self._split_on <= point.keys():
+            if any(leaf.value.context.divisors for leaf in found) and self._split_on <= point.keys():
                 found = leaves(end_at(self.tree, point))
-            divisors = [*self.divisors, *(divisor for leaf in found for divisor in leaf.value.work.divisors)]
+            divisors = [*self.divisors, *(divisor for leaf in found for divisor in leaf.value.context.divisors)]
             return all(value_or_estimate(d, point).approximate for d in divisors if d.free_symbols <= point.keys())
         except ZeroDivisionError:
             return False
@@ -129,14 +129,16 @@ class Answer:
         with suppress(ZeroDivisionError):
             end = end_at(self.tree, point)
             is_unstable = isinstance(end, Gap) and isinstance(end.why.error, NoSteadyState)
-            return is_unstable and holds_at(sympy.And(*self.solver.instance.conditions, *self.ranges), point)
+            return is_unstable and holds_at(sympy.And(*self.engine.instance.conditions, *self.ranges), point)
         return False
 
     @cached_property
     def divisors(self) -> list[Expr]:
         """The denominators that the query has as it is written, outside its choices, and that ask nothing."""
-        outside = self.query.xreplace({choice: sympy.Dummy() for choice in self.query.atoms(If, Approach)})
-        return [p.base for p in outside.atoms(sympy.Pow) if p.exp.is_negative and not p.base.has(Query, Slope)]
+        outside = self.query.xreplace({choice: sympy.Dummy() for choice in self.query.atoms(If, PendingLimit)})
+        return [
+            p.base for p in outside.atoms(sympy.Pow) if p.exp.is_negative and not p.base.has(Query, PendingDerivative)
+        ]
 
     @cached_property
     def _split_on(self) -> set[Expr]:
@@ -149,32 +151,34 @@ class Answer:
         for gap in (end for end in ends(self.tree) if isinstance(end, Gap) and end.why.reason is Reason.UNSOLVED):
             facts = gap.region.facts[len(self.region.facts) :]
             is_of_argument = all(s in self.free and not s.is_integer for s in facts[-1].expr.free_symbols)
-            if isinstance(gap.why.error, CheckFailed) or not (gap.region.is_thin or is_of_argument):
+            if isinstance(gap.why.error, CheckFailed) or not (gap.region.has_equality or is_of_argument):
                 found.setdefault(gap.why.error.cause, []).append(sympy.And(*(fact.relation() for fact in facts)))
-        tidier = Tidier.shared(self.region, self.names.abbreviations)
-        return [Unsolved(tidier.condition(simplified(sympy.Or(*parts), self.region)), c) for c, parts in found.items()]
+        simplifier = Simplifier.shared(self.region, self.names.abbreviations)
+        return [
+            Unsolved(simplifier.condition(simplified(sympy.Or(*parts), self.region)), c) for c, parts in found.items()
+        ]
 
     @cached_property
     def branches(self) -> list[tuple[Basic, Leaf[Derived[Basic]]]]:
         """The general branch first."""
         inner = self.region.given(*(part for part in conjuncts(self.domain) if part.is_Relational))
         guarded = guarded_leaves(merged(self.tree, attrgetter("value")), inner, attrgetter("value"))
-        return sorted(guarded, key=lambda pair: (pair[1].value.value in (0, S.Infinity), pair[1].region.is_thin))
+        return sorted(guarded, key=lambda pair: (pair[1].value.value in (0, S.Infinity), pair[1].region.has_equality))
 
     @cached_property
     def branch_conditions(self) -> list[Basic]:
         """Those of `branches`, tidily. A condition has no working of its own after its general branch."""
-        tidier = Tidier.shared(self.region, self.names.abbreviations)
-        return [S.true] if self.is_condition else [tidier.condition(condition) for condition, _ in self.branches]
+        simplifier = Simplifier.shared(self.region, self.names.abbreviations)
+        return [S.true] if self.is_condition else [simplifier.condition(condition) for condition, _ in self.branches]
 
     @property
     def entries(self) -> list[Entry]:
         """The steps of every branch, each once."""
-        return list({entry: None for _, leaf in self.branches for entry in leaf.value.work.entries})
+        return list({entry: None for _, leaf in self.branches for entry in leaf.value.context.entries})
 
     def _cases(self, *, for_reading: bool) -> list[Case]:
         own = self.names.abbreviations if for_reading else ()
-        outer = Tidier.shared(self.region, own)
+        outer = Simplifier.shared(self.region, own)
         if self.is_condition:
             return [
                 Case(S.true, Formula(outer.condition(simplified(where(self.tree, lambda d: d.value), self.region))))
@@ -183,16 +187,16 @@ class Answer:
             return [Case(S.true, Formula(self.expr))]
         cases = []
         for condition, leaf in self.branches:
-            raw, work = leaf.value.value, leaf.value.work
+            raw, context = leaf.value.value, leaf.value.context
             is_short = for_reading and not settled_symbols(raw)
             for special, part in (
                 with_special_cases(raw, leaf.region) if is_short else [(S.true, Leaf(leaf.region, raw))]
             ):
-                names = [*work.names, *own] if part.value is raw else own
-                tidier = (ShortTidier if is_short and part.value is raw else Tidier).shared(
-                    part.region, names, work.taken
+                names = [*context.names, *own] if part.value is raw else own
+                simplifier = (UncancelledSimplifier if is_short and part.value is raw else Simplifier).shared(
+                    part.region, names, context.taken
                 )
-                cases.append(Case(outer.condition(sympy.And(condition, special)), _checked(part.value, tidier)))
+                cases.append(Case(outer.condition(sympy.And(condition, special)), _checked(part.value, simplifier)))
         return cases
 
     @cached_property
@@ -223,7 +227,7 @@ class Answer:
     @cached_property
     def expr(self) -> Basic:
         """One expression in the parameters alone."""
-        return joined(self._plain_cases) if self.settled is None else self.settled
+        return as_piecewise(self._plain_cases) if self.settled is None else self.settled
 
     @cached_property
     def in_parameters(self) -> Basic:
@@ -231,17 +235,17 @@ class Answer:
         return (
             self.expr
             if self._is_huge
-            else joined(self.cases).xreplace({a.symbol: a.meaning for a in self.names.abbreviations})
+            else as_piecewise(self.cases).xreplace({a.symbol: a.meaning for a in self.names.abbreviations})
         )
 
     @cached_property
     def symbols(self) -> set[Expr]:
         """Those of the formula and of its conditions."""
-        return set().union(*map(symbols_of, (self.in_parameters, self.domain, *self.solver.instance.conditions)))
+        return set().union(*map(symbols_of, (self.in_parameters, self.domain, *self.engine.instance.conditions)))
 
     def rounding_hazards(self) -> Iterator[str]:
         """Why the formula, computed as it is written, cannot be trusted in floating point."""
-        tidier = Tidier.shared(self.region, ())
+        simplifier = Simplifier.shared(self.region, ())
         cases = [Case(S.true, Formula(self.expr))] if self.settled is not None else self._plain_cases
         for case, (_, leaf) in zip([] if self.is_condition else cases, self.branches, strict=False):
             formula = case.formula.written_out()
@@ -249,7 +253,7 @@ class Answer:
             around = reduce(Region.with_fact, (f for f in leaf.region.facts if f.signs != NONZERO), Region())
             for entry in (e for e in (formula if formula.is_Matrix else [formula]) if not is_infinite(e)):
                 if poles := [] if self.settled is not None else vanishing_denominators(entry, around):
-                    place = to_unicode(tidier.condition(sympy.Eq(poles[0], 0, evaluate=False)))
+                    place = to_unicode(simplifier.condition(sympy.Eq(poles[0], 0, evaluate=False)))
                     yield f"it loses its digits near {place if len(place) < 80 else 'the zeros of a denominator'}"
                 elif (point := point_of_failure(entry, leaf.region)) is not None:
                     values = ", ".join(f"{to_unicode(s)} = {to_unicode(point[s])}" for s in by_name(point))
@@ -257,35 +261,37 @@ class Answer:
 
     def _is_bound(self, symbol: Expr) -> bool:
         """Whether a limit in the query has used the symbol up."""
-        return any(limit.args[1] == symbol for limit in self.query.atoms(Approach)) and symbol not in self.symbols
+        return any(limit.args[1] == symbol for limit in self.query.atoms(PendingLimit)) and symbol not in self.symbols
 
     @cached_property
     def conditions(self) -> list[Basic]:
         """What must hold for the formula to be right, tidily."""
-        tidier = Tidier(Region(), self.names.abbreviations)
+        simplifier = Simplifier(Region(), self.names.abbreviations)
         indices = [
             sympy.Ge(symbol, int(kind is Kind.INTEGER), evaluate=False)
             for symbol, kind in self.free.items()
             if kind in (Kind.COUNT, Kind.NONNEGATIVE, Kind.INTEGER) and not self._is_bound(symbol)
         ]
         derived = sorted(
-            map(tidier.condition, conjuncts(self.domain)),
+            map(simplifier.condition, conjuncts(self.domain)),
             key=lambda c: (bool(c.free_symbols & self.free.keys()), [s.name for s in by_name(c.free_symbols)]),
         )
-        stated = map(tidier.condition, (*self.solver.instance.conditions, *self.ranges))
+        stated = map(simplifier.condition, (*self.engine.instance.conditions, *self.ranges))
         kinds = {**{self.names.values[name]: kind for name, kind in self.names.kinds.items()}, **self.free}
         open_ends = [sympy.Gt(p, 0, evaluate=False) for p, k in kinds.items() if k is Kind.PROBABILITY and p.is_Symbol]
         return [*dict.fromkeys(c for c in (*derived, *open_ends, *stated) if c is not S.true), *indices]
 
 
-def _checked(raw: Basic, tidier: Tidier) -> Formula:
-    formula = tidier.formula(raw)
-    if size(raw) < _CHECKED_SIZE and not agree(formula.written_out().xreplace(tidier.meanings), raw, tidier.region):
+def _checked(raw: Basic, simplifier: Simplifier) -> Formula:
+    formula = simplifier.formula(raw)
+    if size(raw) < _CHECKED_SIZE and not equal_or_sampled(
+        formula.written_out().xreplace(simplifier.meanings), raw, simplifier.region
+    ):
         raise CheckFailed("tidying changed a formula's value, so no result is given; this is a fault in symq")
     return formula
 
 
-def joined(cases: list[Case]) -> Basic:
+def as_piecewise(cases: list[Case]) -> Basic:
     *first, last = [(case.formula.written_out(), case.condition) for case in cases]
     if not first:
         return last[0]

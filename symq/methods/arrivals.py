@@ -2,15 +2,15 @@
 
 from sympy import Add, Basic, Expr, S, Symbol
 
-from symq.algebra.agreement import agree
-from symq.algebra.conditions import settle
+from symq.algebra.agreement import equal_or_sampled
+from symq.algebra.conditions import refine
 from symq.algebra.nodes import is_infinite
 from symq.algebra.region import Region
 from symq.errors import Unsupported
 from symq.language.queries import Mean, Quantity
 from symq.methods.evaluation import nonzero, undefined
-from symq.methods.law import CustomerLaw, Law
-from symq.methods.work import Step, Work
+from symq.methods.law import QueueSolver, Solver
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 from symq.models.namespace import SIZE, SOJOURN, WAIT, WAITING
 
@@ -27,7 +27,7 @@ class SeenOnArrival(Step, rule="seen_on_arrival"):
     result: Expr
 
     def check(self, region: Region) -> bool:
-        return is_infinite(self.result) or agree(self.result * self.rate, self.weighted, region)
+        return is_infinite(self.result) or equal_or_sampled(self.result * self.rate, self.weighted, region)
 
 
 class Pasta(Step, rule="pasta"):
@@ -50,7 +50,7 @@ class Little(Step, rule="little"):
     result: Expr
 
     def check(self, region: Region) -> bool:
-        return is_infinite(self.result) or agree(self.result * self.throughput, self.mean_number, region)
+        return is_infinite(self.result) or equal_or_sampled(self.result * self.throughput, self.mean_number, region)
 
 
 def require_rates(chain: Chain) -> None:
@@ -58,68 +58,70 @@ def require_rates(chain: Chain) -> None:
         raise Unsupported("these equations fix the distribution but not the rates; give the model by transitions")
 
 
-def _joining(law: Law, work: Work, *, customers: bool) -> Expr:
-    require_rates(law.chain)
-    return settle(law.chain.joining_rate(customers=customers), law.chain.on_states(work.region))
+def _joining(solver: Solver, context: DerivationContext, *, customers: bool) -> Expr:
+    require_rates(solver.chain)
+    return refine(solver.chain.joining_rate(customers=customers), solver.chain.on_states(context.region))
 
 
-def throughput(law: Law, work: Work) -> Expr:
-    if isinstance(law, CustomerLaw):
-        return law.throughput(work)
-    if (network := law.chain.network) and network.population is not None:
-        return Add(*(law.station_throughput(station, work) for station in network.stations))
-    joining = _joining(law, work, customers=True)
-    if not joining.has(*law.chain.symbols):
+def throughput(solver: Solver, context: DerivationContext) -> Expr:
+    if isinstance(solver, QueueSolver):
+        return solver.throughput(context)
+    if (network := solver.chain.network) and network.population is not None:
+        return Add(*(solver.station_throughput(station, context) for station in network.stations))
+    joining = _joining(solver, context, customers=True)
+    if not joining.has(*solver.chain.symbols):
         return joining
-    return work.once((law, "throughput"), lambda inner: law.mean(joining, THROUGHPUT, inner))
+    return context.once((solver, "throughput"), lambda inner: solver.mean(joining, THROUGHPUT, inner))
 
 
-def _nonzero(rate: Expr, work: Work) -> Expr:
+def _nonzero(rate: Expr, context: DerivationContext) -> Expr:
     if is_infinite(rate):
         raise undefined("customers join at an infinite mean rate, so there is no typical one")
-    return nonzero(rate, work, "no customer joins in the steady state: no transition raises L")
+    return nonzero(rate, context, "no customer joins in the steady state: no transition raises L")
 
 
-def arrival_rate(law: Law, work: Work) -> Expr:
+def arrival_rate(solver: Solver, context: DerivationContext) -> Expr:
     """The rate of the arrivals that join, where a batch counts once."""
-    if isinstance(law, CustomerLaw) or (joining := _joining(law, work, customers=False)) == _joining(
-        law, work, customers=True
+    if isinstance(solver, QueueSolver) or (joining := _joining(solver, context, customers=False)) == _joining(
+        solver, context, customers=True
     ):
-        return throughput(law, work)
-    return law.mean(joining, Mean(joining), work) if joining.has(*law.chain.symbols) else joining
+        return throughput(solver, context)
+    return solver.mean(joining, Mean(joining), context) if joining.has(*solver.chain.symbols) else joining
 
 
-def seen_on_arrival(law: Law, function: Expr, subject: Basic, work: Work) -> Expr:
+def seen_on_arrival(solver: Solver, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
     """The mean of a function of the state just before an arrival that joins."""
-    if not function.has(*law.chain.symbols):
+    if not function.has(*solver.chain.symbols):
         return function
-    if isinstance(law, CustomerLaw):
-        return law.seen(function, subject, work)
-    joining = _joining(law, work, customers=False)
-    if not joining.has(*law.chain.symbols):
-        work.once((law, "pasta"), lambda inner: inner.record(Pasta(law.chain, _nonzero(joining, inner))))
-        return law.mean(function, subject, work)
-    rate = _nonzero(arrival_rate(law, work), work)
-    weighted = law.mean(function * joining, Mean(function * joining), work)
-    work.record(
+    if isinstance(solver, QueueSolver):
+        return solver.seen(function, subject, context)
+    joining = _joining(solver, context, customers=False)
+    if not joining.has(*solver.chain.symbols):
+        context.once((solver, "pasta"), lambda inner: inner.record(Pasta(solver.chain, _nonzero(joining, inner))))
+        return solver.mean(function, subject, context)
+    rate = _nonzero(arrival_rate(solver, context), context)
+    weighted = solver.mean(function * joining, Mean(function * joining), context)
+    context.record(
         step := SeenOnArrival(subject, joining, weighted, rate, weighted if is_infinite(weighted) else weighted / rate)
     )
     return step.result
 
 
-def mean_of_size(law: Law, number: Expr, work: Work) -> Expr:
+def mean_of_size(solver: Solver, number: Expr, context: DerivationContext) -> Expr:
     """E(L) or E(Lq)."""
-    function = law.chain.size if number is SIZE else law.waiting(work)
+    function = solver.chain.size if number is SIZE else solver.waiting(context)
     subject = Mean(function if function.is_Symbol else number)
-    return S.Zero if function == 0 else work.once((law, number), lambda inner: law.mean(function, subject, inner))
+    return (
+        S.Zero if function == 0 else context.once((solver, number), lambda inner: solver.mean(function, subject, inner))
+    )
 
 
-def little(law: Law, time: Expr, work: Work) -> Expr:
-    def derive(inner: Work) -> Expr:
+def little(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
+    def derive(inner: DerivationContext) -> Expr:
         number = {SOJOURN: SIZE, WAIT: WAITING}[time]
-        mean, rate = mean_of_size(law, number, inner), _nonzero(throughput(law, inner), inner)
+        mean, rate = mean_of_size(solver, number, inner), _nonzero(throughput(solver, inner), inner)
         inner.record(step := Little(time, number, mean, rate, mean if mean.is_infinite else mean / rate))
-        law.confirm_mean(time, step.result, inner)
+        solver.confirm_mean(time, step.result, inner)
         return step.result
 
-    return work.once((law, time), derive)
+    return context.once((solver, time), derive)

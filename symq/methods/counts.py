@@ -14,10 +14,10 @@ import sympy
 from sympy import Add, Basic, Expr, S
 
 from symq import limits
-from symq.algebra.agreement import agree, matches_series, never_negative
+from symq.algebra.agreement import equal_or_sampled, matches_series, never_negative
 from symq.algebra.cases import Reason, require
-from symq.algebra.conditions import decide, resolve
-from symq.algebra.extensions import cancelled, shortest
+from symq.algebra.conditions import ask, split_cases
+from symq.algebra.extensions import cancelled, shortest_form
 from symq.algebra.growth import term_ratio
 from symq.algebra.normal import canonical
 from symq.algebra.pieces import Piece, pieces
@@ -29,7 +29,7 @@ from symq.errors import InputError, LimitReached, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import Mean
 from symq.methods.transformed import unchanged
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 
 _CHECKED = 3
@@ -76,7 +76,9 @@ class SeriesInverse(Step, rule="series_inverse"):
     def check(self, region: Region) -> bool:
         """Long division gives the same first coefficients."""
         wanted = taylor(region.apply(self.series), self.count.z, S.Zero, _CHECKED, region.is_positive)
-        return all(agree(self.result.xreplace({self.k: S(i)}), value, region) for i, value in enumerate(wanted))
+        return all(
+            equal_or_sampled(self.result.xreplace({self.k: S(i)}), value, region) for i, value in enumerate(wanted)
+        )
 
 
 class CombinedMean(Step, rule="combined_mean"):
@@ -89,14 +91,14 @@ class CombinedMean(Step, rule="combined_mean"):
 
     def check(self, region: Region) -> bool:
         """A function that is never negative has no negative mean."""
-        is_nonnegative = decide(self.function >= 0, self.chain.on_states(region))
+        is_nonnegative = ask(self.function >= 0, self.chain.on_states(region))
         return not is_nonnegative or never_negative(self.result, region)
 
 
-def combined(result: Expr, function: Expr, subject: Basic, chain: Chain, work: Work) -> Expr:
+def combined(result: Expr, function: Expr, subject: Basic, chain: Chain, context: DerivationContext) -> Expr:
     """A mean gets a last step. A probability or a transform has been shown by then."""
     if isinstance(subject, Mean):
-        work.record(CombinedMean(subject, function, chain, result))
+        context.record(CombinedMean(subject, function, chain, result))
     return result
 
 
@@ -115,32 +117,32 @@ class Count:
     low: Expr = S.Zero
     within: Basic = S.true
     specialised: Callable[[Expr], Expr] = unchanged
-    between: Callable[[Expr, Expr, Expr, Work], Expr] | None = None
+    between: Callable[[Expr, Expr, Expr, DerivationContext], Expr] | None = None
 
     @property
     def pgf(self) -> Expr:
         return self.specialised(self.general)
 
-    def mean(self, function: Expr, n: Expr, work: Work) -> Expr:
+    def mean(self, function: Expr, n: Expr, context: DerivationContext) -> Expr:
         """Σ function(n)·p(n)."""
-        spans = pieces(function, n, self.low, S.Infinity, work.region)
-        total = Add(*(self._over(piece, n, work) for piece in spans if piece.value != 0))
-        return shortest(resolve(total, work.region), work.region.is_positive)
+        spans = pieces(function, n, self.low, S.Infinity, context.region)
+        total = Add(*(self._over(piece, n, context) for piece in spans if piece.value != 0))
+        return shortest_form(split_cases(total, context.region), context.region.is_positive)
 
-    def _over(self, piece: Piece, n: Expr, work: Work) -> Expr:
-        if self._is_near(piece.low, work) and self._is_near(piece.high, work):
-            return self._added(piece.value, n, piece.low, piece.high, work)
+    def _over(self, piece: Piece, n: Expr, context: DerivationContext) -> Expr:
+        if self._is_near(piece.low, context) and self._is_near(piece.high, context):
+            return self._added(piece.value, n, piece.low, piece.high, context)
         if piece.low == piece.high:
-            return piece.value.xreplace({n: piece.low}) * self._inverse(self.pgf, piece.low, work, of_tail=False)
+            return piece.value.xreplace({n: piece.low}) * self._inverse(self.pgf, piece.low, context, of_tail=False)
         parts = []
-        for terms, kernel in polynomial_times_kernel(piece.value, n, work.region):
+        for terms, kernel in polynomial_times_kernel(piece.value, n, context.region):
             polynomial = Add(*(c * n**i for i, c in enumerate(terms)))
-            parts.append(self._tail(polynomial, kernel, n, piece.low, work))
+            parts.append(self._tail(polynomial, kernel, n, piece.low, context))
             if piece.high is not S.Infinity:
-                parts.append(-self._tail(polynomial, kernel, n, piece.high + 1, work))
+                parts.append(-self._tail(polynomial, kernel, n, piece.high + 1, context))
         return Add(*parts)
 
-    def _is_near(self, value: Expr, work: Work) -> bool:
+    def _is_near(self, value: Expr, context: DerivationContext) -> bool:
         """Whether to reach a value coefficient by coefficient."""
         if self.between is not None:
             return value is not S.Infinity
@@ -150,44 +152,44 @@ class Count:
             raise LimitReached(f"symq expands a generating function up to the power {limits.LEVELS} at most")
         return bool(value - self.low <= 12 or not is_rational_in(self.pgf, self.z))
 
-    def _added(self, function: Expr, n: Expr, low: Expr, high: Expr, work: Work) -> Expr:
+    def _added(self, function: Expr, n: Expr, low: Expr, high: Expr, context: DerivationContext) -> Expr:
         if self.between is not None:
-            return S.Zero if high - low == -1 else self.between(function, low, high, work)
+            return S.Zero if high - low == -1 else self.between(function, low, high, context)
         first, last = int(low - self.low), int(high - self.low)
         while last >= first and function.xreplace({n: self.low + last}).expand() == 0:
             last -= 1
         if last < first:
             return S.Zero
 
-        def expand(inner: Work) -> Coefficients:
+        def expand(inner: DerivationContext) -> Coefficients:
             # P(L = 0) needs only the mean of a law; later coefficients are far shorter with the law put in first.
             # A power z^r with a symbolic r has no derivatives at 0, but as a law it has probabilities.
             is_smooth = last and not any(p.base == self.z and p.exp.free_symbols for p in self.pgf.atoms(sympy.Pow))
             function = inner.region.apply(self.pgf if is_smooth else self.general)
             series = taylor(function, self.z, S.Zero, last)
             return Coefficients(
-                self, first, function, series, [resolve(self.specialised(c), inner.region) for c in series]
+                self, first, function, series, [split_cases(self.specialised(c), inner.region) for c in series]
             )
 
-        values = work.step((self, first, last), expand).values
+        values = context.step((self, first, last), expand).values
         return Add(*(function.xreplace({n: self.low + i}) * values[i] for i in range(first, last + 1)))
 
-    def _tail(self, polynomial: Expr, kernel: Expr, n: Expr, low: Expr, work: Work) -> Expr:
+    def _tail(self, polynomial: Expr, kernel: Expr, n: Expr, low: Expr, context: DerivationContext) -> Expr:
         """Σ polynomial(n)·kernel(n)·p(n) from `low` up, for a geometric kernel."""
-        z, ratio = self.z, term_ratio(kernel, n, work.region)
+        z, ratio = self.z, term_ratio(kernel, n, context.region)
         if ratio.has(n):
             raise Unsupported("from a generating function symq takes means of polynomials and powers, not of this")
-        near = self._is_near(low, work)
-        head = self._added(polynomial * kernel, n, self.low, low - 1, work) if near else S.Zero
+        near = self._is_near(low, context)
+        head = self._added(polynomial * kernel, n, self.low, low - 1, context) if near else S.Zero
         if ratio == 1 and near:
-            return self._by_moments(polynomial * kernel, n, work) - head
+            return self._by_moments(polynomial * kernel, n, context) - head
         within = sympy.And(ratio >= -1, ratio <= 1)
-        if not decide(within, work.region):
+        if not ask(within, context.region):
             reason = Reason.UNDEFINED if ratio.is_Symbol and not ratio.is_positive else Reason.UNSOLVED
             error = (InputError if reason is Reason.UNDEFINED else Unsupported)(
                 "the series need not converge for |z| > 1"
             )
-            require(within, work.region, reason, error)
+            require(within, context.region, reason, error)
         series, weighted = self.pgf, S.Zero
         for coefficient in reversed(sympy.Poly(polynomial.xreplace({n: n + self.low}), n).all_coeffs()):
             weighted, series = weighted + coefficient * series, z * series.diff(z)
@@ -195,10 +197,10 @@ class Count:
         if near:
             return weighted.xreplace({z: S.One}) - head
         self._require_rational()
-        weighted = cancelled(weighted, work.region.is_positive)
-        return self._inverse((weighted.xreplace({z: S.One}) - z * weighted) / (1 - z), low, work, of_tail=True)
+        weighted = cancelled(weighted, context.region.is_positive)
+        return self._inverse((weighted.xreplace({z: S.One}) - z * weighted) / (1 - z), low, context, of_tail=True)
 
-    def _by_moments(self, polynomial: Expr, n: Expr, work: Work) -> Expr:
+    def _by_moments(self, polynomial: Expr, n: Expr, context: DerivationContext) -> Expr:
         """Newton's formula writes a polynomial in falling powers, whose means are derivatives at z = 1."""
         differences = []
         while polynomial != 0:
@@ -207,11 +209,11 @@ class Count:
         if len(differences) == 1 and self.within is S.true:
             return differences[0]
 
-        def expand(inner: Work) -> FactorialMoments:
+        def expand(inner: DerivationContext) -> FactorialMoments:
             series = taylor(inner.region.apply(self.general), self.z, S.One, len(differences) - 1)
             return FactorialMoments(self, series, [factorial(j) * self.specialised(c) for j, c in enumerate(series)])
 
-        values = work.step((self, len(differences)), expand).values
+        values = context.step((self, len(differences)), expand).values
         return Add(*(d * value / factorial(j) for j, (d, value) in enumerate(zip(differences, values, strict=True))))
 
     def _require_rational(self) -> None:
@@ -221,12 +223,12 @@ class Count:
                 "any single probability is exact, so give the index a number"
             )
 
-    def _inverse(self, series: Expr, value: Expr, work: Work, *, of_tail: bool) -> Expr:
+    def _inverse(self, series: Expr, value: Expr, context: DerivationContext, *, of_tail: bool) -> Expr:
         self._require_rational()
 
-        def invert(inner: Work) -> SeriesInverse:
+        def invert(inner: DerivationContext) -> SeriesInverse:
             k, whole = sympy.Dummy("k", integer=True, nonnegative=True), cancelled(series, inner.region.is_positive)
             return SeriesInverse(self, whole, k, series_coefficient(whole, self.z, k, inner.region), of_tail)
 
-        step = work.step((self, series), invert)
+        step = context.step((self, series), invert)
         return step.result.xreplace({step.k: value - self.low})

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import sympy
 from sympy import Add, Basic, Dummy, Expr, S
 
-from symq.algebra.conditions import BRANCHING, as_if, decide, holds, resolve
+from symq.algebra.conditions import BRANCHING, as_if, ask, branch_on, split_cases
 from symq.algebra.integrals import integral
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical
@@ -15,80 +15,82 @@ from symq.errors import InputError, Unsupported
 from symq.language.queries import Mean
 from symq.methods.arrivals import little, require_rates, seen_on_arrival
 from symq.methods.inputs import GivenTime
-from symq.methods.law import Delay, Law
+from symq.methods.law import Delay, Solver
 from symq.methods.periods import mean_period
-from symq.methods.work import Work
-from symq.models.namespace import BUSY, FOUND, IDLE, PASSAGE, SOJOURN, WAIT
+from symq.methods.work import DerivationContext
+from symq.models.namespace import BUSY, IDLE, L_AT_ARRIVAL, PASSAGE, SOJOURN, WAIT
 
 
-def delay_of(law: Law, time: Expr, weight: Expr, work: Work) -> Delay:
+def delay_of(solver: Solver, time: Expr, weight: Expr, context: DerivationContext) -> Delay:
     if time not in (SOJOURN, WAIT) and weight != 1:
         raise InputError(f"La is what a customer finds, and has no joint law with {time.name}")
-    if law.chain.queue and time in law.chain.queue.laws:
-        return GivenTime(law, time, law.chain.queue.laws[time])
-    require_rates(law.chain)
-    if law.chain.discrete:
+    if solver.chain.queue and time in solver.chain.queue.laws:
+        return GivenTime(solver, time, solver.chain.queue.laws[time])
+    require_rates(solver.chain)
+    if solver.chain.discrete:
         raise Unsupported("in discrete time symq gives only the means of W, Wq, BP and IP")
     if time in (BUSY, IDLE, PASSAGE):
-        return work.once((law, time, "law"), lambda inner: law.period(time, inner))
-    if law.chain.network:
+        return context.once((solver, time, "law"), lambda inner: solver.period(time, inner))
+    if solver.chain.network:
         raise Unsupported(
             f"for a whole network symq gives the mean of {time.name}; for one visit ask about {time.name}_1"
         )
-    if not law.chain.fifo:
+    if not solver.chain.fifo:
         raise Unsupported(
             f"beyond its mean, {time.name} depends on the order of service; add fifo = true if customers are served "
             "in order of arrival and later ones never delay or speed them"
         )
-    on_state = weight.xreplace({FOUND: law.chain.size})
-    return work.once((law, "delay", time, weight), lambda inner: law.delay(time is WAIT, on_state, inner))
+    on_state = weight.xreplace({L_AT_ARRIVAL: solver.chain.size})
+    return context.once((solver, "delay", time, weight), lambda inner: solver.delay(time is WAIT, on_state, inner))
 
 
-def density(law: Law, time: Expr, t: Expr, work: Work) -> Expr:
+def density(solver: Solver, time: Expr, t: Expr, context: DerivationContext) -> Expr:
     """The density of the part of the law that is not at 0."""
-    if holds(t < 0, work.region):
+    if branch_on(t < 0, context.region):
         return S.Zero
     x = Dummy("t", positive=True)
-    return resolve(delay_of(law, time, S.One, work).density(x, work).xreplace({x: t}), work.region)
+    return split_cases(delay_of(solver, time, S.One, context).density(x, context).xreplace({x: t}), context.region)
 
 
-def mean_with_time(law: Law, function: Expr, time: Expr, work: Work) -> Expr:
+def mean_with_time(solver: Solver, function: Expr, time: Expr, context: DerivationContext) -> Expr:
     """The mean of a function of `time` and La. Between its thresholds on the time it must be smooth."""
     function = function.replace(lambda e: isinstance(e, BRANCHING) and e.has(time), as_if)
     relations = [r for r in function.atoms(sympy.Rel) if r.has(time)]
-    ends = [S.Zero, *_thresholds(relations, time, work.region), S.Infinity]
+    ends = [S.Zero, *_thresholds(relations, time, context.region), S.Infinity]
     smooth = []
     for low, high in itertools.pairwise(ends):
-        between = work.region.given(time > low, S.true if high is S.Infinity else time < high)
-        smooth.append(S.Zero if between.empty else function.xreplace({r: S(holds(r, between)) for r in relations}))
+        between = context.region.given(time > low, S.true if high is S.Infinity else time < high)
+        smooth.append(S.Zero if between.empty else function.xreplace({r: S(branch_on(r, between)) for r in relations}))
     parts = [
-        _over_interval(law, time, shape, weight, low, high, work)
+        _over_interval(solver, time, shape, weight, low, high, context)
         for expr, low, high in zip(smooth, ends, ends[1:], strict=False)
         for shape, weight in _separated(expr, time)
     ]
     # The integrals above count time = 0 only where one smooth piece covers the whole half-line.
-    at_zero = function.xreplace({r: S(holds(r.xreplace({time: S.Zero}), work.region)) for r in relations})
+    at_zero = function.xreplace({r: S(branch_on(r.xreplace({time: S.Zero}), context.region)) for r in relations})
     atom = (at_zero - (smooth[0] if len(smooth) == 1 else 0)).xreplace({time: S.Zero})
     if atom != 0:
-        steady, weight = atom.as_independent(FOUND, as_Add=False)
-        parts.append(steady * (_mass(law, weight, work) - delay_of(law, time, weight, work).tail(S.Zero, work)))
-    if _may_have_atoms(law):
+        steady, weight = atom.as_independent(L_AT_ARRIVAL, as_Add=False)
+        parts.append(
+            steady * (_mass(solver, weight, context) - delay_of(solver, time, weight, context).tail(S.Zero, context))
+        )
+    if _may_have_atoms(solver):
         for low, point, before in zip(ends, ends[1:-1], smooth, strict=False):
-            there = function.xreplace({r: S(holds(r.xreplace({time: point}), work.region)) for r in relations})
-            if (jump := (there - before).xreplace({time: point})) != 0 and holds(point > low, work.region):
-                steady, weight = jump.as_independent(FOUND, as_Add=False)
-                parts.append(steady * delay_of(law, time, weight, work).mass_at(point))
-    return resolve(Add(*parts), work.region)
+            there = function.xreplace({r: S(branch_on(r.xreplace({time: point}), context.region)) for r in relations})
+            if (jump := (there - before).xreplace({time: point})) != 0 and branch_on(point > low, context.region):
+                steady, weight = jump.as_independent(L_AT_ARRIVAL, as_Add=False)
+                parts.append(steady * delay_of(solver, time, weight, context).mass_at(point))
+    return split_cases(Add(*parts), context.region)
 
 
-def _may_have_atoms(law: Law) -> bool:
+def _may_have_atoms(solver: Solver) -> bool:
     """Whether a time may take a positive value with positive probability, which no time in a Markov chain does."""
-    queue = law.chain.queue
+    queue = solver.chain.queue
     return queue is not None and not (queue.arrival.phases() and queue.service.phases())
 
 
-def _mass(law: Law, weight: Expr, work: Work) -> Expr:
-    return seen_on_arrival(law, weight.xreplace({FOUND: law.chain.size}), Mean(weight), work)
+def _mass(solver: Solver, weight: Expr, context: DerivationContext) -> Expr:
+    return seen_on_arrival(solver, weight.xreplace({L_AT_ARRIVAL: solver.chain.size}), Mean(weight), context)
 
 
 def _thresholds(relations: list[Basic], time: Expr, region: Region) -> list[Expr]:
@@ -96,12 +98,12 @@ def _thresholds(relations: list[Basic], time: Expr, region: Region) -> list[Expr
     found: list[Expr] = []
     for relation in sorted(relations, key=sympy.default_sort_key):
         line = (relation.lhs - relation.rhs).as_poly(time)
-        if line is None or line.degree() != 1 or relation.has(FOUND, *BRANCHING):
+        if line is None or line.degree() != 1 or relation.has(L_AT_ARRIVAL, *BRANCHING):
             raise Unsupported(f"a condition on {time.name} must compare it with a constant")
         point = canonical(-line.nth(0) / line.nth(1))
-        if point != 0 and point not in found and (decide(point >= 0, region) or holds(point > 0, region)):
+        if point != 0 and point not in found and (ask(point >= 0, region) or branch_on(point > 0, region)):
             later = (
-                i for i, other in enumerate(found) if decide(point <= other, region) or holds(point < other, region)
+                i for i, other in enumerate(found) if ask(point <= other, region) or branch_on(point < other, region)
             )
             found.insert(next(later, len(found)), point)
     return found
@@ -116,36 +118,38 @@ def _separated(expr: Expr, time: Expr) -> Iterator[tuple[Expr, Expr]]:
     hidden = {choice: Dummy() for choice in expr.atoms(*BRANCHING)}
     restored = {dummy: choice for choice, dummy in hidden.items()}
     for term in Add.make_args(expr.xreplace(hidden).expand(power_exp=False, power_base=False)):
-        shape, weight = term.xreplace(restored).as_independent(FOUND, as_Add=False)
+        shape, weight = term.xreplace(restored).as_independent(L_AT_ARRIVAL, as_Add=False)
         if weight.has(time):
             raise Unsupported(f"symq cannot separate {time.name} from La in this expression")
         if shape != 0:
             yield shape, weight
 
 
-def _over_interval(law: Law, time: Expr, shape: Expr, weight: Expr, low: Expr, high: Expr, work: Work) -> Expr:
+def _over_interval(
+    solver: Solver, time: Expr, shape: Expr, weight: Expr, low: Expr, high: Expr, context: DerivationContext
+) -> Expr:
     steady, shape = shape.as_independent(time, as_Add=False)
     everywhere = low == 0 and high is S.Infinity
     if everywhere and shape == 1:
-        return steady * _mass(law, weight, work)
+        return steady * _mass(solver, weight, context)
     if everywhere and shape == time and weight == 1 and time in (SOJOURN, WAIT):
-        return steady * little(law, time, work)
+        return steady * little(solver, time, context)
     if everywhere and shape == time and weight == 1 and time in (BUSY, IDLE):
-        return steady * work.once((law, time), lambda inner: mean_period(law, time, inner))
-    delay = delay_of(law, time, weight, work)
+        return steady * context.once((solver, time), lambda inner: mean_period(solver, time, inner))
+    delay = delay_of(solver, time, weight, context)
     if shape == 1:
-        return steady * (delay.tail(low, work) - (0 if high is S.Infinity else delay.tail(high, work)))
+        return steady * (delay.tail(low, context) - (0 if high is S.Infinity else delay.tail(high, context)))
     base, exponent = shape.as_base_exp()
     if everywhere and base == time and exponent.is_Integer and exponent > 0:
-        return steady * delay.moment(int(exponent), work)
+        return steady * delay.moment(int(exponent), context)
     if everywhere and base is S.Exp1 and not (s := canonical(-exponent / time)).has(time):
-        return steady * delay.transform(s, work)
+        return steady * delay.transform(s, context)
     x = Dummy("t", positive=True)
-    if _may_have_atoms(law) and delay.mass_at(x) != 0:
+    if _may_have_atoms(solver) and delay.mass_at(x) != 0:
         raise Unsupported(f"{time.name} has atoms; symq gives its probabilities, its moments and its transform")
-    body = integral(shape.xreplace({time: x}) * delay.density(x, work), x, low, high, work.region)
+    body = integral(shape.xreplace({time: x}) * delay.density(x, context), x, low, high, context.region)
     at_zero = shape.xreplace({time: S.Zero}) if everywhere else S.Zero
-    if at_zero != 0 and (atom := _mass(law, weight, work) - delay.tail(S.Zero, work)) != 0:
+    if at_zero != 0 and (atom := _mass(solver, weight, context) - delay.tail(S.Zero, context)) != 0:
         if not at_zero.is_finite:
             raise InputError(f"the function has no value at {time.name} = 0, which has positive probability")
         body += at_zero * atom

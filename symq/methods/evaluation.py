@@ -1,4 +1,4 @@
-"""Work an expression out: answer its queries, make its choices, and do its sums, integrals, derivatives and limits."""
+"""Evaluate an expression: answer its queries, make its choices, and do its sums, integrals, derivatives and limits."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,7 +9,7 @@ from sympy import Basic, Dummy, Expr, S
 from symq.algebra.asymptotics import at_infinity
 from symq.algebra.cases import Excluded, Reason, function_of, require
 from symq.algebra.chart import ZERO
-from symq.algebra.conditions import BRANCHING, holds, resolve
+from symq.algebra.conditions import BRANCHING, branch_on, split_cases
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.integrals import integral
 from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined, write_out_short
@@ -23,31 +23,40 @@ from symq.errors import InputError, Undefined, Unsupported
 from symq.language.matrices import MatrixOperation
 from symq.language.queries import AtTime, Conditional, Mean, Probability, Query, Transform, UpTo
 from symq.methods.nested import sum_over
-from symq.methods.work import Work
-from symq.models.scope import Approach, Slope
+from symq.methods.work import DerivationContext
+from symq.models.scope import PendingDerivative, PendingLimit
 
-Ask = Callable[[Query, Work], Basic]
-_PENDING = (Query, MatrixOperation, Slope, Approach, sympy.Sum, sympy.Product, sympy.Integral, *BRANCHING)
+Ask = Callable[[Query, DerivationContext], Basic]
+_PENDING = (
+    Query,
+    MatrixOperation,
+    PendingDerivative,
+    PendingLimit,
+    sympy.Sum,
+    sympy.Product,
+    sympy.Integral,
+    *BRANCHING,
+)
 
 
 def undefined(cause: str) -> Excluded:
     return Excluded(Reason.UNDEFINED, Undefined(cause))
 
 
-def nonzero(divisor: Expr, work: Work, cause: str) -> Expr:
+def nonzero(divisor: Expr, context: DerivationContext, cause: str) -> Expr:
     """`divisor`, on the part of the region where it is not zero.
 
     A sum over a range of counts is zero where the range is empty, so each count is tried at the ends of its own range.
     Other zeros are not searched for, but kept in `work`, to be tested when the formula gets values.
     """
-    region = work.region
+    region = context.region
     if (signs := region.signs(divisor)) == {0}:
         raise undefined(cause)
     if 0 in signs:
         for end in region.integer_bounds(divisor.free_symbols):
             if not (edge := region.with_fact(Fact(end, ZERO))).empty and _is_zero_on(divisor, edge):
                 require(sympy.Ne(end, 0), region, Reason.UNDEFINED, Undefined(cause))
-        work.divisors.append(divisor)
+        context.divisors.append(divisor)
     return divisor
 
 
@@ -63,10 +72,10 @@ class Evaluation:
     def __init__(self, ask: Ask) -> None:
         self.ask = ask
 
-    def __call__(self, expr: Basic, work: Work) -> Basic:
+    def __call__(self, expr: Basic, context: DerivationContext) -> Basic:
         try:
-            result = self._evaluate(expr, work)
-            result = work.region.apply(result)
+            result = self._evaluate(expr, context)
+            result = context.region.apply(result)
         except Contradiction:
             raise
         except ZeroDivisionError:
@@ -75,26 +84,26 @@ class Evaluation:
             raise undefined("the expression is not defined: it divides by zero, or subtracts infinite values")
         return result
 
-    def _evaluate(self, expr: Basic, work: Work) -> Basic:
+    def _evaluate(self, expr: Basic, context: DerivationContext) -> Basic:
         if not expr.has(*_PENDING):
             return expr
         if isinstance(expr, sympy.MatrixBase):
-            return expr.applyfunc(lambda entry: self(entry, work))
+            return expr.applyfunc(lambda entry: self(entry, context))
         if isinstance(expr, Query):
-            return self.ask(expr, work)
+            return self.ask(expr, context)
         if isinstance(expr, BRANCHING):
             if not isinstance(expr, If):
-                return resolve(expr.func(*(self(argument, work) for argument in expr.args)), work.region)
+                return split_cases(expr.func(*(self(argument, context) for argument in expr.args)), context.region)
             condition, then, otherwise = expr.args
-            return self(then if holds(self(condition, work), work.region) else otherwise, work)
+            return self(then if branch_on(self(condition, context), context.region) else otherwise, context)
         if isinstance(expr, sympy.Sum | sympy.Product | sympy.Integral):
-            return self._over_range(expr, work)
+            return self._over_range(expr, context)
         if isinstance(expr, FixedPoint):
-            inside = work.region.given(expr.variable < 1)
-            return FixedPoint(function_of(expr.variable, lambda region: self(expr.body, work.on(region)), inside))
-        if isinstance(expr, Slope | Approach):
-            return self._in_variable(expr, work)
-        arguments = [self(argument, work) for argument in expr.args]
+            inside = context.region.given(expr.variable < 1)
+            return FixedPoint(function_of(expr.variable, lambda region: self(expr.body, context.on(region)), inside))
+        if isinstance(expr, PendingDerivative | PendingLimit):
+            return self._in_variable(expr, context)
+        arguments = [self(argument, context) for argument in expr.args]
         if isinstance(expr, MatrixOperation):
             return expr.carried_out(arguments)
         if any(isinstance(a, sympy.MatrixBase) for a in arguments):
@@ -104,53 +113,55 @@ class Evaluation:
         if isinstance(expr, Expr) and not all(isinstance(a, Expr | sympy.Tuple) for a in arguments):
             raise InputError("'stable' is a condition, not a number")
         if expr.is_Mul and any(is_infinite(a) for a in arguments):
-            signs = work.region.signs(sympy.Mul(*(a for a in arguments if not is_infinite(a))))
+            signs = context.region.signs(sympy.Mul(*(a for a in arguments if not is_infinite(a))))
             return sympy.Mul(*(a for a in arguments if is_infinite(a)), sum(signs)) if len(signs) == 1 else S.NaN
         if expr.is_Pow and expr.exp.is_negative and not is_infinite(arguments[0]):
-            work.divisors.append(arguments[0])
+            context.divisors.append(arguments[0])
         return expr.func(*arguments)
 
-    def _over_range(self, expr: Expr, work: Work) -> Expr:
+    def _over_range(self, expr: Expr, context: DerivationContext) -> Expr:
         *inner, (index, low, high) = expr.limits
         body = expr.func(expr.function, *inner) if inner else expr.function
-        low, high = self(low, work), self(high, work)
+        low, high = self(low, context), self(high, context)
         if isinstance(expr, sympy.Integral) and _is_mean_at(body, index) and body.given is S.true and low.is_finite:
-            return self(_at_time(body, UpTo(high)), work) - self(_at_time(body, UpTo(low)), work)
+            return self(_at_time(body, UpTo(high)), context) - self(_at_time(body, UpTo(low)), context)
         if isinstance(expr, sympy.Integral):
             x = (
                 Dummy(index.name, positive=True)
-                if work.region.signs(low) <= {0, 1} and holds(high >= low, work.region)
+                if context.region.signs(low) <= {0, 1} and branch_on(high >= low, context.region)
                 else index
             )
             function = body.xreplace({index: x})
-            if function.has(Query, Slope, Approach):
-                function = function_of(x, lambda region: self(body.xreplace({index: x}), work.on(region)), work.region)
-            return integral(function, x, low, high, work.region)
+            if function.has(Query, PendingDerivative, PendingLimit):
+                function = function_of(
+                    x, lambda region: self(body.xreplace({index: x}), context.on(region)), context.region
+                )
+            return integral(function, x, low, high, context.region)
         if not all(end.is_integer or end.is_infinite for end in (low, high)):
             raise InputError('the bounds of a sum or a product must be whole numbers; declare them "integer"')
         if isinstance(expr, sympy.Sum):
-            return sum_over(lambda value, part: self(body.xreplace({index: value}), part), index, low, high, work)
+            return sum_over(lambda value, part: self(body.xreplace({index: value}), part), index, low, high, context)
         if (high - low).is_Integer and high - low < WRITTEN_OUT:
-            return sympy.Mul(*(self(body.xreplace({index: low + i}), work) for i in range(high - low + 1)))
-        inside = in_range(index, low, high, work.region)
+            return sympy.Mul(*(self(body.xreplace({index: low + i}), context) for i in range(high - low + 1)))
+        inside = in_range(index, low, high, context.region)
         if body.has(*_PENDING) or high.is_infinite or 0 in inside.signs(body) or -1 in inside.signs(body):
             if body.has(Query):
                 raise Unsupported("symq cannot take a product of queries over a symbolic range")
             return Product(body, (index, low, high))
-        if -1 in work.region.signs(high - low + 1) and holds(high < low, work.region):
+        if -1 in context.region.signs(high - low + 1) and branch_on(high < low, context.region):
             return S.One
         return product(body, index, low, high, inside)
 
-    def _in_variable(self, expr: Expr, work: Work) -> Expr:
+    def _in_variable(self, expr: Expr, context: DerivationContext) -> Expr:
         """A derivative or a limit in a parameter, or in an abbreviation with the other parameters held fixed."""
         body, variable, extra = expr.args
-        if isinstance(expr, Approach) and extra is S.Infinity and variable.is_Symbol:
+        if isinstance(expr, PendingLimit) and extra is S.Infinity and variable.is_Symbol:
             timed = {query: _at_time(query, extra) for query in body.atoms(Query) if _is_asked_at(query, variable)}
             if timed and not body.xreplace(timed).has(variable):
-                return self(body.xreplace(timed), work)
-        function, x, back = self(body, work), variable, {}
+                return self(body.xreplace(timed), context)
+        function, x, back = self(body, context), variable, {}
         if not variable.is_Symbol:
-            x = Dummy(positive=True) if work.region.is_positive(variable) else Dummy(real=True)
+            x = Dummy(positive=True) if context.region.is_positive(variable) else Dummy(real=True)
             solutions = [pair for pair in linear_solutions(variable - x, Region()) if pair[0] != x]
             if not solutions:
                 raise InputError("a derivative or a limit needs a variable that has not been given a value")
@@ -158,20 +169,20 @@ class Evaluation:
         moving = set(back) or {x}
         if any(
             s in moving or value.free_symbols & moving
-            for s, value in work.region.substitution.items()
-            if isinstance(expr, Approach) or not s.is_integer
+            for s, value in context.region.substitution.items()
+            if isinstance(expr, PendingLimit) or not s.is_integer
         ):
             raise Excluded(
                 Reason.UNSOLVED, Unsupported("symq does not differentiate or take limits on a special branch")
             )
         function = function.xreplace(back)
-        if isinstance(expr, Slope):
+        if isinstance(expr, PendingDerivative):
             if x.is_integer:
                 raise InputError(f"{x.name} is a whole number, so there is no derivative in it")
             if function.is_infinite:
                 raise undefined("what is to be differentiated diverges")
             return function.diff(x, extra).xreplace({x: variable})
-        return _limit(function, x, self(extra, work), back, work.region)
+        return _limit(function, x, self(extra, context), back, context.region)
 
 
 def _is_asked_at(query: Basic, time: Expr) -> bool:

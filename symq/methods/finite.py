@@ -11,14 +11,14 @@ from functools import cached_property
 from flint import fmpq
 from sympy import Add, Basic, Expr, S, Tuple
 
-from symq.algebra.agreement import agree
-from symq.algebra.conditions import resolve
+from symq.algebra.agreement import equal_or_sampled
+from symq.algebra.conditions import split_cases
 from symq.algebra.divisors import Polynomial
-from symq.algebra.elimination import Removal, null_vector
+from symq.algebra.elimination import GTHStep, stationary_weights
 from symq.algebra.field import Field, Frac, common_denominator, weighted_total
 from symq.algebra.forms import LARGE, SMALL
-from symq.algebra.graphs import classes, period
-from symq.algebra.marching import March
+from symq.algebra.graphs import communicating_classes, period
+from symq.algebra.marching import SubstitutionPlan
 from symq.algebra.matrices import Matrices
 from symq.algebra.nodes import by_name
 from symq.algebra.normal import normalize
@@ -26,9 +26,9 @@ from symq.algebra.numeric import Evaluator
 from symq.algebra.packed import Packer
 from symq.algebra.region import Region
 from symq.errors import InputError, NoSteadyState, Unsupported
-from symq.methods.law import Delay, Law
+from symq.methods.law import Delay, Solver
 from symq.methods.tagged import FiniteDelay
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain, LinearSystem, State
 from symq.models.states import StateGraph, by_state
 
@@ -89,8 +89,8 @@ class Elimination(Weights, rule="elimination"):
     """The balance equations with the off-diagonal `rates`, solved by `removals`, by a `march`, or else by minors."""
 
     rates: list[dict[int, Frac]]
-    removals: list[Removal] | None
-    march: March | None = None
+    removals: list[GTHStep] | None
+    march: SubstitutionPlan | None = None
 
     def leaving(self, position: int) -> Expr:
         return self.field.expr(self.field.total(self.rates[position].values()))
@@ -133,7 +133,7 @@ class WeightedSum(Step, rule="weighted_sum"):
         field, polynomials = self.weights.field, self.weights.polynomials
         if not field.is_plain or not all(value.is_rational_function() for value in self.groups):
             terms = (value * self.weights.weight(i) for value, members in self.groups.items() for i in members)
-            return agree(Add(*terms), self.result * self.weights.total_expr, region)
+            return equal_or_sampled(Add(*terms), self.result * self.weights.total_expr, region)
         others = by_name(Tuple(*self.groups).free_symbols - set(field.generators))
         numbers = [101 + 7 * i * i for i in range(field.ring.nvars() + len(others))]
         point = numbers[: field.ring.nvars()]
@@ -142,69 +142,69 @@ class WeightedSum(Step, rule="weighted_sum"):
         return bool(at(self.result) * self.weights.total(*point) == wanted)
 
 
-class Finite(Law):
+class FiniteSolver(Solver):
     method = "finite"
 
     def __init__(self, chain: Chain, graph: StateGraph | None) -> None:
         super().__init__(chain)
         self.graph = graph
 
-    def _classes(self, work: Work) -> Classes:
+    def _classes(self, context: DerivationContext) -> Classes:
         assert self.graph is not None
-        closed, transient = classes(self.graph.rates)
+        closed, transient = communicating_classes(self.graph.rates)
         loops = [
             [*row, *([i] if stays else [])]
             for i, (row, stays) in enumerate(zip(self.graph.rates, self.graph.can_stay, strict=True))
         ]
-        work.record(step := Classes(self.graph, closed, transient, period(loops, closed[0])))
+        context.record(step := Classes(self.graph, closed, transient, period(loops, closed[0])))
         return step
 
-    def stability(self, work: Work) -> Basic:
+    def stability(self, context: DerivationContext) -> Basic:
         if self.graph is None:
-            work.once((self, "weights"), self._weights)
+            context.once((self, "weights"), self._weights)
             return S.true
-        return S(len(work.once((self, "classes"), self._classes).closed) == 1)
+        return S(len(context.once((self, "classes"), self._classes).closed) == 1)
 
-    def require_stable(self, work: Work) -> None:
-        if not self.stability(work):
-            found = work.once((self, "classes"), self._classes)
+    def require_stable(self, context: DerivationContext) -> None:
+        if not self.stability(context):
+            found = context.once((self, "classes"), self._classes)
             raise several_classes(self.chain, [[found.graph.states[i] for i in members] for members in found.closed])
 
-    def _weights(self, work: Work) -> Weights:
-        step = _solve_system(self.chain.system, work.region) if self.chain.system else self._eliminate(work)
+    def _weights(self, context: DerivationContext) -> Weights:
+        step = _solve_system(self.chain.system, context.region) if self.chain.system else self._eliminate(context)
         if SMALL // 10 < len(step.total) <= LARGE:
-            work.coin(step.total_expr, "D", "Z")
-        work.record(step)
+            context.abbreviate(step.total_expr, "D", "Z")
+        context.record(step)
         return step
 
-    def _eliminate(self, work: Work) -> Elimination:
-        found = work.once((self, "classes"), self._classes)
+    def _eliminate(self, context: DerivationContext) -> Elimination:
+        found = context.once((self, "classes"), self._classes)
         position = {i: place for place, i in enumerate(found.closed[0])}
         distinct = list({rate: None for i in position for rate in found.graph.rates[i].values()})
-        field, values = normalize(distinct, work.region.is_positive)
+        field, values = normalize(distinct, context.region.is_positive)
         converted = dict(zip(distinct, values, strict=True))
         rates = [{position[j]: converted[rate] for j, rate in found.graph.rates[i].items()} for i in position]
-        polynomials, removals, march = null_vector(rates, field)
+        polynomials, removals, march = stationary_weights(rates, field)
         return Elimination([found.graph.states[i] for i in position], field, polynomials, rates, removals, march)
 
-    def states(self, work: Work) -> list[State]:
-        return self.graph.states if self.graph else work.once((self, "weights"), self._weights).states
+    def states(self, context: DerivationContext) -> list[State]:
+        return self.graph.states if self.graph else context.once((self, "weights"), self._weights).states
 
-    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
-        weights = work.once((self, "weights"), self._weights)
-        value_at = by_state(function, self.chain, lambda value: resolve(value, work.region))
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        weights = context.once((self, "weights"), self._weights)
+        value_at = by_state(function, self.chain, lambda value: split_cases(value, context.region))
         groups: dict[Expr, list[int]] = defaultdict(list)
         for i, state in enumerate(weights.states):
             if (value := value_at(state)) != 0:
                 groups[value].append(i)
         result = weights.mean(groups)
-        work.record(WeightedSum(subject, weights, dict(groups), result))
+        context.record(WeightedSum(subject, weights, dict(groups), result))
         return result
 
-    def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
-        weights = work.once((self, "weights"), self._weights)
+    def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
+        weights = context.once((self, "weights"), self._weights)
         law = {state: weights.weight(i) / weights.total_expr for i, state in enumerate(weights.states)}
-        return FiniteDelay(self, law, in_queue, weight, work)
+        return FiniteDelay(self, law, in_queue, weight, context)
 
 
 def several_classes(chain: Chain, closed: list[list[State]]) -> NoSteadyState:

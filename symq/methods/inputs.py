@@ -9,9 +9,9 @@ from sympy import Basic, Expr, S
 from symq.algebra.cases import Reason, require
 from symq.errors import Unsupported
 from symq.methods.counts import Count
-from symq.methods.law import Delay, Law
+from symq.methods.law import Delay, Solver
 from symq.methods.transformed import series_variable
-from symq.methods.work import Work
+from symq.methods.work import DerivationContext
 from symq.models.chain import Chain, Variable
 from symq.models.laws.catalogue import Distribution
 from symq.models.laws.general import General
@@ -22,25 +22,25 @@ from symq.models.queueing import BATCH
 class GivenTime(Delay):
     """A time with a given law."""
 
-    def __init__(self, law: Law, variable: Expr, own: Distribution) -> None:
-        super().__init__(law, variable, S.One)
+    def __init__(self, solver: Solver, variable: Expr, own: Distribution) -> None:
+        super().__init__(solver, variable, S.One)
         self.own = own
 
-    def transform(self, s: Expr, work: Work) -> Expr:
-        require(s >= 0, work.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
-        return self.own.tilted(0, work.region.apply(s))
+    def transform(self, s: Expr, context: DerivationContext) -> Expr:
+        require(s >= 0, context.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+        return self.own.tilted(0, context.region.apply(s))
 
-    def moment(self, order: int, work: Work) -> Expr:
+    def moment(self, order: int, context: DerivationContext) -> Expr:
         return self.own.moment(order)
 
-    def tail(self, t: Expr, work: Work) -> Expr:
-        return 1 - self.mass_at(t) if t == 0 else tail_of(self.own, t, work.region)
+    def tail(self, t: Expr, context: DerivationContext) -> Expr:
+        return 1 - self.mass_at(t) if t == 0 else tail_of(self.own, t, context.region)
 
     def mass_at(self, value: Expr) -> Expr:
         return self.own.mass_at(value)
 
 
-class Inputs(Law):
+class Inputs(Solver):
     """Its one state variable is the batch size."""
 
     method = "given laws"
@@ -48,14 +48,14 @@ class Inputs(Law):
     def __init__(self, chain: Chain) -> None:
         super().__init__(replace(chain, variables=(Variable(BATCH, S.One, S.Infinity),), transitions=()))
 
-    def stability(self, work: Work) -> Basic:
+    def stability(self, context: DerivationContext) -> Basic:
         return S.true
 
-    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         assert self.chain.queue is not None
-        batch, z = self.chain.queue.laws[BATCH], series_variable(work)
+        batch, z = self.chain.queue.laws[BATCH], series_variable(context)
         if (polynomial := function.as_poly(BATCH)) is not None and function.is_polynomial(BATCH):
             return sum((c * batch.tilted(order, S.Zero) for (order,), c in polynomial.terms()), S.Zero)
         general = General.like(batch, BATCH)
         count = Count(BATCH, z, S(general.pgf(z)), specialised=general.specialiser(batch))
-        return count.mean(function, BATCH, work.on(work.region))
+        return count.mean(function, BATCH, context.on(context.region))

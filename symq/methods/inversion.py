@@ -2,14 +2,14 @@
 
 from sympy import Basic, Dummy, Expr, S
 
-from symq.algebra.agreement import agree, agree_at
+from symq.algebra.agreement import equal_at, equal_or_sampled
 from symq.algebra.extensions import cancelled
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.residues import inverse_laplace
 from symq.language.queries import LaplaceTransform, Probability
 from symq.methods.law import Delay
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 
 _ORDERS_CHECKED = 3
 
@@ -23,7 +23,7 @@ class DelayTransform(Step):
     result: Expr
 
     def check(self, region: Region) -> bool:
-        return agree_at(self.result, self.s, S.Zero, self.mass, region)
+        return equal_at(self.result, self.s, S.Zero, self.mass, region)
 
 
 class PartialFractions(Step, rule="partial_fractions"):
@@ -45,24 +45,24 @@ class PartialFractions(Step, rule="partial_fractions"):
             derivative = derivative.diff(self.t) if order else derivative
             rest = canonical(rest / u, region.is_positive)
             coefficient = rest.xreplace({u: S.Zero})
-            if not agree(derivative.xreplace({self.t: S.Zero}), coefficient, region):
+            if not equal_or_sampled(derivative.xreplace({self.t: S.Zero}), coefficient, region):
                 return False
             rest -= coefficient
         return True
 
 
-def cancelled_transform(delay: Delay, work: Work) -> tuple[Expr, Expr]:
+def cancelled_transform(delay: Delay, context: DerivationContext) -> tuple[Expr, Expr]:
     """A variable, and the transform in it as one fraction."""
 
-    def derive(inner: Work) -> tuple[Expr, Expr]:
+    def derive(inner: DerivationContext) -> tuple[Expr, Expr]:
         s = Dummy(inner.fresh_name(*"suw"), positive=True)
         return s, cancelled(inner.region.apply(delay.transform(s, inner)), inner.region.is_positive)
 
-    return work.once((delay, "cancelled transform"), derive)
+    return context.once((delay, "cancelled transform"), derive)
 
 
-def tail_from_transform(delay: Delay, t: Expr, work: Work) -> Expr:
-    def derive(inner: Work) -> PartialFractions:
+def tail_from_transform(delay: Delay, t: Expr, context: DerivationContext) -> Expr:
+    def derive(inner: DerivationContext) -> PartialFractions:
         time = Dummy(inner.fresh_name(*"tx"), positive=True)
         s, transform = cancelled_transform(delay, inner)
         mass = transform.xreplace({s: S.Zero})
@@ -73,5 +73,5 @@ def tail_from_transform(delay: Delay, t: Expr, work: Work) -> Expr:
         )
         return step
 
-    step = work.once((delay, "tail"), derive)
+    step = context.once((delay, "tail"), derive)
     return step.result.xreplace({step.t: t})

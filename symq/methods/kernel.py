@@ -16,12 +16,12 @@ from sympy import Add, Dummy, Expr, Mul, sqrt
 
 from symq import limits
 from symq.algebra.balls import Imprecise, Number
-from symq.algebra.conditions import decide
+from symq.algebra.conditions import ask
 from symq.algebra.extensions import is_simple, rationalized, shortest_fraction
-from symq.algebra.field import Frac, coefficients, degree, factor
+from symq.algebra.field import Frac, coefficients, degree, factor_fraction
 from symq.algebra.matrices import Matrices
 from symq.algebra.normal import canonical, normalize
-from symq.algebra.numeric import Evaluator, is_zero_at, refine
+from symq.algebra.numeric import Evaluator, is_zero_at, with_rising_precision
 from symq.algebra.region import Region
 from symq.algebra.roots import Root, ranked_roots
 from symq.algebra.sampling import typical_point
@@ -31,7 +31,7 @@ from symq.errors import CheckFailed, LimitReached, Unsupported
 X = Dummy("x")
 
 
-class Polynomials(Matrices):
+class PolynomialAlgebra(Matrices):
     """One exact field for the free variable `x` and for the given expressions, whose `values` it keeps."""
 
     def __init__(self, region: Region, exprs: Sequence[Expr]) -> None:
@@ -122,20 +122,20 @@ def require_same_roots(factors: list[Factor], region: Region) -> None:
 
 
 def _is_placed(part: Factor, region: Region) -> bool:
-    return part.degree == 1 and decide(part.root(1) ** 2 < 1, region) is bool(part.inside)
+    return part.degree == 1 and ask(part.root(1) ** 2 < 1, region) is bool(part.inside)
 
 
-def factors_of(polynomial: Frac, ring: Polynomials) -> list[Factor]:
+def factors_of(polynomial: Frac, ring: PolynomialAlgebra) -> list[Factor]:
     """The factors that involve x, those with roots inside first."""
     found = []
-    for part, power in factor(polynomial)[1]:
+    for part, power in factor_fraction(polynomial)[1]:
         if ring.order(Frac(part)) > 0:
             terms = [ring.field.polynomial(c) for c in coefficients(part, ring.position)]
             found.append(_located([-c for c in terms] if ring.region.is_positive(-terms[-1]) else terms, power, ring))
     return sorted(found, key=lambda part: (not part.inside, part.coefficients[0] == 0, part.degree))
 
 
-def _located(terms: list[Expr], power: int, ring: Polynomials) -> Factor:
+def _located(terms: list[Expr], power: int, ring: PolynomialAlgebra) -> Factor:
     radicals = []
     if len(terms) == 3:
         c, b, a = terms
@@ -153,7 +153,7 @@ def _located(terms: list[Expr], power: int, ring: Polynomials) -> Factor:
         return Factor(tuple(terms), power, inside, positive, tuple(ranked))
 
     try:
-        located: Factor = refine(locate, ring.point)
+        located: Factor = with_rising_precision(locate, ring.point)
     except ZeroDivisionError:
         raise CheckFailed("the roots of the determinant could not be separated") from None
     return located

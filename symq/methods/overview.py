@@ -10,10 +10,10 @@ from symq.algebra.nodes import unused_name
 from symq.errors import SymqError
 from symq.language.names import is_name
 from symq.methods.arrivals import throughput
-from symq.methods.finite import Finite
-from symq.methods.law import Law
-from symq.methods.solver import Solver
-from symq.methods.work import Work
+from symq.methods.finite import FiniteSolver
+from symq.methods.law import Solver
+from symq.methods.solver import Engine
+from symq.methods.work import DerivationContext
 from symq.models.chain import Variable
 from symq.models.traffic import traffic
 
@@ -21,29 +21,29 @@ _LISTED_STATES = 40
 _LISTED_PHASES = 8
 
 
-def usual_queries(solver: Solver) -> list[str]:
-    found = leaves(solver.explore(lambda work: _queries(solver, work)))
+def usual_queries(engine: Engine) -> list[str]:
+    found = leaves(engine.explore(lambda context: _queries(engine, context)))
     return ["stable", *(found[0].value.value if found else ["E(L)"])]
 
 
-def _queries(solver: Solver, work: Work) -> list[str]:
-    law, own = solver.law(work), solver.instance.names.own
-    law.require_stable(work)
-    chain, first = law.chain, law.chain.variables[0]
+def _queries(engine: Engine, context: DerivationContext) -> list[str]:
+    solver, own = engine.solver(context), engine.instance.names.own
+    solver.require_stable(context)
+    chain, first = solver.chain, solver.chain.variables[0]
     if (network := chain.network) is not None:
         visited = []
         for station, rate in zip(network.stations, traffic(network), strict=True):
             visited += [query.format(station.number) for query in ("throughput_{}", "E(L_{})", "E(W_{})") if rate != 0]
         return [*visited, *(["E(L)", "throughput", "E(W)"] if network.population is None else [])]
-    named_size = "L" in solver.instance.names.definitions or first.name == "L"
+    named_size = "L" in engine.instance.names.definitions or first.name == "L"
     index = unused_name("kijm", own)
-    if chain.queue and (own_list := _about_a_queue(law, index, unused_name("zwy", own), work)):
+    if chain.queue and (own_list := _about_a_queue(solver, index, unused_name("zwy", own), context)):
         queries = own_list
-    elif isinstance(law, Finite):
-        states = law.states(work)
+    elif isinstance(solver, FiniteSolver):
+        states = solver.states(context)
         listed = [f"p({', '.join(_label(v, x) for v, x in zip(chain.variables, s, strict=True))})" for s in states]
         queries = listed if len(listed) <= _LISTED_STATES else listed[:1]
-    elif law.method == "generating-function" and len(chain.variables) > 1:
+    elif solver.method == "generating-function" and len(chain.variables) > 1:
         level = next(variable for variable in chain.variables if variable.high is S.Infinity)
         queries = [f"pgf({level.name}, {unused_name('zwy', own)})"]
     elif len(chain.variables) == 1:
@@ -59,26 +59,26 @@ def _queries(solver: Solver, work: Work) -> list[str]:
         return queries
     queries.append(f"E({'L' if named_size else first.name})")
     is_table = chain.keeps_all_states and first.is_listed and not named_size
-    if is_table or not chain.has_rates or work.region.signs(throughput(law, work)) == {0}:
+    if is_table or not chain.has_rates or context.region.signs(throughput(solver, context)) == {0}:
         return queries
     try:
-        law.waiting(work)
+        solver.waiting(context)
         wanted = ["Lq", "throughput", "W", "Wq"]
     except SymqError:
         wanted = ["throughput", "W"]
     usable = [
-        name for name in wanted if name not in own or (name == "Lq" and name in solver.instance.names.definitions)
+        name for name in wanted if name not in own or (name == "Lq" and name in engine.instance.names.definitions)
     ]
     return queries + [name if name == "throughput" else f"E({name})" for name in usable]
 
 
-def _about_a_queue(law: Law, index: str, z: str, work: Work) -> list[str]:
+def _about_a_queue(solver: Solver, index: str, z: str, context: DerivationContext) -> list[str]:
     """The law of L in the form that its method gives; nothing for a birth–death queue."""
-    queue = law.chain.queue
+    queue = solver.chain.queue
     assert queue is not None
-    if law.method == "birth-death":
+    if solver.method == "birth-death":
         return []
-    if (top := law.chain.variables[0].high).is_Integer:
+    if (top := solver.chain.variables[0].high).is_Integer:
         return [f"P(L == {k})" for k in range(top + 1 if top < _LISTED_STATES else 1)]
     if queue.arrival_rate is None:
         return [f"P(La == {index})", f"P(L == {index})"]

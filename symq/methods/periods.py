@@ -9,7 +9,7 @@ from math import factorial
 import sympy
 from sympy import Add, Dummy, Expr, Mul, S, besseli, exp, sqrt
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.cases import Reason, require
 from symq.algebra.closed import closed_form
 from symq.algebra.implicit import FixedPoint
@@ -22,12 +22,12 @@ from symq.errors import Unsupported
 from symq.language.queries import Probability
 from symq.methods.arrivals import arrival_rate, seen_on_arrival
 from symq.methods.evaluation import nonzero
-from symq.methods.law import Law
+from symq.methods.law import Solver
 from symq.methods.transformed import TransformDelay, transform_variable, unchanged
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.laws.catalogue import Atoms, Distribution, exponential_rate
 from symq.models.laws.general import General
-from symq.models.namespace import BUSY, FOUND, SIZE
+from symq.models.namespace import BUSY, L_AT_ARRIVAL, SIZE
 from symq.models.queueing import SERVICE
 
 _TERMS_CHECKED = 5
@@ -45,16 +45,18 @@ class RenewalReward(Step, rule="renewal_reward"):
     result: Expr
 
     def check(self, region: Region) -> bool:
-        return agree(self.result * self.rate, self.fraction, region)
+        return equal_or_sampled(self.result * self.rate, self.fraction, region)
 
 
-def mean_period(law: Law, time: Expr, work: Work) -> Expr:
-    empty = indicator(sympy.Eq(law.chain.size, 0))
-    rate = arrival_rate(law, work) * seen_on_arrival(law, empty, Probability(sympy.Eq(FOUND, 0)), work)
-    nonzero(rate, work, "in the steady state no busy period starts")
-    idle = law.mean(empty, Probability(sympy.Eq(SIZE, 0)), work)
+def mean_period(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
+    empty = indicator(sympy.Eq(solver.chain.size, 0))
+    rate = arrival_rate(solver, context) * seen_on_arrival(
+        solver, empty, Probability(sympy.Eq(L_AT_ARRIVAL, 0)), context
+    )
+    nonzero(rate, context, "in the steady state no busy period starts")
+    idle = solver.mean(empty, Probability(sympy.Eq(SIZE, 0)), context)
     fraction = 1 - idle if time is BUSY else idle
-    work.record(step := RenewalReward(time, fraction, rate, fraction / rate))
+    context.record(step := RenewalReward(time, fraction, rate, fraction / rate))
     return step.result
 
 
@@ -63,7 +65,7 @@ class ImplicitDelay(TransformDelay):
 
     def __init__(
         self,
-        law: Law,
+        solver: Solver,
         s: Expr,
         y: Expr,
         inner: Expr,
@@ -73,27 +75,27 @@ class ImplicitDelay(TransformDelay):
     ) -> None:
         self.y, self.inner, self.outer, self.origin = y, inner, outer, origin
         whole = outer.xreplace({y: FixedPoint.of(inner, y)})
-        super().__init__(law, BUSY, s, whole, specialised)
+        super().__init__(solver, BUSY, s, whole, specialised)
 
-    def root(self, work: Work) -> Expr:
-        def find(inner: Work) -> Expr:
+    def root(self, context: DerivationContext) -> Expr:
+        def find(inner: DerivationContext) -> Expr:
             root = FixedPoint.of(self.specialised(self.inner), self.y)
             return closed_form(root, inner.region) or root
 
-        return work.once((self, "root"), find)
+        return context.once((self, "root"), find)
 
-    def image(self, work: Work) -> Expr:
-        return self.outer.xreplace({self.y: self.root(work)})
+    def image(self, context: DerivationContext) -> Expr:
+        return self.outer.xreplace({self.y: self.root(context)})
 
-    def transform(self, s: Expr, work: Work) -> Expr:
-        if self.origin == 1 and work.region.signs(s) != {0} and self.root(work).has(FixedPoint):
-            require(s > 0, work.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
-        return super().transform(s, work)
+    def transform(self, s: Expr, context: DerivationContext) -> Expr:
+        if self.origin == 1 and context.region.signs(s) != {0} and self.root(context).has(FixedPoint):
+            require(s > 0, context.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+        return super().transform(s, context)
 
-    def series(self, order: int, work: Work) -> list[Expr]:
+    def series(self, order: int, context: DerivationContext) -> list[Expr]:
         slopes = implicit_derivatives(self.outer, self.inner - self.y, self.y, self.s, order)
         there = (slope.xreplace({self.y: self.origin, self.s: S.Zero}) for slope in slopes)
-        return [canonical(value / factorial(j), work.region.is_positive) for j, value in enumerate(there)]
+        return [canonical(value / factorial(j), context.region.is_positive) for j, value in enumerate(there)]
 
 
 class BusyEquation(Step, rule="busy_equation"):
@@ -110,7 +112,7 @@ class BusyEquation(Step, rule="busy_equation"):
         """The equation's own slope at s = 0 gives the mean that the fraction of idle time requires."""
         slope = implicit_derivatives(self.y, self.inner - self.y, self.y, self.s, 1)[1]
         mean = -slope.xreplace({self.y: S.One, self.s: S.Zero})
-        return agree(mean / (mean + 1 / self.rate), self.rate * self.mean_service, region)
+        return equal_or_sampled(mean / (mean + 1 / self.rate), self.rate * self.mean_service, region)
 
 
 class BesselInverse(Step, rule="bessel_inverse"):
@@ -133,7 +135,7 @@ class BesselInverse(Step, rule="bessel_inverse"):
         bessel = Add(*(x ** (2 * k + 1) / (factorial(k) * factorial(k + 1)) for k in range(_TERMS_CHECKED)))
         density = taylor(self.result.xreplace({besseli(1, 2 * x): bessel}), self.t, S.Zero, _TERMS_CHECKED - 1)
         image = taylor(canonical(self.transform.xreplace({self.s: 1 / u})), u, S.Zero, _TERMS_CHECKED)
-        return all(agree(c * factorial(k), image[k + 1], region) for k, c in enumerate(density))
+        return all(equal_or_sampled(c * factorial(k), image[k + 1], region) for k, c in enumerate(density))
 
 
 class BallotFormula(Step, rule="ballot_formula"):
@@ -178,7 +180,7 @@ class BallotFormula(Step, rule="ballot_formula"):
         choices = (k for k in product(range(order + 1), repeat=len(self.atoms)) if 0 < sum(k) <= order)
         y = Add(*(self._mass(list(map(S, k))) * u ** sum(k) for k in choices))
         residual = y - u * Add(*(p * exp(-self.rate * d) * exp(self.rate * d * y) for d, p in self.atoms))
-        return all(agree(residual.diff(u, j).xreplace({u: S.Zero}), 0, region) for j in range(order + 1))
+        return all(equal_or_sampled(residual.diff(u, j).xreplace({u: S.Zero}), 0, region) for j in range(order + 1))
 
 
 class BusyPeriod(ImplicitDelay):
@@ -188,15 +190,17 @@ class BusyPeriod(ImplicitDelay):
     for each arrival during it, and its transform y is the least root of y = S̃(s + λ − λy).
     """
 
-    def __init__(self, law: Law, rate: Expr, service: Distribution, work: Work) -> None:
-        s, y, general = transform_variable(work), Dummy("y", positive=True), General.like(service, SERVICE)
-        super().__init__(law, s, y, general.transform(s + rate - rate * y), y, S.One, general.specialiser(service))
+    def __init__(self, solver: Solver, rate: Expr, service: Distribution, context: DerivationContext) -> None:
+        s, y, general = transform_variable(context), Dummy("y", positive=True), General.like(service, SERVICE)
+        super().__init__(solver, s, y, general.transform(s + rate - rate * y), y, S.One, general.specialiser(service))
         self.service, self.is_exponential = service, exponential_rate(service) is not None
-        closed = self.root(work) if self.is_exponential else None
-        work.record(BusyEquation(s, y, rate, self.inner, service.mean, closed))
+        closed = self.root(context) if self.is_exponential else None
+        context.record(BusyEquation(s, y, rate, self.inner, service.mean, closed))
         atoms = service.atoms() if service.is_finite else []
-        is_listed = 0 < len(atoms) <= _MOST_LENGTHS and all(work.region.is_positive(d) for d, _ in atoms)
-        self.ballot = BallotFormula(rate, atoms, Dummy(work.fresh_name("t", "x"), positive=True)) if is_listed else None
+        is_listed = 0 < len(atoms) <= _MOST_LENGTHS and all(context.region.is_positive(d) for d, _ in atoms)
+        self.ballot = (
+            BallotFormula(rate, atoms, Dummy(context.fresh_name("t", "x"), positive=True)) if is_listed else None
+        )
 
     def mass_at(self, value: Expr) -> Expr:
         if self.ballot:
@@ -205,26 +209,26 @@ class BusyPeriod(ImplicitDelay):
             raise Unsupported("symq does not give the probability that a busy period has one exact length")
         return self.service.mass_at(value)
 
-    def _bessel(self, work: Work) -> BesselInverse:
-        image = self.image(work)
+    def _bessel(self, context: DerivationContext) -> BesselInverse:
+        image = self.image(context)
         (radical,) = (power for power in image.atoms(sympy.Pow) if power.exp == S.Half)
         square, line, constant = sympy.Poly(radical.base, self.s).all_coeffs()
         shift, scale = line / (2 * square), -image.xreplace({radical: self.y}).diff(self.y) * sqrt(square)
-        width = canonical(sqrt(canonical(shift**2 - constant / square)), work.region.is_positive)
-        return BesselInverse(self.s, Dummy(work.fresh_name("t", "x"), positive=True), image, shift, width, scale)
+        width = canonical(sqrt(canonical(shift**2 - constant / square)), context.region.is_positive)
+        return BesselInverse(self.s, Dummy(context.fresh_name("t", "x"), positive=True), image, shift, width, scale)
 
-    def density(self, t: Expr, work: Work) -> Expr:
+    def density(self, t: Expr, context: DerivationContext) -> Expr:
         if self.service.is_finite:
             return S.Zero
         if not self.is_exponential:
-            return super().density(t, work)
-        step = work.step((self, "density"), self._bessel)
+            return super().density(t, context)
+        step = context.step((self, "density"), self._bessel)
         return step.result.xreplace({step.t: t})
 
-    def tail(self, t: Expr, work: Work) -> Expr:
-        if (ballot := self.ballot) and work.region.signs(t) != {0}:
-            return 1 - work.step((self, "ballot"), lambda _: ballot).up_to(t, inclusive=True)
-        if not self.is_exponential or work.region.signs(t) == {0}:
-            return super().tail(t, work)
-        x = Dummy(work.fresh_name("x", "u"), positive=True)
-        return Integral(self.density(x, work), (x, t, S.Infinity))
+    def tail(self, t: Expr, context: DerivationContext) -> Expr:
+        if (ballot := self.ballot) and context.region.signs(t) != {0}:
+            return 1 - context.step((self, "ballot"), lambda _: ballot).up_to(t, inclusive=True)
+        if not self.is_exponential or context.region.signs(t) == {0}:
+            return super().tail(t, context)
+        x = Dummy(context.fresh_name("x", "u"), positive=True)
+        return Integral(self.density(x, context), (x, t, S.Infinity))

@@ -15,7 +15,7 @@ from symq.models.chain import Chain, State, Transition
 Phase = tuple[int, ...]
 
 
-def joined(level: int, phase: Phase, axis: int) -> State:
+def state_at(level: int, phase: Phase, axis: int) -> State:
     return (*phase[:axis], level, *phase[axis:])
 
 
@@ -36,7 +36,7 @@ class FarEffects:
         n = variable.symbol
         effect = (transition.rate, transition.target[self.axis] - n, *phase_of(transition.target, self.axis))
         shape = self.chain.at(
-            sympy.Tuple(*(If(transition.guard, part, 0) for part in effect)), joined(n, phase, self.axis)
+            sympy.Tuple(*(If(transition.guard, part, 0) for part in effect)), state_at(n, phase, self.axis)
         )
         counts = {s.name for d in shape.atoms(sympy.Rel, sympy.Min, sympy.Max) if d.has(n) for s in d.free_symbols}
         if counts := counts - {n.name}:

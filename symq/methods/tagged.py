@@ -14,7 +14,7 @@ from sympy import Add, Basic, Dummy, Expr, S
 
 from symq.algebra.agreement import matches_derivative
 from symq.algebra.cases import Reason, require
-from symq.algebra.conditions import holds, resolve
+from symq.algebra.conditions import branch_on, split_cases
 from symq.algebra.extensions import cancelled
 from symq.algebra.field import Frac
 from symq.algebra.matrices import Matrices
@@ -25,11 +25,11 @@ from symq.errors import InputError, LimitReached, Unsupported
 from symq.language.queries import LaplaceTransform, Mean
 from symq.methods.arrivals import little, seen_on_arrival, throughput
 from symq.methods.inversion import DelayTransform, tail_from_transform
-from symq.methods.law import Delay, Law
-from symq.methods.work import Step, Work
+from symq.methods.law import Delay, Solver
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import State
 from symq.models.namespace import SOJOURN, WAIT
-from symq.models.states import Mover, by_state
+from symq.models.states import MoveFinder, by_state
 
 _MOST_STATES = 600
 
@@ -57,13 +57,15 @@ class TransformMoment(Step, rule="transform_moment"):
 class CustomerChain:
     """The moves of a customer who is last in line, with later arrivals left out."""
 
-    def __init__(self, law: Law, in_queue: bool, work: Work) -> None:
-        chain, region = law.chain, work.region
+    def __init__(self, solver: Solver, in_queue: bool, context: DerivationContext) -> None:
+        chain, region = solver.chain, context.region
         if chain.size not in chain.symbols:
             raise Unsupported("the laws of W and Wq need L to be one of the state variables; their means do not")
         self.position = chain.symbols.index(chain.size)
-        self.mover = Mover(chain, region)
-        self.is_timed = by_state(law.waiting(work) > 0 if in_queue else S.true, chain, lambda c: holds(c, region))
+        self.mover = MoveFinder(chain, region)
+        self.is_timed = by_state(
+            solver.waiting(context) > 0 if in_queue else S.true, chain, lambda c: branch_on(c, region)
+        )
         self.never_returns = chain.queue is not None
 
     def is_done(self, state: State) -> bool:
@@ -91,61 +93,61 @@ class CustomerChain:
 class RationalDelay(Delay):
     """A delay whose transform is a rational function."""
 
-    def __init__(self, law: Law, in_queue: bool, weight: Expr, work: Work) -> None:
-        super().__init__(law, WAIT if in_queue else SOJOURN, weight)
-        self.s = Dummy(work.fresh_name("s", "u", "w"), positive=True)
+    def __init__(self, solver: Solver, in_queue: bool, weight: Expr, context: DerivationContext) -> None:
+        super().__init__(solver, WAIT if in_queue else SOJOURN, weight)
+        self.s = Dummy(context.fresh_name("s", "u", "w"), positive=True)
         # With several servers a customer can overtake, so the stay is the wait and then a service of its own.
-        queue = law.chain.queue
+        queue = solver.chain.queue
         self.own_service = queue.service if queue and queue.servers != 1 and not in_queue else None
         self.in_queue = in_queue or self.own_service is not None
-        self.customer = CustomerChain(law, self.in_queue, work)
-        self.image = self._verified(work)
+        self.customer = CustomerChain(solver, self.in_queue, context)
+        self.image = self._verified(context)
 
     @abstractmethod
-    def _flow(self, work: Work) -> Expr:
+    def _flow(self, context: DerivationContext) -> Expr:
         """Σ p(state)·weight(state)·rate(arrival)·E[exp(−sD) | state after the arrival]."""
 
-    def _verified(self, work: Work) -> Expr:
-        aside = work.on(work.region)
+    def _verified(self, context: DerivationContext) -> Expr:
+        aside = context.on(context.region)
         try:
             served = self.own_service.transform(self.s) if self.own_service else 1
-            image = cancelled(self._flow(work) * served / throughput(self.law, aside), work.region.is_positive)
+            image = cancelled(self._flow(context) * served / throughput(self.solver, aside), context.region.is_positive)
         except ZeroDivisionError:
             raise InputError(
                 "fifo = true does not hold: without later arrivals a customer may never leave", key="fifo"
             ) from None
         if self.weight != 1:
-            self.law.delay(self.variable is WAIT, S.One, aside)
-        elif not matches_derivative(image, self.s, 1, -little(self.law, self.variable, aside), work.region):
+            self.solver.delay(self.variable is WAIT, S.One, aside)
+        elif not matches_derivative(image, self.s, 1, -little(self.solver, self.variable, aside), context.region):
             raise InputError(
                 f"fifo = true does not hold: leaving out later arrivals changes the mean of {self.variable.name} "
                 "from that of Little's law, so they delay or speed a customer",
                 key="fifo",
             )
-        mass = seen_on_arrival(self.law, self.weight, Mean(self.weight), aside)
-        work.record(
+        mass = seen_on_arrival(self.solver, self.weight, Mean(self.weight), aside)
+        context.record(
             TaggedCustomer(self.describe(LaplaceTransform(self.variable, self.s)), self.s, mass, image, self.variable)
         )
         return image
 
-    def transform(self, s: Expr, work: Work) -> Expr:
-        if -1 in work.region.signs(s):
-            require(s >= 0, work.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+    def transform(self, s: Expr, context: DerivationContext) -> Expr:
+        if -1 in context.region.signs(s):
+            require(s >= 0, context.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
         return self.image.xreplace({self.s: s})
 
-    def moment(self, order: int, work: Work) -> Expr:
+    def moment(self, order: int, context: DerivationContext) -> Expr:
         result = (
             (-1) ** order
             * sympy.factorial(order)
-            * taylor(self.image, self.s, S.Zero, order, work.region.is_positive)[-1]
+            * taylor(self.image, self.s, S.Zero, order, context.region.is_positive)[-1]
         )
-        work.record(TransformMoment(self.describe(Mean(self.variable**order)), order, self.s, self.image, result))
+        context.record(TransformMoment(self.describe(Mean(self.variable**order)), order, self.s, self.image, result))
         return result
 
-    def tail(self, t: Expr, work: Work) -> Expr:
-        return tail_from_transform(self, t, work)
+    def tail(self, t: Expr, context: DerivationContext) -> Expr:
+        return tail_from_transform(self, t, context)
 
-    def passage(self, starts: list[State], work: Work) -> dict[State, Expr]:
+    def passage(self, starts: list[State], context: DerivationContext) -> dict[State, Expr]:
         """E[exp(−sD)] from each of `starts`, by the first-step equations, from the lowest level up."""
         at, moves, queue = self.customer.position, {}, list(dict.fromkeys(starts))
         for state in queue:
@@ -154,7 +156,7 @@ class RationalDelay(Delay):
             if len(queue) > _MOST_STATES:
                 raise LimitReached(f"the chain of a waiting customer has more states than the limit of {_MOST_STATES}")
         distinct = list({rate: None for row in moves.values() for _, rate in row})
-        field, (s, *values) = normalize([self.s, *distinct], work.region.is_positive)
+        field, (s, *values) = normalize([self.s, *distinct], context.region.is_positive)
         rates, algebra = dict(zip(distinct, values, strict=True)), Matrices(field)
         known: dict[State, Frac] = {state: field.one for state in queue if self.customer.is_done(state)}
         queue = [state for state in queue if state not in known]
@@ -173,22 +175,24 @@ class RationalDelay(Delay):
             known |= {state: row[0] for state, row in zip(place, algebra.solve(matrix, right), strict=True)}
         return {state: field.expr(known[state]) for state in starts}
 
-    def flow_from(self, probabilities: dict[State, Expr], work: Work) -> Expr:
+    def flow_from(self, probabilities: dict[State, Expr], context: DerivationContext) -> Expr:
         """The part of `_flow` that comes from arrivals in the given states."""
-        weight_at = by_state(self.weight, self.law.chain, lambda value: resolve(value, work.region))
+        weight_at = by_state(self.weight, self.solver.chain, lambda value: split_cases(value, context.region))
         joining = [
             (p * weight_at(state) * rate, target)
             for state, p in probabilities.items()
             for target, rate in self.customer.arrivals(state)
         ]
-        transforms = self.passage([target for _, target in joining], work)
+        transforms = self.passage([target for _, target in joining], context)
         return Add(*(flow * transforms[target] for flow, target in joining))
 
 
 class FiniteDelay(RationalDelay):
-    def __init__(self, law: Law, probabilities: dict[State, Expr], in_queue: bool, weight: Expr, work: Work) -> None:
+    def __init__(
+        self, solver: Solver, probabilities: dict[State, Expr], in_queue: bool, weight: Expr, context: DerivationContext
+    ) -> None:
         self.probabilities = probabilities
-        super().__init__(law, in_queue, weight, work)
+        super().__init__(solver, in_queue, weight, context)
 
-    def _flow(self, work: Work) -> Expr:
-        return self.flow_from(self.probabilities, work)
+    def _flow(self, context: DerivationContext) -> Expr:
+        return self.flow_from(self.probabilities, context)

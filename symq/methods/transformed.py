@@ -7,7 +7,7 @@ from math import factorial
 
 from sympy import Basic, Dummy, Expr, S
 
-from symq.algebra.agreement import agree_at, matches_series
+from symq.algebra.agreement import equal_at, matches_series
 from symq.algebra.cases import Reason, require
 from symq.algebra.laplace import InverseLaplace
 from symq.algebra.region import Region
@@ -16,8 +16,8 @@ from symq.algebra.taylor import is_rational_in, taylor
 from symq.errors import Unsupported
 from symq.language.queries import LaplaceTransform, Mean, Probability
 from symq.methods.inversion import tail_from_transform
-from symq.methods.law import Delay, Law
-from symq.methods.work import Step, Work
+from symq.methods.law import Delay, Solver
+from symq.methods.work import DerivationContext, Step
 
 
 class MomentExpansion(Step, rule="moment_expansion"):
@@ -53,7 +53,7 @@ class TailInverse(Step, rule="tail_inverse"):
 
     def check(self, region: Region) -> bool:
         """The transform is that of a probability law, so the tail's own transform has no pole at 0."""
-        return agree_at(self.transform, self.s, S.Zero, S.One, region)
+        return equal_at(self.transform, self.s, S.Zero, S.One, region)
 
 
 def unchanged(expr: Expr) -> Expr:
@@ -68,44 +68,44 @@ class TransformDelay(Delay):
 
     def __init__(
         self,
-        law: Law,
+        solver: Solver,
         variable: Expr,
         s: Expr,
         general: Expr,
         specialised: Callable[[Expr], Expr] = unchanged,
         mass_at: Callable[[Expr], Expr] = lambda _: S.Zero,
     ) -> None:
-        super().__init__(law, variable, S.One)
+        super().__init__(solver, variable, S.One)
         self.s, self.general, self.specialised, self._mass_at = s, general, specialised, mass_at
 
     def mass_at(self, value: Expr) -> Expr:
         return self._mass_at(value)
 
-    def image(self, work: Work) -> Expr:
+    def image(self, context: DerivationContext) -> Expr:
         return self.specialised(self.general)
 
-    def transform(self, s: Expr, work: Work) -> Expr:
-        if work.region.signs(s) == {0}:
+    def transform(self, s: Expr, context: DerivationContext) -> Expr:
+        if context.region.signs(s) == {0}:
             return S.One
-        require(s >= 0, work.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
-        return self.image(work).xreplace({self.s: s})
+        require(s >= 0, context.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+        return self.image(context).xreplace({self.s: s})
 
-    def series(self, order: int, work: Work) -> list[Expr]:
-        return taylor(work.region.apply(self.general), self.s, S.Zero, order, work.region.is_positive)
+    def series(self, order: int, context: DerivationContext) -> list[Expr]:
+        return taylor(context.region.apply(self.general), self.s, S.Zero, order, context.region.is_positive)
 
-    def moment(self, order: int, work: Work) -> Expr:
-        series = self.series(order, work)
+    def moment(self, order: int, context: DerivationContext) -> Expr:
+        series = self.series(order, context)
         result = (-1) ** order * factorial(order) * self.specialised(series[-1])
-        work.record(MomentExpansion(Mean(self.variable**order), self.s, self.general, series, result))
+        context.record(MomentExpansion(Mean(self.variable**order), self.s, self.general, series, result))
         return result
 
-    def tail(self, t: Expr, work: Work) -> Expr:
-        if work.region.signs(t) == {0}:
+    def tail(self, t: Expr, context: DerivationContext) -> Expr:
+        if context.region.signs(t) == {0}:
             return 1 - self.mass_at(S.Zero)
-        if is_rational_in(image := self.image(work), self.s):
-            return tail_from_transform(self, t, work)
+        if is_rational_in(image := self.image(context), self.s):
+            return tail_from_transform(self, t, context)
 
-        def invert(inner: Work) -> TailInverse:
+        def invert(inner: DerivationContext) -> TailInverse:
             x, rest = Dummy(inner.fresh_name("t", "x"), positive=True), (1 - image) / self.s
             closed = inverse_with_delays(rest, self.s, x, inner.region)
             result = InverseLaplace.of(rest, self.s, x) if closed is None else closed
@@ -113,13 +113,13 @@ class TransformDelay(Delay):
                 Probability(self.variable > x), LaplaceTransform(self.variable, self.s), self.s, image, result
             )
 
-        step = work.step((self, "tail"), invert)
+        step = context.step((self, "tail"), invert)
         return step.result.xreplace({step.subject.args[0].rhs: t})
 
 
-def transform_variable(work: Work) -> Expr:
-    return Dummy(work.fresh_name("s", "u", "w"), positive=True)
+def transform_variable(context: DerivationContext) -> Expr:
+    return Dummy(context.fresh_name("s", "u", "w"), positive=True)
 
 
-def series_variable(work: Work) -> Expr:
-    return Dummy(work.fresh_name("z", "w", "y"), positive=True)
+def series_variable(context: DerivationContext) -> Expr:
+    return Dummy(context.fresh_name("z", "w", "y"), positive=True)

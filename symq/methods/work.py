@@ -53,7 +53,7 @@ class Entry:
 
 
 @dataclass
-class Work:
+class DerivationContext:
     region: Region
     taken: frozenset[str] = frozenset()
     entries: list[Entry] = field(default_factory=list)
@@ -68,10 +68,10 @@ class Work:
             )
         self.entries.append(Entry(step, self.region, tuple(self.names)))
 
-    def step(self, key: Hashable, take: Callable[[Work], S]) -> S:
+    def step(self, key: Hashable, take: Callable[[DerivationContext], S]) -> S:
         """A step that is taken and recorded once."""
 
-        def recorded(inner: Work) -> S:
+        def recorded(inner: DerivationContext) -> S:
             inner.record(step := take(inner))
             return step
 
@@ -80,7 +80,7 @@ class Work:
     def fresh_name(self, *preferred: str) -> str:
         return unused_name(preferred, self.taken | {name.symbol.name for name in self.names})
 
-    def coin(self, meaning: Expr, *preferred: str, positive: bool = True) -> Symbol:
+    def abbreviate(self, meaning: Expr, *preferred: str, positive: bool = True) -> Symbol:
         """Offer a name for `meaning`; formulas use it where that shortens them."""
         known = next((name.symbol for name in self.names if name.meaning == meaning), None)
         if known is None:
@@ -88,17 +88,17 @@ class Work:
             self.names.append(Abbreviation(known, meaning, coined=True))
         return known
 
-    def on(self, region: Region) -> Work:
+    def on(self, region: Region) -> DerivationContext:
         """Fresh work on a part of the region. `absorb` takes its steps over."""
-        return Work(region, self.taken, names=list(self.names))
+        return DerivationContext(region, self.taken, names=list(self.names))
 
-    def absorb(self, other: Work) -> None:
+    def absorb(self, other: DerivationContext) -> None:
         self.entries += [entry for entry in other.entries if entry not in self.entries]
         self.divisors += [divisor for divisor in other.divisors if divisor not in self.divisors]
         known = {name.symbol.name for name in self.names}
         self.names += [name for name in other.names if name.symbol.name not in known]
 
-    def once(self, key: Hashable, compute: Callable[[Work], T]) -> T:
+    def once(self, key: Hashable, compute: Callable[[DerivationContext], T]) -> T:
         """`compute`, or what it gave on this region or on one that contains it.
 
         Nothing is inherited across an equality between real parameters: there, the derivation starts afresh.

@@ -11,7 +11,7 @@ from typing import Any
 
 from sympy import Basic, Expr, S, Symbol
 
-from symq.algebra.conditions import decide
+from symq.algebra.conditions import ask
 from symq.algebra.nodes import conjuncts
 from symq.algebra.region import Region, linear_solutions
 from symq.errors import InputError, located, suggestion, warn
@@ -31,7 +31,7 @@ from symq.models.forms.typeset import with_matrices_read
 from symq.models.kinds import Kind, counted, counts_in
 from symq.models.namespace import BLOCKS, MATRICES, Namespace
 from symq.models.reader import Reader, check_keys, typed
-from symq.models.scope import Scope, plain
+from symq.models.scope import Scope, plain_symbol
 from symq.models.written import Originals, as_written, name_of
 
 Values = Mapping[Any, Any]
@@ -92,7 +92,7 @@ class Model:
         self._defined = {name_of(name, self.originals): raw for name, raw in table.items()}
         self._read_definitions()
         seen: dict[str, Expr] = {}
-        reader = self._reader(Scope({}, {}, lambda name: seen.setdefault(name, plain(name))))
+        reader = self._reader(Scope({}, {}, lambda name: seen.setdefault(name, plain_symbol(name))))
         chain, _conditions = self._read(reader)
         counts = set().union(
             *map(counted, reader.counts), counts_in(chain, [chain.size, chain.waiting or S.Zero]) if chain else ()
@@ -114,7 +114,7 @@ class Model:
         self._abbreviated = set(reader.definitions) | reader.aliases.keys() - seen.keys()
         for name in reader.definitions:
             with located(key=f"define.{name}"):
-                replace(reader.scope, unknown=plain).resolve(Symbol(name))
+                replace(reader.scope, unknown=plain_symbol).resolve(Symbol(name))
 
     def _declared_kinds(self) -> dict[str, Kind]:
         kinds = {}
@@ -258,7 +258,7 @@ class Model:
 
 def _is_empty(region: Region, conditions: tuple[Basic, ...]) -> bool:
     try:
-        return region.empty or any(decide(condition, region) is False for condition in conditions)
+        return region.empty or any(ask(condition, region) is False for condition in conditions)
     except ZeroDivisionError:  # the conditions contradict each other, or one has no value wherever the others hold
         return True
 

@@ -39,15 +39,15 @@ from symq.models.chain import Chain, Variable
 from symq.models.definitions import dependencies
 from symq.models.kinds import Kind, comparisons, counted, summation_bounds, thresholds
 from symq.models.queueing import INTERARRIVAL, SERVICE
-from symq.models.scope import Approach, Scope, Slope, plain
+from symq.models.scope import PendingDerivative, PendingLimit, Scope, plain_symbol
 from symq.models.written import Originals
 
-SIZE, WAITING, FOUND = (Dummy(name, integer=True) for name in ("L", "Lq", "La"))
+SIZE, WAITING, L_AT_ARRIVAL = (Dummy(name, integer=True) for name in ("L", "Lq", "La"))
 SOJOURN, WAIT, BUSY, IDLE = (Dummy(name, real=True) for name in ("W", "Wq", "BP", "IP"))
 PASSAGE = Dummy("T", real=True)
 DURATIONS = (SOJOURN, WAIT, BUSY, IDLE, INTERARRIVAL, SERVICE)
-RANDOM = {symbol.name: symbol for symbol in (SIZE, WAITING, FOUND, SOJOURN, WAIT, BUSY, IDLE)}
-RANDOM |= {"L_s": SIZE, "Ls": SIZE, "L_q": WAITING, "L_a": FOUND, "W_s": SOJOURN, "Ws": SOJOURN, "W_q": WAIT}
+RANDOM = {symbol.name: symbol for symbol in (SIZE, WAITING, L_AT_ARRIVAL, SOJOURN, WAIT, BUSY, IDLE)}
+RANDOM |= {"L_s": SIZE, "Ls": SIZE, "L_q": WAITING, "L_a": L_AT_ARRIVAL, "W_s": SOJOURN, "Ws": SOJOURN, "W_q": WAIT}
 BLOCKS = ("up", "local", "down")
 MATRICES = ("R", "G", *BLOCKS)
 CONDITIONS = ("stable", "positive_recurrent", "recurrent", "null_recurrent", "transient")
@@ -85,7 +85,7 @@ class Namespace:
 
     @cached_property
     def taken(self) -> frozenset[str]:
-        """The names that symq must not coin. It may call a root σ if the model has defined σ as that root."""
+        """The names that symq must not use for an abbreviation. It may call a root σ if the model has defined σ as that root."""
         return self.own - ({"sigma"} if self.definitions.get("sigma") == Probability(Symbol("La") > 0) else set())
 
     @property
@@ -149,13 +149,13 @@ class Namespace:
         found = []
         for name in self.definitions.keys() - self.values.keys():
             try:
-                meaning = self.scope(plain).resolve(Symbol(name))
+                meaning = self.scope(plain_symbol).resolve(Symbol(name))
             except SymqError:
                 continue
             formula = (
                 isinstance(meaning, Expr)
                 and not meaning.is_Atom
-                and not meaning.has(Query, Slope, Approach, *BRANCHING)
+                and not meaning.has(Query, PendingDerivative, PendingLimit, *BRANCHING)
             )
             if formula and meaning.free_symbols and meaning.free_symbols <= parameters:
                 found.append(
@@ -176,7 +176,7 @@ class Namespace:
         given = {_FREE + n if Symbol(n) in letters else n: value for n, value in (given or {}).items()}
         written = [self._with_free_indices(expr, written).xreplace(letters) for expr in written]
         seen: dict[str, Expr] = {}
-        survey = self.scope(lambda name: seen.setdefault(name, plain(name.removeprefix(_FREE))), given)
+        survey = self.scope(lambda name: seen.setdefault(name, plain_symbol(name.removeprefix(_FREE))), given)
         rough = sympy.Tuple(*map(survey.resolve, written))
         self._check(rough)
         inferred = self._infer(rough)
@@ -254,7 +254,7 @@ class Namespace:
             return
         random = {*self.chain.symbols, *RANDOM.values(), *self._inputs, *self._visit_times}
         for node in expr.atoms(AtTime, FirstPassage):
-            times = {FOUND, *DURATIONS, *self._inputs, *self._visit_times}
+            times = {L_AT_ARRIVAL, *DURATIONS, *self._inputs, *self._visit_times}
             if node.args[0].has(*times, Query) or (isinstance(node, AtTime) and node.time.free_symbols & random):
                 raise InputError("only the state, L and Lq have a value at a time, or a first passage")
         expr = expr.xreplace({node: node.variable for node in expr.atoms(AtTime)})

@@ -17,7 +17,7 @@ import sympy
 from sympy import Add, Basic, Dummy, Expr, S
 
 from symq.algebra.cases import explore, leaves
-from symq.algebra.conditions import holds, resolve
+from symq.algebra.conditions import branch_on, split_cases
 from symq.algebra.field import Frac, collect
 from symq.algebra.matrices import Matrices
 from symq.algebra.nodes import If, indicator, write_out_short
@@ -187,7 +187,7 @@ def _example(chain: Chain, state: Index, region: Region) -> str:
 
 
 def _somewhere(chain: Chain, condition: Basic) -> list[tuple[Index, Region]]:
-    found = _over_states(chain, lambda fix, region: holds(fix(condition), region))
+    found = _over_states(chain, lambda fix, region: branch_on(fix(condition), region))
     return [(state, region) for state, region, true in found if true]
 
 
@@ -225,7 +225,7 @@ def _omitted_equation(
     """The moves into a state without an equation: it receives whatever the other equations do not."""
     state, region = missing[0]
     signs = set().union(
-        *(s for *_, s in _over_states(chain, lambda fix, part: part.signs(resolve(fix(surplus), part))))
+        *(s for *_, s in _over_states(chain, lambda fix, part: part.signs(split_cases(fix(surplus), part))))
     )
     single = len({s for s, _ in missing}) == 1 and not sympy.Tuple(*state).has(*chain.symbols)
     if not single or (signs != {0} and not is_given and any(v.high is S.Infinity for v in chain.variables)):
@@ -279,7 +279,7 @@ def _with_transitions(chain: Chain, transitions: Sequence[Transition]) -> Chain:
 
 def _scales(chain: Chain, surplus: list[Expr]) -> list[Expr]:
     """Multipliers of the equations under which no state has a surplus of outflow."""
-    found = list(_over_states(chain, lambda fix, region: [region.apply(resolve(fix(s), region)) for s in surplus]))
+    found = list(_over_states(chain, lambda fix, region: [region.apply(split_cases(fix(s), region)) for s in surplus]))
 
     def unbalanced(scales: list[Expr]) -> Iterator[tuple[Index, Region, Expr]]:
         for state, region, parts in found:

@@ -86,9 +86,9 @@ class Scope:
         """A derivative or a limit. Its variable may be an abbreviation, so it is kept as an expression."""
         function = self._resolve(expr.args[0], bound, inside)
         if isinstance(expr, sympy.Limit):
-            return Approach(function, *(self._resolve(argument, bound, inside) for argument in expr.args[1:3]))
+            return PendingLimit(function, *(self._resolve(argument, bound, inside) for argument in expr.args[1:3]))
         for variable, order in expr.variable_count:
-            function = Slope(function, self._resolve(variable, bound, inside), order)
+            function = PendingDerivative(function, self._resolve(variable, bound, inside), order)
         return function
 
     def _name(self, name: str, bound: Mapping[str, Expr], inside: tuple[str, ...]) -> Basic:
@@ -107,17 +107,17 @@ class Scope:
         return self._resolve(self.written[name], visible, (*inside, name))
 
 
-class Slope(Expr):
-    """Slope(f, x, order): a derivative that waits until the queries in f have been answered."""
+class PendingDerivative(Expr):
+    """PendingDerivative(f, x, order): a derivative that waits until the queries in f have been answered."""
 
     is_commutative = True
 
 
-class Approach(Expr):
-    """Approach(f, x, a): a limit that waits until the queries in f have been answered."""
+class PendingLimit(Expr):
+    """PendingLimit(f, x, a): a limit that waits until the queries in f have been answered."""
 
     is_commutative = True
 
 
-def plain(name: str) -> Expr:
+def plain_symbol(name: str) -> Expr:
     return Symbol(name)

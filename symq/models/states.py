@@ -14,7 +14,7 @@ from sympy import Add, Basic, Expr, S
 
 from symq import limits
 from symq.algebra.cases import Reason, require
-from symq.algebra.conditions import Split, decide, holds, resolve, vanishes
+from symq.algebra.conditions import Split, ask, branch_on, branch_on_zero, split_cases
 from symq.algebra.inequalities import integer_form
 from symq.algebra.nodes import by_name, conjuncts, is_undefined, write_out_short
 from symq.algebra.region import Region
@@ -82,7 +82,7 @@ def by_state(expr: Basic, chain: Chain, finish: Callable[[Basic], Basic]) -> _Re
     return value
 
 
-class Mover:
+class MoveFinder:
     """The moves out of any state, on a region of the parameters. It raises Split where they depend on a parameter."""
 
     def __init__(self, chain: Chain, region: Region) -> None:
@@ -105,10 +105,10 @@ class Mover:
         return tuple(values[symbol] for symbol in self.chain.symbols) if complete else None
 
     def _truth(self, condition: Basic) -> bool:
-        return holds(condition, self.region)
+        return branch_on(condition, self.region)
 
     def _value(self, expr: Expr) -> Expr:
-        return expr if expr.is_Rational else write_out_short(self.region.apply(resolve(expr, self.region)))
+        return expr if expr.is_Rational else write_out_short(self.region.apply(split_cases(expr, self.region)))
 
     def contains(self, state: State) -> bool:
         return all(inside(state) for inside in self._inside)
@@ -159,7 +159,7 @@ def is_active(rate: Expr, region: Region, place: str) -> bool:
     signs = region.signs(rate)
     if signs in ({0}, {1}):
         return 1 in signs
-    if any(integer_form(f) and vanishes(f, region) for f, power in region.open_factors(rate)[1] if power > 0):
+    if any(integer_form(f) and branch_on_zero(f, region) for f, power in region.open_factors(rate)[1] if power > 0):
         return False
     error = InputError(f"the rate is negative {place}: {to_unicode(rate)}")
     if 1 not in signs:
@@ -187,7 +187,7 @@ def starting_states(chain: Chain, region: Region) -> list[State]:
     if chain.keeps_all_states and all(v.is_listed for v in chain.variables):
         if prod(len(v.listing()) for v in chain.variables) > limits.STATES:
             raise too_many_states()
-        is_absent = by_state(chain.absent, chain, lambda condition: holds(condition, region))
+        is_absent = by_state(chain.absent, chain, lambda condition: branch_on(condition, region))
         return [state for state in product(*(v.listing() for v in chain.variables)) if not is_absent(state)]
     start = [region.apply(value) for value in chain.start]
     if not all(value.is_Integer for value in start):
@@ -204,7 +204,9 @@ def numeric_state(chain: Chain, state: tuple[Expr, ...], region: Region) -> Stat
                 "this method needs a starting state made of numbers; give it values with --set", key="start"
             )
         found.append(
-            int(value) if value.is_Integer else next(x for x in variable.listing() if holds(sympy.Eq(value, x), region))
+            int(value)
+            if value.is_Integer
+            else next(x for x in variable.listing() if branch_on(sympy.Eq(value, x), region))
         )
     return tuple(found)
 
@@ -216,7 +218,7 @@ def too_many_states() -> LimitReached:
 def _refuse_endless_cases(chain: Chain, bound: Expr, region: Region) -> None:
     """Listing the states takes each value of a symbolic size as a case of its own, and would never end."""
     if integer_form(bound) and not all(variable.is_listed for variable in chain.variables):
-        counts = by_name(s for s in bound.free_symbols if not decide(s <= limits.PHASES, region))
+        counts = by_name(s for s in bound.free_symbols if not ask(s <= limits.PHASES, region))
         tried = sum(bool(fact.expr.free_symbols.intersection(counts)) for fact in region.facts)
         if tried >= _SIZES_TRIED or any(
             variable.high.free_symbols.intersection(counts) for variable in chain.variables
@@ -231,7 +233,7 @@ def state_graph(
     """All the states of a finite chain, which goes no further where it `stops`. Raises LimitReached past
     `most` of them.
     """
-    mover, queue = Mover(chain, region), starting_states(chain, region)
+    mover, queue = MoveFinder(chain, region), starting_states(chain, region)
     moves: dict[State, list[Move]] = {state: [] for state in queue}
     for state in queue:
         try:

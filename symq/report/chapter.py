@@ -18,7 +18,7 @@ from symq.report.figures.plots import plots
 from symq.report.figures.svg import diagram_svg, plot_svg
 from symq.report.html import svg_in_latex
 from symq.report.media import Latex
-from symq.report.pen import Pen
+from symq.report.pen import TemplateContext
 from symq.report.results import explanations
 from symq.report.working import working
 from symq.solution import Result, Solution
@@ -79,9 +79,9 @@ class Chapter:
         used = self.solution.free_names(query) if self.solution else set()
         return {name: value for name, value in self.options.point.items() if self.model.owns(name) or name in used}
 
-    def pen(self, number: int = 1) -> Pen:
+    def pen(self, number: int = 1) -> TemplateContext:
         names = (self.solution.instance if self.solution else self.model.build()).names
-        return Pen(Latex(self.options.template, f"m{number}"), names, self.model.block_names)
+        return TemplateContext(Latex(self.options.template, f"m{number}"), names, self.model.block_names)
 
     def written(self, number: int = 1, template: str = "chapter.tex") -> Tex:
         """`number` keeps the labels of its equations apart from those of other chapters."""

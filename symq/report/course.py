@@ -10,23 +10,23 @@ from symq.errors import InputError
 from symq.models.files import as_model
 from symq.report.chapter import Chapter, Options
 from symq.report.escaping import Tex
-from symq.report.pen import Pen
+from symq.report.pen import TemplateContext
 from symq.report.results import explanations
 from symq.report.working import working
 from symq.solution import Result
 
 
-class Course:
+class TemplateModel:
     """A model in a template. Every formula is derived when the template is rendered, so none can go stale."""
 
-    def __init__(self, chapter: Chapter, parent: Course | None = None) -> None:
+    def __init__(self, chapter: Chapter, parent: TemplateModel | None = None) -> None:
         self._chapter = chapter
         self._numbers: count[int] = parent._numbers if parent else count(-1, -1)
         self.name, self.description, self.body = chapter.model.name, chapter.model.description, chapter.body
         self.claims = chapter.judgements
 
     @cached_property
-    def pen(self) -> Pen:
+    def pen(self) -> TemplateContext:
         return self._chapter.pen(next(self._numbers))
 
     def calls(self) -> dict[str, Any]:
@@ -63,7 +63,7 @@ class Course:
     def figure(self) -> Tex:
         return self._chapter.written(next(self._numbers), "diagram.tex")
 
-    def model(self, source: str, **values: Any) -> Course:
+    def model(self, source: str, **values: Any) -> TemplateModel:
         """Another model: a Kendall string, or a file beside the template."""
         template = self._chapter.options.template
         beside = (template if template.is_dir() else template.parent) / source if template else None
@@ -71,4 +71,4 @@ class Course:
         for name in values:
             if not model.owns(name):
                 raise InputError("the model has no such parameter", file=model.file, key=name)
-        return Course(Chapter(model, [], Options(bound=values, template=template)), self)
+        return TemplateModel(Chapter(model, [], Options(bound=values, template=template)), self)

@@ -13,7 +13,7 @@ from symq.models.files import Source, models_in
 from symq.models.model import Model, Values
 from symq.models.written import name_of
 from symq.report.chapter import Chapter, Options
-from symq.report.course import Course
+from symq.report.course import TemplateModel
 from symq.report.escaping import Tex
 from symq.report.html import SVG, page
 from symq.report.output import check_target, write_pdf, write_whole
@@ -91,11 +91,11 @@ def _chapter(options: Options, model: Model, number: int) -> tuple[list[Judgemen
 
 
 def _source(chapters: list[Chapter], options: Options) -> str:
-    first = Course(chapters[0])
+    first = TemplateModel(chapters[0])
     text = first.pen.render(
         frame_of(options.style, options.template),
         options=options,
-        chapters=[Course(chapter, first) for chapter in chapters],
+        chapters=[TemplateModel(chapter, first) for chapter in chapters],
         title=chapters[0].model.name if len(chapters) == 1 else None,
         **first.calls(),
     )

@@ -12,7 +12,7 @@ from symq.algebra.numeric import value_at
 from symq.algebra.sampling import points
 from symq.methods.qbd.boundary import Boundary
 from symq.methods.qbd.drift import Drift
-from symq.methods.qbd.iteration import Iteration, Numbers, iterate, numbers_at
+from symq.methods.qbd.iteration import Iteration, Numbers, iterate_numerically, numbers_at
 from symq.models.chain import State
 from symq.solution import Result
 
@@ -38,7 +38,7 @@ class Example:
 
 def worked_example(results: Sequence[Result], preferred: dict[Expr, Expr]) -> Example | None:
     """At the values that the report was given, else at the `preferred` ones, else at readable ones."""
-    entries = [entry for result in results for entry in result.answer.branches[0][1].value.work.entries]
+    entries = [entry for result in results for entry in result.answer.branches[0][1].value.context.entries]
     solved = next((entry for entry in entries if isinstance(entry.step, Boundary)), None)
     if solved is None:
         return None
@@ -61,4 +61,4 @@ def worked_example(results: Sequence[Result], preferred: dict[Expr, Expr]) -> Ex
     levels = {blocks.base + i: mpmath.matrix([vector]) * exact**i for i in range(_LEVELS)}
     inverse = (mpmath.eye(exact.rows) - exact) ** -1
     shown = {symbol: point[symbol] for symbol in by_name(boundary.symbols)}
-    return Example(shown, drifts, iterate(blocks, point), exact, inverse, below, levels)
+    return Example(shown, drifts, iterate_numerically(blocks, point), exact, inverse, below, levels)

@@ -12,16 +12,16 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq.algebra.conditions import simplified
-from symq.algebra.extensions import shortest
+from symq.algebra.extensions import shortest_form
 from symq.algebra.forms import size
-from symq.algebra.long_powers import ShortTidier
+from symq.algebra.long_powers import UncancelledSimplifier
 from symq.algebra.monomials import keep_apart
 from symq.algebra.naming import Formula, substitute
 from symq.algebra.nodes import at, conjuncts, is_infinite, unused_name
 from symq.algebra.normal import factored
 from symq.algebra.pieces import Piece
 from symq.algebra.region import Region
-from symq.algebra.tidy import Abbreviation, Tidier
+from symq.algebra.tidy import Abbreviation, Simplifier
 from symq.language.names import canonical_name
 from symq.language.parser import Statement
 from symq.language.printing import to_text
@@ -41,7 +41,7 @@ _LONGEST = 700
 _HELPERS = ("display", "ref", "tidy", "plain", "factor", "conclude", "first", "state")
 
 
-class Pen:
+class TemplateContext:
     def __init__(
         self, medium: Latex, names: Namespace | None = None, block_names: Mapping[str, str] | None = None
     ) -> None:
@@ -68,8 +68,11 @@ class Pen:
         own = self.names.abbreviations if self.names else ()
         simple = [abbreviation for abbreviation in own if abbreviation.meaning.is_rational_function()]
         taken = self.names.taken if self.names else frozenset()
-        self._tidier, self._own = ShortTidier(region, [*coined, *own], taken), ShortTidier(region, simple, taken)
-        self._bare = Tidier(region, (), taken)
+        self._simplifier, self._own = (
+            UncancelledSimplifier(region, [*coined, *own], taken),
+            UncancelledSimplifier(region, simple, taken),
+        )
+        self._bare = Simplifier(region, (), taken)
 
     def letter(self, *preferred: str) -> str:
         """A letter that the model does not use."""
@@ -297,9 +300,9 @@ class Pen:
         self, subject: Basic | str, value: Basic, as_rates: bool = False, caller: Callable[[], str] | None = None
     ) -> Tex:
         """subject = [the caller's working =] value, tidied, with any new name explained. A text subject is LaTeX."""
-        tidier = self._bare if as_rates else self._tidier
-        formula = tidier.formula(
-            value if value.is_Matrix or is_infinite(value) else shortest(value, self.region.is_positive)
+        simplifier = self._bare if as_rates else self._simplifier
+        formula = simplifier.formula(
+            value if value.is_Matrix or is_infinite(value) else shortest_form(value, self.region.is_positive)
         )
         return self.cases(subject, [Case(S.true, formula)], caller() if caller else "", again=True)
 
@@ -317,9 +320,9 @@ class Pen:
 
     def explain(self, meaning: Expr) -> Basic:
         """The coined name for `meaning`, which the template is about to define itself; else the meaning."""
-        for abbreviation in self._tidier.abbreviations:
+        for abbreviation in self._simplifier.abbreviations:
             if abbreviation.coined and abbreviation.meaning == meaning:
-                self.first("name", abbreviation.symbol, self._tidier.formula(abbreviation.symbol).expr)
+                self.first("name", abbreviation.symbol, self._simplifier.formula(abbreviation.symbol).expr)
                 return abbreviation.symbol
         return self.tidy(meaning)
 

@@ -13,7 +13,7 @@ from symq.methods.work import Entry
 from symq.models.namespace import SIZE
 from symq.report.escaping import Tex
 from symq.report.media import Latex, Markdown, Terminal
-from symq.report.pen import Pen
+from symq.report.pen import TemplateContext
 
 if TYPE_CHECKING:
     from symq.solution import Result
@@ -25,16 +25,16 @@ class Working:
     by_result: list[tuple[Result, Tex]]
 
 
-def working(results: Sequence[Result], pen: Pen, *, is_brief: bool = False) -> Working:
+def working(results: Sequence[Result], pen: TemplateContext, *, is_brief: bool = False) -> Working:
     """A brief working solves the model from its balance equations, and leaves out how each result follows."""
-    general = [entry for result in results for entry in result.answer.branches[0][1].value.work.entries]
+    general = [entry for result in results for entry in result.answer.branches[0][1].value.context.entries]
     shown = [e for e in general if e.step.foundation and not (is_brief and e.step.rule == "balance_equations")]
     return Working(
         _steps(shown, pen), [(result, Tex("") if is_brief else _for_result(result, pen)) for result in results]
     )
 
 
-def _steps(entries: Sequence[Entry], pen: Pen) -> Tex:
+def _steps(entries: Sequence[Entry], pen: TemplateContext) -> Tex:
     parts = []
     for entry in entries:
         if pen.first(entry):
@@ -43,10 +43,10 @@ def _steps(entries: Sequence[Entry], pen: Pen) -> Tex:
     return Tex("\n\n".join(filter(None, parts)))
 
 
-def _for_result(result: Result, pen: Pen) -> Tex:
+def _for_result(result: Result, pen: TemplateContext) -> Tex:
     answer, branches = result.answer, []
     for i, ((_, leaf), condition) in enumerate(zip(answer.branches, answer.branch_conditions, strict=False)):
-        entries = [e for e in leaf.value.work.entries if i == 0 or not e.step.foundation or e.step.restated]
+        entries = [e for e in leaf.value.context.entries if i == 0 or not e.step.foundation or e.step.restated]
         if (i == 0 or leaf.value.value not in (0, S.Infinity)) and (steps := _steps(entries, pen)):
             branches.append((condition, steps))
     conclusion = Tex("") if answer.is_condition or not branches else pen.cases(_subject(result), answer.cases)
@@ -63,7 +63,8 @@ def _subject(result: Result) -> Basic:
 
 def _in(medium: Latex, results: Sequence[Result]) -> str:
     done = working(
-        results, pen := Pen(medium, results[0].solution.instance.names, results[0].solution.model.block_names)
+        results,
+        pen := TemplateContext(medium, results[0].solution.instance.names, results[0].solution.model.block_names),
     )
     parts = [done.foundation, *(text for _, text in done.by_result)]
     if len(results) == 1 and not parts[-1].strip() and not results[0].answer.is_condition:

@@ -14,7 +14,7 @@ from symq.verify.truncated import NEGLIGIBLE, Real, TruncatedChain
 _LEVEL, _STEPS = 20, 5000
 
 
-class Blocks:
+class NumericalBlocks:
     def __init__(self, truncated: TruncatedChain) -> None:
         chain = truncated.chain
         axes = [i for i, variable in enumerate(chain.variables) if variable.high is S.Infinity]

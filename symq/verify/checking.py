@@ -12,7 +12,7 @@ from symq.deadline import OutOfTime, deadline
 from symq.errors import CheckFailed, InputError, SymqError, Unsupported, faults_as_errors, located, suggestion, warn
 from symq.language.parser import Statement, as_condition, as_value, parse, parse_statement
 from symq.language.vocabulary import Vocabulary
-from symq.methods.solver import Solver
+from symq.methods.solver import Engine
 from symq.models.claims import Claim
 from symq.models.files import Source, models_in
 from symq.models.kinds import Kind
@@ -116,13 +116,13 @@ def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Ba
             warn(f"{name} occurs only in the condition, as a free variable{suggestion(name, instance.names.own)}")
     cancelled = tuple(sides[len(statement.sides) :])
     region = instance.region.given(*(kind.range_of(s) for s, kind in resolved.free.items() if kind is Kind.PROBABILITY))
-    solver, instances, findings = Solver(instance), Instances(model, own, resolved.free), []
+    engine, instances, findings = Engine(instance), Instances(model, own, resolved.free), []
     for i, relation in enumerate(statement.relations):
         units = [unit for unit in statement.units[i : i + 2] if unit is not None]
         if relation == "≈" and not units:
             raise InputError("one side of ≈ must be a printed number, such as 0.1093")
         link = Link(sides[i], relation, sides[i + 1], when, max(units) if relation == "≈" else None, lenient, cancelled)
-        finding = LinkJudge(link, solver, region, instances).finding()
+        finding = LinkJudge(link, engine, region, instances).finding()
         if finding.witness is not None:
             given = {name: as_written(value) for name, value in {**own, **free}.items()}
             return replace(finding, witness=replace(finding.witness, at=given | finding.witness.at, link=i + 1))

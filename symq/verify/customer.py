@@ -77,14 +77,14 @@ class Customer:
         if pace * t > 300:
             raise Unsupported("the time is too long for the numerical solver")
         alive = {state: mpmath.mpf(int(timed)) for state, timed in self.timed.items()}
-        result, chance, left, ticks = dict.fromkeys(alive, mpmath.mpf(0)), mpmath.exp(-pace * t), mpmath.mpf(1), 0
+        result, probability, left, ticks = dict.fromkeys(alive, mpmath.mpf(0)), mpmath.exp(-pace * t), mpmath.mpf(1), 0
         while left > NEGLIGIBLE:
-            result = {state: value + chance * alive[state] for state, value in result.items()}
+            result = {state: value + probability * alive[state] for state, value in result.items()}
             alive = {
                 state: value
                 + (sum(rate * alive[j] for j, rate in self.onward[state].items()) - self.leaving[state] * value) / pace
                 for state, value in alive.items()
             }
-            left, ticks = left - chance, ticks + 1
-            chance *= pace * t / ticks
+            left, ticks = left - probability, ticks + 1
+            probability *= pace * t / ticks
         return result

@@ -5,7 +5,7 @@ from __future__ import annotations
 from sympy import Basic, Expr, Sum
 
 from symq.algebra.forms import size
-from symq.algebra.long_powers import ShortTidier
+from symq.algebra.long_powers import UncancelledSimplifier
 from symq.algebra.nodes import Binding
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
@@ -26,19 +26,21 @@ def discrepancy(
     true, printed = values[::-1] if flipped else values
     if size(true) + size(printed) > 10 * _READABLE:
         return None
-    tidier, side = ShortTidier(region, names.abbreviations, names.taken), "left" if flipped else "right"
-    derived = tidier.formula(true).written_out() if written[int(flipped)].has(Query) else None
+    simplifier, side = UncancelledSimplifier(region, names.abbreviations, names.taken), "left" if flipped else "right"
+    derived = simplifier.formula(true).written_out() if written[int(flipped)].has(Query) else None
     derived = derived if derived is not None and derived.free_symbols and size(derived) <= _READABLE else None
     options = []
     if true != 0 and printed != 0 and (true.free_symbols or printed.free_symbols):
         ratio = canonical(printed / true, region.is_positive)
-        larger, smaller = tidier.expression(ratio), tidier.expression(1 / ratio)
+        larger, smaller = simplifier.expression(ratio), simplifier.expression(1 / ratio)
         is_smaller = ratio.as_numer_denom()[0].is_number and (not ratio.is_number or 0 < ratio < 1)
         options.append(("sign", larger) if ratio == -1 else ("divisor", smaller) if is_smaller else ("factor", larger))
     if true.free_symbols or printed.free_symbols:
         gap = canonical(printed - true, region.is_positive)
         options.append(
-            ("lack", tidier.expression(-gap)) if region.is_positive(-gap) else ("excess", tidier.expression(gap))
+            ("lack", simplifier.expression(-gap))
+            if region.is_positive(-gap)
+            else ("excess", simplifier.expression(gap))
         )
     options = [option for option in options if not option[1].has(Binding, Sum) and len(str(option[1])) < 50]
     simple = [option for option in options if size(option[1]) <= min(_SIMPLE, size(printed) - 1) or option[0] == "sign"]

@@ -8,12 +8,12 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq.algebra.cases import leaves
-from symq.algebra.conditions import holds
+from symq.algebra.conditions import branch_on
 from symq.algebra.numeric import Point, holds_at
 from symq.errors import SymqError, Unsupported
 from symq.language.queries import Query
-from symq.methods.solver import Solver
-from symq.methods.work import Work
+from symq.methods.solver import Engine
+from symq.methods.work import DerivationContext
 from symq.models.chain import Chain
 from symq.models.laws.general import General, mean_name, specimen
 from symq.models.model import Instance, Model, Values
@@ -79,9 +79,9 @@ class Instances:
         """The two sides at the point, and whether they are exact. None if the claim says nothing there."""
         try:
             instance = self._at(point)
-            solver, sides = Solver(instance), [self._moved(side, point, instance) for side in (when, left, right)]
+            engine, sides = Engine(instance), [self._moved(side, point, instance) for side in (when, left, right)]
             try:
-                found = leaves(solver.explore(partial(_exact_sides, solver, sides)))
+                found = leaves(engine.explore(partial(_exact_sides, engine, sides)))
                 pair = found[0].value.value if found else []
                 return (
                     (pair[0], pair[1], True)
@@ -101,9 +101,13 @@ class Instances:
             return None
 
 
-def _exact_sides(solver: Solver, exprs: list[Basic], work: Work) -> list[Basic]:
+def _exact_sides(engine: Engine, exprs: list[Basic], context: DerivationContext) -> list[Basic]:
     when, *sides = exprs
-    return [solver.evaluate(side, work) for side in sides] if holds(solver.evaluate(when, work), work.region) else []
+    return (
+        [engine.evaluate(side, context) for side in sides]
+        if branch_on(engine.evaluate(when, context), context.region)
+        else []
+    )
 
 
 def _rational(number: Real) -> Expr:

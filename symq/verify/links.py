@@ -19,7 +19,7 @@ from sympy import Basic, Expr, S
 from symq.algebra.balls import RELATIONS, NoEnclosure
 from symq.algebra.cases import Excluded, Gap, Leaf, Reason, ends, leaves, require
 from symq.algebra.chart import ZERO
-from symq.algebra.conditions import BRANCHING, holds, vanishes
+from symq.algebra.conditions import BRANCHING, branch_on, branch_on_zero
 from symq.algebra.edges import edge_points
 from symq.algebra.estimates import value_or_estimate
 from symq.algebra.laplace import InverseLaplace
@@ -28,17 +28,17 @@ from symq.algebra.numeric import Point, Real, Value, holds_at, value_at
 from symq.algebra.proofs import is_identity
 from symq.algebra.region import Fact, Region, linear_solutions
 from symq.algebra.sampling import extreme_points, points, typical_point
-from symq.algebra.tidy import Tidier
+from symq.algebra.tidy import Simplifier
 from symq.algebra.zero import is_zero
 from symq.errors import CheckFailed, InputError, NoSteadyState, SymqError, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import AtTime, FirstPassage, Iterate, Quantity, Query
 from symq.methods.answer import failure
 from symq.methods.evaluation import undefined
-from symq.methods.solver import Derived, Solver
-from symq.methods.work import Work
+from symq.methods.solver import Derived, Engine
+from symq.methods.work import DerivationContext
 from symq.models.namespace import CONDITIONS
-from symq.models.scope import Approach
+from symq.models.scope import PendingLimit
 from symq.verify.discrepancy import discrepancy
 from symq.verify.instances import Instances
 from symq.verify.link import Link, Outcome
@@ -81,9 +81,9 @@ Branch = Leaf[Derived[Sides]]
 
 
 class LinkJudge:
-    def __init__(self, link: Link, solver: Solver, region: Region, instances: Instances) -> None:
+    def __init__(self, link: Link, engine: Engine, region: Region, instances: Instances) -> None:
         self.link = link
-        self.solver = solver
+        self.engine = engine
         self.region = region
         self.instances = instances
         written = sympy.Tuple(link.left, link.right, link.when, *link.cancelled)
@@ -92,7 +92,7 @@ class LinkJudge:
     def finding(self) -> Finding:
         """Raises CheckFailed if a step of the derivation failed its check, on any branch."""
         try:
-            tree = self.solver.explore(self._derive, self.region)
+            tree = self.engine.explore(self._derive, self.region)
         except Unsupported as error:
             return self._by_instances([self.region], error)
         except (NoSteadyState, NotApplicable) as error:
@@ -109,24 +109,26 @@ class LinkJudge:
             return Finding(UNDECIDED, reason=failure(tree).cause)
         return self._weigh(found, gaps)
 
-    def _derive(self, work: Work) -> Sides:
-        link, evaluate = self.link, self.solver.evaluate
-        require(evaluate(link.when, work), work.region, Reason.INADMISSIBLE, NotApplicable("'when' holds nowhere"))
+    def _derive(self, context: DerivationContext) -> Sides:
+        link, evaluate = self.link, self.engine.evaluate
+        require(
+            evaluate(link.when, context), context.region, Reason.INADMISSIBLE, NotApplicable("'when' holds nowhere")
+        )
         if self._is_about_steady_state:
-            self.solver.law(work).require_stable(work)
-        sides = [evaluate(side, work) for side in (link.left, link.right)]
+            self.engine.solver(context).require_stable(context)
+        sides = [evaluate(side, context) for side in (link.left, link.right)]
         conditions = [not isinstance(side, Expr | sympy.MatrixBase) for side in sides]
         if any(conditions):
             if not all(conditions) or link.relation != "==" or any(isinstance(side, sympy.Tuple) for side in sides):
                 raise InputError("a condition can only be claimed equal to a condition, as in stable = (rho < 1)")
-            return Sides([(S(int(holds(sides[0], work.region))), S(int(holds(sides[1], work.region))))])
+            return Sides([(S(int(branch_on(sides[0], context.region))), S(int(branch_on(sides[1], context.region))))])
         shapes = [getattr(side, "shape", None) for side in sides]
         if shapes[0] != shapes[1]:
             raise InputError("the two sides do not have the same shape")
         pairs = list(zip(*sides, strict=True)) if shapes[0] else [(sides[0], sides[1])]
         if link.lenient and any(is_infinite(left) != is_infinite(right) for left, right in pairs):
             raise Excluded(Reason.INADMISSIBLE, NotApplicable("a series or an integral diverges"))
-        cancelled = [evaluate(part, work) for part in link.cancelled]
+        cancelled = [evaluate(part, context) for part in link.cancelled]
         derived = Sides(pairs, tuple(part for part in cancelled if isinstance(part, Expr) and not part.is_Matrix))
         if any(map(is_infinite, derived.cancelled)):
             raise undefined("an infinite term cancels, or is multiplied by zero")
@@ -135,14 +137,14 @@ class LinkJudge:
                 is_zero(part)
         except ZeroDivisionError:
             raise undefined("it divides by zero") from None
-        self._split_special_cases(derived, work)
+        self._split_special_cases(derived, context)
         return derived
 
-    def _split_special_cases(self, sides: Sides, work: Work) -> None:
+    def _split_special_cases(self, sides: Sides, context: DerivationContext) -> None:
         """Sample points would miss them: where a derived formula is 0/0, and where a strict relation is a tie."""
-        region = work.region
-        for factor in (factor for entry in work.entries for factor in entry.step.removable):
-            vanishes(factor, region)
+        region = context.region
+        for factor in (factor for entry in context.entries for factor in entry.step.removable):
+            branch_on_zero(factor, region)
         for left, right in sides.pairs if self.link.is_strict else ():
             if (gap := left - right).free_symbols and not is_infinite(gap) and gap.is_rational_function():
                 for factor, power in region.open_factors(gap)[1]:
@@ -152,25 +154,27 @@ class LinkJudge:
                         and linear_solutions(factor, region)
                         and typical_point(region.with_fact(tie), ()) is not None
                     ):
-                        vanishes(factor, region)
+                        branch_on_zero(factor, region)
 
     @cached_property
     def _is_about_steady_state(self) -> bool:
         """A plain identity in a model's file is one too, provided that the model can be stable."""
         whole = sympy.Tuple(self.link.left, self.link.right, self.link.when, *self.link.cancelled)
-        if self.solver.instance.chain is None or whole.has(*_CONDITIONS, AtTime, FirstPassage):
+        if self.engine.instance.chain is None or whole.has(*_CONDITIONS, AtTime, FirstPassage):
             return False
         if whole.has(Query):
             return True
         try:
-            return bool(leaves(self.solver.explore(lambda work: self.solver.law(work).require_stable(work))))
+            return bool(
+                leaves(self.engine.explore(lambda context: self.engine.solver(context).require_stable(context)))
+            )
         except (InputError, NoSteadyState, Unsupported):
             return False
 
     def _weigh(self, found: list[Branch], gaps: list[Gap]) -> Finding:
         tried, unproved = 0, False
         doubts: list[Finding] = []
-        for leaf in sorted(found, key=lambda leaf: leaf.region.is_thin):
+        for leaf in sorted(found, key=lambda leaf: leaf.region.has_equality):
             proved = all(self._is_proved(left, right, leaf.region) for left, right in leaf.value.value.pairs)
             trials, done = islice(self._trials(leaf), _GUARDED if proved else None), []
             for trial in trials:
@@ -301,12 +305,12 @@ class LinkJudge:
 
     def _is_negligible(self, gap: Gap) -> bool:
         """On an equality between parameters a side may be 0/0. Elsewhere it holds, and both sides are continuous."""
-        special = gap.region.is_thin and not self.region.is_thin
+        special = gap.region.has_equality and not self.region.has_equality
         if gap.why.reason is Reason.UNDEFINED:
             return special or gap.region.substitution.keys() > self.region.substitution.keys()
         link, jumps = (
             self.link,
-            (*BRANCHING, sympy.floor, sympy.ceiling, sympy.Mod, Approach, FirstPassage, *_CONDITIONS),
+            (*BRANCHING, sympy.floor, sympy.ceiling, sympy.Mod, PendingLimit, FirstPassage, *_CONDITIONS),
         )
         is_closed = link.relation in ("==", "<=", ">=") and not link.when.has(sympy.Eq)
         return special and is_closed and not sympy.Tuple(link.left, link.right).has(*jumps)
@@ -314,9 +318,9 @@ class LinkJudge:
     def _where(self, region: Region, *, only_equalities: bool = False) -> str:
         facts = region.facts[len(self.region.facts) :]
         equalities = [fact for fact in facts if fact.signs == {0}]
-        tidier = Tidier(self.region, self.solver.instance.names.abbreviations)
+        simplifier = Simplifier(self.region, self.engine.instance.names.abbreviations)
         shown = [
-            to_unicode(tidier.condition(f.relation()))
+            to_unicode(simplifier.condition(f.relation()))
             for f in (equalities if only_equalities and equalities else facts)
         ]
         return (
@@ -384,7 +388,7 @@ class LinkJudge:
             if confirmed or not self.instances.has_general_law:
                 break
         witness, trial = found[-1] if found[-1][0].confirmed else found[0]
-        sides, names = (self.link.left, self.link.right), self.solver.instance.names
+        sides, names = (self.link.left, self.link.right), self.engine.instance.names
         with suppress(ZeroDivisionError, Unsupported):  # a side may be zero in disguise, and then there is no ratio
             if self.link.relation == "==":
                 found_wrong = discrepancy(sides, (trial.left, trial.right), region, names)

@@ -19,10 +19,10 @@ from symq.algebra.numeric import Evaluator
 from symq.errors import Unsupported
 from symq.language import queries
 from symq.models.chain import Chain, State
-from symq.models.namespace import BUSY, DURATIONS, FOUND, IDLE, SIZE, SOJOURN, WAIT, WAITING
+from symq.models.namespace import BUSY, DURATIONS, IDLE, L_AT_ARRIVAL, SIZE, SOJOURN, WAIT, WAITING
 from symq.models.network import Station
 from symq.models.queueing import LAW_KEYS
-from symq.verify.blocks import Blocks, entry
+from symq.verify.blocks import NumericalBlocks, entry
 from symq.verify.customer import Customer
 from symq.verify.paths import path_mean
 from symq.verify.truncated import DIGITS, Real, TruncatedChain
@@ -122,8 +122,8 @@ class NumericalSolver:
         raise Unsupported("the numerical solver does not give this quantity")
 
     @cached_property
-    def _blocks(self) -> Blocks:
-        return Blocks(self.truncated)
+    def _blocks(self) -> NumericalBlocks:
+        return NumericalBlocks(self.truncated)
 
     def _constant(self, first: Station, customers: Expr, population: Expr) -> Real:
         """G(N) is the weight of the state with everyone at the first station, over that state's probability."""
@@ -179,7 +179,7 @@ class NumericalSolver:
         if function in (BUSY, IDLE):
             starts = mpmath.fsum(flow for flow, before, *_ in self._arrivals if self._size(before) == 0)
             return self._mean(indicator(SIZE > 0 if function is BUSY else sympy.Eq(SIZE, 0))) / starts
-        if times or function.has(FOUND):
+        if times or function.has(L_AT_ARRIVAL):
             if len(times) > 1 or function.has(SIZE, WAITING, *self.chain.symbols):
                 if not function.is_Add:
                     raise Unsupported("the numerical solver does not give this mean")
@@ -213,7 +213,7 @@ class NumericalSolver:
             )
         groups: dict[Expr, list[tuple[Real, State]]] = defaultdict(list)
         for flow, before, after, _ in self._arrivals:
-            found = {FOUND: to_rational(_exact(self._size(before)))} if function.has(FOUND) else {}
+            found = {L_AT_ARRIVAL: to_rational(_exact(self._size(before)))} if function.has(L_AT_ARRIVAL) else {}
             groups[function.xreplace(found)].append((flow, after))
         total = mpmath.mpf(0)
         for shape, members in groups.items():

@@ -10,7 +10,7 @@ from flint import acb, arb
 from sympy import Dummy, Expr, S
 
 from symq.algebra.balls import to_mpf
-from symq.algebra.graphs import classes
+from symq.algebra.graphs import communicating_classes
 from symq.algebra.numeric import Evaluator
 from symq.errors import Unsupported
 from symq.language.queries import AtTime, FirstPassage
@@ -72,13 +72,13 @@ def _at_time(walker: Walker, function: Expr, reach: int) -> tuple[Real, bool]:
         for target, rate in row.items():
             into[place[target]].append((i, arb(mpmath.mpf(rate) / pace)))
     law = [arb(int(i == 0)) for i in range(len(out))]
-    total, left, chance, ticks = mpmath.mpf(0), mpmath.mpf(1), mpmath.exp(-mean), 0
+    total, left, probability, ticks = mpmath.mpf(0), mpmath.mpf(1), mpmath.exp(-mean), 0
     while left > NEGLIGIBLE:
-        weight = int(ticks == time) if discrete else chance
+        weight = int(ticks == time) if discrete else probability
         total += weight * to_mpf(acb(sum(map(mul, law, values), arb(0)).mid()))
         law = [sum([law[i] * share for i, share in sources]) for sources in into]
         left, ticks = left - weight, ticks + 1
-        chance *= mean / ticks
+        probability *= mean / ticks
     return total, not edge
 
 
@@ -90,7 +90,9 @@ def _of_passage(walker: Walker, function: Expr, hits: list[Expr], reach: int) ->
     out, edge = _states(walker, reach, events)
     states, place = list(out), {state: i for i, state in enumerate(out)}
     holding = {state: [walker.evaluator(state).truth(event) for event in events] for state in states}
-    closed = {states[i] for members in classes([[place[t] for t in out[s]] for s in states])[0] for i in members}
+    closed = {
+        states[i] for members in communicating_classes([[place[t] for t in out[s]] for s in states])[0] for i in members
+    }
     if function in hits:
         if any(not any(holding[state]) for state in closed):
             raise Unsupported("the mean time is infinite")

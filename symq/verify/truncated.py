@@ -14,7 +14,7 @@ from flint import fmpq
 from sympy import S
 
 from symq.algebra.balls import to_mpf
-from symq.algebra.graphs import classes
+from symq.algebra.graphs import communicating_classes
 from symq.algebra.numeric import Evaluator
 from symq.errors import NoSteadyState, Unsupported
 from symq.models.chain import Chain, State
@@ -49,10 +49,10 @@ class Walker:
             if any(rate < 0 for _, rate in found):
                 raise Unsupported("a rate is negative at these values")
             self._moves[state] = [
-                (tuple(map(at.with_value(BATCH, fmpq(size)).integer, t.target)), rate * chance)
+                (tuple(map(at.with_value(BATCH, fmpq(size)).integer, t.target)), rate * probability)
                 for t, rate in found
                 if rate
-                for size, chance in (self._batches if t.target[0].has(BATCH) else [(1, 1)])
+                for size, probability in (self._batches if t.target[0].has(BATCH) else [(1, 1)])
             ]
         return self._moves[state]
 
@@ -117,7 +117,7 @@ class TruncatedChain(Walker):
 
     def _stationary(self, states: list[State], *, truncated: bool) -> dict[State, Real]:
         place = {state: i for i, state in enumerate(states)}
-        closed, _ = classes([[place[t] for t, _ in self.moves(state) if t in place] for state in states])
+        closed, _ = communicating_classes([[place[t] for t, _ in self.moves(state) if t in place] for state in states])
         if len(closed) > 1:
             raise (Unsupported if truncated else NoSteadyState)("the chain has more than one closed class")
         members = [states[i] for i in closed[0]]

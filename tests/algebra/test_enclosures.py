@@ -15,14 +15,14 @@ from symq.algebra.numeric import Evaluator, Value, is_zero_at, value_at
 from symq.algebra.unevaluated import with_sympy_classes
 from symq.errors import InputError, Unsupported
 from symq.language.parser import parse
-from symq.models.scope import Scope, plain
+from symq.models.scope import Scope, plain_symbol
 
 ROOT_PI = mpmath.sqrt(mpmath.pi)
 k = sympy.Symbol("k", integer=True)
 
 
 def read(text):
-    return Scope({"k": k}, {}, plain).resolve(parse(text))
+    return Scope({"k": k}, {}, plain_symbol).resolve(parse(text))
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from sympy import Eq, Max, Min, Rational, S, symbols
 
 from symq.algebra.cases import explore, leaves
-from symq.algebra.conditions import decide, resolve
+from symq.algebra.conditions import ask, split_cases
 from symq.algebra.numeric import holds_at, sign_at
 from symq.algebra.region import Region
 from symq.algebra.sampling import points
@@ -30,7 +30,7 @@ m, n = symbols("m n", integer=True, positive=True)
     ],
 )
 def test_decisions(facts, condition, verdict):
-    assert decide(condition, Region().given(*facts)) is verdict
+    assert ask(condition, Region().given(*facts)) is verdict
 
 
 def test_an_equality_becomes_a_substitution_and_can_empty_the_region():
@@ -41,7 +41,7 @@ def test_an_equality_becomes_a_substitution_and_can_empty_the_region():
 
 def test_branches_cover_the_region():
     expr = Min(a, b) + Max(m, 3)
-    found = leaves(explore(lambda region: resolve(expr, region), Region()))
+    found = leaves(explore(lambda region: split_cases(expr, region), Region()))
     for point in islice(points(Region(), [a, b, m]), 40):
         (leaf,) = [leaf for leaf in found if all(holds_at(fact.relation(), point) for fact in leaf.region.facts)]
         assert leaf.value.xreplace(point) == expr.xreplace(point)

@@ -7,7 +7,7 @@ from symq.algebra.nodes import indicator
 from symq.algebra.numeric import value_at
 from symq.algebra.products import product
 from symq.algebra.region import Region
-from symq.algebra.sums import total
+from symq.algebra.sums import summation
 
 a, b, x = symbols("a b x", positive=True)
 N, c = symbols("N c", integer=True, positive=True)
@@ -18,7 +18,7 @@ POINTS = [
 
 
 def closed(term, low, high):
-    return as_expr(explore(lambda region: region.apply(total(term, n, low, high, region)), Region()))
+    return as_expr(explore(lambda region: region.apply(summation(term, n, low, high, region)), Region()))
 
 
 @pytest.mark.parametrize(

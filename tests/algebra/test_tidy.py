@@ -2,7 +2,7 @@ import pytest
 from sympy import exp, factorial, symbols
 
 from symq.algebra.region import Region
-from symq.algebra.tidy import Abbreviation, Tidier
+from symq.algebra.tidy import Abbreviation, Simplifier
 from symq.language.printing import to_text
 
 lam, mu, rho, theta, eta, t = symbols("lambda mu rho theta eta t", positive=True)
@@ -29,12 +29,12 @@ STABLE = Region().given(lam < mu)
     ],
 )
 def test_textbook_forms(expr, plain, abbreviated):
-    assert to_text(Tidier(STABLE).expression(expr)) == plain
-    assert to_text(Tidier(STABLE, [Abbreviation(rho, lam / mu)]).expression(expr)) == abbreviated
+    assert to_text(Simplifier(STABLE).expression(expr)) == plain
+    assert to_text(Simplifier(STABLE, [Abbreviation(rho, lam / mu)]).expression(expr)) == abbreviated
 
 
 def test_a_large_repeated_piece_is_named_and_explained():
     name, piece = symbols("D", positive=True), lam**3 + lam * mu * theta + mu**3 + theta**2 * eta
-    formula = Tidier(Region(), [Abbreviation(name, piece, coined=True)]).formula(lam * mu / piece)
+    formula = Simplifier(Region(), [Abbreviation(name, piece, coined=True)]).formula(lam * mu / piece)
     assert formula.expr == lam * mu / name
     assert (formula.written_out() - lam * mu / piece).cancel() == 0

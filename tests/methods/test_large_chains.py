@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import assert_matches_numerics, grid, numerical_value, solved
 
 import symq
-from symq.algebra.cramer import by_minors, without_fractions
+from symq.algebra.cramer import bareiss, cramer
 from symq.algebra.normal import normalize
 from symq.algebra.packed import Packed
 
@@ -91,9 +91,9 @@ def test_a_claim_that_is_singular_at_the_ratio_1_is_told_so():
 def test_bareiss_gives_the_minors(entries):
     field, values = normalize([a, b, *map(sympy.S, entries)])
     equations = [{j: values[2 + 4 * i + j].num for j in range(4)} for i in range(3)]
-    minors = by_minors(equations, field)
+    minors = cramer(equations, field)
     assume(any(minor != 0 for minor in minors))
-    assert without_fractions(equations, field) in (minors, [-minor for minor in minors])
+    assert bareiss(equations, field) in (minors, [-minor for minor in minors])
 
 
 def test_packed_polynomials_against_a_numerical_solution():

@@ -9,7 +9,7 @@ from support import ROOT, assert_matches_numerics, grid, model_of, same, solved
 
 import symq
 from symq.algebra.roots import Root
-from symq.methods.qbd.iteration import iterate
+from symq.methods.qbd.iteration import iterate_numerically
 
 METHODS = ["matrix-geometric", "spectral"]
 SHIPPED = ROOT / "derivations"
@@ -92,7 +92,7 @@ def test_random_qbds_by_both_methods(model):
     for solution in (first, second):
         assert_matches_numerics(solution, ["E(level)", "p(1, 0)", "P(level == k)"], {"k": 3})
     rate = mpmath.matrix(first.value("R"))
-    iterates = iterate(rules(first, "R")["blocks"], {}).iterates
+    iterates = iterate_numerically(rules(first, "R")["blocks"], {}).iterates
     assert mpmath.mnorm(rate - iterates[max(iterates)]) < 1e-9
     assert mpmath.mnorm(rate - mpmath.matrix(second.value("R"))) < 1e-14
     assert first.value("decay") == pytest.approx(float(max(map(abs, mpmath.eig(rate)[0]))), abs=1e-7)
@@ -223,4 +223,4 @@ def test_a_wrong_sum_fails_the_check():
 
 
 def test_the_lectures_iteration_takes_48_steps():
-    assert max(iterate(rules(symq.solve(model_of(LECTURE)), "R")["blocks"], {}).iterates) == 48
+    assert max(iterate_numerically(rules(symq.solve(model_of(LECTURE)), "R")["blocks"], {}).iterates) == 48

@@ -3,7 +3,7 @@ from support import ROOT, model_of
 
 import symq
 from symq import Claim
-from symq.methods.birth_death.law import BirthDeath
+from symq.methods.birth_death.law import BirthDeathSolver
 
 IDENTITIES = '[parameters]\nx = "probability"'
 TANDEM = """
@@ -102,8 +102,8 @@ def test_a_correction_must_hold():
 
 
 def test_the_numerical_solver_stops_a_wrong_derivation(monkeypatch):
-    honest = BirthDeath.mean
-    monkeypatch.setattr(BirthDeath, "mean", lambda *arguments: 2 * honest(*arguments))
+    honest = BirthDeathSolver.mean
+    monkeypatch.setattr(BirthDeathSolver, "mean", lambda *arguments: 2 * honest(*arguments))
     for states in ("E(L) = 2*rho/(1 - rho)", "E(L) = rho/(1 - rho)"):
         judgement = judge("M/M/1", states)
         assert judgement.verdict == "undecided" and "disagree" in judgement.reason

@@ -7,7 +7,7 @@ import sympy
 from sympy import Add, Expr, S, Tuple
 
 from symq.algebra.cases import Reason, require
-from symq.algebra.conditions import decide, holds, settle
+from symq.algebra.conditions import ask, branch_on, refine
 from symq.algebra.nodes import If, is_undefined
 from symq.algebra.normal import canonical
 from symq.algebra.numeric import gap_at
@@ -46,7 +46,7 @@ class BirthDeathRates(Step, rule="birth_death_rates", foundation=True):
         """The rates up from `state` and down to it."""
         if self.birth is not None and self.death is not None:
             rates = self.birth.xreplace({self.index: state}), self.death.xreplace({self.index: state + 1})
-            return settle(rates[0], region), settle(rates[1], region)
+            return refine(rates[0], region), refine(rates[1], region)
         up, down = next(cut.value for cut in self.cuts if cut.low <= state <= cut.high)
         return up, down
 
@@ -101,7 +101,7 @@ def from_formulas(chain: Chain, region: Region) -> BirthDeathRates:
         culprit = next(
             t
             for t in chain.transitions
-            if decide(chain.at(sympy.And(t.guard, sympy.Eq(t.target[0] - n, jump)), [edge]), region) is not False
+            if ask(chain.at(sympy.And(t.guard, sympy.Eq(t.target[0] - n, jump)), [edge]), region) is not False
         )
         raise leaves_range(chain, [edge], [edge + jump], culprit.key)
     top = S.Infinity if top is None else top
@@ -125,7 +125,7 @@ def from_formulas(chain: Chain, region: Region) -> BirthDeathRates:
 
 def _compact(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> Expr:
     """A rate on a range as one formula, however many transitions make it up."""
-    settled = settle(rate, in_range(n, low, high, region))
+    settled = refine(rate, in_range(n, low, high, region))
     if not settled.has(If):
         return settled
     *spans, last = pieces(rate, n, low, high, region) or [Piece(low, high, S.Zero)]
@@ -137,7 +137,7 @@ def _compact(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> Expr
 
 
 def _spans(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> list[Piece]:
-    if not decide(high >= low - 1, region) and not holds(high >= low, region):
+    if not ask(high >= low - 1, region) and not branch_on(high >= low, region):
         return []
     return pieces(rate, n, low, high, region)
 
@@ -147,16 +147,16 @@ def first_zero(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region, *, la
     spans = _spans(rate, n, low, high, region)
     for span in reversed(spans) if last else spans:
         if canonical(span.value) == 0:
-            if holds(span.high >= span.low, region):
+            if branch_on(span.high >= span.low, region):
                 return span.high if last else span.low
             continue
         found = None
         for part, power in span.within(n, region).open_factors(span.value)[1]:
             root = _whole_root(part, n, region)
-            if root is not None and holds(sympy.And(root >= span.low, root <= span.high), region):
+            if root is not None and branch_on(sympy.And(root >= span.low, root <= span.high), region):
                 if power < 0:
                     raise InputError(f"a rate divides by zero in the state {n.name} = {to_unicode(root)}")
-                if found is None or holds(root > found if last else root < found, region):
+                if found is None or branch_on(root > found if last else root < found, region):
                     found = root
         if found is not None:
             return found

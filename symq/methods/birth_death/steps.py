@@ -3,7 +3,7 @@
 import sympy
 from sympy import Add, Basic, Expr, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.growth import shifted
 from symq.algebra.nodes import If, at
 from symq.algebra.numeric import value_at
@@ -11,7 +11,7 @@ from symq.algebra.pieces import Piece, in_range
 from symq.algebra.region import Region
 from symq.algebra.sampling import typical_point
 from symq.algebra.series import Series
-from symq.algebra.sums import Summed
+from symq.algebra.sums import PartialSum
 from symq.methods.birth_death.rates import BirthDeathRates
 from symq.methods.work import Step
 
@@ -74,9 +74,9 @@ class ProductForm(Step, rule="product_form", foundation=True):
         n, reached = self.rates.index, S.One
         for cut, weight in zip(self.rates.cuts, self.weights, strict=False):
             inside, (up, down) = cut.within(n, region), cut.value
-            if not agree(at(weight.value, n, cut.low), reached, region):
+            if not equal_or_sampled(at(weight.value, n, cut.low), reached, region):
                 return False
-            if not agree(weight.value * up, shifted(weight.value, n) * down, inside):
+            if not equal_or_sampled(weight.value * up, shifted(weight.value, n) * down, inside):
                 return False
             reached = at(weight.value, n, cut.high + 1) if cut.high is not S.Infinity else S.Zero
         return True
@@ -105,7 +105,7 @@ class RatioTest(Step, rule="ratio_test", foundation=True):
 
 
 class _OverStates(Step):
-    parts: tuple[Summed, ...]
+    parts: tuple[PartialSum, ...]
 
     @property
     def removable(self) -> list[Expr]:
@@ -119,7 +119,7 @@ class Normalisation(_OverStates, rule="normalisation", foundation=True, restated
     total: Expr
 
     def check(self, region: Region) -> bool:
-        return all(part.check(region) for part in self.parts) and agree(
+        return all(part.check(region) for part in self.parts) and equal_or_sampled(
             Add(*(p.value for p in self.parts)), self.total, region
         )
 
@@ -152,5 +152,6 @@ class Reversal(Step, rule="reversal"):
         n = self.rates.index
         pairs = zip(self.rates.cuts, self.weights, strict=False)
         return all(
-            agree(shifted(w.value, n) * cut.value[1] / w.value, self.rate, cut.within(n, region)) for cut, w in pairs
+            equal_or_sampled(shifted(w.value, n) * cut.value[1] / w.value, self.rate, cut.within(n, region))
+            for cut, w in pairs
         )

@@ -7,9 +7,9 @@ laws. The time in the system adds an independent service at rate μ.
 import sympy
 from sympy import Add, Basic, Dummy, Expr, RisingFactorial, S, exp, factorial
 
-from symq.algebra.agreement import agree, agree_at, never_negative
+from symq.algebra.agreement import equal_at, equal_or_sampled, never_negative
 from symq.algebra.cases import Reason, require
-from symq.algebra.conditions import holds
+from symq.algebra.conditions import branch_on
 from symq.algebra.nodes import If, indicator
 from symq.algebra.region import Region
 from symq.algebra.taylor import is_rational_in
@@ -18,10 +18,10 @@ from symq.language.queries import LaplaceTransform, Mean, Probability
 from symq.methods.arrivals import seen_on_arrival
 from symq.methods.birth_death.rates import Servers
 from symq.methods.inversion import DelayTransform, cancelled_transform, tail_from_transform
-from symq.methods.law import Delay, Law
+from symq.methods.law import Delay, Solver
 from symq.methods.nested import sum_over
-from symq.methods.work import Step, Work
-from symq.models.namespace import FOUND, SOJOURN, WAIT
+from symq.methods.work import DerivationContext, Step
+from symq.models.namespace import L_AT_ARRIVAL, SOJOURN, WAIT
 
 
 class ErlangMixture(DelayTransform, rule="erlang_mixture"):
@@ -47,7 +47,9 @@ class ErlangMoment(Step, rule="erlang_moment"):
         """The Erlang moment is the derivative of its transform."""
         s, m = Dummy(positive=True), Dummy(integer=True, positive=True)
         derivative = (-1) ** self.order * ((1 + s) ** -m).diff(s, self.order).xreplace({s: S.Zero})
-        return agree(derivative, RisingFactorial(m, self.order), region) and never_negative(self.result, region)
+        return equal_or_sampled(derivative, RisingFactorial(m, self.order), region) and never_negative(
+            self.result, region
+        )
 
 
 class PoissonMixture(Step, rule="poisson_mixture"):
@@ -62,18 +64,18 @@ class PoissonMixture(Step, rule="poisson_mixture"):
     result: Expr
 
     def check(self, region: Region) -> bool:
-        return agree_at(self.result, self.t, S.Zero, self.at_zero, region)
+        return equal_at(self.result, self.t, S.Zero, self.at_zero, region)
 
 
-class ServedInOrder(Delay):
+class FCFSDelay(Delay):
     """`high` is the largest L. The law that arrivals find is `geometric` if its ratio is constant from some L on."""
 
     def __init__(
-        self, law: Law, servers: Servers, high: Expr, in_queue: bool, weight: Expr, *, geometric: bool
+        self, solver: Solver, servers: Servers, high: Expr, in_queue: bool, weight: Expr, *, geometric: bool
     ) -> None:
-        super().__init__(law, WAIT if in_queue else SOJOURN, weight)
+        super().__init__(solver, WAIT if in_queue else SOJOURN, weight)
         self.high, self.geometric = high, geometric
-        self.n = law.chain.symbols[0]
+        self.n = solver.chain.symbols[0]
         self.service_rate = servers.rate
         # With one server, the customer's own service is just one more stage at the same rate.
         merged = servers.count == 1 and not in_queue
@@ -83,51 +85,51 @@ class ServedInOrder(Delay):
         self.first = servers.count - 1 - int(merged)
         self.stages = S.Zero if servers.count is S.Infinity else sympy.Max(self.n - self.first, 0)
 
-    def _seen(self, function: Expr, work: Work) -> Expr:
+    def _seen(self, function: Expr, context: DerivationContext) -> Expr:
         weighted = self.weight * function
-        return seen_on_arrival(self.law, weighted, Mean(weighted.xreplace({self.n: FOUND})), work)
+        return seen_on_arrival(self.solver, weighted, Mean(weighted.xreplace({self.n: L_AT_ARRIVAL})), context)
 
     @property
     def _shown_stages(self) -> Expr:
-        return FOUND + 1 if self.first == -1 else self.stages.xreplace({self.n: FOUND})
+        return L_AT_ARRIVAL + 1 if self.first == -1 else self.stages.xreplace({self.n: L_AT_ARRIVAL})
 
-    def transform(self, s: Expr, work: Work) -> Expr:
+    def transform(self, s: Expr, context: DerivationContext) -> Expr:
         slowest = self.rate if self.own_rate is None else self.own_rate
         if self.stages != 0 or self.own_rate is not None:
-            require(s + slowest > 0, work.region, Reason.UNDEFINED, InputError("the mean is infinite"))
-        result = self._seen((self.rate / (self.rate + s)) ** self.stages, work)
+            require(s + slowest > 0, context.region, Reason.UNDEFINED, InputError("the mean is infinite"))
+        result = self._seen((self.rate / (self.rate + s)) ** self.stages, context)
         if self.own_rate is not None:
             result *= self.own_rate / (self.own_rate + s)
-        mass = self._seen(S.One, work.on(work.region))
+        mass = self._seen(S.One, context.on(context.region))
         subject = self.describe(LaplaceTransform(self.variable, s))
-        work.record(ErlangMixture(subject, s, mass, result, self._shown_stages, self.rate, self.own_rate))
+        context.record(ErlangMixture(subject, s, mass, result, self._shown_stages, self.rate, self.own_rate))
         return result
 
-    def moment(self, order: int, work: Work) -> Expr:
+    def moment(self, order: int, context: DerivationContext) -> Expr:
         own = [S.One] if self.own_rate is None else [factorial(j) / self.own_rate**j for j in range(order + 1)]
         terms = (
             sympy.binomial(order, j) * RisingFactorial(self.stages, order - j) / self.rate ** (order - j) * part
             for j, part in enumerate(own)
         )
-        result = self._seen(Add(*terms), work)
-        work.record(
+        result = self._seen(Add(*terms), context)
+        context.record(
             ErlangMoment(
                 self.describe(Mean(self.variable**order)), order, self._shown_stages, self.rate, self.own_rate, result
             )
         )
         return result
 
-    def _is_positive(self, work: Work) -> Expr:
-        return self._seen(S.One if self.variable is SOJOURN else indicator(self.stages > 0), work)
+    def _is_positive(self, context: DerivationContext) -> Expr:
+        return self._seen(S.One if self.variable is SOJOURN else indicator(self.stages > 0), context)
 
-    def tail(self, t: Expr, work: Work) -> Expr:
+    def tail(self, t: Expr, context: DerivationContext) -> Expr:
         if t == 0:
-            return self._is_positive(work)
-        if self._has_rational_transform(work):
-            return tail_from_transform(self, t, work)
-        result = self._conditioned_tail(t, work)
-        at_zero = self._is_positive(work.on(work.region))
-        work.record(
+            return self._is_positive(context)
+        if self._has_rational_transform(context):
+            return tail_from_transform(self, t, context)
+        result = self._conditioned_tail(t, context)
+        at_zero = self._is_positive(context.on(context.region))
+        context.record(
             PoissonMixture(
                 self.describe(Probability(self.variable > t)),
                 t,
@@ -140,26 +142,26 @@ class ServedInOrder(Delay):
         )
         return result
 
-    def _has_rational_transform(self, work: Work) -> bool:
+    def _has_rational_transform(self, context: DerivationContext) -> bool:
         """True where no one waits, or where the law above the servers is geometric for ever."""
         if self.count in (S.Infinity, self.high) and self.count != 1:
             return True
         if not self.geometric:
             return False
-        s, transform = cancelled_transform(self, work.on(work.region))
+        s, transform = cancelled_transform(self, context.on(context.region))
         return is_rational_in(transform, s)
 
-    def _conditioned_tail(self, t: Expr, work: Work) -> Expr:
+    def _conditioned_tail(self, t: Expr, context: DerivationContext) -> Expr:
         """Σ_j Poisson(j)·P(more than j stages), where an own service lasts a geometric number of stages.
 
         With finitely many states, the terms beyond the last possible wait are summed to a multiple of exp(−μt).
         """
         last = self.high - 2 - self.first
-        slower = self.own_rate is not None and not holds(sympy.Eq(self.count, 1), work.region)
+        slower = self.own_rate is not None and not branch_on(sympy.Eq(self.count, 1), context.region)
         extra = int(self.own_rate is not None and not slower)
         stay, finite = 1 - 1 / self.count, last is not S.Infinity
 
-        def term(j: Expr, inner: Work) -> Expr:
+        def term(j: Expr, inner: DerivationContext) -> Expr:
             in_service = stay ** (j - self.stages) if slower else S.Zero
             beyond = (
                 If(self.stages + extra > j, 1 - in_service, 0) if finite else If(self.stages + extra > j, 1, in_service)
@@ -167,6 +169,8 @@ class ServedInOrder(Delay):
             return (self.rate * t) ** j / factorial(j) * self._seen(beyond, inner)
 
         result = exp(-self.rate * t) * sum_over(
-            term, Dummy("j", integer=True), S.Zero, last + extra, work, bounded=True
+            term, Dummy("j", integer=True), S.Zero, last + extra, context, bounded=True
         )
-        return result + (exp(-self.service_rate * t) * self._seen(stay**-self.stages, work) if slower and finite else 0)
+        return result + (
+            exp(-self.service_rate * t) * self._seen(stay**-self.stages, context) if slower and finite else 0
+        )

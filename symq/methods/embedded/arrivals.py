@@ -8,22 +8,22 @@ from __future__ import annotations
 
 from sympy import Add, Basic, Dummy, Expr, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.closed import closed_form
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.normal import canonical
 from symq.algebra.pieces import Piece
 from symq.algebra.region import Region
-from symq.algebra.sums import total
+from symq.algebra.sums import summation
 from symq.algebra.taylor import is_rational_in, taylor
 from symq.methods.birth_death.rates import Servers
-from symq.methods.birth_death.waiting import ServedInOrder
-from symq.methods.embedded.steps import EmbeddedChain, EmbeddedLaw
+from symq.methods.birth_death.waiting import FCFSDelay
+from symq.methods.embedded.steps import EmbeddedChain, EmbeddedSolver
 from symq.methods.explicit import explicit_mean
 from symq.methods.law import Delay
 from symq.methods.periods import ImplicitDelay
 from symq.methods.transformed import TransformDelay, transform_variable
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 from symq.models.namespace import BUSY
 
@@ -38,8 +38,8 @@ class GeometricRoot(Step, rule="geometric_root", foundation=True):
 
     def check(self, region: Region) -> bool:
         """The equation holds at 1, as that of a probability law must, and at the closed form."""
-        at_one = agree(taylor(self.equation, self.z, S.One, 0)[0], 1, region)
-        return at_one and (self.closed is None or agree(self.root.at(self.closed), self.closed, region))
+        at_one = equal_or_sampled(taylor(self.equation, self.z, S.One, 0)[0], 1, region)
+        return at_one and (self.closed is None or equal_or_sampled(self.root.at(self.closed), self.closed, region))
 
 
 class LevelCrossing(Step, rule="level_crossing", foundation=True):
@@ -53,10 +53,10 @@ class LevelCrossing(Step, rule="level_crossing", foundation=True):
     def check(self, region: Region) -> bool:
         """Both laws add up to 1."""
         sums = (
-            Add(*(total(p.value, self.index, p.low, p.high, region) for p in law))
+            Add(*(summation(p.value, self.index, p.low, p.high, region) for p in law))
             for law in (self.found, self.over_time)
         )
-        return all(agree(whole, 1, region) for whole in sums)
+        return all(equal_or_sampled(whole, 1, region) for whole in sums)
 
 
 class ArrivalPeriod(Step, rule="arrival_period"):
@@ -70,54 +70,56 @@ class ArrivalPeriod(Step, rule="arrival_period"):
     mean: Expr
 
     def check(self, region: Region) -> bool:
-        return agree(-self.slope, self.mean, region)
+        return equal_or_sampled(-self.slope, self.mean, region)
 
 
-class AtArrivals(EmbeddedLaw):
+class GM1Solver(EmbeddedSolver):
     """Results are derived in σ as a named root, whose range is known; a closed form is put in at the end."""
 
-    def __init__(self, chain: Chain, work: Work) -> None:
-        super().__init__(chain, work, at_departures=False)
+    def __init__(self, chain: Chain, context: DerivationContext) -> None:
+        super().__init__(chain, context, at_departures=False)
         self.rate = self.embedded.rate
 
-    def _root(self, work: Work) -> GeometricRoot:
+    def _root(self, context: DerivationContext) -> GeometricRoot:
         root = FixedPoint.of(self.specialised(self.embedded.pgf), self.z)
-        closed = closed_form(root, work.region)
+        closed = closed_form(root, context.region)
         if closed is not None and closed.free_symbols and not closed.is_rational_function():
-            work.coin(closed, "sigma", "xi")
+            context.abbreviate(closed, "sigma", "xi")
         return GeometricRoot(self.z, self.embedded.pgf, root, closed)
 
-    def sigma(self, work: Work) -> FixedPoint:
-        return work.step((self, "root"), self._root).root
+    def sigma(self, context: DerivationContext) -> FixedPoint:
+        return context.step((self, "root"), self._root).root
 
-    def in_closed_form(self, value: Basic, work: Work) -> Basic:
-        if not value.has(FixedPoint) or (step := work.step((self, "root"), self._root)).closed is None:
+    def in_closed_form(self, value: Basic, context: DerivationContext) -> Basic:
+        if not value.has(FixedPoint) or (step := context.step((self, "root"), self._root)).closed is None:
             return value
         return value.xreplace({step.root: step.closed})
 
-    def _found(self, work: Work) -> tuple[Piece, ...]:
-        sigma = self.sigma(work)
+    def _found(self, context: DerivationContext) -> tuple[Piece, ...]:
+        sigma = self.sigma(context)
         return (Piece(S.Zero, S.Infinity, (1 - sigma) * sigma**self.n),)
 
-    def _crossing(self, work: Work) -> LevelCrossing:
-        (found,) = self._found(work)
+    def _crossing(self, context: DerivationContext) -> LevelCrossing:
+        (found,) = self._found(context)
         busy = Piece(S.One, S.Infinity, self.load * found.value.xreplace({self.n: self.n - 1}))
         return LevelCrossing(self.n, self.load, (found,), (Piece(S.Zero, S.Zero, 1 - self.load), busy))
 
-    def seen(self, function: Expr, subject: Basic, work: Work) -> Expr:
-        return explicit_mean(self._found(work), self.n, function, subject, work)
+    def seen(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return explicit_mean(self._found(context), self.n, function, subject, context)
 
-    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
-        return explicit_mean(work.step((self, "crossing"), self._crossing).over_time, self.n, function, subject, work)
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return explicit_mean(
+            context.step((self, "crossing"), self._crossing).over_time, self.n, function, subject, context
+        )
 
-    def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
-        return ServedInOrder(self, Servers(S.One, self.rate), S.Infinity, in_queue, weight, geometric=True)
+    def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
+        return FCFSDelay(self, Servers(S.One, self.rate), S.Infinity, in_queue, weight, geometric=True)
 
-    def period(self, time: Expr, work: Work) -> Delay:
+    def period(self, time: Expr, context: DerivationContext) -> Delay:
         """A busy period ends with a stay W, exponential at μ(1 − σ), that is shorter than the next
         interarrival time.
         """
-        s, sigma, mu = transform_variable(work), self.sigma(work), self.rate
+        s, sigma, mu = transform_variable(context), self.sigma(context), self.rate
         leaving, transform = mu * (1 - sigma), self.given.transform
         if time is BUSY:
             y = Dummy("y", positive=True)
@@ -129,5 +131,5 @@ class AtArrivals(EmbeddedLaw):
             image = canonical(mu * (transform(s) - at_pole) / (leaving - s))
             delay = TransformDelay(self, time, s, image)
         mean = (1 if time is BUSY else (1 - self.load) / self.load) / leaving
-        work.record(ArrivalPeriod(time, self.embedded, s, delay.general, delay.series(1, work)[1], mean))
+        context.record(ArrivalPeriod(time, self.embedded, s, delay.general, delay.series(1, context)[1], mean))
         return delay

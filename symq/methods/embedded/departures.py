@@ -8,17 +8,17 @@ from __future__ import annotations
 
 from sympy import Basic, Expr, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.algebra.taylor import taylor
 from symq.methods.counts import Count, combined
-from symq.methods.embedded.steps import EmbeddedChain, EmbeddedLaw
+from symq.methods.embedded.steps import EmbeddedChain, EmbeddedSolver
 from symq.methods.inputs import GivenTime
 from symq.methods.law import Delay
 from symq.methods.periods import BusyPeriod
 from symq.methods.transformed import TransformDelay, transform_variable
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 from symq.models.laws.catalogue import Moments
 from symq.models.namespace import BUSY, SIZE, SOJOURN, WAIT
@@ -39,9 +39,9 @@ class PollaczekKhinchin(Step, rule="pollaczek_khinchin", foundation=True):
     def check(self, region: Region) -> bool:
         """It satisfies the transform of the balance equations, and is `empty` at 0 and 1 at 1."""
         z, arrivals, pgf = self.embedded.z, self.embedded.pgf, self.pgf
-        balanced = agree(pgf, self.empty * arrivals + arrivals * (pgf - self.empty) / z, region)
+        balanced = equal_or_sampled(pgf, self.empty * arrivals + arrivals * (pgf - self.empty) / z, region)
         ends = ((S.Zero, self.empty), (S.One, S.One))
-        return balanced and all(agree(taylor(pgf, z, point, 0)[0], value, region) for point, value in ends)
+        return balanced and all(equal_or_sampled(taylor(pgf, z, point, 0)[0], value, region) for point, value in ends)
 
 
 class LeftBehind(Step, rule="left_behind"):
@@ -56,7 +56,7 @@ class LeftBehind(Step, rule="left_behind"):
     def check(self, region: Region) -> bool:
         """The wait satisfies Takács' equation s·W̃q − s·P(idle) = λ·W̃q·(1 − S̃), which balances the workload."""
         chain, s = self.solved.embedded, self.s
-        return agree(
+        return equal_or_sampled(
             s * (self.wait - self.solved.empty), chain.rate * self.wait * (1 - chain.general.transform(s)), region
         )
 
@@ -73,42 +73,42 @@ class ResidualLife(Step, rule="residual_life"):
         return self.load * self.residual / (1 - self.load)
 
     def check(self, region: Region) -> bool:
-        return agree(self.result, self.by_transform, region)
+        return equal_or_sampled(self.result, self.by_transform, region)
 
 
-class AtDepartures(EmbeddedLaw):
-    def __init__(self, chain: Chain, work: Work) -> None:
-        super().__init__(chain, work, at_departures=True)
+class MG1Solver(EmbeddedSolver):
+    def __init__(self, chain: Chain, context: DerivationContext) -> None:
+        super().__init__(chain, context, at_departures=True)
 
-    def _solve(self, work: Work) -> PollaczekKhinchin:
+    def _solve(self, context: DerivationContext) -> PollaczekKhinchin:
         z, arrivals = self.z, self.embedded.pgf
         shape = arrivals * (1 - z) / (arrivals - z)
         empty = canonical(1 / taylor(shape, z, S.One, 0)[0])
         is_concrete = self.given != self.general and not isinstance(self.given, Moments)
         return PollaczekKhinchin(self.embedded, shape, empty, self.specialised(empty * shape) if is_concrete else None)
 
-    def solved(self, work: Work) -> PollaczekKhinchin:
-        return work.step((self, "pgf"), self._solve)
+    def solved(self, context: DerivationContext) -> PollaczekKhinchin:
+        return context.step((self, "pgf"), self._solve)
 
-    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
-        def count(inner: Work) -> Count:
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        def count(inner: DerivationContext) -> Count:
             return Count(SIZE, self.z, self.solved(inner).pgf, specialised=self.specialised)
 
-        result = work.once((self, "count"), count).mean(function, self.n, work)
-        return combined(result, function, subject, self.chain, work)
+        result = context.once((self, "count"), count).mean(function, self.n, context)
+        return combined(result, function, subject, self.chain, context)
 
-    def seen(self, function: Expr, subject: Basic, work: Work) -> Expr:
-        return self.mean(function, subject, work)
+    def seen(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return self.mean(function, subject, context)
 
-    def confirm_mean(self, time: Expr, value: Expr, work: Work) -> None:
+    def confirm_mean(self, time: Expr, value: Expr, context: DerivationContext) -> None:
         if time is WAIT:
-            work.record(ResidualLife(self.load, self.given.moment(2) / (2 * self.given.mean), value))
+            context.record(ResidualLife(self.load, self.given.moment(2) / (2 * self.given.mean), value))
 
-    def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
+    def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         self.refuse_weight(weight)
-        solved, s, variable = self.solved(work), transform_variable(work), WAIT if in_queue else SOJOURN
+        solved, s, variable = self.solved(context), transform_variable(context), WAIT if in_queue else SOJOURN
         sojourn = canonical(solved.pgf.xreplace({self.z: 1 - s / self.offered}))
-        work.record(step := LeftBehind(solved, variable, s, sojourn, canonical(sojourn / self.general.transform(s))))
+        context.record(step := LeftBehind(solved, variable, s, sojourn, canonical(sojourn / self.general.transform(s))))
 
         def mass_at(value: Expr) -> Expr:
             """Only a customer who finds the system empty has a wait that is not spread out."""
@@ -116,7 +116,7 @@ class AtDepartures(EmbeddedLaw):
 
         return TransformDelay(self, variable, s, step.wait if in_queue else sojourn, self.specialised, mass_at)
 
-    def period(self, time: Expr, work: Work) -> Delay:
+    def period(self, time: Expr, context: DerivationContext) -> Delay:
         if time is BUSY:
-            return BusyPeriod(self, self.offered, self.given, work)
+            return BusyPeriod(self, self.offered, self.given, context)
         return GivenTime(self, time, self.queue.arrival)

@@ -10,8 +10,8 @@ import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix, S
 
 from symq import limits
-from symq.algebra.agreement import agree
-from symq.algebra.elimination import null_vector
+from symq.algebra.agreement import equal_or_sampled
+from symq.algebra.elimination import stationary_weights
 from symq.algebra.field import Frac
 from symq.algebra.normal import normalize
 from symq.algebra.pieces import Piece
@@ -19,15 +19,15 @@ from symq.algebra.region import Region
 from symq.algebra.taylor import taylor
 from symq.errors import LimitReached, Unsupported
 from symq.methods.birth_death.rates import Servers
-from symq.methods.birth_death.waiting import ServedInOrder
-from symq.methods.embedded.steps import EmbeddedChain, EmbeddedLaw
+from symq.methods.birth_death.waiting import FCFSDelay
+from symq.methods.embedded.steps import EmbeddedChain, EmbeddedSolver
 from symq.methods.explicit import explicit_mean
 from symq.methods.law import Delay
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 
 
-class FiniteRoom(Step, rule="finite_room", foundation=True):
+class FiniteCapacity(Step, rule="finite_room", foundation=True):
     """The embedded chain's `matrix` and its `stationary` law; the rate of joining, and the law `over_time`."""
 
     embedded: EmbeddedChain
@@ -38,13 +38,13 @@ class FiniteRoom(Step, rule="finite_room", foundation=True):
 
     def check(self, region: Region) -> bool:
         law = ImmutableMatrix([self.stationary])
-        return agree(law * self.matrix, law, region) and agree(Add(*self.over_time), 1, region)
+        return equal_or_sampled(law * self.matrix, law, region) and equal_or_sampled(Add(*self.over_time), 1, region)
 
 
-class WithFiniteRoom(EmbeddedLaw):
-    def __init__(self, chain: Chain, work: Work, *, at_departures: bool) -> None:
-        super().__init__(chain, work, at_departures=at_departures)
-        room = work.region.apply(self.queue.room)
+class FiniteCapacitySolver(EmbeddedSolver):
+    def __init__(self, chain: Chain, context: DerivationContext, *, at_departures: bool) -> None:
+        super().__init__(chain, context, at_departures=at_departures)
+        room = context.region.apply(self.queue.room)
         if not room.is_Integer:
             raise Unsupported(f"with a general law the capacity must be a number; give {room} a value with --set")
         if room > limits.PHASES:
@@ -54,24 +54,24 @@ class WithFiniteRoom(EmbeddedLaw):
     def _matrix(self) -> ImmutableMatrix:
         """Each row has the chances of 0, 1, 2, … events, and what is left of them at the end that stops the count."""
         embedded, room = self.embedded, self.room
-        chances = taylor(self.specialised(embedded.pgf), self.z, S.Zero, room)
+        probabilities = taylor(self.specialised(embedded.pgf), self.z, S.Zero, room)
         rows = []
         for i in range(room if embedded.at_departures else room + 1):
             if embedded.at_departures:
-                row = ([S.Zero] * max(i - 1, 0) + chances)[: room - 1]
+                row = ([S.Zero] * max(i - 1, 0) + probabilities)[: room - 1]
                 rows.append([*row, 1 - Add(*row)])
             else:
-                row = chances[: min(i + 1, room)][::-1]
+                row = probabilities[: min(i + 1, room)][::-1]
                 rows.append([1 - Add(*row), *row, *[S.Zero] * (room - len(row))])
         return ImmutableMatrix(rows)
 
-    def _solve(self, work: Work) -> FiniteRoom:
+    def _solve(self, context: DerivationContext) -> FiniteCapacity:
         matrix, size = self._matrix(), self.room + int(not self.embedded.at_departures)
-        field, (load, *entries) = normalize([self.load, *matrix], work.region.is_positive)
+        field, (load, *entries) = normalize([self.load, *matrix], context.region.is_positive)
         moves = [
             {j: entries[i * size + j] for j in range(size) if j != i and entries[i * size + j]} for i in range(size)
         ]
-        weights = [Frac(weight) for weight in null_vector(moves, field).weights]
+        weights = [Frac(weight) for weight in stationary_weights(moves, field).weights]
         law = [weight / field.total(weights) for weight in weights]
         if self.embedded.at_departures:
             joining = 1 / (law[0] + load)
@@ -80,25 +80,25 @@ class WithFiniteRoom(EmbeddedLaw):
             joining = 1 - law[-1]
             over_time = [1 - load * joining, *(load * p for p in law[:-1])]
         stationary, times = ([field.expr(p) for p in each] for each in (law, over_time))
-        return FiniteRoom(self.embedded, matrix, stationary, self.offered * field.expr(joining), times)
+        return FiniteCapacity(self.embedded, matrix, stationary, self.offered * field.expr(joining), times)
 
-    def solved(self, work: Work) -> FiniteRoom:
-        return work.step((self, "solved"), self._solve)
+    def solved(self, context: DerivationContext) -> FiniteCapacity:
+        return context.step((self, "solved"), self._solve)
 
-    def throughput(self, work: Work) -> Expr:
-        return self.solved(work).throughput
+    def throughput(self, context: DerivationContext) -> Expr:
+        return self.solved(context).throughput
 
-    def _mean(self, law: list[Expr], function: Expr, subject: Basic, work: Work) -> Expr:
-        return explicit_mean((Piece(S(k), S(k), p) for k, p in enumerate(law)), self.n, function, subject, work)
+    def _mean(self, law: list[Expr], function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return explicit_mean((Piece(S(k), S(k), p) for k, p in enumerate(law)), self.n, function, subject, context)
 
-    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
-        return self._mean(self.solved(work).over_time, function, subject, work)
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return self._mean(self.solved(context).over_time, function, subject, context)
 
-    def seen(self, function: Expr, subject: Basic, work: Work) -> Expr:
-        joining = self.solved(work).stationary[: self.room]
-        return self._mean([p / sympy.Add(*joining) for p in joining], function, subject, work)
+    def seen(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        joining = self.solved(context).stationary[: self.room]
+        return self._mean([p / sympy.Add(*joining) for p in joining], function, subject, context)
 
-    def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
+    def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         if self.embedded.at_departures:
             raise Unsupported("with general service times and a finite room, symq gives only the means of W and Wq")
-        return ServedInOrder(self, Servers(S.One, self.embedded.rate), S(self.room), in_queue, weight, geometric=False)
+        return FCFSDelay(self, Servers(S.One, self.embedded.rate), S(self.room), in_queue, weight, geometric=False)

@@ -7,14 +7,14 @@ from math import factorial
 
 from sympy import Basic, Expr, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.region import Region
 from symq.algebra.taylor import taylor
 from symq.errors import Unsupported
 from symq.language.printing import to_unicode
-from symq.methods.law import CustomerLaw
+from symq.methods.law import QueueSolver
 from symq.methods.transformed import series_variable
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 from symq.models.laws.general import General
 from symq.models.queueing import INTERARRIVAL, SERVICE
@@ -38,25 +38,25 @@ class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
     def mean(self) -> Expr:
         return self.rate * self.general.mean
 
-    def chance(self, count: int) -> Expr:
+    def probability(self, count: int) -> Expr:
         return self.rate**count * self.general.tilted(count, self.rate) / factorial(count)
 
     def check(self, region: Region) -> bool:
         """The generating function has these chances as its coefficients, and this mean as its slope at 1."""
         near_zero, near_one = (taylor(self.pgf, self.z, point, 2) for point in (S.Zero, S.One))
-        wanted = [*map(self.chance, range(3)), S.One, self.mean]
-        return all(agree(a, b, region) for a, b in zip([*near_zero, *near_one], wanted, strict=False))
+        wanted = [*map(self.probability, range(3)), S.One, self.mean]
+        return all(equal_or_sampled(a, b, region) for a, b in zip([*near_zero, *near_one], wanted, strict=False))
 
 
-class EmbeddedLaw(CustomerLaw):
+class EmbeddedSolver(QueueSolver):
     """The base of both methods. `given` is the law that need not be exponential."""
 
     method = "embedded-chain"
 
-    def __init__(self, chain: Chain, work: Work, *, at_departures: bool) -> None:
+    def __init__(self, chain: Chain, context: DerivationContext, *, at_departures: bool) -> None:
         super().__init__(replace(chain, variables=chain.variables[:1], start=chain.start[:1], transitions=()))
         assert chain.queue is not None
-        self.queue, self.n, self.z = chain.queue, chain.symbols[0], series_variable(work)
+        self.queue, self.n, self.z = chain.queue, chain.symbols[0], series_variable(context)
         variable = SERVICE if at_departures else INTERARRIVAL
         self.given = self.queue.laws[variable]
         self.general = General.like(self.given, variable)
@@ -65,15 +65,15 @@ class EmbeddedLaw(CustomerLaw):
         self.load = self.offered * self.queue.service.mean
         rate = self.offered if at_departures else 1 / self.queue.service.mean
         self.embedded = EmbeddedChain(at_departures, self.general, rate, self.z, self.queue.room)
-        work.record(self.embedded)
+        context.record(self.embedded)
 
-    def stability(self, work: Work) -> Basic:
+    def stability(self, context: DerivationContext) -> Basic:
         return self.load < 1 if self.queue.room is S.Infinity else S.true
 
-    def instability(self, work: Work) -> str:
+    def instability(self, context: DerivationContext) -> str:
         return f"the load is {to_unicode(self.load)}, which is not below 1"
 
-    def throughput(self, work: Work) -> Expr:
+    def throughput(self, context: DerivationContext) -> Expr:
         return self.offered
 
     def refuse_weight(self, weight: Expr) -> None:

@@ -8,15 +8,15 @@ from __future__ import annotations
 
 from sympy import Basic, Dummy, Expr, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.implicit import FixedPoint
 from symq.algebra.pieces import Piece
 from symq.algebra.region import Region
-from symq.algebra.sums import total
+from symq.algebra.sums import summation
 from symq.language.printing import to_unicode
 from symq.methods.explicit import explicit_mean
-from symq.methods.law import Law
-from symq.methods.work import Step, Work
+from symq.methods.law import Solver
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 
 
@@ -29,10 +29,12 @@ class BulkRoot(Step, rule="bulk_root", foundation=True):
     def check(self, region: Region) -> bool:
         """The geometric law balances the flows across every cut."""
         i = Dummy("i", integer=True)
-        return agree(self.arrival, self.service * total(self.root**i, i, S.One, self.size, region), region)
+        return equal_or_sampled(
+            self.arrival, self.service * summation(self.root**i, i, S.One, self.size, region), region
+        )
 
 
-class LargeBulk(Law):
+class BulkSolver(Solver):
     method = "generating-function"
 
     def __init__(self, chain: Chain) -> None:
@@ -44,20 +46,20 @@ class LargeBulk(Law):
             chain.queue.bulk,
         )
 
-    def stability(self, work: Work) -> Basic:
+    def stability(self, context: DerivationContext) -> Basic:
         return self.arrival < self.size * self.service
 
-    def instability(self, work: Work) -> str:
+    def instability(self, context: DerivationContext) -> str:
         return (
             f"customers come at rate {to_unicode(self.arrival)} and leave at rate "
             f"{to_unicode(self.size * self.service)} at most"
         )
 
-    def _root(self, work: Work) -> BulkRoot:
+    def _root(self, context: DerivationContext) -> BulkRoot:
         x = Dummy(positive=True)
         body = (self.arrival + self.service * x ** (self.size + 1)) / (self.arrival + self.service)
         return BulkRoot(self.arrival, self.service, self.size, FixedPoint.of(body, x))
 
-    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
-        sigma, (n,) = work.step((self, "root"), self._root).root, self.chain.symbols
-        return explicit_mean([Piece(S.Zero, S.Infinity, (1 - sigma) * sigma**n)], n, function, subject, work)
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        sigma, (n,) = context.step((self, "root"), self._root).root, self.chain.symbols
+        return explicit_mean([Piece(S.Zero, S.Infinity, (1 - sigma) * sigma**n)], n, function, subject, context)

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix, S
 
-from symq.algebra.agreement import agree
-from symq.algebra.elimination import null_vector
+from symq.algebra.agreement import equal_or_sampled
+from symq.algebra.elimination import stationary_weights
 from symq.algebra.field import Frac
-from symq.algebra.graphs import classes
+from symq.algebra.graphs import communicating_classes
 from symq.algebra.normal import normalize
 from symq.algebra.region import Region
 from symq.language.queries import Probability, StateProbability
@@ -98,7 +98,7 @@ class TransformEquations(Step, rule="transform_equations", foundation=True):
             Add(*row, totals.get(phase, 0)) for phase, row in zip(self.jumps.far, self.kernel.tolist(), strict=True)
         ]
         rows += [Add(*u.source.values()) for u in self.unknowns if u.state is not None]
-        return all(agree(row.xreplace({self.z: S.One}), 0, region) for row in rows)
+        return all(equal_or_sampled(row.xreplace({self.z: S.One}), 0, region) for row in rows)
 
 
 class MeanJump(Step, rule="mean_jump", foundation=True):
@@ -124,8 +124,8 @@ class MeanJump(Step, rule="mean_jump", foundation=True):
                 rise[i] += rate * (batch if jump.step is BATCH else max(int(jump.step), 0))
                 fall[i] += rate * (0 if jump.step is BATCH else max(-int(jump.step), 0))
         found = []
-        for members in classes(moves)[0][:-1]:
-            weights = null_vector(
+        for members in communicating_classes(moves)[0][:-1]:
+            weights = stationary_weights(
                 [{members.index(j): rate for j, rate in moves[i].items()} for i in members], field
             ).weights
             law = {i: Frac(w) / field.total(map(Frac, weights)) for i, w in zip(members, weights, strict=True)}
@@ -141,7 +141,7 @@ class MeanJump(Step, rule="mean_jump", foundation=True):
         """Each law balances the flows between its phases."""
         far = self.jumps.far
         return all(
-            agree(
+            equal_or_sampled(
                 Add(*(law[a] * j.rate for a in law for j in far[a] if j.phase == b)), p * leaving_rate(far[b]), region
             )
             for law, _, _ in self.classes

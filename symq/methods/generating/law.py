@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from sympy import Add, Basic, Expr, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.region import Region
 from symq.algebra.taylor import is_rational_in, taylor
 from symq.errors import Unsupported
@@ -15,12 +15,12 @@ from symq.methods.arrivals import little
 from symq.methods.counts import Count, combined
 from symq.methods.finite import several_classes
 from symq.methods.generating.equations import MeanJump, TransformEquations
-from symq.methods.generating.solution import KernelRoots, solve
+from symq.methods.generating.solution import KernelRoots, solve_transform_equations
 from symq.methods.generating.structure import Jumps
-from symq.methods.law import Delay, Law
+from symq.methods.law import Delay, Solver
 from symq.methods.repetition import Phase
 from symq.methods.transformed import TransformDelay, series_variable, transform_variable
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.laws.catalogue import Constant, Moments
 from symq.models.laws.general import General
 from symq.models.namespace import SIZE, SOJOURN, WAIT
@@ -40,43 +40,45 @@ class BatchWait(Step, rule="batch_wait"):
     by_little: Expr
 
     def check(self, region: Region) -> bool:
-        return agree(self.mean, self.by_little, region)
+        return equal_or_sampled(self.mean, self.by_little, region)
 
 
-class GeneratingFunctions(Law):
+class GeneratingFunctionSolver(Solver):
     method = "generating-function"
 
-    def __init__(self, jumps: Jumps, work: Work) -> None:
+    def __init__(self, jumps: Jumps, context: DerivationContext) -> None:
         super().__init__(jumps.chain)
-        self.jumps, self.z = jumps, series_variable(work)
+        self.jumps, self.z = jumps, series_variable(context)
         self.batch = (self.chain.queue and self.chain.queue.batch) or Constant(S.One)
         general = General.like(self.batch, BATCH)
         self.specialised, self.batch_pgf = general.specialiser(self.batch), S(general.pgf(self.z))
         if not isinstance(self.batch, Moments) and is_rational_in(own := S(self.batch.pgf(self.z)), self.z):
             self.batch_pgf = own
-        work.record(jumps)
+        context.record(jumps)
 
-    def drift(self, work: Work) -> MeanJump:
-        return work.step((self, "drift"), lambda inner: MeanJump.of(self.jumps, self.batch.mean, inner.region))
+    def drift(self, context: DerivationContext) -> MeanJump:
+        return context.step((self, "drift"), lambda inner: MeanJump.of(self.jumps, self.batch.mean, inner.region))
 
-    def stability(self, work: Work) -> Basic:
-        return self.drift(work).condition if len(self.jumps.closed) <= 1 else S.false
+    def stability(self, context: DerivationContext) -> Basic:
+        return self.drift(context).condition if len(self.jumps.closed) <= 1 else S.false
 
-    def require_stable(self, work: Work) -> None:
+    def require_stable(self, context: DerivationContext) -> None:
         if len(self.jumps.closed) > 1:
             raise several_classes(self.chain, self.jumps.closed)
-        super().require_stable(work)
+        super().require_stable(context)
 
-    def instability(self, work: Work) -> str:
-        _, up, down = next(part for part in self.drift(work).classes if (part[1] < part[2]) is not S.true)
+    def instability(self, context: DerivationContext) -> str:
+        _, up, down = next(part for part in self.drift(context).classes if (part[1] < part[2]) is not S.true)
         return f"{self.jumps.level.name} rises at mean rate {to_unicode(up)} and falls at mean rate {to_unicode(down)}"
 
-    def solved(self, work: Work) -> KernelRoots:
-        equations = work.step((self, "equations"), lambda _: TransformEquations.of(self.jumps, self.z, self.batch_pgf))
-        return work.step((self, "roots"), lambda inner: solve(equations, inner.region))
+    def solved(self, context: DerivationContext) -> KernelRoots:
+        equations = context.step(
+            (self, "equations"), lambda _: TransformEquations.of(self.jumps, self.z, self.batch_pgf)
+        )
+        return context.step((self, "roots"), lambda inner: solve_transform_equations(equations, inner.region))
 
-    def _count(self, phases: list[Phase], work: Work) -> Count:
-        solved = self.solved(work)
+    def _count(self, phases: list[Phase], context: DerivationContext) -> Count:
+        solved = self.solved(context)
         within = S.true if len(phases) == len(solved.numerators) else solved.equations.event(phases)
         count = Count(
             SIZE if self.jumps.level == self.chain.size and self.chain.queue else self.jumps.level,
@@ -86,27 +88,29 @@ class GeneratingFunctions(Law):
             within,
             self.specialised,
         )
-        return work.once((self, *phases, solved), lambda _: count)
+        return context.once((self, *phases, solved), lambda _: count)
 
-    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         n, groups = self.jumps.level, defaultdict(list)
-        for phase in self.solved(work).numerators:
+        for phase in self.solved(context).numerators:
             groups[self.chain.at(function, self.jumps.state(n, phase))].append(phase)
-        parts = (self._count(phases, work).mean(shape, n, work) for shape, phases in groups.items() if shape != 0)
-        return combined(Add(*parts), function, subject, self.chain, work)
+        parts = (self._count(phases, context).mean(shape, n, context) for shape, phases in groups.items() if shape != 0)
+        return combined(Add(*parts), function, subject, self.chain, context)
 
-    def delay(self, in_queue: bool, weight: Expr, work: Work) -> Delay:
+    def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         queue = self.chain.queue
         if queue is None or not queue.is_exponential or (queue.servers, queue.bulk, weight) != (1, 1, 1):
             raise Unsupported(
                 "beyond their means, the generating-function method gives W and Wq for M/M/1 with batches, "
                 "and without La"
             )
-        z, s, variable = self.z, transform_variable(work), WAIT if in_queue else SOJOURN
+        z, s, variable = self.z, transform_variable(context), WAIT if in_queue else SOJOURN
         ahead, rate = (1 - self.batch_pgf) / (self.batch.mean * (1 - z)), 1 / queue.service.mean
-        services = self.solved(work).pgf([()]) * ahead * (1 if in_queue else z)
+        services = self.solved(context).pgf([()]) * ahead * (1 if in_queue else z)
         image = services.xreplace({z: rate / (rate + s)})
         mean = self.specialised(-taylor(image, s, S.Zero, 1)[1])
-        work.record(BatchWait(variable, z, ahead, rate, s, image, mean, little(self, variable, work.on(work.region))))
+        context.record(
+            BatchWait(variable, z, ahead, rate, s, image, mean, little(self, variable, context.on(context.region)))
+        )
         at_once = taylor(services, z, S.Zero, 0)[0]
         return TransformDelay(self, variable, s, image, self.specialised, lambda value: at_once * int(value == 0))

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from sympy import Add, Expr, Mul, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.field import Frac, coefficients, common_denominator, remainder
 from symq.algebra.matrices import Rows
 from symq.algebra.normal import canonical
@@ -19,7 +19,7 @@ from symq.algebra.region import Region
 from symq.algebra.taylor import is_rational_in, taylor
 from symq.errors import CheckFailed, NoSteadyState, Unsupported
 from symq.methods.generating.equations import TransformEquations
-from symq.methods.kernel import Factor, Polynomials, X, factors_of, require_same_roots
+from symq.methods.kernel import Factor, PolynomialAlgebra, X, factors_of, require_same_roots
 from symq.methods.repetition import Phase
 from symq.methods.work import Step
 
@@ -54,15 +54,19 @@ class KernelRoots(Step, rule="kernel_roots", foundation=True):
         order = max(jumps.base - jumps.low - 1, 0)
         first = {phase: taylor(self.pgf([phase]), z, S.Zero, order) for phase in jumps.far}
         starts = (
-            agree(first[u.phase][u.state[jumps.axis] - jumps.low], value, region)
+            equal_or_sampled(first[u.phase][u.state[jumps.axis] - jumps.low], value, region)
             for u, value in zip(equations.unknowns, self.values, strict=True)
             if u.state is not None and u.phase in first
         )
         whole = taylor(self.pgf(list(self.numerators)), z, S.One, 0)[0]
-        return all(map(agree, left, right, [region] * len(left))) and all(starts) and agree(whole, 1, region)
+        return (
+            all(map(equal_or_sampled, left, right, [region] * len(left)))
+            and all(starts)
+            and equal_or_sampled(whole, 1, region)
+        )
 
 
-def solve(equations: TransformEquations, region: Region) -> KernelRoots:
+def solve_transform_equations(equations: TransformEquations, region: Region) -> KernelRoots:
     return (_by_roots if is_rational_in(equations.batch, equations.z) else _without_roots)(equations, region)
 
 
@@ -80,7 +84,7 @@ class _System:
     def __init__(self, equations: TransformEquations, region: Region, extra: list[Expr]) -> None:
         self.jumps, self.unknowns = equations.jumps, equations.unknowns
         exprs = [*equations.kernel, *(part for u in self.unknowns for part in u.source.values())]
-        self.ring = ring = Polynomials(region, [*(e.xreplace({equations.z: X}) for e in exprs), *extra])
+        self.ring = ring = PolynomialAlgebra(region, [*(e.xreplace({equations.z: X}) for e in exprs), *extra])
         known, self.extra = dict(zip(exprs, ring.values, strict=False)), ring.values[len(exprs) :]
         self.sources = [{phase: known[part] for phase, part in u.source.items()} for u in self.unknowns]
         kernel = [[known[entry] for entry in row] for row in equations.kernel.tolist()]
@@ -158,7 +162,7 @@ def _without_roots(equations: TransformEquations, region: Region) -> KernelRoots
         raise Unsupported("with phases or bulk service, the batch law must have a rational generating function")
     shares = [-unknown.source[()] / equations.kernel[0, 0] for unknown in unknowns]
     order = jumps.base - jumps.low
-    ring = Polynomials(region, [c for share in shares for c in taylor(share, z, S.Zero, order - 1)])
+    ring = PolynomialAlgebra(region, [c for share in shares for c in taylor(share, z, S.Zero, order - 1)])
     solution = _one_solution(ring.null_space([ring.values[power::order] for power in range(order)]))
     values = [ring.field.expr(value) for value in solution]
     whole = Add(*(u * (z**power + share) for power, (u, share) in enumerate(zip(values, shares, strict=True))))

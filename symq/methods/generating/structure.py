@@ -9,17 +9,17 @@ from itertools import product
 from sympy import Add, Expr, S
 
 from symq import limits
-from symq.algebra.agreement import agree
-from symq.algebra.conditions import holds
-from symq.algebra.graphs import classes
+from symq.algebra.agreement import equal_or_sampled
+from symq.algebra.conditions import branch_on
+from symq.algebra.graphs import communicating_classes
 from symq.algebra.region import Region
 from symq.errors import LimitReached, Unsupported
 from symq.language.printing import to_unicode
-from symq.methods.repetition import FarEffects, Phase, joined, phase_of, why_not_repeating
+from symq.methods.repetition import FarEffects, Phase, phase_of, state_at, why_not_repeating
 from symq.methods.work import Step
 from symq.models.chain import Chain, State
 from symq.models.queueing import BATCH
-from symq.models.states import Mover, by_state, starting_states, state_order, too_many_states
+from symq.models.states import MoveFinder, by_state, starting_states, state_order, too_many_states
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,9 @@ class Rows:
             for t in chain.transitions
             if t not in single
         )
-        self._single, self._grouped = (Mover(replace(chain, transitions=part), region) for part in (single, grouped))
+        self._single, self._grouped = (
+            MoveFinder(replace(chain, transitions=part), region) for part in (single, grouped)
+        )
 
     def __call__(self, state: State) -> list[Jump]:
         axis, moves = self.axis, self._single(state)
@@ -63,7 +65,7 @@ def _same(first: list[Jump], second: list[Jump], state: State, axis: int, region
         for jump in jumps:
             net[jump.target(state[axis]), jump.phase] += sign * jump.rate
     net.pop((S(state[axis]), phase_of(state, axis)), None)
-    return all(agree(rate, 0, region) for rate in net.values())
+    return all(equal_or_sampled(rate, 0, region) for rate in net.values())
 
 
 class Jumps(Step, rule="jumps", foundation=True):
@@ -88,7 +90,7 @@ class Jumps(Step, rule="jumps", foundation=True):
         return int(self.chain.variables[self.axis].low)
 
     def state(self, level: int | Expr, phase: Phase) -> State:
-        return joined(level, phase, self.axis)
+        return state_at(level, phase, self.axis)
 
     def check(self, region: Region) -> bool:
         """The repeating jumps are the model's own, at the base and far above it."""
@@ -133,8 +135,8 @@ class _Search:
     def _starts(self, top: int) -> list[State]:
         if not self.chain.keeps_all_states:
             return starting_states(self.chain, self.region)
-        is_absent = by_state(self.chain.absent, self.chain, lambda condition: holds(condition, self.region))
-        states = (joined(level, phase, self.axis) for level in range(self.low, top + 1) for phase in self.declared)
+        is_absent = by_state(self.chain.absent, self.chain, lambda condition: branch_on(condition, self.region))
+        states = (state_at(level, phase, self.axis) for level in range(self.low, top + 1) for phase in self.declared)
         return [state for state in states if not is_absent(state)]
 
     def _explore(self, top: int) -> tuple[dict[State, list[State]], dict[State, set[Phase]]]:
@@ -149,7 +151,7 @@ class _Search:
                     if level > top:
                         beyond.setdefault(state, set()).add(jump.phase)
                         continue
-                    graph[state].append(target := joined(level, jump.phase, axis))
+                    graph[state].append(target := state_at(level, jump.phase, axis))
                     if target not in graph:
                         graph[target] = []
                         queue.append(target)
@@ -166,7 +168,7 @@ class _Search:
         if len(queue) > limits.PHASES:
             raise LimitReached(f"the chain has more phases than the limit of {limits.PHASES}")
         order = state_order(self.chain)
-        return {p: self.repeating[p] for p in sorted(queue, key=lambda p: order(joined(self.low, p, self.axis)))}
+        return {p: self.repeating[p] for p in sorted(queue, key=lambda p: order(state_at(self.low, p, self.axis)))}
 
     def jumps(self) -> Jumps | None:
         axis, every = self.axis, [jump for jumps in self.repeating.values() for jump in jumps]
@@ -186,14 +188,17 @@ class _Search:
         order, states = state_order(self.chain), list(graph)
         near = [state for state in states if state[axis] < base or phase_of(state, axis) not in far]
         place = {state: i for i, state in enumerate(states)}
-        found = ([states[i] for i in members] for members in classes([[place[t] for t in graph[s]] for s in states])[0])
+        found = (
+            [states[i] for i in members]
+            for members in communicating_classes([[place[t] for t in graph[s]] for s in states])[0]
+        )
         closed = [sorted(c) for c in found if beyond.keys().isdisjoint(c) or min(s[axis] for s in c) <= highest]
         boundary = {state: self.rows(state) for state in sorted(near, key=lambda s: (s[axis], order(s)))}
         return Jumps(self.chain, axis, base, far, boundary, closed)
 
     def _lowest_base(self, far: dict[Phase, list[Jump]]) -> int:
         def repeats(level: int, phase: Phase) -> bool:
-            state = joined(level, phase, self.axis)
+            state = state_at(level, phase, self.axis)
             if any(jump.target(level) < self.low for jump in far[phase] if jump.step is not BATCH):
                 return False
             return _same(self.rows(state), far[phase], state, self.axis, self.region)

@@ -9,13 +9,13 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq import limits
-from symq.algebra.conditions import holds
+from symq.algebra.conditions import branch_on
 from symq.algebra.field import Field, Frac
 from symq.algebra.matrices import Matrices, Rows
 from symq.algebra.normal import normalize
 from symq.algebra.region import Region
 from symq.errors import LimitReached
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain, State
 from symq.models.states import StateGraph, by_state, state_graph
 
@@ -49,7 +49,7 @@ class FinitePassage:
     """The chain stopped at the first of some events, if that leaves finitely many states."""
 
     def __init__(self, chain: Chain, events: list[Basic], start: State, region: Region, most: int) -> None:
-        tests = [by_state(event, chain, lambda condition: holds(condition, region)) for event in events]
+        tests = [by_state(event, chain, lambda condition: branch_on(condition, region)) for event in events]
         self.outcome_at: Callable[[State], Outcome] = lambda state: frozenset(
             i for i, test in enumerate(tests) if test(state)
         )
@@ -71,14 +71,14 @@ class FinitePassage:
             seen.update(sources[j])
         return sorted(i for i in seen if not self.outcome_at(states[i]))
 
-    def _solve(self, kind: str, outcomes: set[Outcome], s: Expr, work: Work) -> Expr:
+    def _solve(self, kind: str, outcomes: set[Outcome], s: Expr, context: DerivationContext) -> Expr:
         graph, inside = self.graph, self._leading_to(outcomes)
         if self.start not in (states := [graph.states[i] for i in inside]):
             return S.Zero
         if len(inside) > 10 * limits.PHASES:
             raise LimitReached(f"a first passage is limited to {10 * limits.PHASES} states on the way")
         distinct = list({rate: None for i in inside for rate in graph.rates[i].values()})
-        field, (x, *values) = normalize([s, *map(work.region.apply, distinct)], work.region.is_positive)
+        field, (x, *values) = normalize([s, *map(context.region.apply, distinct)], context.region.is_positive)
         known, algebra, place = (
             dict(zip(distinct, values, strict=True)),
             Matrices(field),
@@ -97,22 +97,22 @@ class FinitePassage:
         right = algebra.ones(len(inside)) if kind == "mean" else right
         solution = [row[0] for row in algebra.solve(matrix, right)]
         event = sympy.Or(*(sympy.And(*(self.events[i] for i in outcome)) for outcome in outcomes))
-        work.record(
+        context.record(
             step := FirstStep(kind, event, self.discrete, s, states, self.start, field, matrix, right, solution)
         )
         return step.result
 
-    def chance(self, outcome: Outcome, work: Work) -> Expr:
+    def probability(self, outcome: Outcome, context: DerivationContext) -> Expr:
         if self.outcomes == {outcome} and len(self._leading_to(self.outcomes)) == sum(
             not self.outcome_at(s) for s in self.graph.states
         ):
             return S.One
-        return self._solve("chance", {outcome}, S.One, work)
+        return self._solve("chance", {outcome}, S.One, context)
 
-    def mean(self, work: Work) -> Expr:
+    def mean(self, context: DerivationContext) -> Expr:
         """Of the time to the first event, which must be certain."""
-        return self._solve("mean", self.outcomes, S.One, work)
+        return self._solve("mean", self.outcomes, S.One, context)
 
-    def transform(self, outcome: Outcome, s: Expr, work: Work) -> Expr:
+    def transform(self, outcome: Outcome, s: Expr, context: DerivationContext) -> Expr:
         """E[exp(−sT); outcome], or in discrete time E[s^T; outcome]."""
-        return self._solve("transform", {outcome}, s, work)
+        return self._solve("transform", {outcome}, s, context)

@@ -12,23 +12,23 @@ from collections.abc import Callable
 import sympy
 from sympy import Basic, Dummy, Expr, S
 
-from symq.algebra.agreement import agree, never_negative
-from symq.algebra.conditions import holds, resolve
+from symq.algebra.agreement import equal_or_sampled, never_negative
+from symq.algebra.conditions import branch_on, split_cases
 from symq.algebra.growth import convergence, shifted
 from symq.algebra.nodes import at, indicator, is_infinite
 from symq.algebra.pieces import Piece, as_choice, pieces
 from symq.algebra.products import product
 from symq.algebra.region import Region
-from symq.algebra.sums import Summed, total
+from symq.algebra.sums import PartialSum, summation
 from symq.errors import InputError, Unsupported
 from symq.methods.birth_death.rates import first_zero, rate_to
 from symq.methods.in_time.first_step import Outcome
 from symq.methods.nested import sum_over
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 
 
-class Ladder(Step, rule="ladder"):
+class ScaleFunction(Step, rule="ladder"):
     """`gamma` on the states from `low` up, in pieces, and the `ratios` death/birth that it is the product of."""
 
     index: Expr
@@ -38,7 +38,7 @@ class Ladder(Step, rule="ladder"):
     gamma: tuple[Piece, ...]
 
     @staticmethod
-    def of(birth: Expr, death: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> Ladder:
+    def of(birth: Expr, death: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> ScaleFunction:
         spans = pieces(sympy.Tuple(birth, death), n, low + 1, high - 1, region)
         ratios, found, reached = [], [], S.One
         for span in spans:
@@ -47,12 +47,12 @@ class Ladder(Step, rule="ladder"):
             inside = Piece(span.low - 1, span.high - 1, step).within(n, region)
             found.append(Piece(span.low - 1, span.high, reached * product(step, n, span.low - 1, n - 1, inside)))
             reached = S.Zero if span.high is S.Infinity else at(found[-1].value, n, span.high)
-        return Ladder(n, low, high, tuple(ratios), tuple(found) or (Piece(low, low, S.One),))
+        return ScaleFunction(n, low, high, tuple(ratios), tuple(found) or (Piece(low, low, S.One),))
 
     def check(self, region: Region) -> bool:
         n = self.index
-        return agree(at(self.gamma[0].value, n, self.low), 1, region) and all(
-            agree(
+        return equal_or_sampled(at(self.gamma[0].value, n, self.low), 1, region) and all(
+            equal_or_sampled(
                 shifted(g.value, n),
                 g.value * r.value.xreplace({n: n + 1}),
                 Piece(g.low, g.high - 1, g.value).within(n, region),
@@ -65,19 +65,19 @@ class Ladder(Step, rule="ladder"):
         return sympy.Not(convergence(self.ratios[-1].value.xreplace({self.index: self.index + 1}), self.index, region))
 
 
-class LadderChance(Step, rule="ladder_chance"):
+class HittingProbability(Step, rule="ladder_chance"):
     """The chance `result` of reaching the upper end first, or of escaping upwards, is S(start)/S(upper end)."""
 
-    ladder: Ladder
+    ladder: ScaleFunction
     start: Expr
-    parts: tuple[Summed, ...]
+    parts: tuple[PartialSum, ...]
     result: Expr
 
     def check(self, region: Region) -> bool:
         return all(part.check(region) for part in self.parts)
 
 
-class LadderTime(Step, rule="ladder_time"):
+class MeanHittingTime(Step, rule="ladder_time"):
     """The mean time to reach an end. `ends` says which can be reached: "up", "down", "both", or "straight" if the
     chain moves one way only."""
 
@@ -96,14 +96,14 @@ class LadderTime(Step, rule="ladder_time"):
 class Recurrence(Step, rule="recurrence"):
     """The chain is recurrent under `condition`, where Σ γ diverges."""
 
-    ladder: Ladder
+    ladder: ScaleFunction
     condition: Basic
 
     def check(self, region: Region) -> bool:
         return self.ladder.high is S.Infinity
 
 
-class LadderPassage:
+class BirthDeathPassage:
     """The chain between the nearest states around the start at which an event holds, or beyond which it cannot go."""
 
     def __init__(self, chain: Chain, events: list[Basic], start: Expr, region: Region) -> None:
@@ -128,7 +128,7 @@ class LadderPassage:
 
     def _outcome(self, state: Expr) -> Outcome:
         return frozenset(
-            i for i, event in enumerate(self.events) if holds(event.xreplace({self.n: state}), self.region)
+            i for i, event in enumerate(self.events) if branch_on(event.xreplace({self.n: state}), self.region)
         )
 
     def _is_zero(self, rate: Expr) -> bool:
@@ -137,7 +137,9 @@ class LadderPassage:
 
     def _stops(self, state: Expr, outcome: Outcome, onward: Expr) -> bool:
         """Whether the chain ends at this end, by an event or by being stuck, and does not turn back."""
-        return bool(outcome) or holds(sympy.Eq(resolve(onward.xreplace({self.n: state}), self.region), 0), self.region)
+        return bool(outcome) or branch_on(
+            sympy.Eq(split_cases(onward.xreplace({self.n: state}), self.region), 0), self.region
+        )
 
     @property
     def stops_below(self) -> bool:
@@ -147,82 +149,84 @@ class LadderPassage:
     def stops_above(self) -> bool:
         return self.high is not S.Infinity and self._stops(self.high, self.above, self.death)
 
-    def ladder(self, work: Work) -> Ladder:
-        return work.step(
-            (self, "ladder"), lambda w: Ladder.of(self.birth, self.death, self.n, self.low, self.high, w.region)
+    def ladder(self, context: DerivationContext) -> ScaleFunction:
+        return context.step(
+            (self, "ladder"), lambda w: ScaleFunction.of(self.birth, self.death, self.n, self.low, self.high, w.region)
         )
 
-    def _scale(self, upto: Expr, work: Work, parts: list[Summed] | None = None) -> Expr:
-        return total(as_choice(self.ladder(work).gamma, self.n), self.n, self.low, upto - 1, work.region, parts)
+    def _scale(self, upto: Expr, context: DerivationContext, parts: list[PartialSum] | None = None) -> Expr:
+        return summation(
+            as_choice(self.ladder(context).gamma, self.n), self.n, self.low, upto - 1, context.region, parts
+        )
 
-    def _upwards(self, work: Work) -> Expr:
+    def _upwards(self, context: DerivationContext) -> Expr:
         """The chance that the chain does not end at the lower end."""
         if self.one_way is not None:
             return S(int(self.one_way is self.birth))
         if not self.stops_below or not (self.stops_above or self.high is S.Infinity):
             return S(int(not self.stops_below))
 
-        def derive(inner: Work) -> LadderChance:
-            parts: list[Summed] = []
+        def derive(inner: DerivationContext) -> HittingProbability:
+            parts: list[PartialSum] = []
             whole = self._scale(self.high, inner, parts)
             result = S.Zero if whole.is_infinite else self._scale(self.start, inner, parts) / whole
-            return LadderChance(self.ladder(inner), self.start, tuple(parts), result)
+            return HittingProbability(self.ladder(inner), self.start, tuple(parts), result)
 
-        return work.step((self, "chance"), derive).result
+        return context.step((self, "chance"), derive).result
 
-    def chance(self, outcome: Outcome, work: Work) -> Expr:
-        upwards = self._upwards(work)
+    def probability(self, outcome: Outcome, context: DerivationContext) -> Expr:
+        upwards = self._upwards(context)
         return (1 - upwards) * int(outcome == self.below) + upwards * int(outcome == self.above)
 
-    def mean(self, work: Work) -> Expr:
+    def mean(self, context: DerivationContext) -> Expr:
         """Of the time to the first event, which must be certain."""
         n, low, high, start = self.n, self.low, self.high, self.start
         if self.one_way is not None:
             first, last = (start, high - 1) if self.one_way is self.birth else (low + 1, start)
-            ends, result = "straight", total(1 / self.one_way, n, first, last, work.region)
+            ends, result = "straight", summation(1 / self.one_way, n, first, last, context.region)
         else:
-            ends, result = self._by_weights(work)
-        leaving = resolve((self.birth + self.death).xreplace({n: start}), work.region)
-        work.record(LadderTime(ends, start, low, high, result, 1 / leaving))
+            ends, result = self._by_weights(context)
+        leaving = split_cases((self.birth + self.death).xreplace({n: start}), context.region)
+        context.record(MeanHittingTime(ends, start, low, high, result, 1 / leaving))
         return result
 
-    def _by_weights(self, work: Work) -> tuple[str, Expr]:
+    def _by_weights(self, context: DerivationContext) -> tuple[str, Expr]:
         n, low, high, start = self.n, self.low, self.high, self.start
-        gamma, x = as_choice(self.ladder(work).gamma, n), Dummy("i", integer=True)
+        gamma, x = as_choice(self.ladder(context).gamma, n), Dummy("i", integer=True)
 
-        def over(term: Callable[[Expr, Work], Expr], first: Expr, last: Expr) -> Expr:
-            return sum_over(lambda j, inner: resolve(term(j, inner), inner.region), x, first, last, work)
+        def over(term: Callable[[Expr, DerivationContext], Expr], first: Expr, last: Expr) -> Expr:
+            return sum_over(lambda j, inner: split_cases(term(j, inner), inner.region), x, first, last, context)
 
         def gamma_at(j: Expr) -> Expr:
             return at(gamma, n, j)
 
         if not self.stops_below:
             weight = 1 / (self.birth * gamma)
-            return "up", over(lambda j, w: gamma_at(j) * total(weight, n, low, j, w.region), start, high - 1)
+            return "up", over(lambda j, w: gamma_at(j) * summation(weight, n, low, j, w.region), start, high - 1)
         weight = 1 / (self.death * gamma.xreplace({n: n - 1}))
         if not self.stops_above:
-            if total(weight, n, low + 1, high, work.region).is_infinite:
+            if summation(weight, n, low + 1, high, context.region).is_infinite:
                 return "down", S.Infinity
-            return "down", over(lambda j, w: gamma_at(j) * total(weight, n, j + 1, high, w.region), low, start - 1)
-        upwards, whole = self._upwards(work), self._scale(high, work)
+            return "down", over(lambda j, w: gamma_at(j) * summation(weight, n, j + 1, high, w.region), low, start - 1)
+        upwards, whole = self._upwards(context), self._scale(high, context)
         below = over(lambda j, w: self._scale(j, w) * at(weight, n, j), low + 1, start)
         above = over(lambda j, w: (whole - self._scale(j, w)) * at(weight, n, j), start + 1, high - 1)
         return "both", (1 - upwards) * below + upwards * above
 
-    def transform(self, outcome: Outcome, s: Expr, work: Work) -> Expr:
+    def transform(self, outcome: Outcome, s: Expr, context: DerivationContext) -> Expr:
         raise Unsupported(
             "with symbolic or infinitely many states on the way, symq gives the chance and the mean time of "
             "a passage only"
         )
 
 
-def recurrence(chain: Chain, work: Work) -> Basic:
+def recurrence(chain: Chain, context: DerivationContext) -> Basic:
     """The condition for an irreducible birth–death chain to be recurrent."""
-    passage = LadderPassage(chain, [S.false], chain.start[0], work.region)
+    passage = BirthDeathPassage(chain, [S.false], chain.start[0], context.region)
     if passage.one_way is not None or passage.stops_below or passage.stops_above:
         raise InputError("the chain is not irreducible; ask for the chance of a passage, such as P(hit(n == 0) < oo)")
     if passage.high is not S.Infinity:
         return S.true
-    ladder = passage.ladder(work)
-    work.record(step := Recurrence(ladder, ladder.diverges(work.region)))
+    ladder = passage.ladder(context)
+    context.record(step := Recurrence(ladder, ladder.diverges(context.region)))
     return step.condition

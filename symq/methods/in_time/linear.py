@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import sympy
 from sympy import Add, Dummy, Expr, S, binomial, exp, factorial
 
-from symq.algebra.agreement import agree, matches_series
-from symq.algebra.conditions import holds
+from symq.algebra.agreement import equal_or_sampled, matches_series
+from symq.algebra.conditions import branch_on
 from symq.algebra.integrals import integral
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal import canonical
@@ -22,7 +22,7 @@ from symq.algebra.unevaluated import Sum
 from symq.errors import Unsupported
 from symq.methods.birth_death.rates import rate_to
 from symq.methods.transformed import series_variable
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 
 _WRITTEN_OUT = 3
@@ -70,12 +70,12 @@ class Characteristics(Step, rule="characteristics", restated=True):
     spread: Expr
 
     @staticmethod
-    def of(rates: LinearRates, start: Expr, name: str, work: Work) -> Characteristics:
+    def of(rates: LinearRates, start: Expr, name: str, context: DerivationContext) -> Characteristics:
         t, u = Dummy(name, positive=True), Dummy(positive=True)
-        growth = work.region.apply(rates.birth - rates.death)
-        spread = canonical(integral(exp(growth * u), u, S.Zero, t, work.region))
-        applied = LinearRates(*map(work.region.apply, (rates.immigration, rates.birth, rates.death)))
-        return Characteristics(applied, start, series_variable(work), t, spread)
+        growth = context.region.apply(rates.birth - rates.death)
+        spread = canonical(integral(exp(growth * u), u, S.Zero, t, context.region))
+        applied = LinearRates(*map(context.region.apply, (rates.immigration, rates.birth, rates.death)))
+        return Characteristics(applied, start, series_variable(context), t, spread)
 
     @property
     def growth(self) -> Expr:
@@ -100,8 +100,8 @@ class Characteristics(Step, rule="characteristics", restated=True):
         drift = (rates.birth * z - rates.death) * (z - 1)
         parts = ((self.line, S.Zero, z), (self.immigrants, rates.immigration * (z - 1), S.One))
         return all(
-            agree(f.diff(t) / f, drift * f.diff(z) / f + source, region)
-            and agree(f.xreplace({t: S.Zero}), first, region)
+            equal_or_sampled(f.diff(t) / f, drift * f.diff(z) / f + source, region)
+            and equal_or_sampled(f.xreplace({t: S.Zero}), first, region)
             for f, source, first in parts
         )
 
@@ -116,8 +116,12 @@ class SurvivingLines(Step, rule="surviving_lines"):
     result: Expr
 
     @staticmethod
-    def of(solved: Characteristics, work: Work) -> SurvivingLines:
-        rates, i, k = solved.rates, solved.start, Dummy(work.fresh_name("k", "j", "m"), integer=True, nonnegative=True)
+    def of(solved: Characteristics, context: DerivationContext) -> SurvivingLines:
+        rates, i, k = (
+            solved.rates,
+            solved.start,
+            Dummy(context.fresh_name("k", "j", "m"), integer=True, nonnegative=True),
+        )
         extinct, mean = canonical(solved.line.xreplace({solved.z: S.Zero})), rates.immigration * solved.spread
         ratio = canonical(rates.birth * solved.spread / (1 + rates.birth * solved.spread))
 
@@ -129,7 +133,7 @@ class SurvivingLines(Step, rule="surviving_lines"):
             shape = canonical(lines + rates.immigration / rates.birth)
             if shape == 0:
                 return indicator(sympy.Eq(m, 0))
-            if not holds(rates.birth > 0, work.region):
+            if not branch_on(rates.birth > 0, context.region):
                 return binomial(-shape, m, evaluate=False) * canonical(1 - ratio) ** shape * (-ratio) ** m
             ways = factorial(m + shape - 1) / (factorial(m) * factorial(shape - 1))
             return ways * canonical(1 - ratio) ** shape * ratio**m

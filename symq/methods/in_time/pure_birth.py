@@ -7,14 +7,14 @@ from itertools import pairwise
 from sympy import Add, Dummy, Expr, S, exp
 
 from symq import limits
-from symq.algebra.agreement import agree
-from symq.algebra.conditions import resolve
+from symq.algebra.agreement import equal_or_sampled
+from symq.algebra.conditions import split_cases
 from symq.algebra.integrals import integral
 from symq.algebra.normal import canonical
 from symq.algebra.pieces import pieces
 from symq.algebra.region import Region
 from symq.errors import LimitReached, Unsupported
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 
 
 class BirthRecursion(Step, rule="birth_recursion"):
@@ -28,29 +28,29 @@ class BirthRecursion(Step, rule="birth_recursion"):
     def check(self, region: Region) -> bool:
         inflows = [S.Zero, *(rate * p for rate, p in zip(self.rates, self.probabilities, strict=True))]
         return all(
-            agree(p.diff(self.t), inflows[j] - inflows[j + 1], region)
-            and agree(p.xreplace({self.t: S.Zero}), int(j == 0), region)
+            equal_or_sampled(p.diff(self.t), inflows[j] - inflows[j + 1], region)
+            and equal_or_sampled(p.xreplace({self.t: S.Zero}), int(j == 0), region)
             for j, p in enumerate(self.probabilities)
         )
 
 
-def pure_birth_mean(birth: Expr, n: Expr, start: Expr, function: Expr, time: Expr, work: Work) -> Expr:
+def pure_birth_mean(birth: Expr, n: Expr, start: Expr, function: Expr, time: Expr, context: DerivationContext) -> Expr:
     """For a function that is constant from some state on."""
-    last = pieces(function, n, start, S.Infinity, work.region)[-1]
+    last = pieces(function, n, start, S.Infinity, context.region)[-1]
     if last.value.has(n) or not (count := last.low - start).is_Integer:
         raise Unsupported("with birth rates that are not linear, symq gives probabilities of states that are numbers")
     if count > limits.PHASES:
         raise LimitReached(f"the recursion is limited to {limits.PHASES} states")
 
-    def recurse(inner: Work) -> BirthRecursion:
+    def recurse(inner: DerivationContext) -> BirthRecursion:
         t, u = Dummy(time.name if time.is_Symbol else inner.fresh_name("t", "x"), positive=True), Dummy(positive=True)
-        rates = [inner.region.apply(resolve(birth.xreplace({n: start + j}), inner.region)) for j in range(count)]
+        rates = [inner.region.apply(split_cases(birth.xreplace({n: start + j}), inner.region)) for j in range(count)]
         found = [exp(-rate * t) for rate in rates[:1]]
         for before, rate in pairwise(rates):
             arriving = integral(exp(rate * u) * found[-1].xreplace({t: u}), u, S.Zero, t, inner.region)
             found.append(canonical(before * exp(-rate * t) * arriving))
         return BirthRecursion(start, t, rates, found)
 
-    step = work.step((birth, start, count), recurse)
-    excess = (resolve(function.xreplace({n: start + j}), work.region) - last.value for j in range(count))
+    step = context.step((birth, start, count), recurse)
+    excess = (split_cases(function.xreplace({n: start + j}), context.region) - last.value for j in range(count))
     return last.value + Add(*(e * p for e, p in zip(excess, step.probabilities, strict=True))).xreplace({step.t: time})

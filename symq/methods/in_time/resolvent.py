@@ -14,8 +14,8 @@ import sympy
 from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, S
 
 from symq import limits
-from symq.algebra.agreement import agree
-from symq.algebra.conditions import holds, resolve
+from symq.algebra.agreement import equal_or_sampled
+from symq.algebra.conditions import branch_on, split_cases
 from symq.algebra.divisors import irreducibles
 from symq.algebra.extensions import cancelled
 from symq.algebra.field import Field, Frac, weighted_total
@@ -30,7 +30,7 @@ from symq.algebra.taylor import taylor
 from symq.errors import LimitReached
 from symq.methods.evaluation import undefined
 from symq.methods.transformed import series_variable, transform_variable
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain, State
 from symq.models.states import StateGraph
 
@@ -72,12 +72,12 @@ class Resolvent(Step, rule="resolvent"):
     transforms: list[Frac]
 
     @staticmethod
-    def of(graph: StateGraph, start: int, work: Work, *, discrete: bool) -> Resolvent:
+    def of(graph: StateGraph, start: int, context: DerivationContext, *, discrete: bool) -> Resolvent:
         if len(graph.states) > limits.PHASES:
             raise LimitReached(f"in time, a finite chain is limited to {limits.PHASES} states")
-        s = series_variable(work) if discrete else transform_variable(work)
+        s = series_variable(context) if discrete else transform_variable(context)
         distinct = list({rate: None for row in graph.rates for rate in row.values()})
-        field, (x, *values) = normalize([s, *map(work.region.apply, distinct)], work.region.is_positive)
+        field, (x, *values) = normalize([s, *map(context.region.apply, distinct)], context.region.is_positive)
         known, algebra, size = dict(zip(distinct, values, strict=True)), Matrices(field), len(graph.states)
         matrix, scale = algebra.scale(1 - x if discrete else x, algebra.identity(size)), x if discrete else field.one
         for i, row in enumerate(graph.rates):
@@ -153,28 +153,36 @@ class FinalValue(Step, rule="final_value"):
         if is_infinite(self.result):
             return self.accumulated
         rest = canonical(self.image - self.result / (1 - s if self.resolvent.discrete else s))
-        return not agree(rest.as_numer_denom()[1].xreplace({s: S(int(self.resolvent.discrete))}), 0, region)
+        return not equal_or_sampled(rest.as_numer_denom()[1].xreplace({s: S(int(self.resolvent.discrete))}), 0, region)
 
 
 def finite_mean(
-    resolvent: Resolvent, values: dict[State, Expr], time: Expr, subject: Basic, work: Work, *, accumulated: bool
+    resolvent: Resolvent,
+    values: dict[State, Expr],
+    time: Expr,
+    subject: Basic,
+    context: DerivationContext,
+    *,
+    accumulated: bool,
 ) -> Expr:
-    s, region = resolvent.s, work.region
+    s, region = resolvent.s, context.region
     image = cancelled(resolvent.of_function(values.__getitem__) / (s if accumulated else 1), region.is_positive)
     if time is S.Infinity:
-        work.record(final := FinalValue(subject, resolvent, accumulated, image, _final_value(resolvent, image, region)))
+        context.record(
+            final := FinalValue(subject, resolvent, accumulated, image, _final_value(resolvent, image, region))
+        )
         return final.result
     if resolvent.discrete and time.is_Integer and time <= limits.LEVELS:
         return taylor(image, s, S.Zero, int(time))[-1]
     if resolvent.discrete:
-        t = Dummy(time.name if time.is_Symbol else work.fresh_name("t", "m"), integer=True, nonnegative=True)
+        t = Dummy(time.name if time.is_Symbol else context.fresh_name("t", "m"), integer=True, nonnegative=True)
         result = series_coefficient(image, s, t, region)
     else:
-        t = Dummy(time.name if time.is_Symbol else work.fresh_name("t", "x"), positive=True)
+        t = Dummy(time.name if time.is_Symbol else context.fresh_name("t", "x"), positive=True)
         result = inverse_laplace(image, s, t, region)
     shown = subject.xreplace({time: t}) if time.is_Symbol else None
-    work.record(TimeInverse(shown, resolvent, list(values.values()), accumulated, image, t, result))
-    return resolve(result.xreplace({t: time}), region)
+    context.record(TimeInverse(shown, resolvent, list(values.values()), accumulated, image, t, result))
+    return split_cases(result.xreplace({t: time}), region)
 
 
 def _final_value(resolvent: Resolvent, image: Expr, region: Region) -> Expr:
@@ -193,4 +201,4 @@ def _final_value(resolvent: Resolvent, image: Expr, region: Region) -> Expr:
     try:
         return taylor(image * s, s, S.Zero, 0)[0]
     except ZeroDivisionError:
-        return S.Infinity if holds(taylor(image * s**2, s, S.Zero, 0)[0] > 0, region) else S.NegativeInfinity
+        return S.Infinity if branch_on(taylor(image * s**2, s, S.Zero, 0)[0] > 0, region) else S.NegativeInfinity

@@ -13,8 +13,8 @@ import sympy
 from sympy import Add, Basic, Dummy, Expr, Mul, S
 
 from symq import limits
-from symq.algebra.agreement import agree, never_negative
-from symq.algebra.conditions import resolve
+from symq.algebra.agreement import equal_or_sampled, never_negative
+from symq.algebra.conditions import split_cases
 from symq.algebra.field import weighted_total
 from symq.algebra.forms import LARGE, SMALL
 from symq.algebra.nodes import If
@@ -29,10 +29,10 @@ from symq.errors import InputError, LimitReached, Unsupported
 from symq.language.queries import Mean, Probability
 from symq.methods.explicit import explicit_mean
 from symq.methods.nested import sum_over
-from symq.methods.networks.convolution import Round, Tables
-from symq.methods.networks.law import NetworkLaw, NetworkProduct, Traffic, separated, terms_of
+from symq.methods.networks.convolution import ConvolutionTables, Round
+from symq.methods.networks.law import NetworkProduct, NetworkSolver, Traffic, separated, terms_of
 from symq.methods.transformed import series_variable
-from symq.methods.work import Step, Work
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 from symq.models.network import Station
 
@@ -41,7 +41,7 @@ _SYMBOLIC_ROUNDS = 9
 
 
 class Convolution(Step, rule="convolution", foundation=True):
-    tables: Tables
+    tables: ConvolutionTables
 
     @property
     def constants(self) -> list[Expr]:
@@ -56,7 +56,7 @@ class Convolution(Step, rule="convolution", foundation=True):
 class MeanValues(Step, rule="mean_values", foundation=True):
     """The `rounds` of mean value analysis on `tables`, which have numbers for the parameters if there is a `point`."""
 
-    tables: Tables
+    tables: ConvolutionTables
     point: dict[Expr, Expr]
     rounds: list[Round]
 
@@ -82,7 +82,7 @@ class ConstantSeries(Step, rule="constant_series", foundation=True, restated=Tru
         point = typical_point(region, sympy.Tuple(self.series, *self.traffic.rates).free_symbols - {self.z})
         if point is None:
             return True
-        tables = Tables(self.traffic.network.stations, self.traffic.rates, 5, region, point)
+        tables = ConvolutionTables(self.traffic.network.stations, self.traffic.rates, 5, region, point)
         values = tables.constants(tuple(station.number - 1 for station in self.stations))
         return not any(gap_at(self.result, tables.field.expr(g), {**point, self.m: S(m)}) for m, g in enumerate(values))
 
@@ -107,18 +107,18 @@ class VisitRate(Step, rule="visit_rate"):
     completions: Expr
 
     def check(self, region: Region) -> bool:
-        return agree(self.result, self.completions, region)
+        return equal_or_sampled(self.result, self.completions, region)
 
 
-class ClosedNetwork(NetworkLaw):
-    def __init__(self, chain: Chain, work: Work, *, by_mean_values: bool) -> None:
-        super().__init__(chain, work)
-        self.population: Expr = work.region.apply(S(self.network.population))
+class ClosedNetworkSolver(NetworkSolver):
+    def __init__(self, chain: Chain, context: DerivationContext, *, by_mean_values: bool) -> None:
+        super().__init__(chain, context)
+        self.population: Expr = context.region.apply(S(self.network.population))
         self.method = "mean-value" if by_mean_values else "convolution"
         if by_mean_values and not self.population.is_Integer:
             raise Unsupported("mean value analysis needs a number of customers; give it a value with --set")
 
-    def stability(self, work: Work) -> Basic:
+    def stability(self, context: DerivationContext) -> Basic:
         return S.true
 
     def _weights(self, station: Station) -> tuple[Piece, ...]:
@@ -139,30 +139,34 @@ class ClosedNetwork(NetworkLaw):
         queueing = Piece(c, S.Infinity, load**n / (sympy.factorial(c) * c ** (n - c)))
         return Piece(S.Zero, c - 1, load**n / sympy.factorial(n)), queueing
 
-    def _product(self, work: Work) -> NetworkProduct:
+    def _product(self, context: DerivationContext) -> NetworkProduct:
         weights = [self._weights(station) for station in self.network.stations]
-        return work.step((self, "product"), lambda _: NetworkProduct(self.chain, self.traffic, weights))
+        return context.step((self, "product"), lambda _: NetworkProduct(self.chain, self.traffic, weights))
 
-    def tables(self, work: Work) -> Tables:
-        def convolve(inner: Work) -> Tables:
+    def tables(self, context: DerivationContext) -> ConvolutionTables:
+        def convolve(inner: DerivationContext) -> ConvolutionTables:
             self._product(inner)
             stations, rates, count = self.network.stations, self.traffic.rates, int(self.population)
-            tables, point = Tables(stations, rates, count, inner.region, {}), {}
+            tables, point = ConvolutionTables(stations, rates, count, inner.region, {}), {}
             if SMALL // 10 < len(whole := tables.without([])[-1]) <= LARGE:
-                inner.coin(tables.field.polynomial(whole.num), "D", "Z")
+                inner.abbreviate(tables.field.polynomial(whole.num), "D", "Z")
             inner.record(Convolution(tables))
             if tables.field.generators and self.method != "mean-value" and count * len(stations) > _SYMBOLIC_ROUNDS:
                 symbols = sympy.Tuple(*rates, *(s.speed for s in stations)).free_symbols - set(self.chain.symbols)
                 point = typical_point(inner.region, symbols) or {}
-            second = Tables(stations, rates, count, inner.region, point) if point else tables
+            second = ConvolutionTables(stations, rates, count, inner.region, point) if point else tables
             inner.record(MeanValues(second, point, second.mean_values()))
             return tables
 
-        return work.once((self, "tables"), convolve)
+        return context.once((self, "tables"), convolve)
 
-    def _series(self, stations: tuple[Station, ...], work: Work) -> ConstantSeries:
-        self._product(work)
-        z, m, parts = series_variable(work), Dummy(work.fresh_name("m", "n", "j"), integer=True, nonnegative=True), []
+    def _series(self, stations: tuple[Station, ...], context: DerivationContext) -> ConstantSeries:
+        self._product(context)
+        z, m, parts = (
+            series_variable(context),
+            Dummy(context.fresh_name("m", "n", "j"), integer=True, nonnegative=True),
+            [],
+        )
         for station in stations:
             if not station.is_plain or not station.servers.is_Integer:
                 raise Unsupported(
@@ -173,61 +177,69 @@ class ClosedNetwork(NetworkLaw):
             terms = [weight.xreplace({station.size: S(j)}) * z**j for j in range(c)]
             parts.append(Add(*terms[:-1]) + terms[-1] / (1 - self.visits(station) * z / (c * station.rate)))
         series = Mul(*map(canonical, parts))
-        return ConstantSeries(self.traffic, stations, z, Mul(*parts), m, series_coefficient(series, z, m, work.region))
+        return ConstantSeries(
+            self.traffic, stations, z, Mul(*parts), m, series_coefficient(series, z, m, context.region)
+        )
 
-    def constant(self, count: Expr, work: Work, without: list[Station] | None = None) -> Expr:
+    def constant(self, count: Expr, context: DerivationContext, without: list[Station] | None = None) -> Expr:
         """G(count), for all the stations but some."""
         stations = tuple(station for station in self.network.stations if station not in (without or ()))
         if count.is_Integer and count < 0:
             raise InputError("G is for a number of customers from 0 up")
         if count.is_Integer and self.population.is_Integer:
             enough = count <= self.population
-            tables = self.tables(work) if enough else Tables(stations, self.traffic.rates, int(count), work.region, {})
+            tables = (
+                self.tables(context)
+                if enough
+                else ConvolutionTables(stations, self.traffic.rates, int(count), context.region, {})
+            )
             return tables.field.expr(tables.without([])[int(count)])
-        step = work.step((self, stations), lambda inner: self._series(stations, inner))
+        step = context.step((self, stations), lambda inner: self._series(stations, inner))
         return step.result.xreplace({step.m: count})
 
-    def station_throughput(self, station: Station, work: Work) -> Expr:
-        def derive(inner: Work) -> VisitRate:
+    def station_throughput(self, station: Station, context: DerivationContext) -> Expr:
+        def derive(inner: DerivationContext) -> VisitRate:
             ratio = self.constant(self.population - 1, inner) / self.constant(self.population, inner)
             speed = If(station.size > 0, station.speed, 0)
             aside = self.mean(speed, Mean(speed), inner.on(inner.region))
-            return VisitRate(station, resolve(self.visits(station) * ratio, inner.region), aside)
+            return VisitRate(station, split_cases(self.visits(station) * ratio, inner.region), aside)
 
-        return work.step((self, station, "throughput"), derive).result
+        return context.step((self, station, "throughput"), derive).result
 
-    def seen_at(self, station: Station, function: Expr, subject: Basic, work: Work) -> Expr:
-        return self._mean(function, subject, self.population - 1, work)
+    def seen_at(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return self._mean(function, subject, self.population - 1, context)
 
-    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
-        return self._mean(function.subs(self.chain.size, self.population), subject, self.population, work)
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return self._mean(function.subs(self.chain.size, self.population), subject, self.population, context)
 
-    def _mean(self, function: Expr, subject: Basic, count: Expr, work: Work) -> Expr:
+    def _mean(self, function: Expr, subject: Basic, count: Expr, context: DerivationContext) -> Expr:
         used = [station for station in self.network.stations if function.has(station.size)]
         terms = [function] if len(used) <= 1 else terms_of(function)
         if self.population.is_Integer:
-            result = Add(*(self._by_tables(term, int(count), work) for term in terms))
+            result = Add(*(self._by_tables(term, int(count), context) for term in terms))
         else:
-            whole = self.constant(count, work)
+            whole = self.constant(count, context)
             if len(used) == 1 < len(self.network.stations):
-                rest = self.constant(count - used[0].size, work, used)
+                rest = self.constant(count - used[0].size, context, used)
                 weight = as_choice(self._weights(used[0]), used[0].size)
-                law = Piece(S.Zero, count, weight * rest / resolve(whole, work.region))
-                return explicit_mean([law], used[0].size, function, subject, work)
-            result = resolve(Add(*(self._by_sums(term, [], count, work) for term in terms)) / whole, work.region)
-        work.record(ClosedMean(subject, used, isinstance(subject, Probability) or bool(function.is_Symbol), result))
+                law = Piece(S.Zero, count, weight * rest / split_cases(whole, context.region))
+                return explicit_mean([law], used[0].size, function, subject, context)
+            result = split_cases(
+                Add(*(self._by_sums(term, [], count, context) for term in terms)) / whole, context.region
+            )
+        context.record(ClosedMean(subject, used, isinstance(subject, Probability) or bool(function.is_Symbol), result))
         return result
 
-    def _by_tables(self, term: Expr, count: int, work: Work) -> Expr:
+    def _by_tables(self, term: Expr, count: int, context: DerivationContext) -> Expr:
         """Only the stations that the term names are listed; the others enter through their constant."""
-        tables, symbols = self.tables(work), self.chain.symbols
+        tables, symbols = self.tables(context), self.chain.symbols
         factors = separated(term, symbols)[0]
         used = [i for i, n in enumerate(symbols) if term.has(n)]
         ranges = [
             [
                 j
                 for j in range(count + 1)
-                if resolve(factors.get(symbols[i], S.One).xreplace({symbols[i]: S(j)}), work.region) != 0
+                if split_cases(factors.get(symbols[i], S.One).xreplace({symbols[i]: S(j)}), context.region) != 0
             ]
             for i in used
         ]
@@ -239,25 +251,25 @@ class ClosedNetwork(NetworkLaw):
                 for i, j in zip(used, numbers, strict=True):
                     weight *= tables.weights[i][j]
                 there = term.xreplace({symbols[i]: S(j) for i, j in zip(used, numbers, strict=True)})
-                groups[resolve(there, work.region)].append(weight)
+                groups[split_cases(there, context.region)].append(weight)
         return weighted_total(
             {value: tables.field.total(w) for value, w in groups.items()}, tables.without([])[count], tables.field
         )
 
-    def _by_sums(self, term: Expr, done: list[Station], left: Expr, work: Work) -> Expr:
+    def _by_sums(self, term: Expr, done: list[Station], left: Expr, context: DerivationContext) -> Expr:
         """Σ term·weights over the stations that the term names, for a symbolic number `left` of customers."""
         others = [station for station in self.network.stations if station not in done]
         station = next((station for station in others if term.has(station.size)), None)
         if station is None:
-            return resolve(term * self.constant(left, work, done), work.region)
+            return split_cases(term * self.constant(left, context, done), context.region)
         weighted = term * as_choice(self._weights(station), station.size)
         if len(others) == 1:
-            return resolve(weighted.xreplace({station.size: left}), work.region)
+            return split_cases(weighted.xreplace({station.size: left}), context.region)
 
-        def summand(j: Expr, inner: Work) -> Expr:
+        def summand(j: Expr, inner: DerivationContext) -> Expr:
             return self._by_sums(weighted.xreplace({station.size: j}), [*done, station], left - j, inner)
 
-        return sum_over(summand, Dummy("j", integer=True), S.Zero, left, work)
+        return sum_over(summand, Dummy("j", integer=True), S.Zero, left, context)
 
 
 def _placements(ranges: list[list[int]], most: int) -> Iterator[tuple[int, ...]]:

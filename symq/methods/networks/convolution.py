@@ -13,7 +13,7 @@ from functools import cache
 from sympy import Expr, S
 
 from symq import limits
-from symq.algebra.conditions import resolve
+from symq.algebra.conditions import split_cases
 from symq.algebra.field import Frac
 from symq.algebra.normal import normalize
 from symq.algebra.region import Region
@@ -30,7 +30,7 @@ class Round:
     throughput: Frac
 
 
-class Tables:
+class ConvolutionTables:
     """`speeds[i][j]` is the rate of station i with j + 1 customers, and `weights[i][j]` its weight with j."""
 
     def __init__(
@@ -47,7 +47,10 @@ class Tables:
             )
         self.population = population
         rates = [
-            [resolve(region.apply(s.speed).xreplace({**point, s.size: S(j + 1)}), region) for j in range(population)]
+            [
+                split_cases(region.apply(s.speed).xreplace({**point, s.size: S(j + 1)}), region)
+                for j in range(population)
+            ]
             for s in stations
         ]
         for station, row in zip(stations, rates, strict=True):

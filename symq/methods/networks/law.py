@@ -10,15 +10,15 @@ import sympy
 from flint import fmpq
 from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.balls import Number
 from symq.algebra.nodes import If, conjuncts, indicator
-from symq.algebra.numeric import Evaluator, refine
+from symq.algebra.numeric import Evaluator, with_rising_precision
 from symq.algebra.pieces import Piece, as_choice
 from symq.algebra.region import Region
 from symq.algebra.sampling import typical_point
-from symq.methods.law import Law
-from symq.methods.work import Step, Work
+from symq.methods.law import Solver
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain
 from symq.models.network import Network, Station
 from symq.models.traffic import traffic
@@ -33,7 +33,9 @@ class Traffic(Step, rule="traffic", foundation=True):
     def check(self, region: Region) -> bool:
         row, outside = ImmutableMatrix([self.rates]), self.network.arrivals
         inflow = row * self.network.routing + ImmutableMatrix([outside or [0] * len(self.rates)])
-        return agree(row, inflow, region) and (outside is not None or agree(Add(*self.rates), 1, region))
+        return equal_or_sampled(row, inflow, region) and (
+            outside is not None or equal_or_sampled(Add(*self.rates), 1, region)
+        )
 
 
 class NetworkProduct(Step, rule="network_product", foundation=True):
@@ -68,7 +70,7 @@ class NetworkProduct(Step, rule="network_product", foundation=True):
                     return False
             return True
 
-        return point is None or bool(refine(is_balanced, point))
+        return point is None or bool(with_rising_precision(is_balanced, point))
 
     def _states(self, evaluate: Evaluator) -> Iterator[list[int]]:
         random, population = Random(0), self.traffic.network.population
@@ -108,17 +110,17 @@ def terms_of(function: Expr) -> tuple[Expr, ...]:
     return tuple(term.xreplace({name: choice for choice, name in hidden.items()}) for term in Add.make_args(expanded))
 
 
-class NetworkLaw(Law):
-    def __init__(self, chain: Chain, work: Work) -> None:
+class NetworkSolver(Solver):
+    def __init__(self, chain: Chain, context: DerivationContext) -> None:
         super().__init__(chain)
         assert chain.network is not None
         self.network = chain.network
-        self.traffic = Traffic(self.network, [work.region.apply(rate) for rate in traffic(self.network)])
-        work.record(self.traffic)
+        self.traffic = Traffic(self.network, [context.region.apply(rate) for rate in traffic(self.network)])
+        context.record(self.traffic)
 
     def visits(self, station: Station) -> Expr:
         return self.traffic.rates[station.number - 1]
 
     @abstractmethod
-    def seen_at(self, station: Station, function: Expr, subject: Basic, work: Work) -> Expr:
+    def seen_at(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         """The mean of a function of the number that a customer finds on arriving at the station."""

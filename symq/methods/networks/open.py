@@ -11,23 +11,23 @@ from functools import partial
 import sympy
 from sympy import Add, Basic, Expr, Mul, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.cases import Reason, function_of, require
-from symq.algebra.conditions import resolve
+from symq.algebra.conditions import split_cases
 from symq.algebra.nodes import If
 from symq.algebra.pieces import Piece
 from symq.algebra.region import Region
-from symq.algebra.sums import total
+from symq.algebra.sums import summation
 from symq.errors import NoSteadyState
 from symq.language.printing import to_unicode
 from symq.language.queries import Mean, Probability
-from symq.methods.birth_death.law import BirthDeath
+from symq.methods.birth_death.law import BirthDeathSolver
 from symq.methods.birth_death.rates import from_formulas
 from symq.methods.birth_death.steps import Reversal
 from symq.methods.counts import combined
 from symq.methods.explicit import explicit_mean
-from symq.methods.networks.law import NetworkLaw, NetworkProduct, Traffic, separated, terms_of
-from symq.methods.work import Step, Work
+from symq.methods.networks.law import NetworkProduct, NetworkSolver, Traffic, separated, terms_of
+from symq.methods.work import DerivationContext, Step
 from symq.models.chain import Chain, Variable
 from symq.models.forms.transitions import steps_up_and_down
 from symq.models.network import Station
@@ -58,33 +58,35 @@ class StationLaw(Step, rule="station_law", foundation=True):
 
     def check(self, region: Region) -> bool:
         n = self.station.size
-        return agree(Add(*(total(piece.value, n, piece.low, piece.high, region) for piece in self.law)), 1, region)
+        return equal_or_sampled(
+            Add(*(summation(piece.value, n, piece.low, piece.high, region) for piece in self.law)), 1, region
+        )
 
 
-class OpenNetwork(NetworkLaw):
+class OpenNetworkSolver(NetworkSolver):
     method = "product-form"
 
-    def alone(self, station: Station, work: Work) -> BirthDeath:
+    def alone(self, station: Station, context: DerivationContext) -> BirthDeathSolver:
         """The station as a queue by itself. Its steps are checked, and left out of the working."""
 
-        def build(inner: Work) -> BirthDeath:
+        def build(inner: DerivationContext) -> BirthDeathSolver:
             variable = Variable(station.size, S.Zero, S.Infinity)
             moves = steps_up_and_down(variable, self.visits(station), station.speed, ("arrival", "departure"))
             chain = Chain((variable,), moves, (S.Zero,), size=station.size)
-            return BirthDeath(from_formulas(chain, inner.region), inner.on(inner.region))
+            return BirthDeathSolver(from_formulas(chain, inner.region), inner.on(inner.region))
 
-        return work.once((self, station), build)
+        return context.once((self, station), build)
 
-    def _loads(self, work: Work) -> StationLoads:
-        aside = work.on(work.region)
-        return StationLoads(self.traffic, [self.alone(s, work).stability(aside) for s in self.network.stations])
+    def _loads(self, context: DerivationContext) -> StationLoads:
+        aside = context.on(context.region)
+        return StationLoads(self.traffic, [self.alone(s, context).stability(aside) for s in self.network.stations])
 
-    def stability(self, work: Work) -> Basic:
-        return sympy.And(*work.step((self, "loads"), self._loads).conditions)
+    def stability(self, context: DerivationContext) -> Basic:
+        return sympy.And(*context.step((self, "loads"), self._loads).conditions)
 
-    def require_stable(self, work: Work) -> None:
+    def require_stable(self, context: DerivationContext) -> None:
         for station, condition in zip(
-            self.network.stations, work.step((self, "loads"), self._loads).conditions, strict=True
+            self.network.stations, context.step((self, "loads"), self._loads).conditions, strict=True
         ):
             most = (
                 f" and serves at rate {to_unicode(station.servers * station.rate)} at most" if station.is_plain else ""
@@ -93,61 +95,63 @@ class OpenNetwork(NetworkLaw):
                 f"station {station.number} is overloaded: it is visited at rate "
                 f"{to_unicode(self.visits(station))}{most}"
             )
-            require(condition, work.region, Reason.INADMISSIBLE, NoSteadyState(f"{cause}, so there is no steady state"))
+            require(
+                condition, context.region, Reason.INADMISSIBLE, NoSteadyState(f"{cause}, so there is no steady state")
+            )
 
-    def _product(self, work: Work) -> NetworkProduct:
-        aside = work.on(work.region)
+    def _product(self, context: DerivationContext) -> NetworkProduct:
+        aside = context.on(context.region)
         return NetworkProduct(
-            self.chain, self.traffic, [self.alone(s, work).weights(aside) for s in self.network.stations]
+            self.chain, self.traffic, [self.alone(s, context).weights(aside) for s in self.network.stations]
         )
 
-    def marginal(self, station: Station, work: Work) -> tuple[Piece, ...]:
-        def normalise(inner: Work) -> StationLaw:
+    def marginal(self, station: Station, context: DerivationContext) -> tuple[Piece, ...]:
+        def normalise(inner: DerivationContext) -> StationLaw:
             weights = inner.step((self, "product"), self._product).weights[station.number - 1]
             whole = self.alone(station, inner).total(inner.on(inner.region))
             if whole.has(sympy.Sum, sympy.hyper):
-                inner.coin(1 / whole, f"q_{station.number}")
+                inner.abbreviate(1 / whole, f"q_{station.number}")
             return StationLaw(station, tuple(Piece(p.low, p.high, p.value / whole) for p in weights))
 
-        return work.step((self, station, "law"), normalise).law
+        return context.step((self, station, "law"), normalise).law
 
-    def station_throughput(self, station: Station, work: Work) -> Expr:
+    def station_throughput(self, station: Station, context: DerivationContext) -> Expr:
         if self.visits(station) != 0:
-            work.step((self, station, "reversal"), lambda inner: self._reversal(station, inner))
+            context.step((self, station, "reversal"), lambda inner: self._reversal(station, inner))
         return self.visits(station)
 
-    def _reversal(self, station: Station, work: Work) -> Reversal:
-        alone = self.alone(station, work)
-        return Reversal(alone.rates, alone.weights(work.on(work.region)), self.visits(station), station.number)
+    def _reversal(self, station: Station, context: DerivationContext) -> Reversal:
+        alone = self.alone(station, context)
+        return Reversal(alone.rates, alone.weights(context.on(context.region)), self.visits(station), station.number)
 
-    def seen_at(self, station: Station, function: Expr, subject: Basic, work: Work) -> Expr:
-        return explicit_mean(self.marginal(station, work), station.size, function, subject, work)
+    def seen_at(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return explicit_mean(self.marginal(station, context), station.size, function, subject, context)
 
-    def mean(self, function: Expr, subject: Basic, work: Work) -> Expr:
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         used = [station for station in self.network.stations if function.has(station.size)]
         if len(used) == 1:
-            return self.seen_at(used[0], function, subject, work)
-        result = Add(*(self._of_product(term, work) for term in terms_of(function)))
-        return combined(result, function, subject, self.chain, work)
+            return self.seen_at(used[0], function, subject, context)
+        result = Add(*(self._of_product(term, context) for term in terms_of(function)))
+        return combined(result, function, subject, self.chain, context)
 
-    def _of_product(self, term: Expr, work: Work) -> Expr:
+    def _of_product(self, term: Expr, context: DerivationContext) -> Expr:
         factors, rest = separated(term, self.chain.symbols)
         coupled = [station for station in self.network.stations if rest.has(station.size)]
         rest *= Mul(*(factors.pop(station.size, 1) for station in coupled))
         own = [(station, factors[station.size]) for station in self.network.stations if station.size in factors]
-        means = (work.once((self, _mean_of(f)), partial(self.seen_at, s, f, _mean_of(f))) for s, f in own)
-        return Mul(*means) * self._nested(rest, coupled, work)
+        means = (context.once((self, _mean_of(f)), partial(self.seen_at, s, f, _mean_of(f))) for s, f in own)
+        return Mul(*means) * self._nested(rest, coupled, context)
 
-    def _nested(self, function: Expr, stations: list[Station], work: Work) -> Expr:
+    def _nested(self, function: Expr, stations: list[Station], context: DerivationContext) -> Expr:
         """The stations are independent, so the mean is taken over one after another."""
         if not stations:
-            return resolve(function, work.region)
+            return split_cases(function, context.region)
         first, *others = stations
         for station in stations:
-            self.marginal(station, work)
-        inside = work.region.given(first.size >= 0)
-        given = function_of(first.size, lambda region: self._nested(function, others, work.on(region)), inside)
-        return self.seen_at(first, given, _mean_of(given), work.on(work.region))
+            self.marginal(station, context)
+        inside = context.region.given(first.size >= 0)
+        given = function_of(first.size, lambda region: self._nested(function, others, context.on(region)), inside)
+        return self.seen_at(first, given, _mean_of(given), context.on(context.region))
 
 
 def _mean_of(function: Expr) -> Basic:

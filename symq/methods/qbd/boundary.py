@@ -16,7 +16,7 @@ from symq.errors import CheckFailed
 from symq.methods.kernel import X
 from symq.methods.qbd.modes import Modes
 from symq.methods.qbd.rate_matrix import RateMatrix
-from symq.methods.qbd.ring import Ring
+from symq.methods.qbd.ring import BlockAlgebra
 from symq.methods.work import Step
 from symq.models.chain import State
 
@@ -24,7 +24,7 @@ from symq.models.chain import State
 class Basis(ABC):
     """m solutions of the repeating equations, one in each row, by their levels counted from the base."""
 
-    ring: Ring
+    ring: BlockAlgebra
 
     @abstractmethod
     def level(self, weights: Rows, offset: int) -> Rows:
@@ -74,7 +74,7 @@ class Boundary(Step, rule="boundary", foundation=True):
     variable: Expr = X
 
     @property
-    def ring(self) -> Ring:
+    def ring(self) -> BlockAlgebra:
         return self.basis.ring
 
     @property

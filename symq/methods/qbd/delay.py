@@ -8,50 +8,56 @@ the transform from level B. With Σ p(B + i)·z^i = N(z)/d(z), that is Σ N(i)·
 import sympy
 from sympy import Expr, S
 
-from symq.algebra.extensions import Hidden, in_factors
+from symq.algebra.extensions import RootPlaceholders, in_factors
 from symq.algebra.field import Frac, coefficients
 from symq.algebra.matrices import Matrices, Rows
 from symq.algebra.nodes import indicator
 from symq.algebra.normal import normalize
 from symq.algebra.pieces import pieces
 from symq.errors import Unsupported
-from symq.methods.law import Law
-from symq.methods.qbd.levels import Levels, Z
+from symq.methods.law import Solver
+from symq.methods.qbd.levels import LevelProbabilities, Z
 from symq.methods.tagged import RationalDelay
-from symq.methods.work import Work
+from symq.methods.work import DerivationContext
 
 
 class LevelDelay(RationalDelay):
-    def __init__(self, law: Law, levels: Levels, in_queue: bool, weight: Expr, work: Work) -> None:
+    def __init__(
+        self, solver: Solver, levels: LevelProbabilities, in_queue: bool, weight: Expr, context: DerivationContext
+    ) -> None:
         self.levels, self.blocks = levels, levels.blocks
-        if law.chain.size != self.blocks.level:
+        if solver.chain.size != self.blocks.level:
             raise Unsupported("the laws of W and Wq need L to be the level of the QBD; their means do not")
-        super().__init__(law, in_queue, weight, work)
+        super().__init__(solver, in_queue, weight, context)
 
-    def _far_values(self, function: Expr, work: Work) -> tuple[int, list[Expr]]:
+    def _far_values(self, function: Expr, context: DerivationContext) -> tuple[int, list[Expr]]:
         """The level from which `function` depends on the phase alone, and its value in each phase."""
         blocks, n = self.blocks, self.blocks.level
         shapes = [blocks.chain.at(function, blocks.state(n, phase)) for phase in blocks.phases]
-        last = [pieces(shape, n, S(blocks.base + 1), S.Infinity, work.region)[-1] for shape in shapes]
+        last = [pieces(shape, n, S(blocks.base + 1), S.Infinity, context.region)[-1] for shape in shapes]
         if any(piece.value.has(n) or not piece.low.is_Integer for piece in last):
             raise Unsupported("for a QBD, a condition on La together with W or Wq must compare La with a number")
         return max(int(piece.low) for piece in last), [piece.value for piece in last]
 
-    def _flow(self, work: Work) -> Expr:
+    def _flow(self, context: DerivationContext) -> Expr:
         blocks, levels, field = self.blocks, self.levels, self.levels.ring.field
-        timed_from, timed = self._far_values(indicator(self.law.waiting(work) > 0) if self.in_queue else S.One, work)
-        weighted_from, weights = self._far_values(self.weight, work)
+        timed_from, timed = self._far_values(
+            indicator(self.solver.waiting(context) > 0) if self.in_queue else S.One, context
+        )
+        weighted_from, weights = self._far_values(self.weight, context)
         start = max(timed_from, weighted_from)
         near = {state: field.expr(p) for state, p in levels.boundary.below.items()}
         for level in range(blocks.base, start):
             vector = levels.vector(level - blocks.base)
             near |= {blocks.state(level, phase): field.expr(p) for phase, p in zip(blocks.phases, vector, strict=True)}
-        onward = self.passage(states := [blocks.state(start, phase) for phase in blocks.phases], work)
-        far = self._far_flow(start, timed, weights, [onward[state] for state in states], work)
-        return self.flow_from({state: p for state, p in near.items() if p != 0}, work) + far
+        onward = self.passage(states := [blocks.state(start, phase) for phase in blocks.phases], context)
+        far = self._far_flow(start, timed, weights, [onward[state] for state in states], context)
+        return self.flow_from({state: p for state, p in near.items() if p != 0}, context) + far
 
-    def _far_flow(self, start: int, timed: list[Expr], weights: list[Expr], onward: list[Expr], work: Work) -> Expr:
-        blocks, hidden = self.blocks, Hidden()
+    def _far_flow(
+        self, start: int, timed: list[Expr], weights: list[Expr], onward: list[Expr], context: DerivationContext
+    ) -> Expr:
+        blocks, hidden = self.blocks, RootPlaceholders()
         given = [
             sympy.diag(*timed) * self.s - blocks.local - blocks.up,
             blocks.down,
@@ -60,8 +66,8 @@ class LevelDelay(RationalDelay):
             sympy.Matrix(onward),
             sympy.Matrix([Z, *(part for part, _ in self.levels.denominator)]),
         ]
-        entries = [hidden.hide(work.region.apply(entry)) for matrix in given for entry in matrix]
-        field, values = normalize(entries, work.region.is_positive)
+        entries = [hidden.hide(context.region.apply(entry)) for matrix in given for entry in matrix]
+        field, values = normalize(entries, context.region.is_positive)
         stream, algebra = iter(values), Matrices(field)
         staying, down, joining, numerator, column, (_, *factors) = (
             [[next(stream) for _ in range(matrix.cols)] for _ in range(matrix.rows)] for matrix in given

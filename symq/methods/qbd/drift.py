@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix
 
-from symq.algebra.agreement import agree
-from symq.algebra.elimination import null_vector
+from symq.algebra.agreement import equal_or_sampled
+from symq.algebra.elimination import stationary_weights
 from symq.algebra.field import Frac
-from symq.algebra.graphs import classes
+from symq.algebra.graphs import communicating_classes
 from symq.algebra.region import Region
-from symq.methods.qbd.ring import Ring
+from symq.methods.qbd.ring import BlockAlgebra
 from symq.methods.qbd.structure import Blocks
 from symq.methods.work import Step
 
@@ -44,19 +44,19 @@ class Drift(Step, rule="drift", foundation=True):
     def check(self, region: Region) -> bool:
         """Each law is stationary and adds up to 1."""
         flows = (entry for c in self.classes for entry in c.law * self.generator.extract(c.members, c.members))
-        return all(agree(flow, 0, region) for flow in flows) and all(
-            agree(Add(*c.law), 1, region) for c in self.classes
+        return all(equal_or_sampled(flow, 0, region) for flow in flows) and all(
+            equal_or_sampled(Add(*c.law), 1, region) for c in self.classes
         )
 
 
-def drift(ring: Ring) -> Drift:
+def drift(ring: BlockAlgebra) -> Drift:
     field, found = ring.field, []
     moves = [
         {j: rate for j, rate in enumerate(row) if rate and i != j}
         for i, row in enumerate(ring.add(ring.up, ring.local, ring.down))
     ]
-    for members in classes(moves)[0]:
-        weights = null_vector(
+    for members in communicating_classes(moves)[0]:
+        weights = stationary_weights(
             [{members.index(j): rate for j, rate in moves[i].items()} for i in members], field
         ).weights
         law = [Frac(weight) / field.total(map(Frac, weights)) for weight in weights]

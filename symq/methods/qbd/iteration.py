@@ -11,7 +11,7 @@ from sympy import ImmutableMatrix
 
 from symq.algebra.numeric import Point, value_at
 from symq.errors import LimitReached
-from symq.methods.qbd.ring import Ring
+from symq.methods.qbd.ring import BlockAlgebra
 from symq.methods.qbd.structure import Blocks
 
 TOLERANCE = 1e-12
@@ -37,7 +37,7 @@ def numbers_at(matrix: ImmutableMatrix, point: Point) -> Numbers:
     return mpmath.matrix([[value_at(entry, point).approximate for entry in row] for row in matrix.tolist()])
 
 
-def iterate(blocks: Blocks, point: Point) -> Iteration:
+def iterate_numerically(blocks: Blocks, point: Point) -> Iteration:
     """Iterate until no entry changes by TOLERANCE."""
     with mpmath.workdps(25):
         inverse = numbers_at(blocks.local, point) ** -1
@@ -52,7 +52,7 @@ def iterate(blocks: Blocks, point: Point) -> Iteration:
         return Iteration(inverse, v, w, iterates | {count: current}, converged)
 
 
-def exact_iterate(ring: Ring, count: int) -> ImmutableMatrix:
+def exact_iterate(ring: BlockAlgebra, count: int) -> ImmutableMatrix:
     """One of the first iterates, exactly. Each step doubles the size of the entries."""
     if count > _EXACT_STEPS:
         raise LimitReached(f"only the first {_EXACT_STEPS} iterates are given exactly; a report shows the later ones")

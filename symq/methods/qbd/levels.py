@@ -12,8 +12,8 @@ from sympy import Add, Basic, Dummy, Expr, Mul, S
 from symq import limits
 from symq.algebra.balls import to_mpf
 from symq.algebra.cases import Reason, require
-from symq.algebra.conditions import decide, holds, resolve
-from symq.algebra.extensions import Hidden, cancelled, shortest
+from symq.algebra.conditions import ask, branch_on, split_cases
+from symq.algebra.extensions import RootPlaceholders, cancelled, shortest_form
 from symq.algebra.field import Frac
 from symq.algebra.growth import term_ratio
 from symq.algebra.normal import canonical
@@ -76,7 +76,7 @@ def added_up(function: Expr, boundary: Boundary, point: dict[Expr, Expr]) -> flo
     return None
 
 
-class Levels:
+class LevelProbabilities:
     def __init__(self, boundary: Boundary, eigenvalues: Callable[[], Eigenvalues]) -> None:
         self.boundary, self.ring, self.blocks = boundary, boundary.ring, boundary.ring.blocks
         self.eigenvalues = eigenvalues
@@ -97,20 +97,22 @@ class Levels:
         """The factors of det(I − zR), with their powers."""
         found = []
         for polynomial, power in self.eigenvalues().factors:
-            hidden = Hidden()
+            hidden = RootPlaceholders()
             terms = sympy.Poly(hidden.hide(polynomial), X).all_coeffs()
             found.append((hidden.show(Add(*(c * Z**i for i, c in enumerate(terms)))), power))
         return [(part, power) for part, power in found if part.has(Z)]
 
     def numerator(self, start: int) -> list[list[Expr]]:
         """The rows N(i) with Σ p(start + i)·z^i = Σ N(i)·z^i / det(I − zR); levels count from the base."""
-        ring, hidden = self.ring, Hidden()
+        ring, hidden = self.ring, RootPlaceholders()
         whole = sympy.Poly(hidden.hide(Mul(*(part**power for part, power in self.denominator))), Z)
         terms = [hidden.show(c) for c in reversed(whole.all_coeffs())]
         vectors = [[ring.field.expr(entry) for entry in self.vector(start + i)] for i in range(ring.size)]
         return [
             [
-                shortest(Add(*(c * vectors[i - k][j] for k, c in enumerate(terms[: i + 1]))), ring.region.is_positive)
+                shortest_form(
+                    Add(*(c * vectors[i - k][j] for k, c in enumerate(terms[: i + 1]))), ring.region.is_positive
+                )
                 for j in range(ring.size)
             ]
             for i in range(ring.size)
@@ -124,14 +126,14 @@ class Levels:
         """Σ p(base + i, phase)·z^i over some phases."""
         positive = self.ring.region.is_positive
         above = Add(
-            *(shortest(Add(*(row[j] for j in members)), positive) * Z**i for i, row in enumerate(self._numerator))
+            *(shortest_form(Add(*(row[j] for j in members)), positive) * Z**i for i, row in enumerate(self._numerator))
         )
         return above / Mul(*(part**power for part, power in self.denominator))
 
     def mean(self, function: Expr, subject: Basic, region: Region) -> LevelSum:
         blocks, chain = self.blocks, self.blocks.chain
         tally = _Tally(self, region)
-        value_at = by_state(function, chain, lambda value: resolve(value, region))
+        value_at = by_state(function, chain, lambda value: split_cases(value, region))
         for state, probability in self.boundary.below.items():
             tally.add(value_at(state), probability)
         groups: dict[Expr, list[int]] = defaultdict(list)
@@ -148,14 +150,14 @@ def decay(eigenvalues: Eigenvalues, region: Region) -> Expr:
     """The spectral radius of R, which is an eigenvalue since R is non-negative."""
     best, *others = [root for root in eigenvalues.leading if root != 0] or [S.Zero]
     for root in others:
-        best = best if decide(best >= root, region) or holds(best > root, region) else root
+        best = best if ask(best >= root, region) or branch_on(best > root, region) else root
     return best
 
 
 class _Tally:
     """Collects a sum. Multiples of exact probabilities are added in the field, where roots can cancel."""
 
-    def __init__(self, levels: Levels, region: Region) -> None:
+    def __init__(self, levels: LevelProbabilities, region: Region) -> None:
         self.levels, self.region = levels, region
         self.field, self.n, self.base = levels.ring.field, levels.blocks.level, levels.blocks.base
         self.exact: dict[Expr, list[Frac]] = defaultdict(list)
@@ -227,13 +229,13 @@ class _Tally:
         return self._coefficient((series.xreplace({Z: S.One}) - Z * series) / (1 - Z), low)
 
     def _coefficient(self, series: Expr, level: Expr) -> Expr:
-        return resolve(series_coefficient(series, Z, level - self.base, self.region), self.region)
+        return split_cases(series_coefficient(series, Z, level - self.base, self.region), self.region)
 
     def _require_convergence(self, ratio: Expr) -> None:
         within = sympy.And(ratio >= -1, ratio <= 1)
         if ratio.free_symbols and not any(ratio.has(s) for s in self.levels.ring.field.generators):
             require(within, self.region, Reason.UNDEFINED, InputError("the series need not converge for |z| > 1"))
-        elif not decide(within, self.region):
+        elif not ask(within, self.region):
             radius = decay(self.levels.eigenvalues(), self.region)
             diverges = InputError("the series over the levels does not converge")
             require(sympy.And(ratio * radius < 1, ratio * radius > -1), self.region, Reason.UNDEFINED, diverges)

@@ -15,7 +15,7 @@ from symq.algebra.field import Frac, coefficients, remainder
 from symq.algebra.matrices import Rows, transpose
 from symq.algebra.region import Region
 from symq.methods.kernel import Factor, X
-from symq.methods.qbd.ring import Ring
+from symq.methods.qbd.ring import BlockAlgebra
 from symq.methods.qbd.spectrum import Spectrum
 from symq.methods.work import Step
 
@@ -30,7 +30,7 @@ class Mode:
 
 
 class Modes(Step, rule="modes", foundation=True):
-    ring: Ring
+    ring: BlockAlgebra
     modes: list[Mode]
     variable: Expr = X
 
@@ -74,7 +74,7 @@ class Modes(Step, rule="modes", foundation=True):
         return len(self.first) == ring.size and ring.vanishes(ring.add(*(ring.multiply(*pair) for pair in terms)))
 
 
-def residue(polynomial: Frac, modulus: Frac, ring: Ring) -> list[Frac]:
+def residue(polynomial: Frac, modulus: Frac, ring: BlockAlgebra) -> list[Frac]:
     """The coefficients of a polynomial in x modulo another, from the constant up."""
     rest = remainder(polynomial.num, modulus.num, ring.position) / Frac(polynomial.den)
     terms = [ring.normal(Frac(c, rest.den)) for c in coefficients(rest.num, ring.position)]
@@ -82,7 +82,7 @@ def residue(polynomial: Frac, modulus: Frac, ring: Ring) -> list[Frac]:
 
 
 def modes(spectrum: Spectrum, region: Region) -> Modes:
-    ring = Ring(spectrum.blocks, region, [part.inner**part.power for part in spectrum.inner])
+    ring = BlockAlgebra(spectrum.blocks, region, [part.inner**part.power for part in spectrum.inner])
     quadratic, found = ring.quadratic(ring.x), []
     for part, modulus in zip(spectrum.inner, ring.extra, strict=True):
         order = ring.order(modulus)

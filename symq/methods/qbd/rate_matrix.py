@@ -8,14 +8,14 @@ from graphlib import CycleError, TopologicalSorter
 import mpmath
 from sympy import Expr, ImmutableMatrix, S, sqrt
 
-from symq.algebra.conditions import holds
+from symq.algebra.conditions import branch_on
 from symq.algebra.field import Frac
 from symq.algebra.matrices import Rows
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
 from symq.methods.kernel import X, factors_of
 from symq.methods.qbd.modes import Modes
-from symq.methods.qbd.ring import Ring
+from symq.methods.qbd.ring import BlockAlgebra
 from symq.methods.qbd.spectrum import Spectrum
 from symq.methods.work import Step
 
@@ -43,7 +43,7 @@ class Eigenvalues:
 class RateMatrix(Step, rule="rate_matrix", foundation=True):
     """`detail` is what the route used: the row α of a level cut, or the non-zero eigenvalue of a rank-one R."""
 
-    ring: Ring
+    ring: BlockAlgebra
     route: Route
     rows: Rows
     known: Eigenvalues | None = None
@@ -76,7 +76,7 @@ class RateMatrix(Step, rule="rate_matrix", foundation=True):
 class FirstDescent(Step, rule="first_descent"):
     """G = −(local + R·down)⁻¹·down: the law of the phase in which the level below is first entered."""
 
-    ring: Ring
+    ring: BlockAlgebra
     rows: Rows
 
     @staticmethod
@@ -99,11 +99,11 @@ class FirstDescent(Step, rule="first_descent"):
         return ring.vanishes(residual) and ring.vanishes(ring.subtract(ring.multiply(self.rows, ones), ones))
 
 
-def has_rank_one(block: Rows, ring: Ring) -> bool:
+def has_rank_one(block: Rows, ring: BlockAlgebra) -> bool:
     return len(ring.echelon(block)[1]) == 1
 
 
-def by_level_cut(ring: Ring) -> RateMatrix:
+def by_level_cut(ring: BlockAlgebra) -> RateMatrix:
     """If down = v·α with α·e = 1, every descent ends with the law α, so G = e·α and R = −up·(local + up·G)⁻¹."""
     row = next(row for row in ring.down if any(row))
     alpha = ring.scale(1 / ring.field.total(row), [row])
@@ -115,12 +115,12 @@ def by_single_entry(spectrum: Spectrum, region: Region) -> RateMatrix:
     """If up has rank one, so has R. Then R² = η·R for its one eigenvalue η, and R = −up·(local + η·down)⁻¹."""
     eigenvalues = Eigenvalues.of(spectrum)
     root = next((root for root in eigenvalues.leading if root != 0), S.Zero)
-    ring = Ring(spectrum.blocks, region, [root])
+    ring = BlockAlgebra(spectrum.blocks, region, [root])
     rows = ring.divide(ring.scale(-1, ring.up), ring.add(ring.local, ring.scale(ring.extra[0], ring.down)))
     return RateMatrix(ring, Route.SINGLE_ENTRY, rows, eigenvalues, root)
 
 
-def triangular_order(ring: Ring) -> list[int] | None:
+def triangular_order(ring: BlockAlgebra) -> list[int] | None:
     """An order of the phases in which all three blocks are upper triangular."""
     phases = range(ring.size)
     sources = {
@@ -132,7 +132,7 @@ def triangular_order(ring: Ring) -> list[int] | None:
         return None
 
 
-def by_entries(plain: Ring, order: list[int]) -> RateMatrix:
+def by_entries(plain: BlockAlgebra, order: list[int]) -> RateMatrix:
     """R is triangular too. A diagonal entry is the smaller root of a quadratic, and each entry above it solves a
     linear equation in those nearer the diagonal."""
     region, blocks = plain.region, plain.blocks
@@ -140,7 +140,7 @@ def by_entries(plain: Ring, order: list[int]) -> RateMatrix:
         _smaller_root([region.apply(b[i, i]) for b in (blocks.up, blocks.local, blocks.down)], region)
         for i in range(plain.size)
     ]
-    ring = Ring(blocks, region, diagonal)
+    ring = BlockAlgebra(blocks, region, diagonal)
     rows, total = ring.zeros(ring.size, ring.size), ring.field.total
     for i, value in enumerate(ring.extra):
         rows[i][i] = value
@@ -162,7 +162,7 @@ def _smaller_root(coefficients: list[Expr], region: Region) -> Expr:
     if a == 0 or c == 0:
         return canonical(-c / b)
     if canonical(a + b + c) == 0:
-        return canonical(c / a) if holds(c < a, region) else S.One
+        return canonical(c / a) if branch_on(c < a, region) else S.One
     return (-b - canonical(sqrt(canonical(b**2 - 4 * a * c)), region.is_positive)) / (2 * a)
 
 

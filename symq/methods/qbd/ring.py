@@ -9,11 +9,11 @@ from symq.algebra.field import Frac
 from symq.algebra.matrices import Rows
 from symq.algebra.numeric import value_at
 from symq.algebra.region import Region
-from symq.methods.kernel import Polynomials
+from symq.methods.kernel import PolynomialAlgebra
 from symq.methods.qbd.structure import Blocks
 
 
-class Ring(Polynomials):
+class BlockAlgebra(PolynomialAlgebra):
     """`extra` are the values of the expressions given besides."""
 
     def __init__(self, blocks: Blocks, region: Region, extra: Sequence[Expr] = ()) -> None:

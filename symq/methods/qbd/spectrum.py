@@ -5,10 +5,10 @@ A stable QBD with m phases has exactly m of them, counted with multiplicity.
 
 from sympy import Expr, S
 
-from symq.algebra.agreement import agree
+from symq.algebra.agreement import equal_or_sampled
 from symq.algebra.region import Region
 from symq.methods.kernel import Factor, X, factors_of, require_same_roots
-from symq.methods.qbd.ring import Ring
+from symq.methods.qbd.ring import BlockAlgebra
 from symq.methods.qbd.structure import Blocks
 from symq.methods.work import Step
 
@@ -26,10 +26,10 @@ class Spectrum(Step, rule="spectrum", foundation=True):
     def check(self, region: Region) -> bool:
         """There are as many roots inside as phases, and x = 1 is a root."""
         counted = sum(part.inside * part.power for part in self.factors)
-        return counted == len(self.blocks.phases) and agree(self.determinant.xreplace({X: S.One}), 0, region)
+        return counted == len(self.blocks.phases) and equal_or_sampled(self.determinant.xreplace({X: S.One}), 0, region)
 
 
-def spectrum(ring: Ring) -> Spectrum:
+def spectrum(ring: BlockAlgebra) -> Spectrum:
     determinant = ring.determinant(ring.quadratic(ring.x))
     factors = factors_of(determinant, ring)
     require_same_roots(factors, ring.region)

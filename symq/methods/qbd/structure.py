@@ -9,16 +9,16 @@ from itertools import product
 from sympy import Add, Expr, ImmutableMatrix, S
 
 from symq import limits
-from symq.algebra.agreement import agree
-from symq.algebra.conditions import holds
-from symq.algebra.graphs import classes
+from symq.algebra.agreement import equal_or_sampled
+from symq.algebra.conditions import branch_on
+from symq.algebra.graphs import communicating_classes
 from symq.algebra.region import Region
 from symq.errors import LimitReached, Unsupported
 from symq.language.printing import to_unicode
-from symq.methods.repetition import FarEffects, Phase, joined, phase_of, why_not_repeating
+from symq.methods.repetition import FarEffects, Phase, phase_of, state_at, why_not_repeating
 from symq.methods.work import Step
 from symq.models.chain import Chain, State
-from symq.models.states import Mover, by_state, state_order, too_many_states
+from symq.models.states import MoveFinder, by_state, state_order, too_many_states
 
 Row = dict[tuple[int, Phase], Expr]
 """Rates by (change of level, new phase)."""
@@ -49,7 +49,7 @@ class Blocks(Step, rule="blocks", foundation=True):
         return self.chain.symbols[self.axis]
 
     def state(self, level: int | Expr, phase: Phase) -> State:
-        return joined(level, phase, self.axis)
+        return state_at(level, phase, self.axis)
 
     @cached_property
     def below(self) -> list[State]:
@@ -67,13 +67,13 @@ class Blocks(Step, rule="blocks", foundation=True):
 
     def check(self, region: Region) -> bool:
         """The blocks give the model's own rates at a far level, and their rows add up to zero."""
-        far, mover = self.base + 50, Mover(self.chain, region)
+        far, mover = self.base + 50, MoveFinder(self.chain, region)
         for i, phase in enumerate(self.phases):
             row = _row(mover, self.state(far, phase), self.axis)
             for step, block in ((1, self.up), (0, self.local), (-1, self.down)):
                 for j, target in enumerate(self.phases):
                     wanted = -Add(*row.values()) if (step, j) == (0, i) else row.get((step, target), S.Zero)
-                    if not agree(block[i, j], wanted, region):
+                    if not equal_or_sampled(block[i, j], wanted, region):
                         return False
         return True
 
@@ -82,7 +82,7 @@ class FarJump(Unsupported):
     """The level moves by more than one, however high it is."""
 
 
-def _row(mover: Mover, state: State, axis: int) -> Row:
+def _row(mover: MoveFinder, state: State, axis: int) -> Row:
     row: Row = defaultdict(lambda: S.Zero)
     for move in mover(state):
         if move.target != state:
@@ -99,7 +99,7 @@ class _Search:
     def __init__(self, chain: Chain, axis: int, region: Region) -> None:
         self.chain, self.axis, self.region = chain, axis, region
         self.level, self.low = chain.symbols[axis], int(chain.variables[axis].low)
-        self.mover = Mover(chain, region)
+        self.mover = MoveFinder(chain, region)
         self.declared = list(product(*(v.listing() for i, v in enumerate(chain.variables) if i != axis)))
         if len(self.declared) > 20 * limits.PHASES:
             raise LimitReached(f"the chain has more phases than the limit of {limits.PHASES}")
@@ -129,7 +129,7 @@ class _Search:
 
     def row(self, level: int, phase: Phase) -> Row:
         repeats = level > self.settled and phase not in self.faults
-        state = joined(self.settled + 1 if repeats else level, phase, self.axis)
+        state = state_at(self.settled + 1 if repeats else level, phase, self.axis)
         if state not in self._rows:
             self._rows[state] = _row(self.mover, state, self.axis)
         return self._rows[state]
@@ -144,7 +144,7 @@ class _Search:
         if len(queue) > limits.PHASES:
             raise LimitReached(f"the chain has more phases than the limit of {limits.PHASES}")
         order = state_order(self.chain)
-        return sorted(queue, key=lambda phase: order(joined(self.low, phase, self.axis)))
+        return sorted(queue, key=lambda phase: order(state_at(self.low, phase, self.axis)))
 
     def _descents(self, phases: list[Phase]) -> dict[Phase, set[Phase]]:
         """From each phase, those in which the level below can first be entered: where G is positive."""
@@ -164,19 +164,21 @@ class _Search:
         """The reachable states up to level `top`, where a trip above it counts as one move."""
         queue = [tuple(int(self.region.apply(value)) for value in self.chain.start)]
         if self.chain.keeps_all_states:
-            is_absent = by_state(self.chain.absent, self.chain, lambda condition: holds(condition, self.region))
-            states = (joined(level, phase, self.axis) for level in range(self.low, top + 1) for phase in self.declared)
+            is_absent = by_state(self.chain.absent, self.chain, lambda condition: branch_on(condition, self.region))
+            states = (
+                state_at(level, phase, self.axis) for level in range(self.low, top + 1) for phase in self.declared
+            )
             queue = [state for state in states if not is_absent(state)]
         graph: dict[State, list[State]] = {state: [] for state in queue}
         for state in queue:
             level = state[self.axis]
             for step, phase in self.row(level, phase_of(state, self.axis)):
                 if level + step <= top:
-                    graph[state].append(joined(level + step, phase, self.axis))
+                    graph[state].append(state_at(level + step, phase, self.axis))
                 elif descents is None:
                     self._beyond.add(phase)
                 else:
-                    graph[state] += [joined(top, end, self.axis) for end in descents[phase]]
+                    graph[state] += [state_at(top, end, self.axis) for end in descents[phase]]
             for target in graph[state]:
                 if target not in graph:
                     graph[target] = []
@@ -200,17 +202,21 @@ class _Search:
         base = self._lowest_base(list(graph), phases, top)
         states, place = list(graph), {state: i for i, state in enumerate(graph)}
         closed = [
-            [states[i] for i in members] for members in classes([[place[t] for t in graph[s]] for s in states])[0]
+            [states[i] for i in members]
+            for members in communicating_classes([[place[t] for t in graph[s]] for s in states])[0]
         ]
         order = state_order(self.chain)
         boundary = sorted((s for s in states if s[self.axis] <= base), key=lambda s: (s[self.axis], order(s)))
         rates = {
-            s: {joined(s[self.axis] + step, phase, self.axis): rate for (step, phase), rate in self._row_of(s).items()}
+            s: {
+                state_at(s[self.axis] + step, phase, self.axis): rate for (step, phase), rate in self._row_of(s).items()
+            }
             for s in states
             if s[self.axis] <= base + 4
         }
         returns = [
-            [rates.get(joined(base + 1, phase, self.axis), {}).get(state, 0) for state in boundary] for phase in phases
+            [rates.get(state_at(base + 1, phase, self.axis), {}).get(state, 0) for state in boundary]
+            for phase in phases
         ]
         up, local, down = (self._block(phases, step) for step in (1, 0, -1))
         closed = [sorted(members, key=lambda s: (s[self.axis], order(s))) for members in closed]
@@ -239,7 +245,9 @@ class _Search:
             far = self.row(self.settled + 1, phase) if phase in phases else None
             if far is None or not self._same(row, far, 1):
                 base = max(base, level + max((1, *(step for step, _ in row))))
-            elif not self._same(row, far, 0) or not agree(Add(*row.values()), Add(*far.values()), self.region):
+            elif not self._same(row, far, 0) or not equal_or_sampled(
+                Add(*row.values()), Add(*far.values()), self.region
+            ):
                 base = max(base, level)
             elif not self._same(row, far, -1):
                 base = max(base, level - 1)
@@ -249,4 +257,4 @@ class _Search:
 
     def _same(self, row: Row, far: Row, direction: int) -> bool:
         keys = {key for key in (*row, *far) if (key[0] > 0) - (key[0] < 0) == direction}
-        return all(agree(row.get(key, S.Zero), far.get(key, S.Zero), self.region) for key in keys)
+        return all(equal_or_sampled(row.get(key, S.Zero), far.get(key, S.Zero), self.region) for key in keys)

@@ -7,7 +7,7 @@ from math import prod
 import sympy
 from sympy import Add, Basic, Expr, S
 
-from symq.algebra.conditions import decide, settle
+from symq.algebra.conditions import ask, refine
 from symq.algebra.nodes import write_out_short
 from symq.errors import InputError, SymqError, located
 from symq.language.parser import as_condition, as_value, parse_statement
@@ -91,14 +91,14 @@ def _linear_system(chain: Chain, equations: list[Equation]) -> LinearSystem:
     for equation in equations:
         instances = (chain.at(sympy.Tuple(equation.condition, equation.expr), state) for state in states)
         for condition, expr in dict.fromkeys(instances):
-            applies = decide(condition, chain.region)
+            applies = ask(condition, chain.region)
             if applies is None:
                 raise InputError(
                     "give the parameters in this condition values, or write global balance equations", key=equation.key
                 )
             if applies:
                 with located(key=equation.key):
-                    terms, constant = terms_of(settle(write_out_short(expr), chain.region))
+                    terms, constant = terms_of(refine(write_out_short(expr), chain.region))
                 if any(not index.is_Integer for state in terms for index in state):
                     raise InputError("give the parameters inside p(…) values", key=equation.key)
                 # A constant is that multiple of the total probability, which makes every row homogeneous.

@@ -10,7 +10,7 @@ from sympy import Add, Basic, Expr, ImmutableMatrix, S, Symbol
 
 from symq.algebra.normal import canonical
 from symq.algebra.region import Region
-from symq.algebra.tidy import Tidier
+from symq.algebra.tidy import Simplifier
 from symq.algebra.zero import is_zero
 from symq.errors import InputError, Unsupported
 from symq.language.printing import to_unicode
@@ -151,7 +151,9 @@ def complete(chain: Chain, reader: Reader) -> Chain:
         for station, rate in zip(network.stations, traffic(network), strict=True):
             if station.is_plain and not network.rooms:
                 load = rate / (station.rate * (1 if station.servers is S.Infinity else station.servers))
-                reader.definitions.setdefault(f"rho_{station.number}", as_written(Tidier(Region()).expression(load)))
+                reader.definitions.setdefault(
+                    f"rho_{station.number}", as_written(Simplifier(Region()).expression(load))
+                )
     return chain
 
 

@@ -27,7 +27,7 @@ class _Effect:
         return _Effect(sympy.And(self.guard, other.guard), self.changes | other.changes, self.rate * other.rate)
 
 
-def expand(queue: QueueSystem, size: Variable) -> tuple[tuple[Variable, ...], tuple[Transition, ...]] | None:
+def phase_transitions(queue: QueueSystem, size: Variable) -> tuple[tuple[Variable, ...], tuple[Transition, ...]] | None:
     """The variables, L first, and the transitions. None if the queue is no chain with finitely many phases."""
     arrival, service = queue.arrival.phases(), queue.service.phases()
     if arrival is None or service is None or max(len(arrival.start), len(service.start)) > limits.PHASES:
@@ -66,11 +66,14 @@ def _joinings(queue: QueueSystem, size: Variable) -> Iterator[_Effect]:
         sizes = [(BATCH, S.One)]
         if size.high.is_Integer and not batch.is_finite:
             z = Dummy(positive=True)
-            chances = taylor(S(batch.pgf(z)), z, S.Zero, int(size.high) - 1)
-            sizes = [*((S(j), chance) for j, chance in enumerate(chances) if j), (size.high, 1 - Add(*chances))]
-    for value, chance in sizes:
+            probabilities = taylor(S(batch.pgf(z)), z, S.Zero, int(size.high) - 1)
+            sizes = [
+                *((S(j), probability) for j, probability in enumerate(probabilities) if j),
+                (size.high, 1 - Add(*probabilities)),
+            ]
+    for value, probability in sizes:
         yield _Effect(
-            changes={n: n + value if size.high is S.Infinity else sympy.Min(n + value, size.high)}, rate=chance
+            changes={n: n + value if size.high is S.Infinity else sympy.Min(n + value, size.high)}, rate=probability
         )
 
 

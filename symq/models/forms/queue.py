@@ -14,7 +14,7 @@ from symq.errors import InputError, LimitReached, Unsupported, located, warn
 from symq.language.laws import LAWS, law_call
 from symq.language.vocabulary import Vocabulary
 from symq.models.chain import Chain, Variable
-from symq.models.forms.phases import expand
+from symq.models.forms.phases import phase_transitions
 from symq.models.laws.catalogue import Constant, Distribution, Gamma, Mixture, Moments, exponential_rate
 from symq.models.laws.general import General, mean_name
 from symq.models.laws.reading import counted_in, distribution
@@ -105,7 +105,7 @@ def read(reader: Reader) -> Chain:
     _check(queue, kendall)
     top = population if room is S.Infinity or (room - population).is_positive else room
     size = Variable(reader.symbol("L", "queue"), S.Zero, top)
-    variables, transitions = expand(queue, size) or ((size,), ())
+    variables, transitions = phase_transitions(queue, size) or ((size,), ())
     shared = reader.written(reader.keys.get("bulk", 1)) * (1 if c is S.Infinity else reader.written(kendall.servers))
     reader.definitions.setdefault("rho", means.get(BATCH, 1) * means[SERVICE] / (means[INTERARRIVAL] * shared))
     reader.aliases = {name: 1 / means[v] for v, name in _RATES.items() if isinstance(laws[v], General)}
@@ -147,8 +147,8 @@ def _written_laws(kendall: Kendall, reader: Reader) -> dict[Expr, Basic]:
             if key in reader.keys:
                 laws[variable] = reader.written(reader.keys[key], _VOCABULARY)
             else:
-                chance = "q" if variable is SERVICE and _process(kendall.arrivals)[0] == "H" else "p"
-                laws[variable] = _usual_law(*_process(process)[:2], Symbol(_RATES[variable]), chance, reader)
+                probability = "q" if variable is SERVICE and _process(kendall.arrivals)[0] == "H" else "p"
+                laws[variable] = _usual_law(*_process(process)[:2], Symbol(_RATES[variable]), probability, reader)
     if "batch" in reader.keys or _process(kendall.arrivals)[2]:
         with located(key="batch"):
             batch = reader.written(reader.keys.get("batch", "General"), _VOCABULARY)
@@ -162,7 +162,7 @@ def _written_laws(kendall: Kendall, reader: Reader) -> dict[Expr, Basic]:
     }
 
 
-def _usual_law(letter: str, phases: str, rate: Expr, chance: str, reader: Reader) -> Basic:
+def _usual_law(letter: str, phases: str, rate: Expr, probability: str, reader: Reader) -> Basic:
     if letter == "GEO":
         raise Unsupported('give a queue in discrete time by its transitions, with time = "discrete"', key="queue")
     if letter == "E":
@@ -171,9 +171,9 @@ def _usual_law(letter: str, phases: str, rate: Expr, chance: str, reader: Reader
     if letter == "H" and phases.isdigit() and int(phases) > 0:
         if int(phases) > limits.PHASES:
             raise LimitReached(f"the law has more phases than the limit of {limits.PHASES}", key="queue")
-        chances = [Symbol(chance if phases == "2" else f"{chance}_{i}") for i in range(1, int(phases))]
+        probabilities = [Symbol(probability if phases == "2" else f"{probability}_{i}") for i in range(1, int(phases))]
         rates = [Symbol(f"{rate.name}_{i + 1}") for i in range(int(phases))]
-        return law_call("HyperExp", rates, [*chances, 1 - Add(*chances)])
+        return law_call("HyperExp", rates, [*probabilities, 1 - Add(*probabilities)])
     if letter in ("H", "PH"):
         raise InputError(f"this key is missing; write {LAWS['HyperExp' if letter == 'H' else 'PH']}")
     return {"M": law_call("Exp", rate), "D": law_call("Det", 1 / rate)}.get(letter, Symbol("General"))

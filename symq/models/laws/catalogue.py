@@ -49,7 +49,7 @@ class Distribution(ABC):
         return []
 
     def mass_at(self, value: Expr) -> Expr:
-        return Add(*(chance * indicator(sympy.Eq(value, atom)) for atom, chance in self.atoms()))
+        return Add(*(probability * indicator(sympy.Eq(value, atom)) for atom, probability in self.atoms()))
 
     @property
     def is_finite(self) -> bool:
@@ -59,7 +59,7 @@ class Distribution(ABC):
     def pgf(self, z: Expr) -> Expr | None:
         """E(z^T), if T is a count."""
         whole = self.is_finite and all(value.is_integer is not False for value, _ in self.atoms())
-        return Add(*(chance * z**value for value, chance in self.atoms())) if whole else None
+        return Add(*(probability * z**value for value, probability in self.atoms())) if whole else None
 
     def tail(self, t: Expr) -> Expr | None:
         """P(T > t), where it does not come from inverting a transform made of fractions and exponentials."""
@@ -172,41 +172,45 @@ class Geometric(Distribution):
 @dataclass(frozen=True)
 class Mixture(Distribution):
     parts: tuple[Distribution, ...]
-    chances: tuple[Expr, ...]
+    probabilities: tuple[Expr, ...]
 
     def _weighted(self) -> Iterator[tuple[Distribution, Expr]]:
-        return ((part, chance) for part, chance in zip(self.parts, self.chances, strict=True) if chance != 0)
+        return (
+            (part, probability)
+            for part, probability in zip(self.parts, self.probabilities, strict=True)
+            if probability != 0
+        )
 
     @property
     def is_finite(self) -> bool:
         return all(part.is_finite for part in self.parts)
 
     def transform(self, s: Expr) -> Expr:
-        return Add(*(chance * part.transform(s) for part, chance in self._weighted()))
+        return Add(*(probability * part.transform(s) for part, probability in self._weighted()))
 
     def moment(self, order: int) -> Expr:
-        return Add(*(chance * part.moment(order) for part, chance in self._weighted()))
+        return Add(*(probability * part.moment(order) for part, probability in self._weighted()))
 
     def atoms(self) -> Atoms:
-        return [(value, chance * own) for part, chance in self._weighted() for value, own in part.atoms()]
+        return [(value, probability * own) for part, probability in self._weighted() for value, own in part.atoms()]
 
     def mass_at(self, value: Expr) -> Expr:
-        return Add(*(chance * part.mass_at(value) for part, chance in self._weighted()))
+        return Add(*(probability * part.mass_at(value) for part, probability in self._weighted()))
 
     def pgf(self, z: Expr) -> Expr | None:
-        found = [(part.pgf(z), chance) for part, chance in self._weighted()]
-        return None if any(pgf is None for pgf, _ in found) else Add(*(chance * pgf for pgf, chance in found))
+        found = [(part.pgf(z), probability) for part, probability in self._weighted()]
+        return None if any(pgf is None for pgf, _ in found) else Add(*(probability * pgf for pgf, probability in found))
 
     def phases(self) -> PhaseType | None:
-        found = [(form, chance) for part, chance in self._weighted() if (form := part.phases())]
+        found = [(form, probability) for part, probability in self._weighted() if (form := part.phases())]
         if len(found) < len(list(self._weighted())):
             return None
-        start = tuple(chance * own for form, chance in found for own in form.start)
+        start = tuple(probability * own for form, probability in found for own in form.start)
         return PhaseType(start, ImmutableMatrix(sympy.diag(*(form.moves for form, _ in found))))
 
 
 @dataclass(frozen=True)
-class Total(Distribution):
+class IndependentSum(Distribution):
     """The sum of independent variables."""
 
     parts: tuple[Distribution, ...]
@@ -220,7 +224,7 @@ class Total(Distribution):
 
     def moment(self, order: int) -> Expr:
         first, *others = self.parts
-        rest = others[0] if len(others) == 1 else Total(tuple(others))
+        rest = others[0] if len(others) == 1 else IndependentSum(tuple(others))
         terms = (
             sympy.binomial(order, i) * first.tilted(i, S.Zero) * rest.tilted(order - i, S.Zero)
             for i in range(order + 1)
@@ -229,7 +233,9 @@ class Total(Distribution):
 
     def atoms(self) -> Atoms:
         choices = product(*(part.atoms() for part in self.parts))
-        return [(Add(*(value for value, _ in each)), Mul(*(chance for _, chance in each))) for each in choices]
+        return [
+            (Add(*(value for value, _ in each)), Mul(*(probability for _, probability in each))) for each in choices
+        ]
 
     def pgf(self, z: Expr) -> Expr | None:
         found = [part.pgf(z) for part in self.parts]

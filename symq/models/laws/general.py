@@ -60,8 +60,8 @@ def specimen(number: int, mean: Expr, *, counts: bool) -> Expr:
     return laws[number % len(laws)]
 
 
-class Unknown(sympy.Function, Special):
-    """Unknown(shape, mean, …): some property of a general law."""
+class LawProperty(sympy.Function, Special):
+    """LawProperty(shape, mean, …): some property of a general law."""
 
     counts: ClassVar[bool] = False
     is_real = True
@@ -94,7 +94,7 @@ class Unknown(sympy.Function, Special):
         raise Unsupported(f"a general law has no derivative here; give {self.variable} a concrete law")
 
 
-class Tilted(Unknown):
+class Tilted(LawProperty):
     """E(T^order·exp(−sT)): a moment at s = 0, and the transform for order 0."""
 
     is_positive = True
@@ -125,7 +125,7 @@ class CountMoment(Tilted):
     counts = True
 
 
-class Survival(Unknown):
+class Survival(LawProperty):
     """P(T > t), for t ≥ 0."""
 
     is_nonnegative = True
@@ -144,7 +144,7 @@ class Survival(Unknown):
         return Probability(sympy.Gt(self.variable, self.args[2], evaluate=False))
 
 
-class Mass(Unknown):
+class Mass(LawProperty):
     """P(X = k) for a count."""
 
     counts = True
@@ -162,7 +162,7 @@ class Mass(Unknown):
         return Probability(sympy.Eq(self.variable, self.args[2], evaluate=False))
 
 
-class PgfSlope(Unknown):
+class PgfSlope(LawProperty):
     """The derivative of some order of E(z^X)."""
 
     counts = True
@@ -236,6 +236,6 @@ class General(Distribution):
         """What turns a formula in this general law into one in `law`."""
 
         def is_own(node: Basic) -> bool:
-            return law != self and isinstance(node, Unknown) and node.args[0] == self.shape
+            return law != self and isinstance(node, LawProperty) and node.args[0] == self.shape
 
         return lambda expr: expr.replace(is_own, lambda node: node.of_law(law, *node.args[2:]))

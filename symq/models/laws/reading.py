@@ -7,7 +7,7 @@ import re
 import sympy
 from sympy import Add, Basic, Expr, S
 
-from symq.algebra.graphs import classes
+from symq.algebra.graphs import communicating_classes
 from symq.algebra.zero import is_zero
 from symq.errors import InputError, suggestion
 from symq.language.laws import LAWS, LawCall
@@ -17,10 +17,10 @@ from symq.models.laws.catalogue import (
     Distribution,
     Gamma,
     Geometric,
+    IndependentSum,
     Mixture,
     Moments,
     PhaseType,
-    Total,
     Uniform,
 )
 from symq.models.laws.general import General
@@ -65,7 +65,7 @@ class _Reading:
 
     def law(self, expr: Basic, *, whole: bool = False) -> Distribution:
         if expr.is_Add:
-            return Total(tuple(self.law(term) for term in sorted(expr.args, key=sympy.default_sort_key)))
+            return IndependentSum(tuple(self.law(term) for term in sorted(expr.args, key=sympy.default_sort_key)))
         if not isinstance(expr, LawCall):
             hint = suggestion(expr.name, LAWS) if expr.is_Symbol else ""
             raise InputError(f"expected a law, such as Exp(mu), or a sum of laws, not {to_unicode(expr)}{hint}")
@@ -107,27 +107,29 @@ class _Reading:
         self.need(success <= 1, "a probability cannot be above 1")
         return Constant(S.One) if success == 1 else Geometric(success)
 
-    def _chances(self, chances: sympy.Tuple, count: int) -> tuple[Expr, ...]:
-        if len(chances) != count:
-            raise InputError(f"there are {len(chances)} probabilities for {count} choices")
-        chances = sympy.Tuple(*rescaled(chances))
-        for chance in chances:
-            self.need(chance >= 0 if chance.is_number else chance > 0, "a probability cannot be negative")
+    def _probabilities(self, probabilities: sympy.Tuple, count: int) -> tuple[Expr, ...]:
+        if len(probabilities) != count:
+            raise InputError(f"there are {len(probabilities)} probabilities for {count} choices")
+        probabilities = sympy.Tuple(*rescaled(probabilities))
+        for probability in probabilities:
+            self.need(
+                probability >= 0 if probability.is_number else probability > 0, "a probability cannot be negative"
+            )
         # The first reading has no values for the parameters yet, and may still see abbreviations.
-        total = Add(*chances)
+        total = Add(*probabilities)
         if all(symbol.is_real for symbol in total.free_symbols) and not is_zero(total - 1):
             hint = "; write the last as 1 minus the others" if total.free_symbols else ""
             raise InputError(f"the probabilities add up to {to_unicode(total)}, not 1{hint}")
-        return tuple(chances)
+        return tuple(probabilities)
 
-    def _mix(self, laws: sympy.Tuple, chances: sympy.Tuple) -> Distribution:
-        return Mixture(tuple(map(self.law, laws)), self._chances(chances, len(laws)))
+    def _mix(self, laws: sympy.Tuple, probabilities: sympy.Tuple) -> Distribution:
+        return Mixture(tuple(map(self.law, laws)), self._probabilities(probabilities, len(laws)))
 
-    def _hyperexp(self, rates: sympy.Tuple, chances: sympy.Tuple) -> Distribution:
-        return Mixture(tuple(map(self._exp, rates)), self._chances(chances, len(rates)))
+    def _hyperexp(self, rates: sympy.Tuple, probabilities: sympy.Tuple) -> Distribution:
+        return Mixture(tuple(map(self._exp, rates)), self._probabilities(probabilities, len(rates)))
 
-    def _discrete(self, values: sympy.Tuple, chances: sympy.Tuple) -> Distribution:
-        return Mixture(tuple(map(self._det, values)), self._chances(chances, len(values)))
+    def _discrete(self, values: sympy.Tuple, probabilities: sympy.Tuple) -> Distribution:
+        return Mixture(tuple(map(self._det, values)), self._probabilities(probabilities, len(values)))
 
     def _ph(self, start: sympy.Tuple, moves: sympy.ImmutableMatrix) -> Distribution:
         if not moves.is_square:
@@ -135,12 +137,12 @@ class _Reading:
         # A row that adds up to 0 within rounding has no way out of the phases.
         excess = [Add(*row) if is_rounding_of(0, row) else 0 for row in moves.tolist()]
         moves -= sympy.diag(*excess)
-        law, size = PhaseType(self._chances(start, moves.rows), moves), moves.rows
+        law, size = PhaseType(self._probabilities(start, moves.rows), moves), moves.rows
         rows = [[*(S.Zero if i == j else moves[i, j] for j in range(size)), law.exits[i]] for i in range(size)]
         for i, row in enumerate(rows):
             for rate in filter(None, row):
                 self.need(rate > 0, f"row {i + 1} of the generator has a negative rate, or adds up to more than 0")
-        if len(classes([*([j for j, rate in enumerate(row) if rate != 0] for row in rows), []])[0]) > 1:
+        if len(communicating_classes([*([j for j, rate in enumerate(row) if rate != 0] for row in rows), []])[0]) > 1:
             raise InputError("from some phase the time never ends")
         return law
 

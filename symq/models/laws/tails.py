@@ -16,7 +16,12 @@ def tail_of(law: Distribution, t: Expr, region: Region | None = None) -> Expr:
     if region is None:
         return as_expr(explore(lambda part: tail_of(law, t, part), Region()))
     if isinstance(law, Mixture):
-        return Add(*(chance * tail_of(part, t, region) for part, chance in zip(law.parts, law.chances, strict=True)))
+        return Add(
+            *(
+                probability * tail_of(part, t, region)
+                for part, probability in zip(law.parts, law.probabilities, strict=True)
+            )
+        )
     if (own := law.tail(t)) is not None:
         return own
     s = Dummy(positive=True)

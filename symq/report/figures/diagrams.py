@@ -21,13 +21,13 @@ from symq.models.states import state_order
 from symq.report.escaping import Tex
 from symq.report.figures.jumps import embedded_diagram, jump_diagram
 from symq.report.figures.shapes import CENTIMETRES, Arrow, Diagram, Node
-from symq.report.pen import Pen
+from symq.report.pen import TemplateContext
 from symq.report.width import width
 
 _ROW, _RING, _GRID = 8, 8, 30
 
 
-def diagram(entries: Iterable[Entry], pen: Pen) -> Diagram | None:
+def diagram(entries: Iterable[Entry], pen: TemplateContext) -> Diagram | None:
     """The diagram of the chain that the steps describe, unless it is too large to read."""
     if pen.chain is not None and pen.chain.network is not None:
         return _network(pen.chain.network, pen)
@@ -50,7 +50,7 @@ def diagram(entries: Iterable[Entry], pen: Pen) -> Diagram | None:
     return jump_diagram(pen.chain, pen)
 
 
-def _row(rates: BirthDeathRates, region: Region, pen: Pen) -> Diagram:
+def _row(rates: BirthDeathRates, region: Region, pen: TemplateContext) -> Diagram:
     low, high, n = rates.low, rates.high, rates.index
     if (high - low).is_Integer and high - low < _ROW:
         runs = [[low + i for i in range(high - low + 1)]]
@@ -75,7 +75,7 @@ def _row(rates: BirthDeathRates, region: Region, pen: Pen) -> Diagram:
     return Diagram(nodes, arrows)
 
 
-def _graph(states: list[State], rates: dict[tuple[int, int], Expr], pen: Pen) -> Diagram | None:
+def _graph(states: list[State], rates: dict[tuple[int, int], Expr], pen: TemplateContext) -> Diagram | None:
     if len(states) > (_GRID if len(states[0]) == 2 else _RING) or len(rates) > 4 * len(states):
         return None
     labels = {edge: pen.print(pen.plain(rate)) for edge, rate in rates.items()}
@@ -92,7 +92,7 @@ def _graph(states: list[State], rates: dict[tuple[int, int], Expr], pen: Pen) ->
     return Diagram(nodes, _arrows(labels, nodes))
 
 
-def _strip(blocks: Blocks, pen: Pen) -> Diagram | None:
+def _strip(blocks: Blocks, pen: TemplateContext) -> Diagram | None:
     """The first levels of a QBD, with a row for each phase."""
     axis, order = blocks.axis, state_order(blocks.chain)
     first = min(state[axis] for state in blocks.rates)
@@ -121,7 +121,7 @@ def _strip(blocks: Blocks, pen: Pen) -> Diagram | None:
     return Diagram(nodes + dots, _arrows(labels, nodes))
 
 
-def _network(network: Network, pen: Pen) -> Diagram | None:
+def _network(network: Network, pen: TemplateContext) -> Diagram | None:
     """Stations in a row if customers only move on to the next, else on a ring; with arrows from and to the outside."""
     size, routing = len(network.stations), network.routing
     if size > _RING + 2:

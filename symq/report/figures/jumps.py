@@ -12,7 +12,7 @@ from symq.models.chain import Chain
 from symq.models.queueing import BATCH
 from symq.report.escaping import Tex
 from symq.report.figures.shapes import CENTIMETRES, Arrow, Diagram, Node
-from symq.report.pen import Pen
+from symq.report.pen import TemplateContext
 from symq.report.width import width
 
 _FAR, _ANY, _MOST = 1000, 500, 8
@@ -20,7 +20,7 @@ Move = tuple[int, Expr, Tex]
 """How far it goes for some values of the parameters, its target, and its label."""
 
 
-def embedded_diagram(step: EmbeddedChain, pen: Pen) -> Diagram:
+def embedded_diagram(step: EmbeddedChain, pen: TemplateContext) -> Diagram:
     n, i = pen.index("n", "j"), pen.index("i", "k")
     letter, sign = ("alpha", 1) if step.at_departures else ("beta", -1)
     moves = [
@@ -30,7 +30,7 @@ def embedded_diagram(step: EmbeddedChain, pen: Pen) -> Diagram:
     return _row(n, moves, pen, "embedded")
 
 
-def jump_diagram(chain: Chain, pen: Pen) -> Diagram | None:
+def jump_diagram(chain: Chain, pen: TemplateContext) -> Diagram | None:
     if len(chain.variables) > 1 or chain.variables[0].labels or not 0 < len(chain.transitions) <= _MOST:
         return None
     n, moves = chain.symbols[0], []
@@ -51,7 +51,7 @@ def jump_diagram(chain: Chain, pen: Pen) -> Diagram | None:
     return _row(n, moves, pen, "jumps") if moves else None
 
 
-def _row(n: Expr, moves: list[Move], pen: Pen, kind: str) -> Diagram:
+def _row(n: Expr, moves: list[Move], pen: TemplateContext, kind: str) -> Diagram:
     targets = sorted({n: 0, **{target: reach for reach, target, _ in moves}}.items(), key=lambda pair: pair[1])
     labels = {target: Tex(" + ".join(label for _, t, label in moves if t == target)) for _, target, _ in moves}
     names = {target: pen.print(target) for target, _ in targets}

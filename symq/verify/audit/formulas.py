@@ -42,7 +42,7 @@ class Side:
 
 
 @dataclass
-class Formula:
+class DocumentFormula:
     """`sides` joined by `relations`. `asides` is what follows them, such as a range; `before` and `after` are prose."""
 
     sides: list[Side]
@@ -93,8 +93,8 @@ class Document:
             self._source(tokens) if tokens else "", bisect_right(self._line_starts, (tokens or [mark])[0].start)
         )
 
-    def formulas(self) -> list[Formula]:
-        found: list[Formula] = []
+    def formulas(self) -> list[DocumentFormula]:
+        found: list[DocumentFormula] = []
         end = 0
         for match in _MATHEMATICS.finditer(self.text):
             kind = str(match.lastgroup)
@@ -126,7 +126,9 @@ class Document:
             current += row[next((i for i, token in enumerate(row) if token.text != "\\quad"), len(row)) :]
         yield current
 
-    def _add(self, row: list[Token], found: list[Formula], is_display: bool, before: str, *, goes_on: bool) -> None:
+    def _add(
+        self, row: list[Token], found: list[DocumentFormula], is_display: bool, before: str, *, goes_on: bool
+    ) -> None:
         while row and row[-1].text in (".", ",", ";", "\\quad"):
             row = row[:-1]
         parts, marks = split_at(row, lambda text: is_aside(text) or text in _IMPLICATIONS)
@@ -145,7 +147,9 @@ class Document:
                 found[-1].relations += [mark.text for mark in relations]
             else:
                 found.append(
-                    Formula(written, [mark.text for mark in relations], is_display, before, is_derived=is_derived)
+                    DocumentFormula(
+                        written, [mark.text for mark in relations], is_display, before, is_derived=is_derived
+                    )
                 )
             started = bool(relations)
 

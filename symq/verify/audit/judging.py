@@ -26,7 +26,7 @@ from symq.language.queries import Conditional, FirstPassage, Mean, Query, StateP
 from symq.language.vocabulary import Notation
 from symq.models.files import Source, as_model, read_text
 from symq.models.model import Model
-from symq.verify.audit.formulas import Document, Formula, Side
+from symq.verify.audit.formulas import Document, DocumentFormula, Side
 from symq.verify.checking import finding_for
 from symq.verify.verdicts import REFUTED, UNDECIDED, WEAKEST_FIRST, Finding
 
@@ -141,7 +141,7 @@ class _Auditor:
         usual = {"L", "L_s", "Lq", "L_q", "W", "W_s", "Wq", "W_q"} & self.vocabulary.random
         return expr.xreplace({**{Symbol(name): Mean(Symbol(name)) for name in usual}, **sizes})
 
-    def judge(self, formula: Formula) -> None:
+    def judge(self, formula: DocumentFormula) -> None:
         for i, relation in enumerate(formula.relations):
             left, right = formula.sides[i : i + 2]
             try:
@@ -150,7 +150,7 @@ class _Auditor:
             except SymqError as error:
                 self.found.unread.append(Remark(right.line, f"{left.text} {relation} {right.text}", error.cause))
 
-    def _condition(self, formula: Formula, covered: list[str]) -> tuple[Basic, bool]:
+    def _condition(self, formula: DocumentFormula, covered: list[str]) -> tuple[Basic, bool]:
         """The stated conditions, and whether all of them could be read."""
         parts, is_whole = [parse(text, self.vocabulary) for text in covered], True
         for aside in formula.asides:
@@ -161,7 +161,7 @@ class _Auditor:
                 is_whole = False
         return sympy.And(*parts), is_whole
 
-    def _link(self, formula: Formula, i: int) -> Finding | None:
+    def _link(self, formula: DocumentFormula, i: int) -> Finding | None:
         """None for a definition."""
         sides, relation = formula.sides[i : i + 2], formula.relations[i]
         name = self._defined_name(sides[0], relation) if i == 0 else None
@@ -198,7 +198,7 @@ class _Auditor:
         except SymqError:
             return True
 
-    def _defines(self, name: Expr, meanings: list[Basic], formula: Formula, sides: list[Side]) -> bool:
+    def _defines(self, name: Expr, meanings: list[Basic], formula: DocumentFormula, sides: list[Side]) -> bool:
         """Take `name` = meaning as a definition, unless it has that meaning already."""
         meaning = meanings[-1].xreplace(self.defined)
         is_formula = isinstance(meaning, Expr | sympy.MatrixBase) and not meaning.has(name)
@@ -222,7 +222,7 @@ class _Auditor:
         self.found.definitions.append(Remark(sides[1].line, f"{sides[0].text} = {sides[1].text}", ""))
         return True
 
-    def _finding(self, formula: Formula, i: int, reading: list[_ReadSide]) -> Finding:
+    def _finding(self, formula: DocumentFormula, i: int, reading: list[_ReadSide]) -> Finding:
         written = [side.expr for side in reading]
         sides, units = tuple(side.xreplace(self.defined) for side in written), tuple(side.unit for side in reading)
         condition, is_whole = self._condition(formula, [text for side in reading for text in side.covered])
@@ -262,7 +262,7 @@ class _Auditor:
                     }
                     yield variable.contains(index).xreplace(plain)
 
-    def _doubt(self, formula: Formula, i: int, written: list[Basic], sides: tuple[Basic, ...]) -> str:
+    def _doubt(self, formula: DocumentFormula, i: int, written: list[Basic], sides: tuple[Basic, ...]) -> str:
         """Why a link that does not hold need not be a mistake; empty if it is one."""
         unknown = [{s.name for s in side.free_symbols if not self._has_meaning(s)} for side in sides]
         indices = {s.name for q in sympy.Tuple(*written).atoms(Query) for s in q.free_symbols} & _VARIABLES
