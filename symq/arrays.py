@@ -17,9 +17,9 @@ from typing import TYPE_CHECKING, Any
 import sympy
 from sympy import Basic, Expr
 
-from symq.algebra.balls import RELATIONS
-from symq.algebra.cases import Gap, Reason, ends, leaves
+from symq.algebra.assumptions.cases import Gap, Reason, ends, leaves
 from symq.algebra.nodes import by_name
+from symq.algebra.numeric.balls import RELATIONS
 from symq.errors import InputError, NoSteadyState, Unsupported, warn
 
 try:

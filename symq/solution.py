@@ -11,17 +11,17 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr, Symbol
 
-from symq.algebra.estimates import Estimate, value_or_estimate
-from symq.algebra.laplace import InverseLaplace
-from symq.algebra.numeric import Real, holds_at
+from symq.algebra.numeric.estimates import Estimate, value_or_estimate
+from symq.algebra.numeric.evaluator import Real, holds_at
+from symq.algebra.numeric.inverse_laplace import InverseLaplace
 from symq.algebra.unevaluated import with_sympy_classes
+from symq.derivation.steps import Entry, Step
+from symq.engine.answer import Answer, as_piecewise
+from symq.engine.engine import Engine
 from symq.errors import InputError, NoSteadyState, Undefined, Unsupported, located, suggestion, warn
 from symq.language.parser import as_value
 from symq.language.printing import to_text
-from symq.methods.answer import Answer, as_piecewise
-from symq.methods.overview import usual_queries
-from symq.methods.solver import Engine
-from symq.methods.work import Entry, Step
+from symq.measures.overview import usual_queries
 from symq.models.files import Source, as_model
 from symq.models.model import Model, Values
 from symq.models.written import as_written, name_of
@@ -54,7 +54,7 @@ class Solution:
         return f"<symq solution of {self.model.name}>"
 
     def _repr_html_(self) -> str:
-        return str(import_module("symq.notebook").solution_html(self))
+        return str(import_module("symq.report.notebook").solution_html(self))
 
     @property
     def method(self) -> str:
@@ -186,7 +186,7 @@ class Result:
 
     @property
     def latex(self) -> str:
-        from symq.report.results import latex_of  # Jinja is loaded only when something is rendered
+        from symq.rendering.results import latex_of
 
         return latex_of(self.answer.cases)
 
@@ -195,7 +195,7 @@ class Result:
 
         Code has no abbreviations. It comes with a `SymqWarning` if it is seen to go wrong in floating point.
         """
-        from symq.report.code import code_of
+        from symq.rendering.code import code_of
 
         if format in ("text", "latex"):
             return self.text if format == "text" else self.latex
@@ -300,12 +300,12 @@ class Result:
         return self.answer.covers(point)
 
     def __str__(self) -> str:
-        from symq.report.results import plain_text_of
+        from symq.rendering.results import plain_text_of
 
         return plain_text_of(self)
 
     def _repr_latex_(self) -> str:
-        from symq.report.results import notebook_form_of
+        from symq.rendering.results import notebook_form_of
 
         return notebook_form_of(self)
 
@@ -332,12 +332,12 @@ class Derivation:
         return all(entry.step.check(entry.region) for entry in self.entries)
 
     def __str__(self) -> str:
-        from symq.report.working import as_text
+        from symq.rendering.working import as_text
 
         return as_text([self.result])
 
     def _repr_markdown_(self) -> str:
-        from symq.report.working import as_markdown
+        from symq.rendering.working import as_markdown
 
         return as_markdown([self.result])
 

@@ -16,8 +16,8 @@ import sympy
 
 import symq
 from symq import limits
-from symq.algebra.numeric import value_at
-from symq.algebra.sampling import points
+from symq.algebra.assumptions.sampling import points
+from symq.algebra.numeric.evaluator import value_at
 from symq.deadline import OutOfTime, deadline
 from symq.errors import SymqError
 from symq.language.parser import as_value

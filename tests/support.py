@@ -10,10 +10,10 @@ import pytest
 import sympy
 
 import symq
-from symq.algebra.estimates import value_or_estimate
+from symq.algebra.numeric.estimates import value_or_estimate
 from symq.language.parser import parse
 from symq.models.files import as_model
-from symq.verify.numerical import NumericalSolver
+from symq.verify.reference.solver import NumericalSolver
 
 ROOT = Path(__file__).resolve().parent.parent
 needs_tex = pytest.mark.skipif(

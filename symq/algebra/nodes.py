@@ -2,18 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from math import lgamma, log, log10
 from typing import Any, ClassVar
 
-from sympy import Add, And, Basic, Expr, Mul, Pow, Product, Rel, S, Sum, Symbol, exp, factorial, factorrat, false, true
+from sympy import Add, And, Basic, Expr, Mul, Pow, Product, Rel, S, Sum, Symbol, false, true
 
-from symq import limits
-from symq.algebra.assembly import settled_symbols
+from symq.algebra.polys.conversion import settled_symbols
 from symq.algebra.roots import Root
-from symq.errors import LimitReached
-
-FINE_ROOT = 1000
-"""The highest root that is worked with as one. An exponent such as 0.1234567 is more like an irrational one."""
 
 WRITTEN_OUT = 30
 """The most terms of a symbolic sum that are written one by one."""
@@ -44,6 +38,8 @@ class Special(Expr):
     """A quantity with no closed form, which says for itself what the algebra needs to know of it."""
 
     is_commutative = True
+    is_named: ClassVar[bool] = False
+    """Whether a formula shows it as one letter, which is explained below."""
 
     def enclosure(self, evaluate: Any) -> Any:
         """A ball that holds its value, given a `symq.algebra.numeric.Evaluator`."""
@@ -130,49 +126,6 @@ def long_powers(expr: Basic) -> set[Expr]:
     return {p for p in expr.atoms(Pow) if p.exp.is_Integer and abs(p.exp) >= WRITTEN_OUT}
 
 
-def power(base: Expr, exponent: Expr) -> Expr:
-    """`base**exponent`, refused where it would pass a limit."""
-    check_power(base, exponent)
-    if exponent.is_Rational and not exponent.is_Integer:
-        pairs = {f: (f.base, f.exp) if f.is_Pow else (f, S.One) for f in Mul.make_args(base)}
-        numbers = {f: (b, e * exponent) for f, (b, e) in pairs.items() if b.is_Rational and b > 0 and e.is_Rational}
-        if any(e.q > FINE_ROOT for _, e in numbers.values()):
-            # SymPy would write 12^0.1234567 as one root of a number with a million digits.
-            primes = (S(p) ** (n * e) for b, e in numbers.values() for p, n in factorrat(b, limit=2**15).items())
-            return Mul(*primes) * Mul(*(f for f in pairs if f not in numbers)) ** exponent
-    return base**exponent
-
-
-def check_power(base: Expr, exponent: Expr) -> None:
-    if exponent.is_Rational and base not in (S.Zero, S.One, S.NegativeOne, S.Exp1):
-        if base.is_Rational:
-            too_large = abs(exponent) * log10(max(abs(base.p), base.q)) > limits.DIGITS
-        else:
-            too_large = abs(exponent) > limits.DEGREE
-        if too_large:
-            raise LimitReached(f"a power is too large (limits: {limits.DIGITS} digits, degree {limits.DEGREE})")
-    if _tower_height(exponent) >= limits.TOWER:
-        raise LimitReached(f"powers are stacked higher than the limit of {limits.TOWER}")
-    is_tower = exponent.is_number and exponent.has(exp, Pow) and base.is_number
-    if is_tower and (height := abs(exponent.evalf(3))).is_Float and height > limits.DIGITS:
-        raise LimitReached(f"a power is too large (limit: {limits.DIGITS} digits)")
-
-
-def _tower_height(expr: Basic) -> int:
-    """How many exponents stand on each other. SymPy's time doubles and more with each."""
-    is_raised = (expr.is_Pow or isinstance(expr, exp)) and not expr.exp.is_Integer
-    return max([*map(_tower_height, expr.args), 1 + _tower_height(expr.exp) if is_raised else 0])
-
-
-def guarded_factorial(argument: Expr) -> Expr:
-    value = argument if argument.is_Rational or not argument.is_number else argument.evalf(3)
-    if (value.is_Rational or value.is_Float) and value > 1:
-        size = int(min(value, 10 * limits.DIGITS))
-        if lgamma(size + 1) / log(10) > limits.DIGITS:
-            raise LimitReached(f"a factorial is too large (limit: {limits.DIGITS} digits)")
-    return factorial(argument)
-
-
 def at(expr: Expr, index: Expr, value: Expr) -> Expr:
     """`expr` at one value of the index, with the sums and products that become short written out."""
     return write_out_short(expr.xreplace({index: S(value)}))
@@ -211,3 +164,21 @@ def unused_name(preferred: Iterable[str], taken: Iterable[str]) -> str:
     names, used = list(preferred), set(taken)
     numbered = (f"{names[0].split('_')[0]}_{i}" for i in range(1, len(used) + 2))
     return next(name for name in (*names, *numbered) if name not in used)
+
+
+SMALL = 60
+"""Terms up to which alternative forms are tried."""
+LARGE = 400
+"""Terms past which an expression is only cancelled."""
+
+
+@lru_cache(maxsize=20_000)
+def size(expr: Basic) -> int:
+    """Roughly, the number of marks that it takes to write `expr`."""
+    if expr.is_Atom:
+        return 0 if expr is S.NegativeOne else 2 if expr.is_Rational and not expr.is_Integer and abs(expr.p) > 1 else 1
+    if isinstance(expr, Root) or (isinstance(expr, Special) and expr.is_named):
+        return 1
+    if isinstance(expr, Special) and expr.is_Function:
+        return 1 + size(expr.args[-1])
+    return sum(map(size, expr.args)) + (len(expr.args) - 1 if expr.is_Add else 0 if expr.is_Mul or expr.is_Pow else 1)

@@ -10,18 +10,18 @@ from typing import Any
 import sympy
 from sympy import Basic
 
-from symq.algebra.assembly import symbols_of
 from symq.algebra.nodes import Special
+from symq.algebra.polys.conversion import symbols_of
 from symq.algebra.roots import Root
 from symq.cli.progress import progress
 from symq.cli.tables import print_table, read_range
 from symq.errors import InputError, SymqError, located, warn
 from symq.language.names import canonical_name, is_name
 from symq.language.printing import to_unicode
+from symq.models.distributions.general import Shape
 from symq.models.files import as_model, models_in
-from symq.models.laws.general import Shape
 from symq.models.namespace import MATRICES
-from symq.report.results import plain_text_of
+from symq.rendering.results import plain_text_of
 from symq.solution import Result, Solution
 
 
@@ -140,7 +140,7 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
     lines = [plain_text_of(result, explained) for result in results]
     blocks = [f"{solution.model.name} ({solution.method} method)"]
     if steps:
-        from symq.report.working import as_text
+        from symq.rendering.working import as_text
 
         blocks += [as_text(results, min(100, shutil.get_terminal_size().columns)), "Results"]
     answers = [result.answer for result in results]

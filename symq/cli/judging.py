@@ -18,8 +18,7 @@ from symq.report.errata import document_of, errata
 from symq.report.output import write_whole
 from symq.report.verdicts import counted, details, finding_lines, tally
 from symq.verify.audit import judging
-from symq.verify.checking import require_a_valid_claim
-from symq.verify.parallel import by_model
+from symq.verify.checking import by_model, require_a_valid_claim
 from symq.verify.verdicts import Judgement
 
 _COLOURS = {"proved": "green", "refuted": "red", "supported": "cyan", "undecided": "yellow"}

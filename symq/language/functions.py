@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import sympy
 from sympy import Basic, Expr
 
-from symq.algebra.implicit import FixedPoint
-from symq.algebra.laplace import InverseLaplace
-from symq.algebra.nodes import If, guarded_factorial, power
+from symq.algebra.guards import guarded_factorial, power
+from symq.algebra.nodes import If
+from symq.algebra.numeric.fixed_point import FixedPoint
+from symq.algebra.numeric.inverse_laplace import InverseLaplace
 from symq.algebra.roots import Root
 from symq.algebra.unevaluated import Integral, Mod, Product, Sum, ceiling, floor
 from symq.errors import InputError

@@ -19,10 +19,11 @@ from sympy.core.symbol import Str
 from sympy.logic.boolalg import Boolean
 
 from symq import limits
-from symq.algebra.nodes import If, by_name, check_power, compared, guarded_factorial, is_undefined, power
+from symq.algebra.guards import check_power, guarded_factorial, power
+from symq.algebra.nodes import If, by_name, compared, is_undefined
 from symq.errors import InputError, LimitReached, Unsupported, warn
 from symq.language.functions import MATHEMATICS, OF_CLOSED_NETWORKS, QUERIES, Signature
-from symq.language.latex import from_latex, is_latex
+from symq.language.latex.reader import from_latex, is_latex
 from symq.language.laws import LAWS, law_call
 from symq.language.matrices import MatrixPower, MatrixProduct, MatrixSum, is_matrix
 from symq.language.names import SUPERSCRIPTS, canonical_name

@@ -7,8 +7,8 @@ import sympy
 from flint import fmpz
 from sympy import Basic, Expr, S
 
-from symq.algebra.implicit import FixedPoint
 from symq.algebra.nodes import Binding, If, Special, unused_name
+from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.roots import Root, RootName
 from symq.language.laws import LawCall
 from symq.language.matrices import MatrixOperation, MatrixPower, MatrixSum

@@ -6,12 +6,13 @@ The larger methods are imported where they are chosen, so that a short run does 
 from sympy import S
 
 from symq import limits
+from symq.derivation.context import DerivationContext
 from symq.errors import InputError, LimitReached, Unsupported, suggestion
-from symq.methods.birth_death.law import BirthDeathSolver
-from symq.methods.birth_death.rates import from_formulas, from_table, moves_by_one
-from symq.methods.finite import FiniteSolver, is_path
-from symq.methods.law import Solver
-from symq.methods.work import DerivationContext
+from symq.measures.solver import Solver
+from symq.methods.birth_death.rates import from_formulas, from_table
+from symq.methods.birth_death.solver import BirthDeathSolver
+from symq.methods.finite.solver import FiniteSolver, is_path
+from symq.methods.shared.single_steps import moves_by_one
 from symq.models.chain import Chain
 from symq.models.queueing import BATCH, QueueSystem
 from symq.models.states import state_graph
@@ -93,9 +94,9 @@ def _for_queue(chain: Chain, queue: QueueSystem, method: str | None, context: De
         by_default = not queue.is_exponential and (queue.room is S.Infinity or not chain.transitions)
         by_transform = method == "generating-function" and poisson and not chain.transitions
         if method == "embedded-chain" or (method is None and by_default) or by_transform:
-            from symq.methods.embedded.arrivals import GM1Solver
-            from symq.methods.embedded.departures import MG1Solver
-            from symq.methods.embedded.finite_room import FiniteCapacitySolver
+            from symq.methods.embedded.finite_capacity import FiniteCapacitySolver
+            from symq.methods.embedded.gm1 import GM1Solver
+            from symq.methods.embedded.mg1 import MG1Solver
 
             if queue.room is not S.Infinity:
                 return FiniteCapacitySolver(chain, context, at_departures=poisson)
@@ -126,10 +127,10 @@ def _what_is_missing(queue: QueueSystem) -> str:
 
 def _by_levels(chain: Chain, axis: int, method: str | None, context: DerivationContext) -> Solver | None:
     """The law of a chain with one unbounded variable. None if the variable stays bounded after all."""
-    from symq.methods.generating.law import GeneratingFunctionSolver
-    from symq.methods.generating.structure import find_jumps
-    from symq.methods.qbd.law import QBDSolver
-    from symq.methods.qbd.structure import FarJump, find_blocks
+    from symq.methods.generating.jumps import find_jumps
+    from symq.methods.generating.solver import GeneratingFunctionSolver
+    from symq.methods.qbd.blocks import FarJump, find_blocks
+    from symq.methods.qbd.solver import QBDSolver
 
     batched = any(transition.target[axis].has(BATCH) for transition in chain.transitions)
     if method in ("matrix-geometric", "spectral") or (method is None and not batched):

@@ -9,9 +9,9 @@ from functools import cached_property
 import sympy
 from sympy import Add, Basic, Expr, S
 
+from symq.algebra.assumptions.pieces import in_range
+from symq.algebra.assumptions.region import Region
 from symq.algebra.nodes import If, compared
-from symq.algebra.pieces import in_range
-from symq.algebra.region import Region
 from symq.models.network import Network
 from symq.models.queueing import BATCH, QueueSystem
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from symq.errors import InputError, suggestion
-from symq.models.reader import check_keys, typed
+from symq.models.forms.reader import check_keys, typed
 
 VERDICTS = ("proved", "refuted", "supported", "undecided")
 

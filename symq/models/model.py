@@ -11,12 +11,12 @@ from typing import Any
 
 from sympy import Basic, Expr, S, Symbol
 
-from symq.algebra.conditions import ask
+from symq.algebra.assumptions.conditions import ask
+from symq.algebra.assumptions.region import Region, linear_solutions
 from symq.algebra.nodes import conjuncts
-from symq.algebra.region import Region, linear_solutions
 from symq.errors import InputError, located, suggestion, warn
 from symq.language.functions import QUERIES
-from symq.language.latex_cursor import notation_key
+from symq.language.latex.cursor import notation_key
 from symq.language.names import is_name
 from symq.language.parser import as_value, parse
 from symq.language.printing import to_unicode
@@ -26,11 +26,11 @@ from symq.language.vocabulary import Notation, Vocabulary
 from symq.models.chain import Chain
 from symq.models.claims import Claim, read_claims
 from symq.models.definitions import dependencies, read_definitions
-from symq.models.forms import form_of
+from symq.models.forms.reader import Reader, check_keys, typed
+from symq.models.forms.registry import form_of
 from symq.models.forms.typeset import with_matrices_read
 from symq.models.kinds import Kind, counted, counts_in
 from symq.models.namespace import BLOCKS, MATRICES, Namespace
-from symq.models.reader import Reader, check_keys, typed
 from symq.models.scope import Scope, plain_symbol
 from symq.models.written import Originals, as_written, name_of
 
@@ -79,7 +79,7 @@ class Model:
         return f"<symq model {self.name}>"
 
     def _repr_html_(self) -> str:
-        return str(import_module("symq.notebook").model_html(self))
+        return str(import_module("symq.report.notebook").model_html(self))
 
     @property
     def name(self) -> str:

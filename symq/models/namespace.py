@@ -10,11 +10,9 @@ from functools import cached_property
 import sympy
 from sympy import Basic, Dummy, Expr, Symbol
 
-from symq.algebra.assembly import symbols_of
-from symq.algebra.conditions import BRANCHING
-from symq.algebra.naming import substitute
+from symq.algebra.assumptions.conditions import BRANCHING
 from symq.algebra.nodes import conjuncts
-from symq.algebra.tidy import Abbreviation
+from symq.algebra.polys.conversion import symbols_of
 from symq.errors import InputError, SymqError, Unsupported, suggestion, warn
 from symq.language.functions import OF_CLOSED_NETWORKS, QUERIES
 from symq.language.matrices import is_matrix
@@ -41,6 +39,8 @@ from symq.models.kinds import Kind, comparisons, counted, summation_bounds, thre
 from symq.models.queueing import INTERARRIVAL, SERVICE
 from symq.models.scope import PendingDerivative, PendingLimit, Scope, plain_symbol
 from symq.models.written import Originals
+from symq.simplify.naming import substitute
+from symq.simplify.simplifier import Abbreviation
 
 SIZE, WAITING, L_AT_ARRIVAL = (Dummy(name, integer=True) for name in ("L", "Lq", "La"))
 SOJOURN, WAIT, BUSY, IDLE = (Dummy(name, real=True) for name in ("W", "Wq", "BP", "IP"))
@@ -85,7 +85,7 @@ class Namespace:
 
     @cached_property
     def taken(self) -> frozenset[str]:
-        """The names that symq must not use for an abbreviation. It may call a root σ if the model has defined σ as that root."""
+        """The names that no abbreviation may have. A root may be called σ if the model defines σ as that root."""
         return self.own - ({"sigma"} if self.definitions.get("sigma") == Probability(Symbol("La") > 0) else set())
 
     @property

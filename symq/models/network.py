@@ -1,4 +1,4 @@
-"""A network of exponential stations."""
+"""A network of exponential stations, and its traffic equations."""
 
 from __future__ import annotations
 
@@ -6,6 +6,12 @@ from dataclasses import dataclass
 
 import sympy
 from sympy import Add, Dummy, Expr, ImmutableMatrix, S
+
+from symq.algebra.linalg.graphs import communicating_classes
+from symq.algebra.linalg.stationary import stationary_weights
+from symq.algebra.normal_form import normalize
+from symq.algebra.polys.field import Frac
+from symq.errors import InputError, NoSteadyState
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,3 +71,29 @@ class Network:
     @property
     def times(self) -> list[Expr]:
         return [time for station in self.stations for time in (station.stay, station.wait)]
+
+
+def traffic(network: Network) -> list[Expr]:
+    """The rate of visits to each station; in a closed network, each station's share of all the visits.
+
+    The outside counts as one more station, so both cases are the stationary law of a finite chain.
+    """
+    size = len(network.stations)
+    rows = network.routing.tolist()
+    if network.arrivals is not None:
+        rows = [*([*row, network.leaving(i)] for i, row in enumerate(rows)), [*network.arrivals, S.Zero]]
+    field, values = normalize([entry for row in rows for entry in row])
+    moves = [{j: p for j in range(len(rows)) if j != i and (p := values[i * len(rows) + j])} for i in range(len(rows))]
+    closed = communicating_classes(moves)[0]
+    names = [" and ".join(str(i + 1) for i in members) for members in closed if size not in members]
+    if network.arrivals is not None and names:
+        raise InputError(f"customers who reach station {names[0]} never leave the network", key="routing")
+    if len(closed) > 1:
+        raise NoSteadyState(
+            f"there is no unique steady state: stations {names[0]} never reach {names[1]}", key="routing"
+        )
+    (members,) = closed
+    found = stationary_weights([{members.index(j): p for j, p in moves[i].items()} for i in members], field).weights
+    weights = dict(zip(members, map(Frac, found), strict=True))
+    scale = field.total(weights.values()) if network.arrivals is None else weights[size]
+    return [field.expr(weights.get(i, field.zero) / scale) for i in range(size)]

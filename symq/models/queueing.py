@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sympy import Basic, Dummy, Expr, S
 
-from symq.models.laws.catalogue import Distribution, exponential_rate
+from symq.models.distributions.catalogue import Distribution, exponential_rate
 
 INTERARRIVAL, SERVICE = (Dummy(name, real=True) for name in "AS")
 BATCH = Dummy("X", integer=True, positive=True)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import sympy
 from sympy import Basic, Dummy, Expr, Symbol
 
-from symq.algebra.nodes import Binding, compared, guarded_factorial, is_undefined, power
+from symq.algebra.guards import guarded_factorial, power
+from symq.algebra.nodes import Binding, compared, is_undefined
 from symq.errors import InputError, Undefined
 from symq.language.matrices import MatrixOperation, is_matrix
 from symq.language.queries import Applied, AtTime, EventRate, Quantity, Query

@@ -13,12 +13,12 @@ import sympy
 from sympy import Add, Basic, Expr, S
 
 from symq import limits
-from symq.algebra.cases import Reason, require
-from symq.algebra.conditions import Split, ask, branch_on, branch_on_zero, split_cases
-from symq.algebra.inequalities import integer_form
+from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.conditions import Split, ask, branch_on, branch_on_zero, split_cases
+from symq.algebra.assumptions.fourier_motzkin import integer_form
+from symq.algebra.assumptions.region import Region
 from symq.algebra.nodes import by_name, conjuncts, is_undefined, write_out_short
-from symq.algebra.region import Region
-from symq.errors import InputError, LimitReached, Unsupported, located
+from symq.errors import InputError, LimitReached, NoSteadyState, Unsupported, located
 from symq.language.printing import to_unicode
 from symq.models.chain import Chain, State, Transition
 from symq.models.row_sums import rescaled
@@ -257,3 +257,11 @@ def state_graph(
                 row[j] = row[j] + move.rate if j in row else move.rate
     can_stay = [not chain.discrete or region.signs(1 - Add(*row.values())) != {0} for row in rates]
     return StateGraph(states, rates, can_stay)
+
+
+def several_classes(chain: Chain, closed: list[list[State]]) -> NoSteadyState:
+    def listed(states: list[State]) -> str:
+        return "{" + "; ".join(map(chain.describe, states[:4])) + ("; …}" if len(states) > 4 else "}")
+
+    names = ", ".join(map(listed, closed[:6])) + (", …" if len(closed) > 6 else "")
+    return NoSteadyState(f"there is no unique steady state, since the chain has {len(closed)} closed classes: {names}")

@@ -8,9 +8,9 @@ import sympy
 from sympy import Basic, Expr, S, Symbol
 from sympy.core.function import AppliedUndef
 
-from symq.algebra.implicit import FixedPoint
-from symq.algebra.laplace import InverseLaplace
 from symq.algebra.nodes import If
+from symq.algebra.numeric.fixed_point import FixedPoint
+from symq.algebra.numeric.inverse_laplace import InverseLaplace
 from symq.algebra.unevaluated import FROM_SYMPY
 from symq.errors import InputError
 from symq.language.names import canonical_name

@@ -1,1 +1,1 @@
-"""Rendering. The words live in the templates; this layer turns steps and results into LaTeX and terminal text."""
+"""Documents about models and their claims: chapters, figures, LaTeX, PDF and HTML, and notebooks."""

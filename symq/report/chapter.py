@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from symq.errors import NoSteadyState, Unsupported
+from symq.methods.qbd.example import worked_example
 from symq.models.model import Model, Values
 from symq.models.written import as_written
-from symq.report.escaping import Tex
-from symq.report.example import worked_example
+from symq.rendering.escaping import Tex
+from symq.rendering.media import Latex
+from symq.rendering.results import explanations
+from symq.rendering.template_context import TemplateContext
+from symq.rendering.working import working
 from symq.report.figures.diagrams import diagram
 from symq.report.figures.plots import plots
 from symq.report.figures.svg import diagram_svg, plot_svg
 from symq.report.html import svg_in_latex
-from symq.report.media import Latex
-from symq.report.pen import TemplateContext
-from symq.report.results import explanations
-from symq.report.working import working
 from symq.solution import Result, Solution
 from symq.verify.verdicts import Judgement
 

@@ -11,16 +11,16 @@ from symq.deadline import solving_time
 from symq.errors import InputError, located, suggestion
 from symq.models.files import Source, models_in
 from symq.models.model import Model, Values
+from symq.models.parallel import in_workers
 from symq.models.written import name_of
+from symq.rendering.escaping import Tex
+from symq.rendering.templates import frame_of
 from symq.report.chapter import Chapter, Options
-from symq.report.course import TemplateModel
-from symq.report.escaping import Tex
 from symq.report.html import SVG, page
 from symq.report.output import check_target, write_pdf, write_whole
-from symq.report.templates import frame_of
+from symq.report.template_model import TemplateModel
 from symq.solution import CUSTOMARY_NAMES
 from symq.verify.checking import judgements
-from symq.verify.parallel import in_workers
 from symq.verify.verdicts import Judgement
 
 _CHOICES = {"style": ("article", "book", "slides"), "detail": ("brief", "full")}

@@ -8,9 +8,9 @@ from html import escape
 
 from symq.errors import Unsupported
 from symq.models.shipped import shipped
-from symq.report.escaping import ESCAPED, Tex, unescape
+from symq.rendering.escaping import ESCAPED, Tex, unescape
+from symq.rendering.width import LINE, width
 from symq.report.mathml import in_pieces, mathml
-from symq.report.width import LINE, width
 
 SVG = re.compile(r"\\svg\{([\w+/=]*)\}\n?")
 _TOKEN = re.compile(

@@ -9,7 +9,7 @@ from functools import lru_cache
 from latex2mathml.converter import convert
 
 from symq.errors import Unsupported
-from symq.report.escaping import unescape
+from symq.rendering.escaping import unescape
 
 _WORDS = re.compile(r"\\text\{((?:[^{}\\]|\\.|\{(?:[^{}\\]|\\.|\{[^{}]*\})*\})*)\}")
 _DROPPED = re.compile(r"\\(allowbreak|fitted|boldmath|[bB]ig[lr]?(?![a-z])|mathbin)|(?<=\\\\)\[\d+pt\]")

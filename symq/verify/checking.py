@@ -1,5 +1,7 @@
 """Judge the claims of model files."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import cast
@@ -9,15 +11,16 @@ from sympy import Basic, S, Symbol
 
 from symq import limits
 from symq.deadline import OutOfTime, deadline
+from symq.engine.engine import Engine
 from symq.errors import CheckFailed, InputError, SymqError, Unsupported, faults_as_errors, located, suggestion, warn
 from symq.language.parser import Statement, as_condition, as_value, parse, parse_statement
 from symq.language.vocabulary import Vocabulary
-from symq.methods.solver import Engine
 from symq.models.claims import Claim
 from symq.models.files import Source, models_in
 from symq.models.kinds import Kind
 from symq.models.model import Model, Values
 from symq.models.namespace import CONDITIONS
+from symq.models.parallel import in_workers
 from symq.models.written import as_written, name_of
 from symq.verify.instances import Instances
 from symq.verify.link import Link
@@ -33,7 +36,7 @@ def check(*sources: Source, claims: Iterable[Claim | str] | None = None, jobs: i
     `jobs` is the number of processes for the files' own claims; None is one for each core.
     """
     if claims is None:
-        from symq.verify.parallel import by_model  # which is built on this module
+        pass
 
         found = Judgements(judgement for _, found in by_model(models_in(sources), jobs) for judgement in found)
     else:
@@ -134,3 +137,12 @@ def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Ba
     if finding.holds and (names := sorted({s.name for s in positive} - instance.names.declared.keys())):
         return replace(finding, reason="; ".join(filter(None, [finding.reason, f"for {', '.join(names)} ≥ 1"])))
     return finding
+
+
+def by_model(models: Sequence[Model], jobs: int | None = None) -> Iterator[tuple[Model, list[Judgement]]]:
+    """Each model with its judgements. One process judges all of a model's claims, which share their work."""
+    return in_workers(_judged, models, jobs)
+
+
+def _judged(model: Model, _number: int) -> list[Judgement]:
+    return list(judgements(model))

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from sympy import Basic, Expr, Sum
 
-from symq.algebra.forms import size
-from symq.algebra.long_powers import UncancelledSimplifier
-from symq.algebra.nodes import Binding
-from symq.algebra.normal import canonical
-from symq.algebra.region import Region
+from symq.algebra.assumptions.region import Region
+from symq.algebra.nodes import Binding, size
+from symq.algebra.normal_form import canonical
 from symq.language.queries import Query
 from symq.models.namespace import Namespace
+from symq.simplify.long_powers import UncancelledSimplifier
 from symq.verify.verdicts import Discrepancy
 
 _SIMPLE, _READABLE = 7, 120

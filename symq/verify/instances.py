@@ -7,19 +7,19 @@ import mpmath
 import sympy
 from sympy import Basic, Expr, S
 
-from symq.algebra.cases import leaves
-from symq.algebra.conditions import branch_on
-from symq.algebra.numeric import Point, holds_at
+from symq.algebra.assumptions.cases import leaves
+from symq.algebra.assumptions.conditions import branch_on
+from symq.algebra.numeric.evaluator import Point, holds_at
+from symq.derivation.context import DerivationContext
+from symq.engine.engine import Engine
 from symq.errors import SymqError, Unsupported
 from symq.language.queries import Query
-from symq.methods.solver import Engine
-from symq.methods.work import DerivationContext
 from symq.models.chain import Chain
-from symq.models.laws.general import General, mean_name, specimen
+from symq.models.distributions.general import General, mean_name, specimen
 from symq.models.model import Instance, Model, Values
 from symq.models.queueing import LAW_KEYS
-from symq.verify.numerical import NumericalSolver
-from symq.verify.truncated import DIGITS, Real
+from symq.verify.reference.solver import NumericalSolver
+from symq.verify.reference.stationary import DIGITS, Real
 
 _numerical_solver = lru_cache(maxsize=32)(NumericalSolver)
 

@@ -8,11 +8,11 @@ from enum import IntEnum
 import sympy
 from sympy import Basic, Expr, S
 
-from symq.algebra.balls import RELATIONS, NoEnclosure
-from symq.algebra.estimates import apparent_gap, value_or_estimate
 from symq.algebra.nodes import is_infinite
-from symq.algebra.numeric import Point, gap_at, sign_at, value_at
-from symq.algebra.zero import is_zero
+from symq.algebra.numeric.balls import RELATIONS, NoEnclosure
+from symq.algebra.numeric.estimates import apparent_gap, value_or_estimate
+from symq.algebra.numeric.evaluator import Point, gap_at, sign_at, value_at
+from symq.algebra.zero_test import is_zero
 
 _LARGEST_EXACT_POWER = 1000
 

@@ -16,29 +16,29 @@ from itertools import chain, islice
 import sympy
 from sympy import Basic, Expr, S
 
-from symq.algebra.balls import RELATIONS, NoEnclosure
-from symq.algebra.cases import Excluded, Gap, Leaf, Reason, ends, leaves, require
-from symq.algebra.chart import ZERO
-from symq.algebra.conditions import BRANCHING, branch_on, branch_on_zero
-from symq.algebra.edges import edge_points
-from symq.algebra.estimates import value_or_estimate
-from symq.algebra.laplace import InverseLaplace
+from symq.algebra.assumptions.cases import Excluded, Gap, Leaf, Reason, ends, leaves, require
+from symq.algebra.assumptions.conditions import BRANCHING, branch_on, branch_on_zero
+from symq.algebra.assumptions.edges import edge_points
+from symq.algebra.assumptions.orthant import ZERO
+from symq.algebra.assumptions.region import Fact, Region, linear_solutions
+from symq.algebra.assumptions.sampling import extreme_points, points, typical_point
+from symq.algebra.calculus.identities import is_identity
 from symq.algebra.nodes import is_infinite
-from symq.algebra.numeric import Point, Real, Value, holds_at, value_at
-from symq.algebra.proofs import is_identity
-from symq.algebra.region import Fact, Region, linear_solutions
-from symq.algebra.sampling import extreme_points, points, typical_point
-from symq.algebra.tidy import Simplifier
-from symq.algebra.zero import is_zero
+from symq.algebra.numeric.balls import RELATIONS, NoEnclosure
+from symq.algebra.numeric.estimates import value_or_estimate
+from symq.algebra.numeric.evaluator import Point, Real, Value, holds_at, value_at
+from symq.algebra.numeric.inverse_laplace import InverseLaplace
+from symq.algebra.zero_test import is_zero
+from symq.derivation.context import DerivationContext
+from symq.engine.answer import failure
+from symq.engine.engine import Derived, Engine
 from symq.errors import CheckFailed, InputError, NoSteadyState, SymqError, Unsupported
-from symq.language.printing import to_unicode
+from symq.language.printing import to_text, to_unicode
 from symq.language.queries import AtTime, FirstPassage, Iterate, Quantity, Query
-from symq.methods.answer import failure
-from symq.methods.evaluation import undefined
-from symq.methods.solver import Derived, Engine
-from symq.methods.work import DerivationContext
+from symq.measures.evaluation import undefined
 from symq.models.namespace import CONDITIONS
 from symq.models.scope import PendingLimit
+from symq.simplify.simplifier import Simplifier
 from symq.verify.discrepancy import discrepancy
 from symq.verify.instances import Instances
 from symq.verify.link import Link, Outcome
@@ -251,7 +251,7 @@ class LinkJudge:
     def _divergence(self, leaf: Branch) -> Finding | None:
         """Trials pass over the points at which a side has no value. An integral may well be infinite there."""
         parts = leaf.value.value.parts
-        if self.link.lenient or not _may_diverge(parts):
+        if self.link.lenient or self.instances.has_general_law or not _may_diverge(parts):
             return None
         for point in islice(points(leaf.region, self.symbols), _MISSES):
             try:
@@ -423,7 +423,7 @@ class LinkJudge:
         return agree or (None if has_entries else False)
 
     def _described(self, point: Point) -> str:
-        return ", ".join(f"{name} = {value}" for name, value in self.instances.named(point).items())
+        return ", ".join(f"{name} = {to_text(value)}" for name, value in self.instances.named(point).items())
 
     def _disagreement(self, point: Point) -> CheckFailed:
         place = f" at {values}" if (values := self._described(point)) else ""

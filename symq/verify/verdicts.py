@@ -9,7 +9,7 @@ from typing import Any
 
 from sympy import Expr
 
-from symq.algebra.numeric import Value
+from symq.algebra.numeric.evaluator import Value
 from symq.errors import SymqError
 from symq.language.parser import Statement
 from symq.language.printing import to_text
@@ -145,11 +145,11 @@ class Judgement:
         }
 
     def _repr_html_(self) -> str:
-        return str(import_module("symq.notebook").judgements_html([self]))
+        return str(import_module("symq.report.notebook").judgements_html([self]))
 
 
 class Judgements(list[Judgement]):
     """A list that a notebook shows as text."""
 
     def _repr_html_(self) -> str:
-        return str(import_module("symq.notebook").judgements_html(self))
+        return str(import_module("symq.report.notebook").judgements_html(self))

@@ -2,8 +2,8 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symq.algebra.assembly import polynomial_in, settled_quotient
-from symq.algebra.field import Field
+from symq.algebra.polys.conversion import polynomial_in, settled_quotient
+from symq.algebra.polys.field import Field
 
 SYMBOLS = (sympy.Symbol("mu", positive=True), sympy.Symbol("a"), sympy.Symbol("lambda", positive=True))
 FIELD = Field(SYMBOLS)

@@ -8,10 +8,10 @@ from flint import acb, arb, fmpq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from symq.algebra.balls import NoEnclosure
-from symq.algebra.envelopes import NoBound, Tail
-from symq.algebra.estimates import Estimate, value_or_estimate
-from symq.algebra.numeric import Evaluator, Value, is_zero_at, value_at
+from symq.algebra.numeric.balls import NoEnclosure
+from symq.algebra.numeric.envelopes import NoBound, Tail
+from symq.algebra.numeric.estimates import Estimate, value_or_estimate
+from symq.algebra.numeric.evaluator import Evaluator, Value, is_zero_at, value_at
 from symq.algebra.unevaluated import with_sympy_classes
 from symq.errors import InputError, Unsupported
 from symq.language.parser import parse

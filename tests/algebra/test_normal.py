@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sympy import Dummy, Rational, Sum, binomial, exp, factorial, log, sqrt, symbols
 
-from symq.algebra.normal import canonical, factored
-from symq.algebra.numeric import gap_at, value_at
+from symq.algebra.normal_form import canonical, factored
+from symq.algebra.numeric.evaluator import gap_at, value_at
 from symq.algebra.roots import Root
-from symq.algebra.zero import is_zero
+from symq.algebra.zero_test import is_zero
 
 a, b, t = symbols("a b t", positive=True)
 x, y = symbols("x y", real=True)

@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sympy import Eq, Max, Min, Rational, S, symbols
 
-from symq.algebra.cases import explore, leaves
-from symq.algebra.conditions import ask, split_cases
-from symq.algebra.numeric import holds_at, sign_at
-from symq.algebra.region import Region
-from symq.algebra.sampling import points
+from symq.algebra.assumptions.cases import explore, leaves
+from symq.algebra.assumptions.conditions import ask, split_cases
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.sampling import points
+from symq.algebra.numeric.evaluator import holds_at, sign_at
 
 a, b, c = symbols("a b c", positive=True)
 m, n = symbols("m n", integer=True, positive=True)

@@ -2,10 +2,10 @@ import mpmath
 import pytest
 from sympy import I, Rational, lambdify, series, symbols
 
-from symq.algebra.cases import as_expr, explore
-from symq.algebra.numeric import value_at
-from symq.algebra.region import Region
-from symq.algebra.residues import inverse_laplace, series_coefficient
+from symq.algebra.assumptions.cases import as_expr, explore
+from symq.algebra.assumptions.region import Region
+from symq.algebra.calculus.residues import inverse_laplace, series_coefficient
+from symq.algebra.numeric.evaluator import value_at
 
 a, b, s, t, z = symbols("a b s t z", positive=True)
 k = symbols("k", integer=True, nonnegative=True)

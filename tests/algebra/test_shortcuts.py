@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symq
-from symq.algebra.divisors import gcd, small_primes
 from symq.algebra.nodes import compared, is_infinite
-from symq.algebra.normal import canonical
+from symq.algebra.normal_form import canonical
+from symq.algebra.polys.factoring import gcd, small_primes
 from symq.language.parser import parse
 
 RING = flint.fmpz_mpoly_ctx.get(("x", 3), "lex")

@@ -2,12 +2,12 @@ import mpmath
 import pytest
 from sympy import Dummy, Eq, Min, Mod, Rational, RisingFactorial, Sum, binomial, factorial, oo, symbols
 
-from symq.algebra.cases import as_expr, explore
+from symq.algebra.assumptions.cases import as_expr, explore
+from symq.algebra.assumptions.region import Region
+from symq.algebra.calculus.products import product
+from symq.algebra.calculus.summation import summation
 from symq.algebra.nodes import indicator
-from symq.algebra.numeric import value_at
-from symq.algebra.products import product
-from symq.algebra.region import Region
-from symq.algebra.sums import summation
+from symq.algebra.numeric.evaluator import value_at
 
 a, b, x = symbols("a b x", positive=True)
 N, c = symbols("N c", integer=True, positive=True)

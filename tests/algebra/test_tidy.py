@@ -1,9 +1,9 @@
 import pytest
 from sympy import exp, factorial, symbols
 
-from symq.algebra.region import Region
-from symq.algebra.tidy import Abbreviation, Simplifier
+from symq.algebra.assumptions.region import Region
 from symq.language.printing import to_text
+from symq.simplify.simplifier import Abbreviation, Simplifier
 
 lam, mu, rho, theta, eta, t = symbols("lambda mu rho theta eta t", positive=True)
 k = symbols("k", integer=True, nonnegative=True)

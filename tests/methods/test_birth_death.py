@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import assert_matches_numerics, grid, solved
 
 import symq
-from symq.algebra.pieces import Piece
+from symq.algebra.assumptions.pieces import Piece
 
 COUNTS = ["P(L == k)", "P(L > k)", "E(L)", "throughput", "P(La == k)"]
 TIMES = ["E(Wq)", "P(Wq > t)", "Var(Wq)"]

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from support import assert_matches_numerics, grid, numerical_value, solved
 
 import symq
-from symq.algebra.cramer import bareiss, cramer
-from symq.algebra.normal import normalize
-from symq.algebra.packed import Packed
+from symq.algebra.linalg.fraction_free import bareiss, cramer
+from symq.algebra.normal_form import normalize
+from symq.algebra.polys.packed import Packed
 
 a, b, c = sympy.symbols("a b c")
 TWO_STATIONS = """

@@ -4,9 +4,9 @@ import pytest
 from support import ROOT, compiled_text, model_of, needs_tex, solved
 
 import symq
-from symq.methods.work import Step
+from symq.derivation.steps import Step
 from symq.models.shipped import shipped
-from symq.report.working import as_text
+from symq.rendering.working import as_text
 
 TITLE = r"R&D #2: 50% of $5_a {x} ~ ^ \input{secret} <b> – Müller"
 MODELS = {

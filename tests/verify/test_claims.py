@@ -3,7 +3,7 @@ from support import ROOT, model_of
 
 import symq
 from symq import Claim
-from symq.methods.birth_death.law import BirthDeathSolver
+from symq.methods.birth_death.solver import BirthDeathSolver
 
 IDENTITIES = '[parameters]\nx = "probability"'
 TANDEM = """

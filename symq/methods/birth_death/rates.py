@@ -1,24 +1,24 @@
 """Recognise a birth–death chain, and find the interval of states on which it settles."""
 
-from dataclasses import dataclass
 from itertools import islice
 
 import sympy
 from sympy import Add, Expr, S, Tuple
 
-from symq.algebra.cases import Reason, require
-from symq.algebra.conditions import ask, branch_on, refine
-from symq.algebra.nodes import If, is_undefined
-from symq.algebra.normal import canonical
-from symq.algebra.numeric import gap_at
-from symq.algebra.pieces import Piece, in_range, pieces
-from symq.algebra.region import Region
-from symq.algebra.sampling import points
+from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.conditions import ask, refine
+from symq.algebra.assumptions.pieces import Piece, in_range, pieces
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.sampling import points
+from symq.algebra.nodes import If
+from symq.algebra.normal_form import canonical
+from symq.algebra.numeric.evaluator import gap_at
+from symq.derivation.steps import Step
 from symq.errors import InputError, NoSteadyState, Unsupported, located
 from symq.language.printing import to_unicode
-from symq.methods.work import Step
+from symq.measures.fcfs import Servers
+from symq.methods.shared.single_steps import first_zero, rate_pieces, rate_to
 from symq.models.chain import Chain
-from symq.models.queueing import BATCH
 from symq.models.row_sums import is_rounding_of
 from symq.models.states import StateGraph, leaves_range
 
@@ -62,11 +62,6 @@ class BirthDeathRates(Step, rule="birth_death_rates", foundation=True):
         return True
 
 
-def rate_to(chain: Chain, jump: Expr | int) -> Expr:
-    (n,) = chain.symbols
-    return Add(*(If(sympy.And(t.guard, sympy.Eq(t.target[0] - n, jump)), t.rate, 0) for t in chain.transitions))
-
-
 def from_table(chain: Chain, graph: StateGraph) -> BirthDeathRates:
     cuts: list[Piece] = []
     for i, (state,) in enumerate(graph.states[:-1]):
@@ -74,19 +69,6 @@ def from_table(chain: Chain, graph: StateGraph) -> BirthDeathRates:
         low = cuts.pop().low if cuts and cuts[-1].value == rates else S(state)
         cuts.append(Piece(low, S(state), rates))
     return BirthDeathRates(chain, cuts[0].low, cuts[-1].high + 1, tuple(cuts))
-
-
-def moves_by_one(chain: Chain, region: Region) -> bool:
-    if len(chain.variables) > 1 or chain.variables[0].values or chain.absent is not S.false:
-        return False
-    (variable,), (n,) = chain.variables, chain.symbols
-    if any(transition.target[0].has(BATCH) for transition in chain.transitions):
-        return False
-    far = Add(*(If(sympy.And(t.guard, abs(t.target[0] - n) > 1), t.rate, 0) for t in chain.transitions))
-    try:
-        return all(piece.value == 0 for piece in pieces(far, n, variable.low, variable.high, region))
-    except Unsupported:
-        return False
 
 
 def from_formulas(chain: Chain, region: Region) -> BirthDeathRates:
@@ -136,59 +118,15 @@ def _compact(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> Expr
     return result
 
 
-def _spans(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> list[Piece]:
-    if not ask(high >= low - 1, region) and not branch_on(high >= low, region):
-        return []
-    return pieces(rate, n, low, high, region)
-
-
-def first_zero(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region, *, last: bool) -> Expr | None:
-    """The first or the last state from `low` to `high` at which `rate` is zero."""
-    spans = _spans(rate, n, low, high, region)
-    for span in reversed(spans) if last else spans:
-        if canonical(span.value) == 0:
-            if branch_on(span.high >= span.low, region):
-                return span.high if last else span.low
-            continue
-        found = None
-        for part, power in span.within(n, region).open_factors(span.value)[1]:
-            root = _whole_root(part, n, region)
-            if root is not None and branch_on(sympy.And(root >= span.low, root <= span.high), region):
-                if power < 0:
-                    raise InputError(f"a rate divides by zero in the state {n.name} = {to_unicode(root)}")
-                if found is None or branch_on(root > found if last else root < found, region):
-                    found = root
-        if found is not None:
-            return found
-        if span.low == span.high and not _is_active_at(span, n, region):
-            return span.low
-    return None
-
-
-def _is_active_at(span: Piece, n: Expr, region: Region) -> bool:
-    if is_undefined(rate := span.value.xreplace({n: span.low})):
-        raise InputError(f"a rate divides by zero in the state {n.name} = {to_unicode(span.low)}")
-    return region.signs(rate) != {0}
-
-
-def _whole_root(part: Expr, n: Expr, region: Region) -> Expr | None:
-    """The zero of a factor, if it is linear in n with a whole root; else 0 if it vanishes there, as √n does."""
-    line = part.as_poly(n)
-    if line is not None and line.degree() == 1:
-        root = canonical(-line.nth(0) / line.nth(1))
-        return root if root.is_integer else None
-    return S.Zero if part.has(n) and part.xreplace({n: S.Zero}) == 0 else None
-
-
 def _check_signs(chain: Chain, birth: Expr, death: Expr, low: Expr, high: Expr, region: Region) -> None:
     (n,) = chain.symbols
     for name, rate, jump, first, last in (("birth", birth, 1, low, high - 1), ("death", death, -1, low + 1, high)):
         keys = [t.key for t in chain.transitions if t.target[0] - n == jump]
         with located(key=keys[0] if len(keys) == 1 else None):
-            for span in _spans(rate, n, first, last, region):
+            for span in rate_pieces(rate, n, first, last, region):
                 _require_nonnegative(span, n, region, f"the {name} rate")
     if chain.discrete:
-        for span in _spans(1 - Add(*(If(t.guard, t.rate, 0) for t in chain.transitions)), n, low, high, region):
+        for span in rate_pieces(1 - Add(*(If(t.guard, t.rate, 0) for t in chain.transitions)), n, low, high, region):
             if not (span.value.is_Rational and is_rounding_of(1, [1 - span.value])):
                 _require_nonnegative(span, n, region, "the probability of staying put")
 
@@ -215,14 +153,6 @@ def _require_nonnegative(span: Piece, n: Expr, region: Region, what: str) -> Non
         far = part.diff(n) if span.high is S.Infinity else part.xreplace({n: span.high})
         same_side = far * part.xreplace({n: span.low})
         require(same_side > 0 if strict else same_side >= 0, region, Reason.INADMISSIBLE, error)
-
-
-@dataclass(frozen=True)
-class Servers:
-    """The death rate is min(n, count)·rate: so many exponential servers."""
-
-    count: Expr
-    rate: Expr
 
 
 def servers_of(rates: BirthDeathRates, region: Region) -> Servers | None:

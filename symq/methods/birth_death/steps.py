@@ -3,17 +3,17 @@
 import sympy
 from sympy import Add, Basic, Expr, S
 
-from symq.algebra.agreement import equal_or_sampled
-from symq.algebra.growth import shifted
+from symq.algebra.assumptions.pieces import Piece, in_range
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.sampling import typical_point
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.calculus.convergence import shifted
+from symq.algebra.calculus.hypergeometric import Series
+from symq.algebra.calculus.summation import PartialSum
 from symq.algebra.nodes import If, at
-from symq.algebra.numeric import value_at
-from symq.algebra.pieces import Piece, in_range
-from symq.algebra.region import Region
-from symq.algebra.sampling import typical_point
-from symq.algebra.series import Series
-from symq.algebra.sums import PartialSum
+from symq.algebra.numeric.evaluator import value_at
+from symq.derivation.steps import Step
 from symq.methods.birth_death.rates import BirthDeathRates
-from symq.methods.work import Step
 
 _CORNER = 4
 

@@ -8,15 +8,16 @@ from __future__ import annotations
 
 from sympy import Basic, Dummy, Expr, S
 
-from symq.algebra.agreement import equal_or_sampled
-from symq.algebra.implicit import FixedPoint
-from symq.algebra.pieces import Piece
-from symq.algebra.region import Region
-from symq.algebra.sums import summation
+from symq.algebra.assumptions.pieces import Piece
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.calculus.summation import summation
+from symq.algebra.numeric.fixed_point import FixedPoint
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
 from symq.language.printing import to_unicode
-from symq.methods.explicit import explicit_mean
-from symq.methods.law import Solver
-from symq.methods.work import DerivationContext, Step
+from symq.measures.explicit import explicit_mean
+from symq.measures.solver import Solver
 from symq.models.chain import Chain
 
 

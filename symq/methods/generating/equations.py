@@ -12,16 +12,16 @@ from dataclasses import dataclass
 import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix, S
 
-from symq.algebra.agreement import equal_or_sampled
-from symq.algebra.elimination import stationary_weights
-from symq.algebra.field import Frac
-from symq.algebra.graphs import communicating_classes
-from symq.algebra.normal import normalize
-from symq.algebra.region import Region
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.linalg.graphs import communicating_classes
+from symq.algebra.linalg.stationary import stationary_weights
+from symq.algebra.normal_form import normalize
+from symq.algebra.polys.field import Frac
+from symq.derivation.steps import Step
 from symq.language.queries import Probability, StateProbability
-from symq.methods.generating.structure import Jump, Jumps, leaving_rate
-from symq.methods.repetition import Phase, phase_of
-from symq.methods.work import Step
+from symq.methods.generating.jumps import Jump, Jumps, leaving_rate
+from symq.methods.shared.levels import Phase, phase_of
 from symq.models.chain import State
 from symq.models.queueing import BATCH
 

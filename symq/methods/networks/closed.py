@@ -13,26 +13,26 @@ import sympy
 from sympy import Add, Basic, Dummy, Expr, Mul, S
 
 from symq import limits
-from symq.algebra.agreement import equal_or_sampled, never_negative
-from symq.algebra.conditions import split_cases
-from symq.algebra.field import weighted_total
-from symq.algebra.forms import LARGE, SMALL
-from symq.algebra.nodes import If
-from symq.algebra.normal import canonical
-from symq.algebra.numeric import gap_at
-from symq.algebra.pieces import Piece, as_choice
-from symq.algebra.region import Region
-from symq.algebra.residues import series_coefficient
-from symq.algebra.sampling import typical_point
+from symq.algebra.assumptions.conditions import split_cases
+from symq.algebra.assumptions.pieces import Piece, as_choice
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.sampling import typical_point
+from symq.algebra.assumptions.spot_checks import equal_or_sampled, never_negative
+from symq.algebra.calculus.residues import series_coefficient
+from symq.algebra.nodes import LARGE, SMALL, If
+from symq.algebra.normal_form import canonical
+from symq.algebra.numeric.evaluator import gap_at
+from symq.algebra.polys.field import weighted_total
 from symq.algebra.unevaluated import Product
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
 from symq.errors import InputError, LimitReached, Unsupported
 from symq.language.queries import Mean, Probability
-from symq.methods.explicit import explicit_mean
-from symq.methods.nested import sum_over
+from symq.measures.explicit import explicit_mean
+from symq.measures.nested_sums import sum_over
+from symq.measures.transforms import series_variable
 from symq.methods.networks.convolution import ConvolutionTables, Round
-from symq.methods.networks.law import NetworkProduct, NetworkSolver, Traffic, separated, terms_of
-from symq.methods.transformed import series_variable
-from symq.methods.work import DerivationContext, Step
+from symq.methods.networks.solver import NetworkProduct, NetworkSolver, Traffic, separated, terms_of
 from symq.models.chain import Chain
 from symq.models.network import Station
 

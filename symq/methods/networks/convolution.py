@@ -13,10 +13,10 @@ from functools import cache
 from sympy import Expr, S
 
 from symq import limits
-from symq.algebra.conditions import split_cases
-from symq.algebra.field import Frac
-from symq.algebra.normal import normalize
-from symq.algebra.region import Region
+from symq.algebra.assumptions.conditions import split_cases
+from symq.algebra.assumptions.region import Region
+from symq.algebra.normal_form import normalize
+from symq.algebra.polys.field import Frac
 from symq.errors import InputError, LimitReached
 from symq.models.network import Station
 

@@ -11,23 +11,24 @@ from functools import partial
 import sympy
 from sympy import Add, Basic, Expr, Mul, S
 
-from symq.algebra.agreement import equal_or_sampled
-from symq.algebra.cases import Reason, function_of, require
-from symq.algebra.conditions import split_cases
+from symq.algebra.assumptions.cases import Reason, function_of, require
+from symq.algebra.assumptions.conditions import split_cases
+from symq.algebra.assumptions.pieces import Piece
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.calculus.summation import summation
 from symq.algebra.nodes import If
-from symq.algebra.pieces import Piece
-from symq.algebra.region import Region
-from symq.algebra.sums import summation
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
 from symq.errors import NoSteadyState
 from symq.language.printing import to_unicode
 from symq.language.queries import Mean, Probability
-from symq.methods.birth_death.law import BirthDeathSolver
+from symq.measures.counts import combined
+from symq.measures.explicit import explicit_mean
 from symq.methods.birth_death.rates import from_formulas
+from symq.methods.birth_death.solver import BirthDeathSolver
 from symq.methods.birth_death.steps import Reversal
-from symq.methods.counts import combined
-from symq.methods.explicit import explicit_mean
-from symq.methods.networks.law import NetworkProduct, NetworkSolver, Traffic, separated, terms_of
-from symq.methods.work import DerivationContext, Step
+from symq.methods.networks.solver import NetworkProduct, NetworkSolver, Traffic, separated, terms_of
 from symq.models.chain import Chain, Variable
 from symq.models.forms.transitions import steps_up_and_down
 from symq.models.network import Station

@@ -8,16 +8,16 @@ from functools import cached_property
 import mpmath
 from sympy import Expr, ImmutableMatrix
 
-from symq.algebra.field import Frac
-from symq.algebra.matrices import Rows, transpose
-from symq.algebra.numeric import Point, value_at
-from symq.algebra.region import Region
+from symq.algebra.assumptions.region import Region
+from symq.algebra.linalg.matrices import Rows, transpose
+from symq.algebra.numeric.evaluator import Point, value_at
+from symq.algebra.polys.field import Frac
+from symq.derivation.steps import Step
 from symq.errors import CheckFailed
-from symq.methods.kernel import X
+from symq.methods.qbd.block_algebra import BlockAlgebra
 from symq.methods.qbd.modes import Modes
 from symq.methods.qbd.rate_matrix import RateMatrix
-from symq.methods.qbd.ring import BlockAlgebra
-from symq.methods.work import Step
+from symq.methods.shared.kernel import X
 from symq.models.chain import State
 
 

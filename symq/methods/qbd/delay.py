@@ -8,17 +8,17 @@ the transform from level B. With Σ p(B + i)·z^i = N(z)/d(z), that is Σ N(i)·
 import sympy
 from sympy import Expr, S
 
-from symq.algebra.extensions import RootPlaceholders, in_factors
-from symq.algebra.field import Frac, coefficients
-from symq.algebra.matrices import Matrices, Rows
+from symq.algebra.assumptions.pieces import pieces
+from symq.algebra.linalg.matrices import Matrices, Rows
 from symq.algebra.nodes import indicator
-from symq.algebra.normal import normalize
-from symq.algebra.pieces import pieces
+from symq.algebra.normal_form import normalize
+from symq.algebra.polys.field import Frac, coefficients
+from symq.algebra.radicals import RootPlaceholders, in_factors
+from symq.derivation.context import DerivationContext
 from symq.errors import Unsupported
-from symq.methods.law import Solver
-from symq.methods.qbd.levels import LevelProbabilities, Z
-from symq.methods.tagged import RationalDelay
-from symq.methods.work import DerivationContext
+from symq.measures.solver import Solver
+from symq.measures.tagged_customer import RationalDelay
+from symq.methods.qbd.level_sums import LevelProbabilities, Z
 
 
 class LevelDelay(RationalDelay):

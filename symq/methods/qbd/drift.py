@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix
 
-from symq.algebra.agreement import equal_or_sampled
-from symq.algebra.elimination import stationary_weights
-from symq.algebra.field import Frac
-from symq.algebra.graphs import communicating_classes
-from symq.algebra.region import Region
-from symq.methods.qbd.ring import BlockAlgebra
-from symq.methods.qbd.structure import Blocks
-from symq.methods.work import Step
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.linalg.graphs import communicating_classes
+from symq.algebra.linalg.stationary import stationary_weights
+from symq.algebra.polys.field import Frac
+from symq.derivation.steps import Step
+from symq.methods.qbd.block_algebra import BlockAlgebra
+from symq.methods.qbd.blocks import Blocks
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from typing import Any
 import mpmath
 from sympy import ImmutableMatrix
 
-from symq.algebra.numeric import Point, value_at
+from symq.algebra.numeric.evaluator import Point, value_at
 from symq.errors import LimitReached
-from symq.methods.qbd.ring import BlockAlgebra
-from symq.methods.qbd.structure import Blocks
+from symq.methods.qbd.block_algebra import BlockAlgebra
+from symq.methods.qbd.blocks import Blocks
 
 TOLERANCE = 1e-12
 _SHOWN = (1, 2, 3, 5, 10, 20)

@@ -11,13 +11,13 @@ from functools import cached_property
 
 from sympy import Expr, ImmutableMatrix
 
-from symq.algebra.field import Frac, coefficients, remainder
-from symq.algebra.matrices import Rows, transpose
-from symq.algebra.region import Region
-from symq.methods.kernel import Factor, X
-from symq.methods.qbd.ring import BlockAlgebra
+from symq.algebra.assumptions.region import Region
+from symq.algebra.linalg.matrices import Rows, transpose
+from symq.algebra.polys.field import Frac, coefficients, remainder
+from symq.derivation.steps import Step
+from symq.methods.qbd.block_algebra import BlockAlgebra
 from symq.methods.qbd.spectrum import Spectrum
-from symq.methods.work import Step
+from symq.methods.shared.kernel import Factor, X
 
 
 @dataclass(frozen=True)

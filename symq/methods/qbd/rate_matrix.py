@@ -8,16 +8,16 @@ from graphlib import CycleError, TopologicalSorter
 import mpmath
 from sympy import Expr, ImmutableMatrix, S, sqrt
 
-from symq.algebra.conditions import branch_on
-from symq.algebra.field import Frac
-from symq.algebra.matrices import Rows
-from symq.algebra.normal import canonical
-from symq.algebra.region import Region
-from symq.methods.kernel import X, factors_of
+from symq.algebra.assumptions.conditions import branch_on
+from symq.algebra.assumptions.region import Region
+from symq.algebra.linalg.matrices import Rows
+from symq.algebra.normal_form import canonical
+from symq.algebra.polys.field import Frac
+from symq.derivation.steps import Step
+from symq.methods.qbd.block_algebra import BlockAlgebra
 from symq.methods.qbd.modes import Modes
-from symq.methods.qbd.ring import BlockAlgebra
 from symq.methods.qbd.spectrum import Spectrum
-from symq.methods.work import Step
+from symq.methods.shared.kernel import X, factors_of
 
 
 class Route(Enum):

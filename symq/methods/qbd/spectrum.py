@@ -5,12 +5,12 @@ A stable QBD with m phases has exactly m of them, counted with multiplicity.
 
 from sympy import Expr, S
 
-from symq.algebra.agreement import equal_or_sampled
-from symq.algebra.region import Region
-from symq.methods.kernel import Factor, X, factors_of, require_same_roots
-from symq.methods.qbd.ring import BlockAlgebra
-from symq.methods.qbd.structure import Blocks
-from symq.methods.work import Step
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.derivation.steps import Step
+from symq.methods.qbd.block_algebra import BlockAlgebra
+from symq.methods.qbd.blocks import Blocks
+from symq.methods.shared.kernel import Factor, X, factors_of, require_same_roots
 
 
 class Spectrum(Step, rule="spectrum", foundation=True):

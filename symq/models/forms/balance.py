@@ -7,15 +7,15 @@ from math import prod
 import sympy
 from sympy import Add, Basic, Expr, S
 
-from symq.algebra.conditions import ask, refine
+from symq.algebra.assumptions.conditions import ask, refine
 from symq.algebra.nodes import write_out_short
 from symq.errors import InputError, SymqError, located
 from symq.language.parser import as_condition, as_value, parse_statement
 from symq.language.queries import StateProbability
 from symq.models.chain import Chain, Equation, LinearSystem, Variable
+from symq.models.forms.reader import Reader
+from symq.models.forms.recovery import recover, terms_of
 from symq.models.kinds import comparisons, populations, thresholds
-from symq.models.reader import Reader
-from symq.models.recovery import recover, terms_of
 
 _LARGEST_SYSTEM = 400
 

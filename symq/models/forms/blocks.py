@@ -3,12 +3,12 @@
 import sympy
 from sympy import Add, Basic, S
 
-from symq.algebra.normal import canonical
+from symq.algebra.normal_form import canonical
 from symq.errors import InputError
 from symq.language.printing import to_unicode
 from symq.models.chain import Chain, Transition, Variable
 from symq.models.forms.matrix import Entries, adds_up, entries
-from symq.models.reader import Reader
+from symq.models.forms.reader import Reader
 
 _SQUARE = ("local", "boundary_local")
 _LEVELS = {

@@ -7,12 +7,12 @@ from itertools import count
 import sympy
 from sympy import Add, Expr, S
 
-from symq.algebra.normal import canonical
-from symq.algebra.zero import is_zero
+from symq.algebra.normal_form import canonical
+from symq.algebra.zero_test import is_zero
 from symq.errors import InputError, located, warn
 from symq.language.printing import to_unicode
 from symq.models.chain import Chain, Transition, Variable
-from symq.models.reader import Reader, whole_number
+from symq.models.forms.reader import Reader, whole_number
 from symq.models.row_sums import is_rounding_of, rescaled
 
 Entries = list[list[Expr | None]]

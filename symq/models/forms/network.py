@@ -8,19 +8,18 @@ from typing import Any
 import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix, S, Symbol
 
-from symq.algebra.normal import canonical
-from symq.algebra.region import Region
-from symq.algebra.tidy import Simplifier
-from symq.algebra.zero import is_zero
+from symq.algebra.assumptions.region import Region
+from symq.algebra.normal_form import canonical
+from symq.algebra.zero_test import is_zero
 from symq.errors import InputError, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import Quantity
 from symq.models.chain import Chain, Transition, Variable
 from symq.models.forms.matrix import entries, with_total_one
-from symq.models.network import Network, Station
-from symq.models.reader import Reader
-from symq.models.traffic import traffic
+from symq.models.forms.reader import Reader
+from symq.models.network import Network, Station, traffic
 from symq.models.written import as_written
+from symq.simplify.simplifier import Simplifier
 
 Move = tuple[Basic, dict[Expr, int], Expr, str | None]
 """A guard, what it adds to some variables, a rate and an event."""

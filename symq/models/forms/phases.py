@@ -9,9 +9,9 @@ import sympy
 from sympy import Add, Basic, Dummy, Expr, S
 
 from symq import limits
-from symq.algebra.taylor import taylor
+from symq.algebra.calculus.taylor import taylor
 from symq.models.chain import Transition, Variable
-from symq.models.laws.catalogue import PhaseType
+from symq.models.distributions.catalogue import PhaseType
 from symq.models.queueing import BATCH, QueueSystem
 
 

@@ -14,12 +14,12 @@ from symq.errors import InputError, LimitReached, Unsupported, located, warn
 from symq.language.laws import LAWS, law_call
 from symq.language.vocabulary import Vocabulary
 from symq.models.chain import Chain, Variable
+from symq.models.distributions.catalogue import Constant, Distribution, Gamma, Mixture, Moments, exponential_rate
+from symq.models.distributions.general import General, mean_name
+from symq.models.distributions.reading import counted_in, distribution
 from symq.models.forms.phases import phase_transitions
-from symq.models.laws.catalogue import Constant, Distribution, Gamma, Mixture, Moments, exponential_rate
-from symq.models.laws.general import General, mean_name
-from symq.models.laws.reading import counted_in, distribution
+from symq.models.forms.reader import Reader
 from symq.models.queueing import BATCH, INTERARRIVAL, LAW_KEYS, SERVICE, QueueSystem
-from symq.models.reader import Reader
 
 _VOCABULARY = Vocabulary(laws=frozenset(LAWS))
 _RATES = {INTERARRIVAL: "lambda", SERVICE: "mu"}

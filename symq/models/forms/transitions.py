@@ -5,7 +5,7 @@ from sympy import Basic, Expr, S
 from symq.errors import InputError
 from symq.language.names import canonical_name
 from symq.models.chain import Chain, Transition, Variable
-from symq.models.reader import Reader, check_keys, typed
+from symq.models.forms.reader import Reader, check_keys, typed
 
 
 def read(reader: Reader) -> Chain:

@@ -7,10 +7,10 @@ from typing import Any
 
 from sympy import Add, Expr, S, Symbol
 
-from symq.algebra.zero import is_zero
+from symq.algebra.zero_test import is_zero
 from symq.errors import InputError, located
-from symq.language.latex import Reading, matrix_cells
-from symq.language.latex_tokens import tokens_of
+from symq.language.latex.reader import Reading, matrix_cells
+from symq.language.latex.tokens import tokens_of
 from symq.language.parser import as_value, parse
 from symq.language.printing import to_text, to_unicode
 from symq.language.vocabulary import PLAIN

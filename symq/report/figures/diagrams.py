@@ -6,23 +6,23 @@ from math import cos, degrees, pi, radians, sin
 
 from sympy import Expr, S
 
-from symq.algebra.pieces import in_range
-from symq.algebra.region import Region
+from symq.algebra.assumptions.pieces import in_range
+from symq.algebra.assumptions.region import Region
+from symq.derivation.steps import Entry
 from symq.methods.birth_death.rates import BirthDeathRates
-from symq.methods.embedded.steps import EmbeddedChain
-from symq.methods.finite import Classes
-from symq.methods.in_time.resolvent import Kolmogorov
-from symq.methods.qbd.structure import Blocks
-from symq.methods.repetition import phase_of
-from symq.methods.work import Entry
+from symq.methods.embedded.solver import EmbeddedChain
+from symq.methods.finite.steps import Classes
+from symq.methods.laplace_transform.resolvent import Kolmogorov
+from symq.methods.qbd.blocks import Blocks
+from symq.methods.shared.levels import phase_of
 from symq.models.chain import State
 from symq.models.network import Network
 from symq.models.states import state_order
-from symq.report.escaping import Tex
+from symq.rendering.escaping import Tex
+from symq.rendering.template_context import TemplateContext
+from symq.rendering.width import width
 from symq.report.figures.jumps import embedded_diagram, jump_diagram
 from symq.report.figures.shapes import CENTIMETRES, Arrow, Diagram, Node
-from symq.report.pen import TemplateContext
-from symq.report.width import width
 
 _ROW, _RING, _GRID = 8, 8, 30
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import sympy
 from sympy import Expr, S
 
-from symq.algebra.numeric import holds_at
-from symq.algebra.sampling import points
-from symq.methods.embedded.steps import EmbeddedChain
+from symq.algebra.assumptions.sampling import points
+from symq.algebra.numeric.evaluator import holds_at
+from symq.methods.embedded.solver import EmbeddedChain
 from symq.models.chain import Chain
 from symq.models.queueing import BATCH
-from symq.report.escaping import Tex
+from symq.rendering.escaping import Tex
+from symq.rendering.template_context import TemplateContext
+from symq.rendering.width import width
 from symq.report.figures.shapes import CENTIMETRES, Arrow, Diagram, Node
-from symq.report.pen import TemplateContext
-from symq.report.width import width
 
 _FAR, _ANY, _MOST = 1000, 500, 8
 Move = tuple[int, Expr, Tex]

@@ -11,11 +11,11 @@ from math import ceil, floor, isfinite, log10
 import sympy
 from sympy import Basic, Expr, Rational, S
 
+from symq.algebra.assumptions.sampling import points
 from symq.algebra.nodes import by_name, unused_name
-from symq.algebra.numeric import Real
-from symq.algebra.sampling import points
+from symq.algebra.numeric.evaluator import Real
 from symq.errors import SymqError
-from symq.models.laws.general import General
+from symq.models.distributions.general import General
 from symq.models.model import Values
 from symq.models.written import as_written
 from symq.solution import Result, Solution

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from symq.report.escaping import Tex
+from symq.rendering.escaping import Tex
 
 CENTIMETRES = 0.17
 """The width of a character."""

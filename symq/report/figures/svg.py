@@ -5,10 +5,10 @@ from __future__ import annotations
 import cmath
 from math import hypot, radians
 
+from symq.rendering.width import width
 from symq.report.figures.plots import Plot
 from symq.report.figures.shapes import Arrow, Diagram, Node
 from symq.report.mathml import mathml
-from symq.report.width import width
 
 _SCALE, _LETTER, _HEIGHT = 40, 7.6, 18
 """Pixels to a centimetre, to a character, and to half the height of a state."""

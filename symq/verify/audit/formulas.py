@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from symq.language.latex_conditions import is_aside
-from symq.language.latex_tokens import RELATIONS, Token, split_at, tokens_of
+from symq.language.latex.conditions import is_aside
+from symq.language.latex.tokens import RELATIONS, Token, split_at, tokens_of
 from symq.verify.audit.macros import Macros
 
 _DISPLAYS = "equation|align|alignat|flalign|gather|multline|eqnarray|displaymath|aligned|split"

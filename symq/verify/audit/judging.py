@@ -16,10 +16,10 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr, S, Symbol
 
-from symq.algebra.conditions import BINDING
+from symq.algebra.assumptions.conditions import BINDING
 from symq.errors import InputError, SymqError, located
-from symq.language.latex import Reading
-from symq.language.latex_tokens import tokens_of
+from symq.language.latex.reader import Reading
+from symq.language.latex.tokens import tokens_of
 from symq.language.matrices import is_matrix
 from symq.language.parser import Statement, as_condition, parse, parse_statement
 from symq.language.queries import Conditional, FirstPassage, Mean, Query, StateProbability, Transform

@@ -1,0 +1,101 @@
+"""The test behind the check of a derivation step."""
+
+from itertools import islice
+from math import comb
+
+from flint import acb
+from sympy import Expr, MatrixBase, S, Tuple
+
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.sampling import points, typical_point
+from symq.algebra.numeric.balls import PRECISIONS, Imprecise
+from symq.algebra.numeric.estimates import Estimator, apparent_gap, value_or_estimate
+from symq.algebra.numeric.evaluator import Evaluator, with_rising_precision
+from symq.algebra.zero_test import is_zero
+from symq.errors import Unsupported
+
+_SERIES_CHECKED = 12
+
+
+def equal_or_sampled(left: Expr, right: Expr, region: Region) -> bool:
+    """Whether two formulas are equal on the region: exactly, or failing a proof, at sample points."""
+    if isinstance(left, MatrixBase):
+        return all(equal_or_sampled(a, b, region) for a, b in zip(left, right, strict=True))
+    left, right = region.apply(S(left)), region.apply(S(right))
+    try:
+        if left == right or is_zero(left - right, region.is_positive):
+            return True
+    except ZeroDivisionError:
+        return False
+    return numerically_equal(left, right, region) is True
+
+
+def numerically_equal(left: Expr, right: Expr, region: Region, wanted: int = 2) -> bool | None:
+    """Whether two formulas are equal to rounding error at `wanted` points; None if no point gives both a value."""
+    agreed = 0
+    for point in islice(points(region, left.free_symbols | right.free_symbols, generic=True), 3 * wanted):
+        try:
+            if apparent_gap(left, right, point, PRECISIONS[0]):
+                return False
+        except (ZeroDivisionError, Unsupported):
+            continue
+        agreed += 1
+        if agreed == wanted:
+            break
+    return True if agreed else None
+
+
+def equal_at(function: Expr, variable: Expr, point: Expr, wanted: Expr, region: Region) -> bool:
+    """Whether `function` is `wanted` at the point or, if it has a removable singularity there, right beside it."""
+    if not variable.is_Symbol or variable in region.substitution:
+        return True
+    if equal_or_sampled(function.xreplace({variable: point}), wanted, region):
+        return True
+    sample = typical_point(region, (function - wanted).free_symbols | {variable})
+    beside = {**(sample or {}), variable: point + S(10) ** -30}
+    return sample is not None and abs(value_or_estimate(function - wanted, beside).approximate) < 1e-15
+
+
+def never_negative(expr: Expr, region: Region) -> bool:
+    """False if `expr` is negative at a sample point."""
+    point = typical_point(region, expr.free_symbols)
+    try:
+        return point is None or apparent_gap(expr, S.Zero, point) >= 0
+    except (ZeroDivisionError, Unsupported):
+        return True
+
+
+def matches_derivative(function: Expr, variable: Expr, order: int, wanted: Expr, region: Region) -> bool:
+    """Whether a difference quotient of `function` at 0, with a tiny step, is `wanted` at a sample point."""
+    point, step = typical_point(region, (function - wanted).free_symbols - {variable}), S(10) ** -25
+    if point is None:
+        return True
+
+    def gap(evaluate: Evaluator) -> bool:
+        values = (evaluate.with_value(variable, evaluate((j + 1) * step))(function) for j in range(order + 1))
+        difference = sum((-1) ** (order - j) * comb(order, j) * value for j, value in enumerate(values))
+        error = abs(acb(difference / evaluate(step) ** order - evaluate(wanted))) / (1 + abs(acb(evaluate(wanted))))
+        if not error < 1e-12 and not error > 1e-13:
+            raise Imprecise
+        return bool(error < 1e-12)
+
+    return bool(with_rising_precision(gap, point, Estimator))
+
+
+def matches_series(function: Expr, variable: Expr, point: Expr, series: list[Expr], region: Region) -> bool:
+    """Whether `function`, right beside the point, leaves each of the first coefficients of `series` in turn."""
+    series, step = series[:_SERIES_CHECKED], S(10) ** -25 * (-1 if point == 1 else 1)
+    sample = typical_point(region, Tuple(function, *series).free_symbols - {variable})
+
+    def gap(evaluate: Evaluator) -> bool:
+        rest = acb(evaluate.with_value(variable, evaluate(point + step))(function))
+        for coefficient in map(evaluate, series):
+            error = abs(rest - coefficient) / (1 + abs(acb(coefficient)))
+            if not error < 1e-12:
+                if error > 1e-13:
+                    return False
+                raise Imprecise
+            rest = (rest - coefficient) / evaluate(step)
+        return True
+
+    return sample is None or bool(with_rising_precision(gap, sample, Estimator))

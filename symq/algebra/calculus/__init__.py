@@ -1,0 +1,1 @@
+"""Sums, products, integrals, series, limits and inverse transforms, in closed form on a region."""

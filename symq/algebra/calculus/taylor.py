@@ -1,0 +1,71 @@
+"""Taylor coefficients by the arithmetic of series, which also resolves 0/0 without taking a limit."""
+
+from __future__ import annotations
+
+from math import factorial
+
+from sympy import Add, Dummy, Expr, S
+
+from symq.algebra.nodes import is_undefined
+from symq.algebra.normal_form import Positivity, normalize, plainly_positive
+from symq.algebra.polys.field import Frac, coefficients
+from symq.errors import Unsupported
+
+_DEEPEST_ZERO = 12
+
+
+def taylor(function: Expr, x: Expr, point: Expr, order: int, positive: Positivity = plainly_positive) -> list[Expr]:
+    """The coefficients up to `order` of a rational function of x and of functions that are smooth at the point."""
+    parts = {part: Dummy() for part in _transcendental(function, x)}
+    field, (value,) = normalize([function.xreplace(parts)], positive)
+    sides, h = (field.polynomial(value.num), field.polynomial(value.den)), Dummy("h")
+    spare = 0
+    while spare <= _DEEPEST_ZERO:
+        shifted = {x: point + h} | {name: _series(part, x, point, h, order + spare) for part, name in parts.items()}
+        ring, (*values, _) = normalize([*(side.xreplace(shifted) for side in sides), h], positive)
+        above, below = ([Frac(c, v.den) for c in coefficients(v.num, ring.position[h])] for v in values)
+        zeros = next((i for i, c in enumerate(below) if c), spare + 1)
+        if zeros <= spare or (not parts and below):
+            break
+        spare += 1
+    else:
+        raise Unsupported("symq cannot expand this function in a series")
+    if any(above[:zeros]):
+        raise ZeroDivisionError("the function has a pole at the point")
+    above, below = above[zeros:], below[zeros:]
+    found: list[Frac] = []
+    for n in range(order + 1):
+        known = ring.total(b * c for b, c in zip(below[1:], reversed(found), strict=False))
+        found.append(ring.reduce(((above[n] if n < len(above) else ring.zero) - known) / below[0]))
+    return [ring.expr(c) for c in found]
+
+
+def is_rational_in(expr: Expr, x: Expr) -> bool:
+    return not _transcendental(expr, x)
+
+
+def _transcendental(expr: Expr, x: Expr) -> set[Expr]:
+    """The largest parts in x that are not made by rational operations."""
+    if expr == x or x not in expr.free_symbols:
+        return set()
+    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+        return set().union(*(_transcendental(argument, x) for argument in expr.args))
+    return {expr}
+
+
+def _series(function: Expr, x: Expr, point: Expr, h: Expr, order: int) -> Expr:
+    terms = []
+    for n in range(order + 1):
+        terms.append(function.xreplace({x: S(point)}) * h**n / factorial(n))
+        function = function.diff(x)
+    if is_undefined(series := Add(*terms)):
+        raise Unsupported("symq cannot expand this function in a series; give the parameters in its exponents values")
+    return series
+
+
+def implicit_derivatives(function: Expr, equation: Expr, y: Expr, x: Expr, order: int) -> list[Expr]:
+    """The derivatives in x, up to `order`, of function(x, y) along the curve equation(x, y) = 0."""
+    slope, found = -equation.diff(x) / equation.diff(y), [function]
+    for _ in range(order):
+        found.append(found[-1].diff(x) + found[-1].diff(y) * slope)
+    return found

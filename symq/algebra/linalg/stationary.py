@@ -1,0 +1,98 @@
+"""The positive solution w of w·Q = 0 for an irreducible matrix Q with zero row sums, as polynomials.
+
+Q is given by its off-diagonal entries. Three algorithms serve, since none is best everywhere.
+"""
+
+from math import isqrt
+from typing import NamedTuple
+
+from flint import fmpq
+
+from symq.algebra.linalg.forward_substitution import (
+    SubstitutionPlan,
+    from_free_unknowns,
+    plan_substitution,
+    remaining_equations,
+)
+from symq.algebra.linalg.fraction_free import Equation, bareiss, cramer
+from symq.algebra.linalg.gth import Entries, GTHStep, gth_eliminate, gth_weights
+from symq.algebra.polys.factoring import Polynomial, gcd
+from symq.algebra.polys.field import Field, common_denominator
+
+_DENSE_SIZE = 10
+_SHOWN_STEPS = 8
+_SUBSTITUTED_SYMBOLS = 6
+
+
+class StationaryWeights(NamedTuple):
+    """Coprime polynomial weights, with the removals or the march that led to them; with neither, minors did."""
+
+    weights: list[Polynomial]
+    removals: list[GTHStep] | None = None
+    march: SubstitutionPlan | None = None
+
+
+def stationary_weights(entries: Entries, field: Field) -> StationaryWeights:
+    if not field.generators:
+        return _in_numbers(entries, field)
+    size = len(entries)
+    if size <= _DENSE_SIZE and len(field.generators) > max(size, _SUBSTITUTED_SYMBOLS):
+        equations, scales = _balance(entries, field)
+        return StationaryWeights(_scaled(cramer(equations[:-1], field), scales))
+    # A march subtracts, and with many symbols far more terms can arise on the way than are left in the end.
+    if size > _SHOWN_STEPS and len(field.generators) <= _SUBSTITUTED_SYMBOLS:
+        equations, scales = _balance(entries, field)
+        if march := plan_substitution(equations, max(_DENSE_SIZE, 2 * isqrt(size))):
+            return StationaryWeights(_scaled(_by_substitution(equations, march, field), scales), march=march)
+    removals = gth_eliminate(entries, field.one, len)
+    return StationaryWeights(_coprime(gth_weights(removals, field)), removals)
+
+
+def _scaled(polynomials: list[Polynomial], scales: list[Polynomial]) -> list[Polynomial]:
+    return _coprime([x if scale.is_one() else x * scale for x, scale in zip(polynomials, scales, strict=True)])
+
+
+def _coprime(polynomials: list[Polynomial]) -> list[Polynomial]:
+    """Neighbours often share a factor that the sum lacks, so starting from the sum spares most of the gcds."""
+    common: Polynomial = sum(polynomials[1:], polynomials[0])
+    for polynomial in sorted(polynomials, key=len):
+        common = common if common.is_one() else gcd(common, polynomial)
+    return polynomials if common.is_one() else [polynomial / common for polynomial in polynomials]
+
+
+def _in_numbers(entries: Entries, field: Field) -> StationaryWeights:
+    numbers = [
+        {j: fmpq(*(part.leading_coefficient() for part in (rate.num, rate.den))) for j, rate in row.items()}
+        for row in entries
+    ]
+    removals, values = gth_eliminate(numbers, fmpq(1), lambda _: 1), [fmpq(1)] * len(entries)
+    for removal in reversed(removals):
+        values[removal.state] = sum((values[i] * share for i, share in removal.shares.items()), fmpq(0))
+    weights = [field.constant(value.p, value.q) for value in values]
+    scale = common_denominator(weights)
+    return StationaryWeights(
+        _coprime([weight.num * (scale / weight.den) for weight in weights]),
+        [GTHStep(r.state, {i: field.constant(x.p, x.q) for i, x in r.shares.items()}) for r in removals],
+    )
+
+
+def _balance(entries: Entries, field: Field) -> tuple[list[Equation], list[Polynomial]]:
+    """The equations out − in = 0, with polynomial coefficients, for each weight divided by its scale."""
+    scales = [common_denominator([field.one, *row.values()]) for row in entries]
+    equations: list[Equation] = [{i: field.zero.num} for i in range(len(entries))]
+    for i, (row, scale) in enumerate(zip(entries, scales, strict=True)):
+        for j, rate in row.items():
+            flow = rate.num * (scale / rate.den)
+            equations[j][i] = -flow
+            equations[i][i] = equations[i][i] + flow
+    return equations, scales
+
+
+def _by_substitution(equations: list[Equation], march: SubstitutionPlan, field: Field) -> list[Polynomial]:
+    """The balance equations add up to zero, so the longest of those for the seeds follows from the others."""
+    left = sorted(remaining_equations(equations, march, field.one.num), key=lambda row: sum(map(len, row.values())))
+    solve = cramer if len(left) < _DENSE_SIZE else bareiss
+    seeds = _coprime(solve(left[:-1], field))
+    return from_free_unknowns(
+        equations, march, seeds if seeds[0].leading_coefficient() > 0 else [-seed for seed in seeds]
+    )

@@ -1,0 +1,1 @@
+"""Numbers from formulas: enclosures, which may prove, and estimates, which may not."""

@@ -1,0 +1,1 @@
+"""Rational functions in any generators, on FLINT's multivariate polynomials."""

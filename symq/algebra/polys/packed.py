@@ -1,0 +1,98 @@
+"""A long polynomial as one node, so that a derivation can compute with it without SymPy walking its terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from sympy import Atom, Basic, Expr, Symbol
+
+from symq.algebra.nodes import Special
+from symq.algebra.polys.factoring import Polynomial
+from symq.algebra.polys.field import Field, Frac
+
+_SHORT = 10
+_serials = count()
+
+
+class _Terms(Atom):
+    """A polynomial of `field`, as an argument of a node."""
+
+    def __init__(self, polynomial: Polynomial, field: Field) -> None:
+        self.polynomial, self.field, self.serial = polynomial, field, next(_serials)
+
+    def __new__(cls, *_: Any) -> Any:
+        return Atom.__new__(cls)
+
+    def _hashable_content(self) -> tuple[int]:
+        return (self.serial,)
+
+    def _sympystr(self, _printer: Any) -> str:
+        return f"<{len(self.polynomial)} terms>"
+
+    @cached_property
+    def expr(self) -> Expr:
+        return self.field.polynomial(self.polynomial)
+
+
+class Packed(Special):
+    """Packed(terms, *values): the polynomial at these values of its generators."""
+
+    @property
+    def polynomial(self) -> Polynomial:
+        return self.args[0].polynomial
+
+    @property
+    def values(self) -> Sequence[Expr]:
+        return tuple(self.args[1:])
+
+    def unpacked(self) -> Expr:
+        changes = {g: x for g, x in zip(self.args[0].field.generators, self.values, strict=True) if g != x}
+        return self.args[0].expr.xreplace(changes) if changes else self.args[0].expr
+
+    def in_field(self, field: Field) -> Frac:
+        """For values that are generators of `field`."""
+        places = {i: field.position[symbol] for i, symbol in enumerate(self.values)}
+        return Frac(self.polynomial.project_to_context(field.ring, mapping=places))
+
+    def notation(self) -> Basic:
+        return self.unpacked()
+
+    def enclosure(self, evaluate: Any) -> Any:
+        numbers = [evaluate(value) for value in self.values]
+        if not all(isinstance(number, fmpq) for number in numbers):
+            return evaluate(self.unpacked())
+        return fmpq_mpoly(self.polynomial, fmpq_mpoly_ctx.from_context(self.polynomial.context()))(*numbers)
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return self.unpacked().diff(symbol)
+
+    def _eval_is_positive(self) -> bool | None:
+        return (all(x.is_positive for x in self.values) and min(self.polynomial.coeffs()) > 0) or None
+
+
+class Packer:
+    """Packs the polynomials of one field. One that comes again gets the same node, so SymPy can cancel it."""
+
+    def __init__(self, field: Field) -> None:
+        self.field = field
+        self._nodes: list[Packed] = []
+
+    def __call__(self, polynomial: Polynomial) -> Expr:
+        if len(polynomial) <= _SHORT:
+            return self.field.polynomial(polynomial)
+        if (node := next((node for node in self._nodes if node.polynomial == polynomial), None)) is None:
+            self._nodes.append(node := Packed(_Terms(polynomial, self.field), *self.field.generators))
+        return node
+
+
+def unpacked(expr: Basic) -> Basic:
+    nodes = expr.atoms(Packed)
+    return expr.xreplace({node: node.unpacked() for node in nodes}) if nodes else expr
+
+
+def is_at_symbols(node: Packed) -> bool:
+    return all(isinstance(value, Symbol) for value in node.values)

@@ -1,0 +1,1 @@
+"""Derivations: checked steps, and the context in which a method records them."""

@@ -1,0 +1,302 @@
+"""The answer to one query: its branches, its conditions, its tidy forms and its steps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import attrgetter
+from typing import Any
+
+import sympy
+from sympy import Basic, Expr, S
+
+from symq.algebra.assumptions.cases import Gap, Leaf, Reason, Tree, end_at, ends, guarded_leaves, leaves, merged, where
+from symq.algebra.assumptions.conditions import branch_on, simplified
+from symq.algebra.assumptions.orthant import NONZERO
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.sampling import is_admitted
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.nodes import LARGE, If, by_name, conjuncts, has_long_sum, is_infinite, long_powers, size
+from symq.algebra.normal_form import canonical
+from symq.algebra.numeric.estimates import value_or_estimate
+from symq.algebra.numeric.evaluator import Point, holds_at
+from symq.algebra.polys.conversion import settled_symbols, symbols_of
+from symq.algebra.radicals import shortest_form
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Entry
+from symq.engine.engine import Derived, Engine
+from symq.engine.rounding import point_of_failure
+from symq.errors import CheckFailed, NoSteadyState, SymqError
+from symq.language.printing import to_unicode
+from symq.language.queries import Query
+from symq.models.kinds import Kind
+from symq.models.namespace import Resolved
+from symq.models.scope import PendingDerivative, PendingLimit
+from symq.simplify.long_powers import UncancelledSimplifier, with_special_cases
+from symq.simplify.naming import Formula
+from symq.simplify.poles import vanishing_denominators, without_removable_poles
+from symq.simplify.simplifier import Simplifier
+
+_CHECKED_SIZE = 5000
+
+
+@dataclass(frozen=True)
+class Case:
+    """A formula, and the condition under which it is the one that applies."""
+
+    condition: Basic
+    formula: Formula
+
+
+@dataclass(frozen=True)
+class Unsolved:
+    """Where symq derived no formula, and why."""
+
+    condition: Basic
+    cause: str
+
+    @property
+    def is_special(self) -> bool:
+        return any(isinstance(part, sympy.Eq) for part in conjuncts(self.condition))
+
+    def __str__(self) -> str:
+        case = "a special case" if self.is_special else "the general case"
+        return f"{case} was not solved: there is no formula for {to_unicode(self.condition)} ({self.cause})"
+
+
+def failure(tree: Tree[Any]) -> SymqError:
+    """Why no branch has a value. Not knowing outranks the other reasons, which may hold only in part."""
+    gaps = [end for end in ends(tree) if isinstance(end, Gap)]
+    return min(gaps, key=lambda gap: (gap.region.has_equality, gap.why.reason is not Reason.UNSOLVED)).why.error
+
+
+class Answer:
+    def __init__(self, engine: Engine, query: Resolved) -> None:
+        self.engine = engine
+        self.names = engine.instance.names
+        (self.query,), self.free = query.exprs, query.free
+        self.ranges = [kind.range_of(symbol) for symbol, kind in self.free.items() if kind is Kind.PROBABILITY]
+        self.region = engine.instance.region.given(*self.ranges)
+        self.tree = engine.explore(self._derive, self.region, frozenset(symbol.name for symbol in self.free))
+        if not leaves(self.tree):
+            raise failure(self.tree)
+
+    def _derive(self, context: DerivationContext) -> Basic:
+        value = self.engine.value(self.query, context)
+        if settled_symbols(value):
+            return value
+        if isinstance(value, sympy.MatrixBase):
+            return value.applyfunc(lambda entry: without_removable_poles(entry, context.region))
+        if isinstance(value, Expr) and not is_infinite(value):
+            return without_removable_poles(shortest_form(value, context.region.is_positive), context.region)
+        return value if isinstance(value, Expr) else S(branch_on(value, context.region))
+
+    @property
+    def is_trivial(self) -> bool:
+        """Whether it is a condition that always holds."""
+        return self.cases[0].formula.expr is S.true
+
+    @property
+    def is_condition(self) -> bool:
+        return not isinstance(leaves(self.tree)[0].value.value, Expr | sympy.MatrixBase)
+
+    @cached_property
+    def domain(self) -> Basic:
+        """Where the formula was derived, beyond the model's own conditions."""
+        return simplified(where(self.tree, lambda _: S.true), self.region)
+
+    def covers(self, point: Point) -> bool:
+        """Whether the formula was derived for these numbers."""
+        if not all(is_admitted(symbol, value) for symbol, value in point.items()):
+            return False
+        try:
+            if not holds_at(sympy.And(self.domain, *self.engine.instance.conditions, *self.ranges), point):
+                return False
+            found = leaves(self.tree)
+            if any(leaf.value.context.divisors for leaf in found) and self._split_on <= point.keys():
+                found = leaves(end_at(self.tree, point))
+            divisors = [*self.divisors, *(divisor for leaf in found for divisor in leaf.value.context.divisors)]
+            return all(value_or_estimate(d, point).approximate for d in divisors if d.free_symbols <= point.keys())
+        except ZeroDivisionError:
+            return False
+
+    def excludes(self, point: Point) -> bool:
+        """Whether the derivation itself found that there is no value at these numbers, as for an unstable chain."""
+        if not self._split_on <= point.keys() or not all(is_admitted(s, value) for s, value in point.items()):
+            return False
+        with suppress(ZeroDivisionError):
+            end = end_at(self.tree, point)
+            is_unstable = isinstance(end, Gap) and isinstance(end.why.error, NoSteadyState)
+            return is_unstable and holds_at(sympy.And(*self.engine.instance.conditions, *self.ranges), point)
+        return False
+
+    @cached_property
+    def divisors(self) -> list[Expr]:
+        """The denominators that the query has as it is written, outside its choices, and that ask nothing."""
+        outside = self.query.xreplace({choice: sympy.Dummy() for choice in self.query.atoms(If, PendingLimit)})
+        return [
+            p.base for p in outside.atoms(sympy.Pow) if p.exp.is_negative and not p.base.has(Query, PendingDerivative)
+        ]
+
+    @cached_property
+    def _split_on(self) -> set[Expr]:
+        return {symbol for end in ends(self.tree) for fact in end.region.facts for symbol in fact.expr.free_symbols}
+
+    @cached_property
+    def unsolved(self) -> list[Unsolved]:
+        """The parts of the model that have no formula, apart from special cases that symq merely cannot describe."""
+        found: dict[str, list[Basic]] = {}
+        for gap in (end for end in ends(self.tree) if isinstance(end, Gap) and end.why.reason is Reason.UNSOLVED):
+            facts = gap.region.facts[len(self.region.facts) :]
+            is_of_argument = all(s in self.free and not s.is_integer for s in facts[-1].expr.free_symbols)
+            if isinstance(gap.why.error, CheckFailed) or not (gap.region.has_equality or is_of_argument):
+                found.setdefault(gap.why.error.cause, []).append(sympy.And(*(fact.relation() for fact in facts)))
+        simplifier = Simplifier.shared(self.region, self.names.abbreviations)
+        return [
+            Unsolved(simplifier.condition(simplified(sympy.Or(*parts), self.region)), c) for c, parts in found.items()
+        ]
+
+    @cached_property
+    def branches(self) -> list[tuple[Basic, Leaf[Derived[Basic]]]]:
+        """The general branch first."""
+        inner = self.region.given(*(part for part in conjuncts(self.domain) if part.is_Relational))
+        guarded = guarded_leaves(merged(self.tree, attrgetter("value")), inner, attrgetter("value"))
+        return sorted(guarded, key=lambda pair: (pair[1].value.value in (0, S.Infinity), pair[1].region.has_equality))
+
+    @cached_property
+    def branch_conditions(self) -> list[Basic]:
+        """Those of `branches`, tidily. A condition has no working of its own after its general branch."""
+        simplifier = Simplifier.shared(self.region, self.names.abbreviations)
+        return [S.true] if self.is_condition else [simplifier.condition(condition) for condition, _ in self.branches]
+
+    @property
+    def entries(self) -> list[Entry]:
+        """The steps of every branch, each once."""
+        return list({entry: None for _, leaf in self.branches for entry in leaf.value.context.entries})
+
+    def _cases(self, *, for_reading: bool) -> list[Case]:
+        own = self.names.abbreviations if for_reading else ()
+        outer = Simplifier.shared(self.region, own)
+        if self.is_condition:
+            return [
+                Case(S.true, Formula(outer.condition(simplified(where(self.tree, lambda d: d.value), self.region))))
+            ]
+        if self._is_huge:
+            return [Case(S.true, Formula(self.expr))]
+        cases = []
+        for condition, leaf in self.branches:
+            raw, context = leaf.value.value, leaf.value.context
+            is_short = for_reading and not settled_symbols(raw)
+            for special, part in (
+                with_special_cases(raw, leaf.region) if is_short else [(S.true, Leaf(leaf.region, raw))]
+            ):
+                names = [*context.names, *own] if part.value is raw else own
+                simplifier = (UncancelledSimplifier if is_short and part.value is raw else Simplifier).shared(
+                    part.region, names, context.taken
+                )
+                cases.append(Case(outer.condition(sympy.And(condition, special)), _checked(part.value, simplifier)))
+        return cases
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        """With the model's abbreviations, and with high powers left uncancelled."""
+        values = (leaf.value.value for leaf in leaves(self.tree))
+        differs = self.names.abbreviations or any(not settled_symbols(v) and long_powers(v) for v in values)
+        return self._cases(for_reading=True) if differs else self._plain_cases
+
+    @cached_property
+    def _plain_cases(self) -> list[Case]:
+        return self._cases(for_reading=False)
+
+    @cached_property
+    def _is_huge(self) -> bool:
+        """Whether tidying would leave the value as it is, after a long look at it."""
+        (leaf, *others) = leaves(self.tree)
+        return not others and self.settled is leaf.value.value and has_long_sum(leaf.value.value, LARGE)
+
+    @cached_property
+    def settled(self) -> Expr | None:
+        """The value, if it is one large cancelled fraction, which tidying would not make readable."""
+        value, *others = (leaf.value.value for leaf in leaves(self.tree))
+        if not others and not settled_symbols(value) and isinstance(value, Expr) and long_powers(value):
+            value = value if value.is_Matrix or value.has(S.Infinity) else canonical(value)
+        return value if settled_symbols(value) and not others else None
+
+    @cached_property
+    def expr(self) -> Basic:
+        """One expression in the parameters alone."""
+        return as_piecewise(self._plain_cases) if self.settled is None else self.settled
+
+    @cached_property
+    def in_parameters(self) -> Basic:
+        """The formula as shown, with the meanings of its abbreviations put in."""
+        return (
+            self.expr
+            if self._is_huge
+            else as_piecewise(self.cases).xreplace({a.symbol: a.meaning for a in self.names.abbreviations})
+        )
+
+    @cached_property
+    def symbols(self) -> set[Expr]:
+        """Those of the formula and of its conditions."""
+        return set().union(*map(symbols_of, (self.in_parameters, self.domain, *self.engine.instance.conditions)))
+
+    def rounding_hazards(self) -> Iterator[str]:
+        """Why the formula, computed as it is written, cannot be trusted in floating point."""
+        simplifier = Simplifier.shared(self.region, ())
+        cases = [Case(S.true, Formula(self.expr))] if self.settled is not None else self._plain_cases
+        for case, (_, leaf) in zip([] if self.is_condition else cases, self.branches, strict=False):
+            formula = case.formula.written_out()
+            # A special case such as λ = μ has a formula of its own, but next to it this one is nearly 0/0.
+            around = reduce(Region.with_fact, (f for f in leaf.region.facts if f.signs != NONZERO), Region())
+            for entry in (e for e in (formula if formula.is_Matrix else [formula]) if not is_infinite(e)):
+                if poles := [] if self.settled is not None else vanishing_denominators(entry, around):
+                    place = to_unicode(simplifier.condition(sympy.Eq(poles[0], 0, evaluate=False)))
+                    yield f"it loses its digits near {place if len(place) < 80 else 'the zeros of a denominator'}"
+                elif (point := point_of_failure(entry, leaf.region)) is not None:
+                    values = ", ".join(f"{to_unicode(s)} = {to_unicode(point[s])}" for s in by_name(point))
+                    yield "it loses its digits or overflows" + (f", as at {values}" if values else "")
+
+    def _is_bound(self, symbol: Expr) -> bool:
+        """Whether a limit in the query has used the symbol up."""
+        return any(limit.args[1] == symbol for limit in self.query.atoms(PendingLimit)) and symbol not in self.symbols
+
+    @cached_property
+    def conditions(self) -> list[Basic]:
+        """What must hold for the formula to be right, tidily."""
+        simplifier = Simplifier(Region(), self.names.abbreviations)
+        indices = [
+            sympy.Ge(symbol, int(kind is Kind.INTEGER), evaluate=False)
+            for symbol, kind in self.free.items()
+            if kind in (Kind.COUNT, Kind.NONNEGATIVE, Kind.INTEGER) and not self._is_bound(symbol)
+        ]
+        derived = sorted(
+            map(simplifier.condition, conjuncts(self.domain)),
+            key=lambda c: (bool(c.free_symbols & self.free.keys()), [s.name for s in by_name(c.free_symbols)]),
+        )
+        stated = map(simplifier.condition, (*self.engine.instance.conditions, *self.ranges))
+        kinds = {**{self.names.values[name]: kind for name, kind in self.names.kinds.items()}, **self.free}
+        open_ends = [sympy.Gt(p, 0, evaluate=False) for p, k in kinds.items() if k is Kind.PROBABILITY and p.is_Symbol]
+        return [*dict.fromkeys(c for c in (*derived, *open_ends, *stated) if c is not S.true), *indices]
+
+
+def _checked(raw: Basic, simplifier: Simplifier) -> Formula:
+    formula = simplifier.formula(raw)
+    if size(raw) < _CHECKED_SIZE and not equal_or_sampled(
+        formula.written_out().xreplace(simplifier.meanings), raw, simplifier.region
+    ):
+        raise CheckFailed("tidying changed a formula's value, so no result is given; this is a fault in symq")
+    return formula
+
+
+def as_piecewise(cases: list[Case]) -> Basic:
+    *first, last = [(case.formula.written_out(), case.condition) for case in cases]
+    if not first:
+        return last[0]
+    if isinstance(last[0], sympy.MatrixBase):
+        return sympy.ImmutableMatrix(
+            *last[0].shape, lambda i, j: sympy.Piecewise(*((m[i, j], c) for m, c in first), (last[0][i, j], True))
+        )
+    return sympy.Piecewise(*first, (last[0], True), evaluate=False)

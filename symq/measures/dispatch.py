@@ -1,0 +1,200 @@
+"""Answer each kind of query from the few operations of a `Solver`."""
+
+import sympy
+from sympy import Add, Basic, Expr, S, exp
+
+from symq.algebra.assumptions.cases import Excluded, Reason
+from symq.algebra.assumptions.conditions import refine, split_cases
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled, never_negative
+from symq.algebra.nodes import If, indicator, is_infinite, is_undefined
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.errors import InputError, Unsupported
+from symq.language import queries
+from symq.language.queries import Mean, Probability, Query
+from symq.measures import arrivals, durations
+from symq.measures.evaluation import Evaluation, nonzero, undefined
+from symq.measures.solver import QueueSolver, Solver
+from symq.measures.stations import Visit, station_quantity
+from symq.models.namespace import BLOCKS, DURATIONS, L_AT_ARRIVAL, SIZE, SOJOURN, WAIT, WAITING
+from symq.models.queueing import BATCH
+
+
+class Conditioning(Step, rule="conditioning"):
+    """subject = joint/chance, where `chance` is the probability of the given event."""
+
+    subject: queries.Conditional
+    joint: Expr
+    probability: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return is_infinite(self.result) or equal_or_sampled(self.result * self.probability, self.joint, region)
+
+
+class VarianceFromMoments(Step, rule="spread"):
+    """A variance from the first two moments."""
+
+    subject: queries.Variance
+    first: Expr
+    second: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        """A variance is never negative."""
+        return bool(is_infinite(self.result)) or never_negative(self.result, region)
+
+
+class Measures:
+    def __init__(self, solver: Solver, evaluate: Evaluation) -> None:
+        self.solver = solver
+        self.chain = solver.chain
+        self.evaluate = evaluate
+
+    def answer(self, query: Query, context: DerivationContext) -> Basic:
+        if isinstance(query, queries.Quantity) and query.label == "stable":
+            return self.solver.stability(context)
+        if not (isinstance(query, queries.Quantity) and query.label in BLOCKS):
+            self.solver.require_stable(context)
+        inner = {q: self.evaluate(q, context) for argument in query.args for q in _outermost(argument)}
+        query = query.func(*(argument.xreplace(inner) for argument in query.args)) if inner else query
+        return context.once((self.solver, query), lambda fresh: self._answer(query, fresh))
+
+    def _answer(self, query: Query, context: DerivationContext) -> Basic:
+        network = self.chain.network
+        visited = [station for station in network.stations if query.has(station.stay, station.wait)] if network else []
+        if visited and not (isinstance(query, Mean) and query.subject.is_Add):
+            if len(visited) > 1 or query.has(SIZE, WAITING, L_AT_ARRIVAL, *DURATIONS, *self.chain.symbols):
+                raise Unsupported(
+                    "symq gives the law of the time of one visit, but not its joint law with anything else"
+                )
+            visit = context.once(
+                (self.solver, visited[0], "visit"), lambda inner: Visit(self.solver, visited[0], inner)
+            )
+            return Measures(visit, self.evaluate).answer(
+                query.xreplace({visited[0].stay: SOJOURN, visited[0].wait: WAIT}), context
+            )
+        if visited:
+            assert isinstance(query, Mean)
+            return Add(*(self.answer(Mean(term, query.given), context) for term in query.subject.args))
+        if isinstance(query, queries.Variance):
+            first, second = (self.answer(Mean(query.subject**order, query.given), context) for order in (1, 2))
+            context.record(
+                step := VarianceFromMoments(query, first, second, second if is_infinite(second) else second - first**2)
+            )
+            return step.result
+        if isinstance(query, queries.Conditional):
+            function = indicator(query.subject) if isinstance(query, Probability) else query.subject
+            return (
+                self._mean(function, query, context)
+                if query.given is S.true
+                else self._conditional(function, query, context)
+            )
+        if isinstance(query, queries.StateProbability):
+            event = sympy.And(*(sympy.Eq(n, value) for n, value in zip(self.chain.symbols, query.args, strict=False)))
+            return self._mean(indicator(event), query, context)
+        if isinstance(query, queries.Transform):
+            return self._transform(query, context)
+        if isinstance(query, queries.EventRate):
+            if isinstance(self.solver, QueueSolver):
+                return self.solver.throughput(context)
+            arrivals.require_rates(self.chain)
+            return self._mean(
+                refine(self.chain.event_rate(query.args[0].name), self.chain.on_states(context.region)), query, context
+            )
+        if isinstance(query, queries.Iterate):
+            if not query.args[0].is_Integer or query.args[0] < 0:
+                raise InputError("the step of an iterate is a number from 0 up")
+            return _entry(self.solver.iterate(int(query.args[0]), context), "an iterate", query.args[1:])
+        if not isinstance(query, queries.Quantity) or "_" in query.label:
+            return station_quantity(self.solver, query, context)
+        return (
+            arrivals.throughput(self.solver, context) if query.label == "throughput" else self._quantity(query, context)
+        )
+
+    def _quantity(self, query: queries.Quantity, context: DerivationContext) -> Basic:
+        value = self.solver.quantity(query.label, context)
+        return _entry(value, query.label, query.indices) if query.indices else value
+
+    def _conditional(self, function: Expr, query: queries.Conditional, context: DerivationContext) -> Expr:
+        probability = nonzero(
+            self.answer(Probability(query.given), context), context, "the event after | has probability zero"
+        )
+        if isinstance(query, Probability):
+            joint = self.answer(Probability(sympy.And(query.subject, query.given)), context)
+        else:
+            joint = self.answer(Mean(If(query.given, function, 0)), context)
+        context.record(
+            step := Conditioning(query, joint, probability, joint if is_infinite(joint) else joint / probability)
+        )
+        return step.result
+
+    def _transform(self, query: queries.Transform, context: DerivationContext) -> Expr:
+        variable, point = query.variable, query.point
+        if isinstance(query, queries.Density):
+            if isinstance(variable, queries.FirstPassage) and not self.chain.discrete:
+                t = sympy.Dummy("t", positive=True)
+                return (-self.answer(Probability(variable > t), context).diff(t)).xreplace({t: point})
+            if variable not in DURATIONS:
+                raise InputError("pdf is for a time, such as W or Wq; for a count ask for P(L == k)")
+            return durations.density(self.solver, variable, point, context)
+        if isinstance(query, queries.GeneratingFunction):
+            if variable.has(*DURATIONS):
+                raise InputError("pgf is for a count; for a time ask for lst(W, s)")
+            function = indicator(sympy.Eq(variable, 0)) if point == 0 else point**variable
+        else:
+            function = exp(-point * variable)
+        try:
+            result = self._mean(function, query, context)
+        except Excluded as why:
+            result = S.NaN
+            if why.reason is not Reason.UNDEFINED:
+                raise
+        if is_infinite(result) or result is S.NaN:
+            raise Excluded(Reason.INADMISSIBLE, InputError("the transform does not converge at this point"))
+        return result
+
+    def _mean(self, function: Expr, subject: Query, context: DerivationContext) -> Expr:
+        if function.has(BATCH) and BATCH not in self.chain.symbols:
+            raise Unsupported("symq gives the law of X, but not its joint law with the state or with a time")
+        if function in (SIZE, WAITING, self.chain.size):
+            return arrivals.mean_of_size(self.solver, WAITING if function is WAITING else SIZE, context)
+        times = [time for time in DURATIONS if function.has(time)]
+        of_state = function.has(SIZE, WAITING, *self.chain.symbols)
+        if len(times) + (of_state and bool(times or function.has(L_AT_ARRIVAL))) > 1 or (
+            of_state and function.has(L_AT_ARRIVAL)
+        ):
+            if function.is_Add:
+                return Add(*(self.answer(Mean(term), context) for term in function.args))
+            if of_state:
+                raise InputError(
+                    "the state is averaged over time, and W, Wq and La over customers; use La for what a customer finds"
+                )
+            raise Unsupported(f"symq gives the laws of {' and '.join(t.name for t in times)}, but not their joint law")
+        if times:
+            result = durations.mean_with_time(self.solver, function, times[0], context)
+        elif function.has(L_AT_ARRIVAL):
+            result = arrivals.seen_on_arrival(
+                self.solver, function.xreplace({L_AT_ARRIVAL: self.chain.size}), subject, context
+            )
+        else:
+            waiting = self.solver.waiting(context) if function.has(WAITING) else WAITING
+            function = function.xreplace({SIZE: self.chain.size, WAITING: waiting})
+            constant = not function.has(*self.chain.symbols)
+            result = split_cases(function, context.region) if constant else self.solver.mean(function, subject, context)
+        if is_undefined(result):
+            raise undefined("the mean is not defined")
+        return result
+
+
+def _entry(matrix: sympy.MatrixBase, name: str, indices: tuple[Expr, ...]) -> Expr:
+    if not all(index.is_Integer and 0 <= index < matrix.rows for index in indices):
+        raise InputError(f"the indices of {name} are numbers from 0 to {matrix.rows - 1}")
+    return matrix[indices]
+
+
+def _outermost(expr: Basic) -> list[Query]:
+    """Queries inside a query, as E(L) in E((L − E(L))^2)."""
+    is_question = isinstance(expr, Query) and not isinstance(expr, queries.AtTime | queries.FirstPassage)
+    return [expr] if is_question else [q for argument in expr.args for q in _outermost(argument)]

@@ -1,0 +1,240 @@
+"""Evaluate an expression: answer its queries, make its choices, and do its sums, integrals, derivatives and limits."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import sympy
+from sympy import Basic, Dummy, Expr, S
+
+from symq.algebra.assumptions.cases import Excluded, Reason, function_of, require
+from symq.algebra.assumptions.conditions import BRANCHING, branch_on, split_cases
+from symq.algebra.assumptions.orthant import ZERO
+from symq.algebra.assumptions.pieces import in_range
+from symq.algebra.assumptions.region import Contradiction, Fact, Region, linear_solutions
+from symq.algebra.calculus.integrals import integral
+from symq.algebra.calculus.limits import at_infinity
+from symq.algebra.calculus.products import product
+from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined, write_out_short
+from symq.algebra.normal_form import canonical
+from symq.algebra.numeric.fixed_point import FixedPoint
+from symq.algebra.unevaluated import Product
+from symq.algebra.zero_test import is_zero
+from symq.derivation.context import DerivationContext
+from symq.errors import InputError, Undefined, Unsupported
+from symq.language.matrices import MatrixOperation
+from symq.language.queries import AtTime, Conditional, Mean, Probability, Query, Transform, UpTo
+from symq.measures.nested_sums import sum_over
+from symq.models.scope import PendingDerivative, PendingLimit
+
+Ask = Callable[[Query, DerivationContext], Basic]
+_PENDING = (
+    Query,
+    MatrixOperation,
+    PendingDerivative,
+    PendingLimit,
+    sympy.Sum,
+    sympy.Product,
+    sympy.Integral,
+    *BRANCHING,
+)
+
+
+def undefined(cause: str) -> Excluded:
+    return Excluded(Reason.UNDEFINED, Undefined(cause))
+
+
+def nonzero(divisor: Expr, context: DerivationContext, cause: str) -> Expr:
+    """`divisor`, on the part of the region where it is not zero.
+
+    A sum over a range of counts is zero where the range is empty, so each count is tried at the ends of its own range.
+    Other zeros are not searched for, but kept in `work`, to be tested when the formula gets values.
+    """
+    region = context.region
+    if (signs := region.signs(divisor)) == {0}:
+        raise undefined(cause)
+    if 0 in signs:
+        for end in region.integer_bounds(divisor.free_symbols):
+            if not (edge := region.with_fact(Fact(end, ZERO))).empty and _is_zero_on(divisor, edge):
+                require(sympy.Ne(end, 0), region, Reason.UNDEFINED, Undefined(cause))
+        context.divisors.append(divisor)
+    return divisor
+
+
+def _is_zero_on(expr: Expr, region: Region) -> bool:
+    with suppress(ZeroDivisionError):
+        return is_zero(write_out_short(region.apply(expr)), region.is_positive)
+    return False
+
+
+class Evaluation:
+    """`ask` answers the queries."""
+
+    def __init__(self, ask: Ask) -> None:
+        self.ask = ask
+
+    def __call__(self, expr: Basic, context: DerivationContext) -> Basic:
+        try:
+            result = self._evaluate(expr, context)
+            result = context.region.apply(result)
+        except Contradiction:
+            raise
+        except ZeroDivisionError:
+            result = S.NaN
+        if is_undefined(result):
+            raise undefined("the expression is not defined: it divides by zero, or subtracts infinite values")
+        return result
+
+    def _evaluate(self, expr: Basic, context: DerivationContext) -> Basic:
+        if not expr.has(*_PENDING):
+            return expr
+        if isinstance(expr, sympy.MatrixBase):
+            return expr.applyfunc(lambda entry: self(entry, context))
+        if isinstance(expr, Query):
+            return self.ask(expr, context)
+        if isinstance(expr, BRANCHING):
+            if not isinstance(expr, If):
+                return split_cases(expr.func(*(self(argument, context) for argument in expr.args)), context.region)
+            condition, then, otherwise = expr.args
+            return self(then if branch_on(self(condition, context), context.region) else otherwise, context)
+        if isinstance(expr, sympy.Sum | sympy.Product | sympy.Integral):
+            return self._over_range(expr, context)
+        if isinstance(expr, FixedPoint):
+            inside = context.region.given(expr.variable < 1)
+            return FixedPoint(function_of(expr.variable, lambda region: self(expr.body, context.on(region)), inside))
+        if isinstance(expr, PendingDerivative | PendingLimit):
+            return self._in_variable(expr, context)
+        arguments = [self(argument, context) for argument in expr.args]
+        if isinstance(expr, MatrixOperation):
+            return expr.carried_out(arguments)
+        if any(isinstance(a, sympy.MatrixBase) for a in arguments):
+            raise Unsupported(
+                "matrices can be added, multiplied and raised to a whole power; for more, use entries such as R[0, 1]"
+            )
+        if isinstance(expr, Expr) and not all(isinstance(a, Expr | sympy.Tuple) for a in arguments):
+            raise InputError("'stable' is a condition, not a number")
+        if expr.is_Mul and any(is_infinite(a) for a in arguments):
+            signs = context.region.signs(sympy.Mul(*(a for a in arguments if not is_infinite(a))))
+            return sympy.Mul(*(a for a in arguments if is_infinite(a)), sum(signs)) if len(signs) == 1 else S.NaN
+        if expr.is_Pow and expr.exp.is_negative and not is_infinite(arguments[0]):
+            context.divisors.append(arguments[0])
+        return expr.func(*arguments)
+
+    def _over_range(self, expr: Expr, context: DerivationContext) -> Expr:
+        *inner, (index, low, high) = expr.limits
+        body = expr.func(expr.function, *inner) if inner else expr.function
+        low, high = self(low, context), self(high, context)
+        if isinstance(expr, sympy.Integral) and _is_mean_at(body, index) and body.given is S.true and low.is_finite:
+            return self(_at_time(body, UpTo(high)), context) - self(_at_time(body, UpTo(low)), context)
+        if isinstance(expr, sympy.Integral):
+            x = (
+                Dummy(index.name, positive=True)
+                if context.region.signs(low) <= {0, 1} and branch_on(high >= low, context.region)
+                else index
+            )
+            function = body.xreplace({index: x})
+            if function.has(Query, PendingDerivative, PendingLimit):
+                function = function_of(
+                    x, lambda region: self(body.xreplace({index: x}), context.on(region)), context.region
+                )
+            return integral(function, x, low, high, context.region)
+        if not all(end.is_integer or end.is_infinite for end in (low, high)):
+            raise InputError('the bounds of a sum or a product must be whole numbers; declare them "integer"')
+        if isinstance(expr, sympy.Sum):
+            return sum_over(lambda value, part: self(body.xreplace({index: value}), part), index, low, high, context)
+        if (high - low).is_Integer and high - low < WRITTEN_OUT:
+            return sympy.Mul(*(self(body.xreplace({index: low + i}), context) for i in range(high - low + 1)))
+        inside = in_range(index, low, high, context.region)
+        if body.has(*_PENDING) or high.is_infinite or 0 in inside.signs(body) or -1 in inside.signs(body):
+            if body.has(Query):
+                raise Unsupported("symq cannot take a product of queries over a symbolic range")
+            return Product(body, (index, low, high))
+        if -1 in context.region.signs(high - low + 1) and branch_on(high < low, context.region):
+            return S.One
+        return product(body, index, low, high, inside)
+
+    def _in_variable(self, expr: Expr, context: DerivationContext) -> Expr:
+        """A derivative or a limit in a parameter, or in an abbreviation with the other parameters held fixed."""
+        body, variable, extra = expr.args
+        if isinstance(expr, PendingLimit) and extra is S.Infinity and variable.is_Symbol:
+            timed = {query: _at_time(query, extra) for query in body.atoms(Query) if _is_asked_at(query, variable)}
+            if timed and not body.xreplace(timed).has(variable):
+                return self(body.xreplace(timed), context)
+        function, x, back = self(body, context), variable, {}
+        if not variable.is_Symbol:
+            x = Dummy(positive=True) if context.region.is_positive(variable) else Dummy(real=True)
+            solutions = [pair for pair in linear_solutions(variable - x, Region()) if pair[0] != x]
+            if not solutions:
+                raise InputError("a derivative or a limit needs a variable that has not been given a value")
+            back = dict(solutions[:1])
+        moving = set(back) or {x}
+        if any(
+            s in moving or value.free_symbols & moving
+            for s, value in context.region.substitution.items()
+            if isinstance(expr, PendingLimit) or not s.is_integer
+        ):
+            raise Excluded(
+                Reason.UNSOLVED, Unsupported("symq does not differentiate or take limits on a special branch")
+            )
+        function = function.xreplace(back)
+        if isinstance(expr, PendingDerivative):
+            if x.is_integer:
+                raise InputError(f"{x.name} is a whole number, so there is no derivative in it")
+            if function.is_infinite:
+                raise undefined("what is to be differentiated diverges")
+            return function.diff(x, extra).xreplace({x: variable})
+        return _limit(function, x, self(extra, context), back, context.region)
+
+
+def _is_asked_at(query: Basic, time: Expr) -> bool:
+    """Whether a query depends on the symbol only as the time of its subject's random variables."""
+    if not isinstance(query, Conditional | Transform):
+        return False
+    nodes = query.args[0].atoms(AtTime)
+    return {node.time for node in nodes} == {time} and not _at_time(query, S.One).has(time)
+
+
+def _is_mean_at(query: Basic, time: Expr) -> bool:
+    return isinstance(query, Probability | Mean) and _is_asked_at(query, time)
+
+
+def _at_time(query: Basic, time: Expr) -> Basic:
+    subject = query.args[0]
+    return query.func(subject.xreplace({n: AtTime(n.variable, time) for n in subject.atoms(AtTime)}), *query.args[1:])
+
+
+def _limit(function: Expr, x: Expr, point: Expr, back: dict[Expr, Expr], region: Region) -> Expr:
+    """The limit from inside the region. A branch of the region that does not come near the point is left out."""
+    at_edge = point.is_infinite or (point == 0 and x.is_nonnegative)
+    sides = ["+"] if at_edge else ["+", "-"]
+    for fact in region.facts:
+        bound = canonical(fact.expr.xreplace(back))
+        if x in bound.free_symbols:
+            there = _plain_limit(bound, x, point, "+", region)
+            if there == 0:
+                slope = region.signs(bound.diff(x).xreplace({x: point}))
+                if len(fact.signs - {0}) == 1 and slope in ({1}, {-1}):
+                    sides = ["+" if slope <= fact.signs else "-"]
+            else:
+                far = InputError("the limit is taken where the model has no steady state")
+                require(Fact(there, fact.signs).relation(), region, Reason.INADMISSIBLE, far)
+    values = {_plain_limit(function, x, point, side, region) for side in sides}
+    if len(values) > 1:
+        raise undefined("the limit does not exist: it differs from the two sides")
+    return values.pop()
+
+
+def _plain_limit(function: Expr, x: Expr, point: Expr, side: str, region: Region) -> Expr:
+    function = canonical(function, region.is_positive)
+    if not point.is_infinite and not function.has(sympy.floor, sympy.ceiling, sympy.Mod):
+        with suppress(ZeroDivisionError):
+            if not (direct := function.xreplace({x: point})).has(S.NaN, S.ComplexInfinity, S.Infinity):
+                return canonical(direct, region.is_positive)
+    if point is S.Infinity and function.has(sympy.exp) and (found := at_infinity(function, x, region)) is not None:
+        return found
+    try:
+        result = sympy.limit(function, x, point, side)
+    except (NotImplementedError, ValueError, TypeError):
+        result = S.NaN
+    if result.has(sympy.Limit, sympy.AccumBounds, sympy.sign, S.NaN) or (result.has(S.Infinity) and not result.is_Atom):
+        raise Unsupported("symq cannot find this limit")
+    return result

@@ -1,0 +1,199 @@
+"""Waiting times under `fifo`, from the chain that a joining customer sees.
+
+Later arrivals neither delay nor speed a customer, so they can be left out: a transition that would raise L changes
+only the rest of the state. The customer then leaves when L reaches 0. W is the time until then, and Wq the part of
+it in which Lq > 0. Little's law checks the promise: a mean that differs from E(L)/throughput refutes it.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+import sympy
+from sympy import Add, Basic, Dummy, Expr, S
+
+from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.conditions import branch_on, split_cases
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import matches_derivative
+from symq.algebra.calculus.taylor import taylor
+from symq.algebra.linalg.matrices import Matrices
+from symq.algebra.normal_form import normalize
+from symq.algebra.polys.field import Frac
+from symq.algebra.radicals import cancelled
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.errors import InputError, LimitReached, Unsupported
+from symq.language.queries import LaplaceTransform, Mean
+from symq.measures.arrivals import little, seen_on_arrival, throughput
+from symq.measures.solver import Delay, Solver
+from symq.measures.transforms import DelayTransform, tail_from_transform
+from symq.models.chain import State
+from symq.models.namespace import SOJOURN, WAIT
+from symq.models.states import MoveFinder, by_state
+
+_MOST_STATES = 600
+
+
+class TaggedCustomer(DelayTransform, rule="tagged_customer"):
+    """From the first-step equations of the customer's chain."""
+
+    variable: Expr
+
+
+class TransformMoment(Step, rule="transform_moment"):
+    """A moment is (−1)^order times that derivative of the transform at 0."""
+
+    subject: Basic
+    order: int
+    s: Expr
+    transform: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        """A central difference of the transform gives the same."""
+        return matches_derivative(self.transform, self.s, self.order, (-1) ** self.order * self.result, region)
+
+
+class CustomerChain:
+    """The moves of a customer who is last in line, with later arrivals left out."""
+
+    def __init__(self, solver: Solver, in_queue: bool, context: DerivationContext) -> None:
+        chain, region = solver.chain, context.region
+        if chain.size not in chain.symbols:
+            raise Unsupported("the laws of W and Wq need L to be one of the state variables; their means do not")
+        self.position = chain.symbols.index(chain.size)
+        self.mover = MoveFinder(chain, region)
+        self.is_timed = by_state(
+            solver.waiting(context) > 0 if in_queue else S.true, chain, lambda c: branch_on(c, region)
+        )
+        self.never_returns = chain.queue is not None
+
+    def is_done(self, state: State) -> bool:
+        return state[self.position] <= 0 or (self.never_returns and not self.is_timed(state))
+
+    def arrivals(self, state: State) -> list[tuple[State, Expr]]:
+        moves = [move for move in self.mover(state) if move.target[self.position] > state[self.position]]
+        if any(move.target[self.position] > state[self.position] + 1 for move in moves):
+            raise Unsupported("the laws of W and Wq need customers to arrive one at a time; their means do not")
+        return [(move.target, move.rate) for move in moves]
+
+    def moves(self, state: State) -> list[tuple[State, Expr]]:
+        found, level = [], state[self.position]
+        for move in self.mover(state, checked=False):
+            target = (
+                *move.target[: self.position],
+                min(level, move.target[self.position]),
+                *move.target[self.position + 1 :],
+            )
+            if target != state:
+                found.append((target, move.rate))
+        return found
+
+
+class RationalDelay(Delay):
+    """A delay whose transform is a rational function."""
+
+    def __init__(self, solver: Solver, in_queue: bool, weight: Expr, context: DerivationContext) -> None:
+        super().__init__(solver, WAIT if in_queue else SOJOURN, weight)
+        self.s = Dummy(context.fresh_name("s", "u", "w"), positive=True)
+        # With several servers a customer can overtake, so the stay is the wait and then a service of its own.
+        queue = solver.chain.queue
+        self.own_service = queue.service if queue and queue.servers != 1 and not in_queue else None
+        self.in_queue = in_queue or self.own_service is not None
+        self.customer = CustomerChain(solver, self.in_queue, context)
+        self.image = self._verified(context)
+
+    @abstractmethod
+    def _flow(self, context: DerivationContext) -> Expr:
+        """Σ p(state)·weight(state)·rate(arrival)·E[exp(−sD) | state after the arrival]."""
+
+    def _verified(self, context: DerivationContext) -> Expr:
+        aside = context.on(context.region)
+        try:
+            served = self.own_service.transform(self.s) if self.own_service else 1
+            image = cancelled(self._flow(context) * served / throughput(self.solver, aside), context.region.is_positive)
+        except ZeroDivisionError:
+            raise InputError(
+                "fifo = true does not hold: without later arrivals a customer may never leave", key="fifo"
+            ) from None
+        if self.weight != 1:
+            self.solver.delay(self.variable is WAIT, S.One, aside)
+        elif not matches_derivative(image, self.s, 1, -little(self.solver, self.variable, aside), context.region):
+            raise InputError(
+                f"fifo = true does not hold: leaving out later arrivals changes the mean of {self.variable.name} "
+                "from that of Little's law, so they delay or speed a customer",
+                key="fifo",
+            )
+        mass = seen_on_arrival(self.solver, self.weight, Mean(self.weight), aside)
+        context.record(
+            TaggedCustomer(self.describe(LaplaceTransform(self.variable, self.s)), self.s, mass, image, self.variable)
+        )
+        return image
+
+    def transform(self, s: Expr, context: DerivationContext) -> Expr:
+        if -1 in context.region.signs(s):
+            require(s >= 0, context.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+        return self.image.xreplace({self.s: s})
+
+    def moment(self, order: int, context: DerivationContext) -> Expr:
+        result = (
+            (-1) ** order
+            * sympy.factorial(order)
+            * taylor(self.image, self.s, S.Zero, order, context.region.is_positive)[-1]
+        )
+        context.record(TransformMoment(self.describe(Mean(self.variable**order)), order, self.s, self.image, result))
+        return result
+
+    def tail(self, t: Expr, context: DerivationContext) -> Expr:
+        return tail_from_transform(self, t, context)
+
+    def passage(self, starts: list[State], context: DerivationContext) -> dict[State, Expr]:
+        """E[exp(−sD)] from each of `starts`, by the first-step equations, from the lowest level up."""
+        at, moves, queue = self.customer.position, {}, list(dict.fromkeys(starts))
+        for state in queue:
+            moves[state] = [] if self.customer.is_done(state) else self.customer.moves(state)
+            queue += {target for target, _ in moves[state]} - set(queue)
+            if len(queue) > _MOST_STATES:
+                raise LimitReached(f"the chain of a waiting customer has more states than the limit of {_MOST_STATES}")
+        distinct = list({rate: None for row in moves.values() for _, rate in row})
+        field, (s, *values) = normalize([self.s, *distinct], context.region.is_positive)
+        rates, algebra = dict(zip(distinct, values, strict=True)), Matrices(field)
+        known: dict[State, Frac] = {state: field.one for state in queue if self.customer.is_done(state)}
+        queue = [state for state in queue if state not in known]
+        for level in sorted({state[at] for state in queue}):
+            place = {state: i for i, state in enumerate(sorted(state for state in queue if state[at] == level))}
+            matrix, right = algebra.zeros(len(place), len(place)), algebra.zeros(len(place), 1)
+            for state, i in place.items():
+                matrix[i][i] = field.total(rates[rate] for _, rate in moves[state]) + (
+                    s if self.customer.is_timed(state) else 0
+                )
+                for target, rate in moves[state]:
+                    if target in place:
+                        matrix[i][place[target]] -= rates[rate]
+                    else:
+                        right[i][0] += rates[rate] * known[target]
+            known |= {state: row[0] for state, row in zip(place, algebra.solve(matrix, right), strict=True)}
+        return {state: field.expr(known[state]) for state in starts}
+
+    def flow_from(self, probabilities: dict[State, Expr], context: DerivationContext) -> Expr:
+        """The part of `_flow` that comes from arrivals in the given states."""
+        weight_at = by_state(self.weight, self.solver.chain, lambda value: split_cases(value, context.region))
+        joining = [
+            (p * weight_at(state) * rate, target)
+            for state, p in probabilities.items()
+            for target, rate in self.customer.arrivals(state)
+        ]
+        transforms = self.passage([target for _, target in joining], context)
+        return Add(*(flow * transforms[target] for flow, target in joining))
+
+
+class FiniteDelay(RationalDelay):
+    def __init__(
+        self, solver: Solver, probabilities: dict[State, Expr], in_queue: bool, weight: Expr, context: DerivationContext
+    ) -> None:
+        self.probabilities = probabilities
+        super().__init__(solver, in_queue, weight, context)
+
+    def _flow(self, context: DerivationContext) -> Expr:
+        return self.flow_from(self.probabilities, context)

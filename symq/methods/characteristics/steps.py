@@ -1,0 +1,159 @@
+"""Birth–death chains whose rates are linear: births at ν + λn, and deaths at μn.
+
+The forward equations turn into ∂P/∂t = (λz − μ)(z − 1)·∂P/∂z + ν(z − 1)·P for the generating function. Along its
+characteristics 1/(1 − z) obeys a linear equation, which is solved by one integral; λ = μ is that integral's own case.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import sympy
+from sympy import Add, Dummy, Expr, S, binomial, exp, factorial
+
+from symq.algebra.assumptions.conditions import branch_on
+from symq.algebra.assumptions.pieces import pieces
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled, matches_series
+from symq.algebra.calculus.integrals import integral
+from symq.algebra.nodes import If, indicator
+from symq.algebra.normal_form import canonical
+from symq.algebra.unevaluated import Sum
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.errors import Unsupported
+from symq.measures.transforms import series_variable
+from symq.methods.shared.single_steps import rate_to
+from symq.models.chain import Chain
+
+_WRITTEN_OUT = 3
+
+
+@dataclass(frozen=True)
+class LinearRates:
+    """`birth` is negative for a finite population, where births stop at −immigration/birth."""
+
+    immigration: Expr
+    birth: Expr
+    death: Expr
+
+
+def linear_rates(chain: Chain, region: Region) -> LinearRates | None:
+    """For a chain that moves by single steps."""
+    (variable,), (n,) = chain.variables, chain.symbols
+    if variable.low != 0 or chain.discrete:
+        return None
+    lines = []
+    for jump in (1, -1):
+        try:
+            spans = pieces(rate_to(chain, jump), n, S.Zero, variable.high, region)
+        except Unsupported:
+            return None
+        line = next(
+            (span.value for span in spans if span.low != span.high), spans[-1].value if jump < 0 else spans[0].value
+        )
+        if line.diff(n).has(n) or any(s.within(n, region).signs(s.value - line) != {0} for s in spans):
+            return None
+        lines.append((canonical(line.xreplace({n: S.Zero})), canonical(line.diff(n))))
+    (immigration, birth), (at_zero, death) = lines
+    valid = at_zero == 0 and all(region.signs(rate) in ({0}, {1}) for rate in (immigration, death))
+    ends = region.signs(birth) == {-1} and canonical(immigration / birth).is_integer
+    return LinearRates(immigration, birth, death) if valid and (ends or region.signs(birth) in ({0}, {1})) else None
+
+
+class Characteristics(Step, rule="characteristics", restated=True):
+    """`line` is the generating function of the descendants of one individual, and `spread` is ∫ exp((λ − μ)u) du."""
+
+    rates: LinearRates
+    start: Expr
+    z: Expr
+    t: Expr
+    spread: Expr
+
+    @staticmethod
+    def of(rates: LinearRates, start: Expr, name: str, context: DerivationContext) -> Characteristics:
+        t, u = Dummy(name, positive=True), Dummy(positive=True)
+        growth = context.region.apply(rates.birth - rates.death)
+        spread = canonical(integral(exp(growth * u), u, S.Zero, t, context.region))
+        applied = LinearRates(*map(context.region.apply, (rates.immigration, rates.birth, rates.death)))
+        return Characteristics(applied, start, series_variable(context), t, spread)
+
+    @property
+    def growth(self) -> Expr:
+        return exp(((self.rates.birth - self.rates.death) * self.t).expand())
+
+    @property
+    def line(self) -> Expr:
+        return canonical(1 - (1 - self.z) * self.growth / (1 + self.rates.birth * self.spread * (1 - self.z)))
+
+    @property
+    def immigrants(self) -> Expr:
+        nu, rate, reach = self.rates.immigration, self.rates.birth, self.spread * (1 - self.z)
+        return exp(-nu * reach) if rate == 0 else canonical(1 + rate * reach) ** canonical(-nu / rate)
+
+    @property
+    def pgf(self) -> Expr:
+        return self.line**self.start * self.immigrants
+
+    def check(self, region: Region) -> bool:
+        """Each factor satisfies its part of the partial differential equation, and starts as it should."""
+        z, t, rates = self.z, self.t, self.rates
+        drift = (rates.birth * z - rates.death) * (z - 1)
+        parts = ((self.line, S.Zero, z), (self.immigrants, rates.immigration * (z - 1), S.One))
+        return all(
+            equal_or_sampled(f.diff(t) / f, drift * f.diff(z) / f + source, region)
+            and equal_or_sampled(f.xreplace({t: S.Zero}), first, region)
+            for f, source, first in parts
+        )
+
+
+class SurvivingLines(Step, rule="surviving_lines"):
+    """P(n(t) = k) = `result`: a line dies out with probability `extinct`, and is otherwise geometric with `ratio`."""
+
+    solved: Characteristics
+    extinct: Expr
+    ratio: Expr
+    k: Expr
+    result: Expr
+
+    @staticmethod
+    def of(solved: Characteristics, context: DerivationContext) -> SurvivingLines:
+        rates, i, k = (
+            solved.rates,
+            solved.start,
+            Dummy(context.fresh_name("k", "j", "m"), integer=True, nonnegative=True),
+        )
+        extinct, mean = canonical(solved.line.xreplace({solved.z: S.Zero})), rates.immigration * solved.spread
+        ratio = canonical(rates.birth * solved.spread / (1 + rates.birth * solved.spread))
+
+        def others(lines: Expr) -> Expr:
+            """The chance of k − lines individuals beyond one in each surviving line."""
+            m = k - lines
+            if rates.birth == 0:
+                return indicator(sympy.Eq(m, 0)) if mean == 0 else exp(-mean) * mean**m / factorial(m)
+            shape = canonical(lines + rates.immigration / rates.birth)
+            if shape == 0:
+                return indicator(sympy.Eq(m, 0))
+            if not branch_on(rates.birth > 0, context.region):
+                return binomial(-shape, m, evaluate=False) * canonical(1 - ratio) ** shape * (-ratio) ** m
+            ways = factorial(m + shape - 1) / (factorial(m) * factorial(shape - 1))
+            return ways * canonical(1 - ratio) ** shape * ratio**m
+
+        def surviving(lines: Expr) -> Expr:
+            ways = factorial(i) / (factorial(lines) * factorial(i - lines))
+            return ways * canonical(1 - extinct) ** lines * extinct ** (i - lines)
+
+        if extinct == 0 or i == 0:
+            result = If(k >= i, others(i), 0)
+        elif rates.birth == 0 and mean == 0:
+            result = If(k <= i, surviving(k), 0)
+        elif i.is_Integer and i <= _WRITTEN_OUT:
+            result = Add(*(If(k >= j, surviving(S(j)) * others(S(j)), 0) for j in range(i + 1)))
+        else:
+            j = Dummy("j", integer=True)
+            result = extinct**i * others(S.Zero) + If(k >= 1, Sum(surviving(j) * others(j), (j, 1, i)), 0)
+        return SurvivingLines(solved, extinct, ratio, k, result)
+
+    def check(self, region: Region) -> bool:
+        first = [self.result.xreplace({self.k: S(k)}) for k in range(6)]
+        return matches_series(self.solved.pgf, self.solved.z, S.Zero, first, region)

@@ -1,0 +1,135 @@
+"""G/M/1, from the numbers that arriving customers find.
+
+They form a Markov chain, since exponential services have no memory. Its balance equations have the geometric
+solution (1 − σ)σ^k if σ = Ã(μ − μσ), and that has a root in (0, 1) exactly when ρ < 1.
+"""
+
+from __future__ import annotations
+
+from sympy import Add, Basic, Dummy, Expr, S
+
+from symq.algebra.assumptions.pieces import Piece
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.calculus.closed_roots import closed_form
+from symq.algebra.calculus.summation import summation
+from symq.algebra.calculus.taylor import is_rational_in, taylor
+from symq.algebra.normal_form import canonical
+from symq.algebra.numeric.fixed_point import FixedPoint
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.measures.explicit import explicit_mean
+from symq.measures.fcfs import FCFSDelay, Servers
+from symq.measures.periods import ImplicitDelay
+from symq.measures.solver import Delay
+from symq.measures.transforms import TransformDelay, transform_variable
+from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
+from symq.models.chain import Chain
+from symq.models.namespace import BUSY
+
+
+class GeometricRoot(Step, rule="geometric_root", foundation=True):
+    """`root` solves σ = `equation` at z = σ. `closed` is its closed form, if it has one."""
+
+    z: Expr
+    equation: Expr
+    root: FixedPoint
+    closed: Expr | None
+
+    def check(self, region: Region) -> bool:
+        """The equation holds at 1, as that of a probability law must, and at the closed form."""
+        at_one = equal_or_sampled(taylor(self.equation, self.z, S.One, 0)[0], 1, region)
+        return at_one and (self.closed is None or equal_or_sampled(self.root.at(self.closed), self.closed, region))
+
+
+class LevelCrossing(Step, rule="level_crossing", foundation=True):
+    """The law `over_time` from the law `found` by arrivals: L crosses each level upwards as often as downwards."""
+
+    index: Expr
+    load: Expr
+    found: tuple[Piece, ...]
+    over_time: tuple[Piece, ...]
+
+    def check(self, region: Region) -> bool:
+        """Both laws add up to 1."""
+        sums = (
+            Add(*(summation(p.value, self.index, p.low, p.high, region) for p in law))
+            for law in (self.found, self.over_time)
+        )
+        return all(equal_or_sampled(whole, 1, region) for whole in sums)
+
+
+class ArrivalPeriod(Step, rule="arrival_period"):
+    """The transform `result` of a period, whose slope at 0 must give the `mean` of the renewal argument."""
+
+    time: Expr
+    embedded: EmbeddedChain
+    s: Expr
+    result: Expr
+    slope: Expr
+    mean: Expr
+
+    def check(self, region: Region) -> bool:
+        return equal_or_sampled(-self.slope, self.mean, region)
+
+
+class GM1Solver(EmbeddedSolver):
+    """Results are derived in σ as a named root, whose range is known; a closed form is put in at the end."""
+
+    def __init__(self, chain: Chain, context: DerivationContext) -> None:
+        super().__init__(chain, context, at_departures=False)
+        self.rate = self.embedded.rate
+
+    def _root(self, context: DerivationContext) -> GeometricRoot:
+        root = FixedPoint.of(self.specialised(self.embedded.pgf), self.z)
+        closed = closed_form(root, context.region)
+        if closed is not None and closed.free_symbols and not closed.is_rational_function():
+            context.abbreviate(closed, "sigma", "xi")
+        return GeometricRoot(self.z, self.embedded.pgf, root, closed)
+
+    def sigma(self, context: DerivationContext) -> FixedPoint:
+        return context.step((self, "root"), self._root).root
+
+    def in_closed_form(self, value: Basic, context: DerivationContext) -> Basic:
+        if not value.has(FixedPoint) or (step := context.step((self, "root"), self._root)).closed is None:
+            return value
+        return value.xreplace({step.root: step.closed})
+
+    def _found(self, context: DerivationContext) -> tuple[Piece, ...]:
+        sigma = self.sigma(context)
+        return (Piece(S.Zero, S.Infinity, (1 - sigma) * sigma**self.n),)
+
+    def _crossing(self, context: DerivationContext) -> LevelCrossing:
+        (found,) = self._found(context)
+        busy = Piece(S.One, S.Infinity, self.load * found.value.xreplace({self.n: self.n - 1}))
+        return LevelCrossing(self.n, self.load, (found,), (Piece(S.Zero, S.Zero, 1 - self.load), busy))
+
+    def seen(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return explicit_mean(self._found(context), self.n, function, subject, context)
+
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return explicit_mean(
+            context.step((self, "crossing"), self._crossing).over_time, self.n, function, subject, context
+        )
+
+    def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
+        return FCFSDelay(self, Servers(S.One, self.rate), S.Infinity, in_queue, weight, geometric=True)
+
+    def period(self, time: Expr, context: DerivationContext) -> Delay:
+        """A busy period ends with a stay W, exponential at μ(1 − σ), that is shorter than the next
+        interarrival time.
+        """
+        s, sigma, mu = transform_variable(context), self.sigma(context), self.rate
+        leaving, transform = mu * (1 - sigma), self.given.transform
+        if time is BUSY:
+            y = Dummy("y", positive=True)
+            outer = mu * (1 - y) / (s + mu * (1 - y))
+            delay: TransformDelay = ImplicitDelay(self, s, y, transform(s + mu - mu * y), outer, sigma)
+        else:
+            # With Ã(μ − μσ) for σ, the pole at s = μ − μσ cancels from a rational transform.
+            at_pole = transform(leaving) if is_rational_in(transform(s), s) else sigma
+            image = canonical(mu * (transform(s) - at_pole) / (leaving - s))
+            delay = TransformDelay(self, time, s, image)
+        mean = (1 if time is BUSY else (1 - self.load) / self.load) / leaving
+        context.record(ArrivalPeriod(time, self.embedded, s, delay.general, delay.series(1, context)[1], mean))
+        return delay

@@ -1,0 +1,123 @@
+"""M/G/1, from the numbers that departing customers leave behind.
+
+They form a Markov chain, since the arrivals during a service are independent of the past. L steps up and down by
+one, so departures leave what arrivals find, and by PASTA that is the law over time. It applies for ρ < 1.
+"""
+
+from __future__ import annotations
+
+from sympy import Basic, Expr, S
+
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.calculus.taylor import taylor
+from symq.algebra.normal_form import canonical
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.measures.counts import Count, combined
+from symq.measures.inputs import GivenTime
+from symq.measures.periods import BusyPeriod
+from symq.measures.solver import Delay
+from symq.measures.transforms import TransformDelay, transform_variable
+from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
+from symq.models.chain import Chain
+from symq.models.distributions.catalogue import Moments
+from symq.models.namespace import BUSY, SIZE, SOJOURN, WAIT
+
+
+class PollaczekKhinchin(Step, rule="pollaczek_khinchin", foundation=True):
+    """The generating function of L is `empty`·`shape`; `own` has the model's law put in, if it can be."""
+
+    embedded: EmbeddedChain
+    shape: Expr
+    empty: Expr
+    own: Expr | None
+
+    @property
+    def pgf(self) -> Expr:
+        return self.empty * self.shape
+
+    def check(self, region: Region) -> bool:
+        """It satisfies the transform of the balance equations, and is `empty` at 0 and 1 at 1."""
+        z, arrivals, pgf = self.embedded.z, self.embedded.pgf, self.pgf
+        balanced = equal_or_sampled(pgf, self.empty * arrivals + arrivals * (pgf - self.empty) / z, region)
+        ends = ((S.Zero, self.empty), (S.One, S.One))
+        return balanced and all(equal_or_sampled(taylor(pgf, z, point, 0)[0], value, region) for point, value in ends)
+
+
+class LeftBehind(Step, rule="left_behind"):
+    """Those whom a customer leaves behind came during its stay, so P(z) = W̃(λ − λz); and W̃ = W̃q·S̃."""
+
+    solved: PollaczekKhinchin
+    variable: Expr
+    s: Expr
+    sojourn: Expr
+    wait: Expr
+
+    def check(self, region: Region) -> bool:
+        """The wait satisfies Takács' equation s·W̃q − s·P(idle) = λ·W̃q·(1 − S̃), which balances the workload."""
+        chain, s = self.solved.embedded, self.s
+        return equal_or_sampled(
+            s * (self.wait - self.solved.empty), chain.rate * self.wait * (1 - chain.general.transform(s)), region
+        )
+
+
+class ResidualLife(Step, rule="residual_life"):
+    """E(Wq) = ρ·residual + λ·E(Wq)·E(S), which must agree with the value `by_transform`."""
+
+    load: Expr
+    residual: Expr
+    by_transform: Expr
+
+    @property
+    def result(self) -> Expr:
+        return self.load * self.residual / (1 - self.load)
+
+    def check(self, region: Region) -> bool:
+        return equal_or_sampled(self.result, self.by_transform, region)
+
+
+class MG1Solver(EmbeddedSolver):
+    def __init__(self, chain: Chain, context: DerivationContext) -> None:
+        super().__init__(chain, context, at_departures=True)
+
+    def _solve(self, context: DerivationContext) -> PollaczekKhinchin:
+        z, arrivals = self.z, self.embedded.pgf
+        shape = arrivals * (1 - z) / (arrivals - z)
+        empty = canonical(1 / taylor(shape, z, S.One, 0)[0])
+        is_concrete = self.given != self.general and not isinstance(self.given, Moments)
+        return PollaczekKhinchin(self.embedded, shape, empty, self.specialised(empty * shape) if is_concrete else None)
+
+    def solved(self, context: DerivationContext) -> PollaczekKhinchin:
+        return context.step((self, "pgf"), self._solve)
+
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        def count(inner: DerivationContext) -> Count:
+            return Count(SIZE, self.z, self.solved(inner).pgf, specialised=self.specialised)
+
+        result = context.once((self, "count"), count).mean(function, self.n, context)
+        return combined(result, function, subject, self.chain, context)
+
+    def seen(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return self.mean(function, subject, context)
+
+    def confirm_mean(self, time: Expr, value: Expr, context: DerivationContext) -> None:
+        if time is WAIT:
+            context.record(ResidualLife(self.load, self.given.moment(2) / (2 * self.given.mean), value))
+
+    def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
+        self.refuse_weight(weight)
+        solved, s, variable = self.solved(context), transform_variable(context), WAIT if in_queue else SOJOURN
+        sojourn = canonical(solved.pgf.xreplace({self.z: 1 - s / self.offered}))
+        context.record(step := LeftBehind(solved, variable, s, sojourn, canonical(sojourn / self.general.transform(s))))
+
+        def mass_at(value: Expr) -> Expr:
+            """Only a customer who finds the system empty has a wait that is not spread out."""
+            return solved.empty * (S(int(value == 0)) if in_queue else self.given.mass_at(value))
+
+        return TransformDelay(self, variable, s, step.wait if in_queue else sojourn, self.specialised, mass_at)
+
+    def period(self, time: Expr, context: DerivationContext) -> Delay:
+        if time is BUSY:
+            return BusyPeriod(self, self.offered, self.given, context)
+        return GivenTime(self, time, self.queue.arrival)

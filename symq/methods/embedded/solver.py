@@ -1,0 +1,82 @@
+"""What the two embedded chains share: the number of Poisson points that fall in a general time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import factorial
+
+from sympy import Basic, Expr, S
+
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.calculus.taylor import taylor
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.errors import Unsupported
+from symq.language.printing import to_unicode
+from symq.measures.solver import QueueSolver
+from symq.measures.transforms import series_variable
+from symq.models.chain import Chain
+from symq.models.distributions.general import General
+from symq.models.queueing import INTERARRIVAL, SERVICE
+
+
+class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
+    """Between two epochs passes a time with the law `general`, in which Poisson events occur at `rate`."""
+
+    at_departures: bool
+    general: General
+    rate: Expr
+    z: Expr
+    room: Expr
+
+    @property
+    def pgf(self) -> Expr:
+        """Of the number of events."""
+        return self.general.transform(self.rate * (1 - self.z))
+
+    @property
+    def mean(self) -> Expr:
+        return self.rate * self.general.mean
+
+    def probability(self, count: int) -> Expr:
+        return self.rate**count * self.general.tilted(count, self.rate) / factorial(count)
+
+    def check(self, region: Region) -> bool:
+        """The generating function has these chances as its coefficients, and this mean as its slope at 1."""
+        near_zero, near_one = (taylor(self.pgf, self.z, point, 2) for point in (S.Zero, S.One))
+        wanted = [*map(self.probability, range(3)), S.One, self.mean]
+        return all(equal_or_sampled(a, b, region) for a, b in zip([*near_zero, *near_one], wanted, strict=False))
+
+
+class EmbeddedSolver(QueueSolver):
+    """The base of both methods. `given` is the law that need not be exponential."""
+
+    method = "embedded-chain"
+
+    def __init__(self, chain: Chain, context: DerivationContext, *, at_departures: bool) -> None:
+        super().__init__(replace(chain, variables=chain.variables[:1], start=chain.start[:1], transitions=()))
+        assert chain.queue is not None
+        self.queue, self.n, self.z = chain.queue, chain.symbols[0], series_variable(context)
+        variable = SERVICE if at_departures else INTERARRIVAL
+        self.given = self.queue.laws[variable]
+        self.general = General.like(self.given, variable)
+        self.specialised = self.general.specialiser(self.given)
+        self.offered = 1 / self.queue.arrival.mean
+        self.load = self.offered * self.queue.service.mean
+        rate = self.offered if at_departures else 1 / self.queue.service.mean
+        self.embedded = EmbeddedChain(at_departures, self.general, rate, self.z, self.queue.room)
+        context.record(self.embedded)
+
+    def stability(self, context: DerivationContext) -> Basic:
+        return self.load < 1 if self.queue.room is S.Infinity else S.true
+
+    def instability(self, context: DerivationContext) -> str:
+        return f"the load is {to_unicode(self.load)}, which is not below 1"
+
+    def throughput(self, context: DerivationContext) -> Expr:
+        return self.offered
+
+    def refuse_weight(self, weight: Expr) -> None:
+        if weight != 1:
+            raise Unsupported("with general service times symq gives the laws of W and Wq, but not jointly with La")

@@ -1,0 +1,233 @@
+"""First passages of a birth–death chain, with symbols for the start and for the ends.
+
+With γ(j) the product of death/birth over the states above the lower end up to j, the sums S(x) of γ below x are
+harmonic. So they give the chance of reaching the upper end first, and with the weights 1/(death(j)·γ(j − 1))
+the mean time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import sympy
+from sympy import Basic, Dummy, Expr, S
+
+from symq.algebra.assumptions.conditions import branch_on, split_cases
+from symq.algebra.assumptions.pieces import Piece, as_choice, pieces
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled, never_negative
+from symq.algebra.calculus.convergence import convergence, shifted
+from symq.algebra.calculus.products import product
+from symq.algebra.calculus.summation import PartialSum, summation
+from symq.algebra.nodes import at, indicator, is_infinite
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.errors import InputError, Unsupported
+from symq.measures.first_step import Outcome
+from symq.measures.nested_sums import sum_over
+from symq.methods.shared.single_steps import first_zero, rate_to
+from symq.models.chain import Chain
+
+
+class ScaleFunction(Step, rule="ladder"):
+    """`gamma` on the states from `low` up, in pieces, and the `ratios` death/birth that it is the product of."""
+
+    index: Expr
+    low: Expr
+    high: Expr
+    ratios: tuple[Piece, ...]
+    gamma: tuple[Piece, ...]
+
+    @staticmethod
+    def of(birth: Expr, death: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> ScaleFunction:
+        spans = pieces(sympy.Tuple(birth, death), n, low + 1, high - 1, region)
+        ratios, found, reached = [], [], S.One
+        for span in spans:
+            ratios.append(Piece(span.low, span.high, span.value[1] / span.value[0]))
+            step = ratios[-1].value.xreplace({n: n + 1})
+            inside = Piece(span.low - 1, span.high - 1, step).within(n, region)
+            found.append(Piece(span.low - 1, span.high, reached * product(step, n, span.low - 1, n - 1, inside)))
+            reached = S.Zero if span.high is S.Infinity else at(found[-1].value, n, span.high)
+        return ScaleFunction(n, low, high, tuple(ratios), tuple(found) or (Piece(low, low, S.One),))
+
+    def check(self, region: Region) -> bool:
+        n = self.index
+        return equal_or_sampled(at(self.gamma[0].value, n, self.low), 1, region) and all(
+            equal_or_sampled(
+                shifted(g.value, n),
+                g.value * r.value.xreplace({n: n + 1}),
+                Piece(g.low, g.high - 1, g.value).within(n, region),
+            )
+            for g, r in zip(self.gamma, self.ratios, strict=False)
+        )
+
+    def diverges(self, region: Region) -> Basic:
+        """Whether Σ γ is infinite, so that the chain cannot escape upwards."""
+        return sympy.Not(convergence(self.ratios[-1].value.xreplace({self.index: self.index + 1}), self.index, region))
+
+
+class HittingProbability(Step, rule="ladder_chance"):
+    """The chance `result` of reaching the upper end first, or of escaping upwards, is S(start)/S(upper end)."""
+
+    ladder: ScaleFunction
+    start: Expr
+    parts: tuple[PartialSum, ...]
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return all(part.check(region) for part in self.parts)
+
+
+class MeanHittingTime(Step, rule="ladder_time"):
+    """The mean time to reach an end. `ends` says which can be reached: "up", "down", "both", or "straight" if the
+    chain moves one way only."""
+
+    ends: str
+    start: Expr
+    low: Expr
+    high: Expr
+    result: Expr
+    least: Expr
+
+    def check(self, region: Region) -> bool:
+        """It takes at least one holding time."""
+        return bool(is_infinite(self.result)) or never_negative(self.result - self.least, region)
+
+
+class Recurrence(Step, rule="recurrence"):
+    """The chain is recurrent under `condition`, where Σ γ diverges."""
+
+    ladder: ScaleFunction
+    condition: Basic
+
+    def check(self, region: Region) -> bool:
+        return self.ladder.high is S.Infinity
+
+
+class BirthDeathPassage:
+    """The chain between the nearest states around the start at which an event holds, or beyond which it cannot go."""
+
+    def __init__(self, chain: Chain, events: list[Basic], start: Expr, region: Region) -> None:
+        (variable,), (n,) = chain.variables, chain.symbols
+        self.n, self.start, self.events, self.region = n, start, events, region
+        self.birth, self.death = (region.apply(rate_to(chain, jump)) for jump in (1, -1))
+        going = 1 - indicator(sympy.Or(*events))
+        top = first_zero(self.birth * going, n, start, variable.high, region, last=False)
+        bottom = first_zero(self.death * going, n, variable.low, start, region, last=True)
+        if bottom is None or (top is None and variable.high is not S.Infinity):
+            raise InputError("the chain leaves its declared range")
+        self.low, self.high = bottom, S.Infinity if top is None else top
+        self.below, self.above = self._outcome(self.low), frozenset() if top is None else self._outcome(top)
+        self.outcomes = {self.below, self.above} - {frozenset()}
+        self.one_way = next(
+            (rate for rate, other in ((self.birth, self.death), (self.death, self.birth)) if self._is_zero(other)), None
+        )
+        if self.one_way is None:
+            for rate in (self.birth, self.death):
+                if first_zero(rate, n, self.low + 1, self.high - 1, region, last=False) is not None:
+                    raise Unsupported("a rate is zero on the way; give the start and the ends numbers with --set")
+
+    def _outcome(self, state: Expr) -> Outcome:
+        return frozenset(
+            i for i, event in enumerate(self.events) if branch_on(event.xreplace({self.n: state}), self.region)
+        )
+
+    def _is_zero(self, rate: Expr) -> bool:
+        low, high = self.low + int(bool(self.below)), self.high - int(bool(self.above))
+        return all(span.value == 0 for span in pieces(rate, self.n, low, high, self.region))
+
+    def _stops(self, state: Expr, outcome: Outcome, onward: Expr) -> bool:
+        """Whether the chain ends at this end, by an event or by being stuck, and does not turn back."""
+        return bool(outcome) or branch_on(
+            sympy.Eq(split_cases(onward.xreplace({self.n: state}), self.region), 0), self.region
+        )
+
+    @property
+    def stops_below(self) -> bool:
+        return self._stops(self.low, self.below, self.birth)
+
+    @property
+    def stops_above(self) -> bool:
+        return self.high is not S.Infinity and self._stops(self.high, self.above, self.death)
+
+    def ladder(self, context: DerivationContext) -> ScaleFunction:
+        return context.step(
+            (self, "ladder"), lambda w: ScaleFunction.of(self.birth, self.death, self.n, self.low, self.high, w.region)
+        )
+
+    def _scale(self, upto: Expr, context: DerivationContext, parts: list[PartialSum] | None = None) -> Expr:
+        return summation(
+            as_choice(self.ladder(context).gamma, self.n), self.n, self.low, upto - 1, context.region, parts
+        )
+
+    def _upwards(self, context: DerivationContext) -> Expr:
+        """The chance that the chain does not end at the lower end."""
+        if self.one_way is not None:
+            return S(int(self.one_way is self.birth))
+        if not self.stops_below or not (self.stops_above or self.high is S.Infinity):
+            return S(int(not self.stops_below))
+
+        def derive(inner: DerivationContext) -> HittingProbability:
+            parts: list[PartialSum] = []
+            whole = self._scale(self.high, inner, parts)
+            result = S.Zero if whole.is_infinite else self._scale(self.start, inner, parts) / whole
+            return HittingProbability(self.ladder(inner), self.start, tuple(parts), result)
+
+        return context.step((self, "chance"), derive).result
+
+    def probability(self, outcome: Outcome, context: DerivationContext) -> Expr:
+        upwards = self._upwards(context)
+        return (1 - upwards) * int(outcome == self.below) + upwards * int(outcome == self.above)
+
+    def mean(self, context: DerivationContext) -> Expr:
+        """Of the time to the first event, which must be certain."""
+        n, low, high, start = self.n, self.low, self.high, self.start
+        if self.one_way is not None:
+            first, last = (start, high - 1) if self.one_way is self.birth else (low + 1, start)
+            ends, result = "straight", summation(1 / self.one_way, n, first, last, context.region)
+        else:
+            ends, result = self._by_weights(context)
+        leaving = split_cases((self.birth + self.death).xreplace({n: start}), context.region)
+        context.record(MeanHittingTime(ends, start, low, high, result, 1 / leaving))
+        return result
+
+    def _by_weights(self, context: DerivationContext) -> tuple[str, Expr]:
+        n, low, high, start = self.n, self.low, self.high, self.start
+        gamma, x = as_choice(self.ladder(context).gamma, n), Dummy("i", integer=True)
+
+        def over(term: Callable[[Expr, DerivationContext], Expr], first: Expr, last: Expr) -> Expr:
+            return sum_over(lambda j, inner: split_cases(term(j, inner), inner.region), x, first, last, context)
+
+        def gamma_at(j: Expr) -> Expr:
+            return at(gamma, n, j)
+
+        if not self.stops_below:
+            weight = 1 / (self.birth * gamma)
+            return "up", over(lambda j, w: gamma_at(j) * summation(weight, n, low, j, w.region), start, high - 1)
+        weight = 1 / (self.death * gamma.xreplace({n: n - 1}))
+        if not self.stops_above:
+            if summation(weight, n, low + 1, high, context.region).is_infinite:
+                return "down", S.Infinity
+            return "down", over(lambda j, w: gamma_at(j) * summation(weight, n, j + 1, high, w.region), low, start - 1)
+        upwards, whole = self._upwards(context), self._scale(high, context)
+        below = over(lambda j, w: self._scale(j, w) * at(weight, n, j), low + 1, start)
+        above = over(lambda j, w: (whole - self._scale(j, w)) * at(weight, n, j), start + 1, high - 1)
+        return "both", (1 - upwards) * below + upwards * above
+
+    def transform(self, outcome: Outcome, s: Expr, context: DerivationContext) -> Expr:
+        raise Unsupported(
+            "with symbolic or infinitely many states on the way, symq gives the chance and the mean time of "
+            "a passage only"
+        )
+
+
+def recurrence(chain: Chain, context: DerivationContext) -> Basic:
+    """The condition for an irreducible birth–death chain to be recurrent."""
+    passage = BirthDeathPassage(chain, [S.false], chain.start[0], context.region)
+    if passage.one_way is not None or passage.stops_below or passage.stops_above:
+        raise InputError("the chain is not irreducible; ask for the chance of a passage, such as P(hit(n == 0) < oo)")
+    if passage.high is not S.Infinity:
+        return S.true
+    ladder = passage.ladder(context)
+    context.record(step := Recurrence(ladder, ladder.diverges(context.region)))
+    return step.condition

@@ -1,0 +1,131 @@
+"""Means of functions of first-passage times, reduced to the time T of the first event and to which event that is."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import sympy
+from sympy import Add, Basic, Dummy, Expr, S
+
+from symq import limits
+from symq.algebra.assumptions.conditions import branch_on, refine, split_cases
+from symq.algebra.normal_form import canonical
+from symq.derivation.context import DerivationContext
+from symq.errors import LimitReached, Unsupported
+from symq.language.queries import FirstPassage
+from symq.measures.counts import Count
+from symq.measures.durations import mean_with_time
+from symq.measures.first_step import FinitePassage, Outcome
+from symq.measures.solver import Delay, Solver
+from symq.measures.transforms import TransformDelay, series_variable, transform_variable
+from symq.methods.first_passage.scale_function import BirthDeathPassage
+from symq.methods.shared.single_steps import moves_by_one
+from symq.models.chain import Chain
+from symq.models.namespace import PASSAGE
+from symq.models.states import numeric_state
+
+_TRIAL_STATES = 300
+_STEPS = Dummy("T", integer=True)
+
+
+class _Conditioned(Solver):
+    """The time of a passage, given how it ends."""
+
+    method = "first-step"
+
+    def __init__(self, chain: Chain, s: Expr, transform: Expr) -> None:
+        super().__init__(replace(chain, queue=None))
+        self.time = TransformDelay(self, PASSAGE, s, transform)
+
+    def stability(self, context: DerivationContext) -> Basic:
+        return S.true
+
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        raise Unsupported("symq gives the law of a passage time, but not its joint law with the state")
+
+    def period(self, time: Expr, context: DerivationContext) -> Delay:
+        return self.time
+
+
+def passage_to(chain: Chain, events: list[Basic], context: DerivationContext) -> FinitePassage | BirthDeathPassage:
+    region = context.region
+    is_birth_death = not chain.keeps_all_states or not all(v.is_listed for v in chain.variables)
+    is_birth_death = is_birth_death and moves_by_one(chain, region)
+    ends = sympy.Tuple(*events, *chain.start, *(v.high for v in chain.variables), *(t.guard for t in chain.transitions))
+    counts = {s for s in sympy.Tuple(ends, *(t.rate for t in chain.transitions)).free_symbols if s.is_integer}
+    if not is_birth_death or not region.apply(sympy.Tuple(*counts)).free_symbols - set(chain.symbols):
+        bounded = all(variable.high is not S.Infinity for variable in chain.variables)
+        most = _TRIAL_STATES if is_birth_death else limits.STATES if bounded else 10 * _TRIAL_STATES
+        try:
+            return FinitePassage(chain, events, numeric_state(chain, chain.start, region), region, most)
+        except LimitReached:
+            if not is_birth_death:
+                raise Unsupported(
+                    "a first passage needs a birth–death chain, or few enough states to list on the way to the event"
+                ) from None
+    return BirthDeathPassage(chain, events, region.apply(chain.start[0]), region)
+
+
+def passage_mean(chain: Chain, function: Expr, context: DerivationContext) -> Expr:
+    hits = sorted(function.atoms(FirstPassage), key=sympy.default_sort_key)
+    events, time = [hit.args[0] for hit in hits], _STEPS if chain.discrete else PASSAGE
+    if function.xreplace(dict.fromkeys(hits, Dummy())).has(*chain.symbols):
+        raise Unsupported("symq gives the law of a passage time, but not its joint law with the state")
+    if now := frozenset(i for i, event in enumerate(events) if branch_on(chain.at(event, chain.start), context.region)):
+        return split_cases(_given(function, hits, now, time, context).xreplace({time: S.Zero}), context.region)
+    passage = context.once((chain.transitions, chain.start, *events), lambda inner: passage_to(chain, events, inner))
+    shapes = {
+        outcome: _given(function, hits, outcome, time, context) for outcome in sorted(passage.outcomes, key=sorted)
+    }
+    never = function.xreplace(dict.fromkeys(hits, S.Infinity))
+    needed = [outcome for outcome, shape in shapes.items() if shape != 0 or never != 0]
+    probabilities = {
+        outcome: context.once((passage, outcome), partial(passage.probability, outcome)) for outcome in needed
+    }
+    rest = (
+        S.Zero
+        if never == 0
+        else canonical(context.region.apply(1 - Add(*probabilities.values())), context.region.is_positive)
+    )
+    if rest != 0 and never.has(S.Infinity, S.NegativeInfinity, S.NaN):
+        return never if never.is_infinite else S.NaN
+    slopes = {shape.diff(time) for shape in shapes.values()}
+    is_linear = (
+        len(slopes) == 1 and not sympy.Tuple(*slopes).has(time) and not sympy.Tuple(*shapes.values()).atoms(sympy.Rel)
+    )
+    if rest == 0 and is_linear and never.is_infinite is not False and never != 0 and (slope := slopes.pop()) != 0:
+        mean = context.once((passage, "mean"), passage.mean)
+        offset = Add(
+            *(probability * shapes[outcome].xreplace({time: S.Zero}) for outcome, probability in probabilities.items())
+        )
+        return mean * sympy.sign(slope) if mean.is_infinite else slope * mean + offset
+    parts = [rest * split_cases(never, context.region) if rest != 0 else S.Zero]
+    for outcome, probability in probabilities.items():
+        if not (shape := shapes[outcome]).has(time) or probability == 0:
+            parts.append(probability * split_cases(shape, context.region) if probability != 0 else S.Zero)
+            continue
+
+        def condition(
+            inner: DerivationContext, outcome: Outcome = outcome, probability: Expr = probability
+        ) -> _Conditioned:
+            s = series_variable(inner) if chain.discrete else transform_variable(inner)
+            return _Conditioned(chain, s, canonical(passage.transform(outcome, s, inner) / probability))
+
+        law = context.once((passage, outcome, "law"), condition)
+        if chain.discrete:
+            parts.append(probability * Count(time, law.time.s, law.time.general).mean(shape, time, context))
+        else:
+            parts.append(probability * mean_with_time(law, shape, time, context))
+    return Add(*parts)
+
+
+def _given(function: Expr, hits: list[Expr], outcome: Outcome, time: Expr, context: DerivationContext) -> Expr:
+    """The function if the events of `outcome` come first, at `time`."""
+    later = {hit: Dummy(positive=True) for i, hit in enumerate(hits) if i not in outcome}
+    undecided = any(r.has(S.Infinity) and r.has(*later) for r in function.atoms(sympy.Rel))
+    shape = function.xreplace({hit: time + later.get(hit, 0) for hit in hits})
+    shape = shape.xreplace({r: r.func(r.lhs - r.rhs, 0) for r in shape.atoms(sympy.Rel) if r.has(*later.values())})
+    if (undecided or (shape := refine(shape, context.region)).has(*later.values())) and later:
+        raise Unsupported("symq follows a chain up to the first of the events; ask about each later one by itself")
+    return shape

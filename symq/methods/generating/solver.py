@@ -1,0 +1,117 @@
+"""The steady state by generating functions."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from sympy import Add, Basic, Expr, S
+
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.calculus.taylor import is_rational_in, taylor
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.errors import Unsupported
+from symq.language.printing import to_unicode
+from symq.measures.arrivals import little
+from symq.measures.counts import Count, combined
+from symq.measures.solver import Delay, Solver
+from symq.measures.transforms import TransformDelay, series_variable, transform_variable
+from symq.methods.generating.equations import MeanJump, TransformEquations
+from symq.methods.generating.jumps import Jumps
+from symq.methods.generating.kernel_roots import KernelRoots, solve_transform_equations
+from symq.methods.shared.levels import Phase
+from symq.models.distributions.catalogue import Constant, Moments
+from symq.models.distributions.general import General
+from symq.models.namespace import SIZE, SOJOURN, WAIT
+from symq.models.queueing import BATCH
+from symq.models.states import several_classes
+
+
+class BatchWait(Step, rule="batch_wait"):
+    """A customer waits for those found and those `ahead` in its batch, a service at `rate` each."""
+
+    variable: Expr
+    z: Expr
+    ahead: Expr
+    rate: Expr
+    s: Expr
+    result: Expr
+    mean: Expr
+    by_little: Expr
+
+    def check(self, region: Region) -> bool:
+        return equal_or_sampled(self.mean, self.by_little, region)
+
+
+class GeneratingFunctionSolver(Solver):
+    method = "generating-function"
+
+    def __init__(self, jumps: Jumps, context: DerivationContext) -> None:
+        super().__init__(jumps.chain)
+        self.jumps, self.z = jumps, series_variable(context)
+        self.batch = (self.chain.queue and self.chain.queue.batch) or Constant(S.One)
+        general = General.like(self.batch, BATCH)
+        self.specialised, self.batch_pgf = general.specialiser(self.batch), S(general.pgf(self.z))
+        if not isinstance(self.batch, Moments) and is_rational_in(own := S(self.batch.pgf(self.z)), self.z):
+            self.batch_pgf = own
+        context.record(jumps)
+
+    def drift(self, context: DerivationContext) -> MeanJump:
+        return context.step((self, "drift"), lambda inner: MeanJump.of(self.jumps, self.batch.mean, inner.region))
+
+    def stability(self, context: DerivationContext) -> Basic:
+        return self.drift(context).condition if len(self.jumps.closed) <= 1 else S.false
+
+    def require_stable(self, context: DerivationContext) -> None:
+        if len(self.jumps.closed) > 1:
+            raise several_classes(self.chain, self.jumps.closed)
+        super().require_stable(context)
+
+    def instability(self, context: DerivationContext) -> str:
+        _, up, down = next(part for part in self.drift(context).classes if (part[1] < part[2]) is not S.true)
+        return f"{self.jumps.level.name} rises at mean rate {to_unicode(up)} and falls at mean rate {to_unicode(down)}"
+
+    def solved(self, context: DerivationContext) -> KernelRoots:
+        equations = context.step(
+            (self, "equations"), lambda _: TransformEquations.of(self.jumps, self.z, self.batch_pgf)
+        )
+        return context.step((self, "roots"), lambda inner: solve_transform_equations(equations, inner.region))
+
+    def _count(self, phases: list[Phase], context: DerivationContext) -> Count:
+        solved = self.solved(context)
+        within = S.true if len(phases) == len(solved.numerators) else solved.equations.event(phases)
+        count = Count(
+            SIZE if self.jumps.level == self.chain.size and self.chain.queue else self.jumps.level,
+            self.z,
+            solved.pgf(phases),
+            S(self.jumps.low),
+            within,
+            self.specialised,
+        )
+        return context.once((self, *phases, solved), lambda _: count)
+
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        n, groups = self.jumps.level, defaultdict(list)
+        for phase in self.solved(context).numerators:
+            groups[self.chain.at(function, self.jumps.state(n, phase))].append(phase)
+        parts = (self._count(phases, context).mean(shape, n, context) for shape, phases in groups.items() if shape != 0)
+        return combined(Add(*parts), function, subject, self.chain, context)
+
+    def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
+        queue = self.chain.queue
+        if queue is None or not queue.is_exponential or (queue.servers, queue.bulk, weight) != (1, 1, 1):
+            raise Unsupported(
+                "beyond their means, the generating-function method gives W and Wq for M/M/1 with batches, "
+                "and without La"
+            )
+        z, s, variable = self.z, transform_variable(context), WAIT if in_queue else SOJOURN
+        ahead, rate = (1 - self.batch_pgf) / (self.batch.mean * (1 - z)), 1 / queue.service.mean
+        services = self.solved(context).pgf([()]) * ahead * (1 if in_queue else z)
+        image = services.xreplace({z: rate / (rate + s)})
+        mean = self.specialised(-taylor(image, s, S.Zero, 1)[1])
+        context.record(
+            BatchWait(variable, z, ahead, rate, s, image, mean, little(self, variable, context.on(context.region)))
+        )
+        at_once = taylor(services, z, S.Zero, 0)[0]
+        return TransformDelay(self, variable, s, image, self.specialised, lambda value: at_once * int(value == 0))

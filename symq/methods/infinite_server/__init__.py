@@ -1,0 +1,95 @@
+"""M/G/∞.
+
+Each arrival is still present at time t or not, independently of the others, so those present are a thinned Poisson
+process: from an empty start L(t) is Poisson with mean λ·∫ P(S > u) du over 0…t, and in the limit with mean λ·E(S).
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sympy
+from sympy import Basic, Dummy, Expr, S, exp, factorial
+
+from symq.algebra.assumptions.conditions import refine, split_cases
+from symq.algebra.assumptions.pieces import Piece
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.calculus.residues import inverse_with_delays
+from symq.algebra.unevaluated import Integral
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.measures.explicit import explicit_mean
+from symq.measures.inputs import GivenTime
+from symq.measures.solver import Delay, QueueSolver
+from symq.models.chain import Chain
+from symq.models.distributions.catalogue import Constant, Distribution, tail_of
+from symq.models.namespace import IDLE, SOJOURN, WAIT
+
+
+class Thinning(Step, rule="thinning"):
+    """At time t, or in the steady state if that is ∞, the number present is Poisson with this `mean`."""
+
+    rate: Expr
+    service: Distribution
+    t: Expr
+    mean: Expr
+
+    def check(self, region: Region) -> bool:
+        """The mean starts at 0 and grows at the rate λ·P(S > t); in the steady state it obeys Little's law."""
+        if self.t is S.Infinity:
+            return equal_or_sampled(self.mean / self.rate, self.service.tilted(1, S.Zero), region)
+        starts = refine(self.mean.xreplace({self.t: S.Zero}), region).doit(deep=False)
+        grows = equal_or_sampled(self.mean.diff(self.t), self.rate * tail_of(self.service, self.t, region), region)
+        return grows and (starts.has(sympy.Integral) or equal_or_sampled(starts, 0, region))
+
+
+class InfiniteServerSolver(QueueSolver):
+    method = "infinite-server"
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(replace(chain, variables=chain.variables[:1], start=chain.start[:1], transitions=()))
+        assert chain.queue is not None
+        self.queue, self.rate = chain.queue, 1 / chain.queue.arrival.mean
+
+    def stability(self, context: DerivationContext) -> Basic:
+        return S.true
+
+    def throughput(self, context: DerivationContext) -> Expr:
+        return self.rate
+
+    def _thinning(self, time: Expr, context: DerivationContext) -> Thinning:
+        service = self.queue.service
+        if time is S.Infinity:
+            return Thinning(self.rate, service, time, self.rate * service.mean)
+        t = Dummy(time.name if time.is_Symbol else context.fresh_name("t", "x"), positive=True)
+        s, u = Dummy(positive=True), Dummy(context.fresh_name("u", "x"), positive=True)
+        present = inverse_with_delays((1 - service.transform(s)) / s**2, s, t, context.region)
+        if present is None:
+            present = Integral(tail_of(service, u, context.region), (u, 0, t))
+        return Thinning(self.rate, service, t, self.rate * present)
+
+    def at_time(self, time: Expr, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        step, (n,) = context.step((self, time), lambda inner: self._thinning(time, inner)), self.chain.symbols
+        mean = split_cases(step.mean.xreplace({step.t: time}), context.region)
+        if time == 0:
+            return split_cases(function.xreplace({n: S.Zero}), context.region)
+        # A name for the mean spares the sums any question about its sign.
+        m = mean if mean.is_positive else Dummy(context.fresh_name("m", "a"), positive=True)
+        law = Piece(S.Zero, S.Infinity, exp(-m) * m**n / factorial(n))
+        return explicit_mean(
+            [law], n, function, subject, context if m is mean else context.on(context.region)
+        ).xreplace({m: mean})
+
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return self.at_time(S.Infinity, function, subject, context)
+
+    seen = mean
+
+    def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
+        if weight != 1:
+            return super().delay(in_queue, weight, context)
+        return GivenTime(self, WAIT, Constant(S.Zero)) if in_queue else GivenTime(self, SOJOURN, self.queue.service)
+
+    def period(self, time: Expr, context: DerivationContext) -> Delay:
+        return GivenTime(self, time, self.queue.arrival) if time is IDLE else super().period(time, context)

@@ -1,0 +1,205 @@
+"""A finite chain at time t.
+
+The Laplace transform of Kolmogorov's forward equations is φ(s)·(sI − Q) = p(0), a linear system whose solution is
+rational in s, and partial fractions invert it. In discrete time the generating function satisfies φ(z)·(I − zP) = p(0).
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import mpmath
+import sympy
+from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, S
+
+from symq import limits
+from symq.algebra.assumptions.conditions import branch_on, split_cases
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.sampling import typical_point
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.calculus.residues import inverse_laplace, series_coefficient
+from symq.algebra.calculus.taylor import taylor
+from symq.algebra.linalg.matrices import Matrices
+from symq.algebra.nodes import is_infinite
+from symq.algebra.normal_form import canonical, normalize
+from symq.algebra.numeric.evaluator import value_at
+from symq.algebra.polys.factoring import irreducibles
+from symq.algebra.polys.field import Field, Frac, weighted_total
+from symq.algebra.radicals import cancelled
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.errors import LimitReached
+from symq.measures.evaluation import undefined
+from symq.measures.transforms import series_variable, transform_variable
+from symq.models.chain import Chain, State
+from symq.models.states import StateGraph
+
+
+class Kolmogorov(Step, rule="kolmogorov"):
+    """The forward and the backward equations of the `generator`, and the chain of its jumps."""
+
+    chain: Chain
+    graph: StateGraph
+
+    @property
+    def generator(self) -> ImmutableMatrix:
+        rates = self.graph.rates
+        return ImmutableMatrix(
+            len(rates), len(rates), lambda i, j: -Add(*rates[i].values()) if i == j else rates[i].get(j, 0)
+        )
+
+    @property
+    def jump_matrix(self) -> ImmutableMatrix:
+        q = self.generator
+        return ImmutableMatrix(
+            q.rows, q.rows, lambda i, j: int(i == j) if q[i, i] == 0 else int(i == j) - q[i, j] / q[i, i]
+        )
+
+    def check(self, region: Region) -> bool:
+        """No rate is negative."""
+        return all(1 in region.signs(rate) for row in self.graph.rates for rate in row.values())
+
+
+class Resolvent(Step, rule="resolvent"):
+    """The `transforms` at `s` of the probabilities of the states, from the one at position `start`."""
+
+    graph: StateGraph
+    discrete: bool
+    start: int
+    s: Expr
+    field: Field
+    matrix: list[list[Frac]]
+    transforms: list[Frac]
+
+    @staticmethod
+    def of(graph: StateGraph, start: int, context: DerivationContext, *, discrete: bool) -> Resolvent:
+        if len(graph.states) > limits.PHASES:
+            raise LimitReached(f"in time, a finite chain is limited to {limits.PHASES} states")
+        s = series_variable(context) if discrete else transform_variable(context)
+        distinct = list({rate: None for row in graph.rates for rate in row.values()})
+        field, (x, *values) = normalize([s, *map(context.region.apply, distinct)], context.region.is_positive)
+        known, algebra, size = dict(zip(distinct, values, strict=True)), Matrices(field), len(graph.states)
+        matrix, scale = algebra.scale(1 - x if discrete else x, algebra.identity(size)), x if discrete else field.one
+        for i, row in enumerate(graph.rates):
+            for j, rate in row.items():
+                matrix[i][j] -= scale * known[rate]
+                matrix[i][i] += scale * known[rate]
+        (transforms,) = algebra.divide([algebra.identity(size)[start]], matrix)
+        return Resolvent(graph, discrete, start, s, field, matrix, transforms)
+
+    def of_function(self, value_at: Callable[[State], Expr]) -> Expr:
+        groups: dict[Expr, list[Frac]] = defaultdict(list)
+        for state, transform in zip(self.graph.states, self.transforms, strict=True):
+            if transform:
+                groups[value_at(state)].append(transform)
+        return weighted_total(
+            {value: self.field.total(parts) for value, parts in groups.items()}, self.field.one, self.field
+        )
+
+    def check(self, region: Region) -> bool:
+        algebra = Matrices(self.field)
+        return algebra.multiply([self.transforms], self.matrix)[0] == algebra.identity(len(self.matrix))[self.start]
+
+
+class TimeInverse(Step, rule="time_inverse"):
+    """`result`, a function of t, has the transform `image`. If `accumulated`, it is an integral of means up to t."""
+
+    subject: Basic
+    resolvent: Resolvent
+    values: list[Expr]
+    accumulated: bool
+    image: Expr
+    t: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        """At a sample point, uniformization gives the same: it needs neither roots nor partial fractions."""
+        graph, discrete = self.resolvent.graph, self.resolvent.discrete
+        whole = sympy.Tuple(self.result, *self.values, *(rate for row in graph.rates for rate in row.values()))
+        if (point := typical_point(region, whole.free_symbols - {self.t})) is None:
+            return True
+        rates = [{j: float(value_at(rate, point)) for j, rate in row.items()} for row in graph.rates]
+        values = [float(value_at(value, point)) for value in self.values]
+        pace = 1 if discrete else int(max(sum(row.values()) for row in rates)) + 1
+        law, total = [float(i == self.resolvent.start) for i in range(len(rates))], 0.0
+        for ticks in range(4 if discrete else 40):
+            if discrete:
+                weight = float(ticks == 3)
+            else:
+                exactly = mpmath.exp(-3) * 3**ticks / mpmath.factorial(ticks)
+                weight = mpmath.gammainc(ticks + 1, 0, 3, regularized=True) / pace if self.accumulated else exactly
+            total += weight * sum(p * value for p, value in zip(law, values, strict=True))
+            moved = [p * (1 - sum(row.values()) / pace) for p, row in zip(law, rates, strict=True)]
+            for p, row in zip(law, rates, strict=True):
+                for j, rate in row.items():
+                    moved[j] += p * rate / pace
+            law = moved
+        derived = float(value_at(self.result, {**point, self.t: sympy.Rational(3, pace)}))
+        return bool(abs(derived - total) < 1e-9 * (1 + max(map(abs, values))))
+
+
+class FinalValue(Step, rule="final_value"):
+    """The limit `result` in time, from the pole of `image` at s = 0, or at z = 1."""
+
+    subject: Basic
+    resolvent: Resolvent
+    accumulated: bool
+    image: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        """What is left without the limit's own transform has no pole there."""
+        s = self.resolvent.s
+        if is_infinite(self.result):
+            return self.accumulated
+        rest = canonical(self.image - self.result / (1 - s if self.resolvent.discrete else s))
+        return not equal_or_sampled(rest.as_numer_denom()[1].xreplace({s: S(int(self.resolvent.discrete))}), 0, region)
+
+
+def finite_mean(
+    resolvent: Resolvent,
+    values: dict[State, Expr],
+    time: Expr,
+    subject: Basic,
+    context: DerivationContext,
+    *,
+    accumulated: bool,
+) -> Expr:
+    s, region = resolvent.s, context.region
+    image = cancelled(resolvent.of_function(values.__getitem__) / (s if accumulated else 1), region.is_positive)
+    if time is S.Infinity:
+        context.record(
+            final := FinalValue(subject, resolvent, accumulated, image, _final_value(resolvent, image, region))
+        )
+        return final.result
+    if resolvent.discrete and time.is_Integer and time <= limits.LEVELS:
+        return taylor(image, s, S.Zero, int(time))[-1]
+    if resolvent.discrete:
+        t = Dummy(time.name if time.is_Symbol else context.fresh_name("t", "m"), integer=True, nonnegative=True)
+        result = series_coefficient(image, s, t, region)
+    else:
+        t = Dummy(time.name if time.is_Symbol else context.fresh_name("t", "x"), positive=True)
+        result = inverse_laplace(image, s, t, region)
+    shown = subject.xreplace({time: t}) if time.is_Symbol else None
+    context.record(TimeInverse(shown, resolvent, list(values.values()), accumulated, image, t, result))
+    return split_cases(result.xreplace({t: time}), region)
+
+
+def _final_value(resolvent: Resolvent, image: Expr, region: Region) -> Expr:
+    s = resolvent.s
+    if resolvent.discrete:
+        field, (value,) = normalize([image])
+        for part, _ in irreducibles(value.den)[1]:
+            factor = field.polynomial(part)
+            if (
+                factor.free_symbols == {s}
+                and factor.subs(s, 1) != 0
+                and (sympy.Poly(factor, s).monic().set_domain("QQ").retract().is_cyclotomic)
+            ):
+                raise undefined("the limit does not exist: the chain is periodic")
+        return taylor(image * (1 - s), s, S.One, 0)[0]
+    try:
+        return taylor(image * s, s, S.Zero, 0)[0]
+    except ZeroDivisionError:
+        return S.Infinity if branch_on(taylor(image * s**2, s, S.Zero, 0)[0] > 0, region) else S.NegativeInfinity

@@ -1,0 +1,126 @@
+"""What open and closed networks share: the traffic equations, the check of the product form, and one visit."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from random import Random
+
+import sympy
+from flint import fmpq
+from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, S
+
+from symq.algebra.assumptions.pieces import Piece, as_choice
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.sampling import typical_point
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.nodes import If, conjuncts, indicator
+from symq.algebra.numeric.balls import Number
+from symq.algebra.numeric.evaluator import Evaluator, with_rising_precision
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.measures.solver import Solver
+from symq.models.chain import Chain
+from symq.models.network import Network, Station, traffic
+
+_STATES_CHECKED = 8
+
+
+class Traffic(Step, rule="traffic", foundation=True):
+    network: Network
+    rates: list[Expr]
+
+    def check(self, region: Region) -> bool:
+        row, outside = ImmutableMatrix([self.rates]), self.network.arrivals
+        inflow = row * self.network.routing + ImmutableMatrix([outside or [0] * len(self.rates)])
+        return equal_or_sampled(row, inflow, region) and (
+            outside is not None or equal_or_sampled(Add(*self.rates), 1, region)
+        )
+
+
+class NetworkProduct(Step, rule="network_product", foundation=True):
+    """The probability of a state is proportional to the product of each station's `weights` at its number."""
+
+    chain: Chain
+    traffic: Traffic
+    weights: list[tuple[Piece, ...]]
+
+    def check(self, region: Region) -> bool:
+        """At a sample point the product satisfies the global balance equations, in states on and off the edges."""
+        chain = self.chain
+        formulas = [as_choice(pieces, n) for pieces, n in zip(self.weights, chain.symbols, strict=True)]
+        whole = sympy.Tuple(*formulas, *chain.start, *(t.rate for t in chain.transitions))
+        point = typical_point(region, whole.free_symbols - set(chain.symbols))
+
+        def is_balanced(evaluate: Evaluator) -> bool:
+            def at(state: list[int]) -> Evaluator:
+                return Evaluator({**evaluate.values, **dict(zip(chain.symbols, map(fmpq, state), strict=True))})
+
+            def flow(state: list[int], guard: Basic, rate: Expr) -> Number:
+                there = at(state)
+                return there(rate) * there(weight) if min(state) >= 0 and there.truth(guard) else fmpq(0)
+
+            weight = Mul(*formulas, evaluate=False)
+            steps = [[int(a - n) for a, n in zip(t.target, chain.symbols, strict=True)] for t in chain.transitions]
+            for state in self._states(evaluate):
+                out = sum((flow(state, t.guard, t.rate) for t in chain.transitions), fmpq(0))
+                sources = ([n - d for n, d in zip(state, step, strict=True)] for step in steps)
+                into = sum((flow(s, t.guard, t.rate) for s, t in zip(sources, chain.transitions, strict=True)), fmpq(0))
+                if abs(out - into) * 10**20 > abs(out):
+                    return False
+            return True
+
+        return point is None or bool(with_rising_precision(is_balanced, point))
+
+    def _states(self, evaluate: Evaluator) -> Iterator[list[int]]:
+        random, population = Random(0), self.traffic.network.population
+        visited = [i for i, rate in enumerate(self.traffic.rates) if rate != 0]
+        for attempt in range(_STATES_CHECKED if len(self.weights) < 6 else 3):
+            state = [0] * len(self.weights)
+            for _ in range(attempt**2 if population is None else min(evaluate.integer(population), 400)):
+                state[random.choice(visited[: attempt + 1])] += 1
+            yield state
+
+
+def separated(term: Expr, symbols: tuple[Expr, ...]) -> tuple[dict[Expr, Expr], Expr]:
+    """A product as a factor for each variable that it has one for, and the rest."""
+    factors: dict[Expr, Expr] = {}
+    rest = S.One
+    for factor in _factors(term):
+        if len(used := [n for n in symbols if factor.has(n)]) == 1:
+            factors[used[0]] = factors.get(used[0], S.One) * factor
+        else:
+            rest *= factor
+    return factors, rest
+
+
+def _factors(term: Expr) -> Iterator[Expr]:
+    for factor in Mul.make_args(term):
+        if isinstance(factor, If) and factor.args[2] == 0:
+            yield from map(indicator, conjuncts(factor.args[0]))
+            yield from _factors(factor.args[1])
+        else:
+            yield from Mul.make_args(factor.expand(power_exp=True, mul=False, multinomial=False, deep=False))
+
+
+def terms_of(function: Expr) -> tuple[Expr, ...]:
+    """A function as a sum of products, with its choices left whole."""
+    hidden = {choice: sympy.Dummy() for choice in function.atoms(If, sympy.Min, sympy.Max)}
+    expanded = function.xreplace(hidden).expand(power_base=False, power_exp=False)
+    return tuple(term.xreplace({name: choice for choice, name in hidden.items()}) for term in Add.make_args(expanded))
+
+
+class NetworkSolver(Solver):
+    def __init__(self, chain: Chain, context: DerivationContext) -> None:
+        super().__init__(chain)
+        assert chain.network is not None
+        self.network = chain.network
+        self.traffic = Traffic(self.network, [context.region.apply(rate) for rate in traffic(self.network)])
+        context.record(self.traffic)
+
+    def visits(self, station: Station) -> Expr:
+        return self.traffic.rates[station.number - 1]
+
+    @abstractmethod
+    def seen_at(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        """The mean of a function of the number that a customer finds on arriving at the station."""

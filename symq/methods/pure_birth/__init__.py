@@ -1,0 +1,57 @@
+"""A chain that only moves up, by single steps: each forward equation is solved from the one before."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+from sympy import Add, Dummy, Expr, S, exp
+
+from symq import limits
+from symq.algebra.assumptions.conditions import split_cases
+from symq.algebra.assumptions.pieces import pieces
+from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.calculus.integrals import integral
+from symq.algebra.normal_form import canonical
+from symq.derivation.context import DerivationContext
+from symq.derivation.steps import Step
+from symq.errors import LimitReached, Unsupported
+
+
+class BirthRecursion(Step, rule="birth_recursion"):
+    """The `probabilities` at time t of the states from `start` up, which are left at the `rates`."""
+
+    start: Expr
+    t: Expr
+    rates: list[Expr]
+    probabilities: list[Expr]
+
+    def check(self, region: Region) -> bool:
+        inflows = [S.Zero, *(rate * p for rate, p in zip(self.rates, self.probabilities, strict=True))]
+        return all(
+            equal_or_sampled(p.diff(self.t), inflows[j] - inflows[j + 1], region)
+            and equal_or_sampled(p.xreplace({self.t: S.Zero}), int(j == 0), region)
+            for j, p in enumerate(self.probabilities)
+        )
+
+
+def pure_birth_mean(birth: Expr, n: Expr, start: Expr, function: Expr, time: Expr, context: DerivationContext) -> Expr:
+    """For a function that is constant from some state on."""
+    last = pieces(function, n, start, S.Infinity, context.region)[-1]
+    if last.value.has(n) or not (count := last.low - start).is_Integer:
+        raise Unsupported("with birth rates that are not linear, symq gives probabilities of states that are numbers")
+    if count > limits.PHASES:
+        raise LimitReached(f"the recursion is limited to {limits.PHASES} states")
+
+    def recurse(inner: DerivationContext) -> BirthRecursion:
+        t, u = Dummy(time.name if time.is_Symbol else inner.fresh_name("t", "x"), positive=True), Dummy(positive=True)
+        rates = [inner.region.apply(split_cases(birth.xreplace({n: start + j}), inner.region)) for j in range(count)]
+        found = [exp(-rate * t) for rate in rates[:1]]
+        for before, rate in pairwise(rates):
+            arriving = integral(exp(rate * u) * found[-1].xreplace({t: u}), u, S.Zero, t, inner.region)
+            found.append(canonical(before * exp(-rate * t) * arriving))
+        return BirthRecursion(start, t, rates, found)
+
+    step = context.step((birth, start, count), recurse)
+    excess = (split_cases(function.xreplace({n: start + j}), context.region) - last.value for j in range(count))
+    return last.value + Add(*(e * p for e, p in zip(excess, step.probabilities, strict=True))).xreplace({step.t: time})

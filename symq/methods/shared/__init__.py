@@ -1,0 +1,1 @@
+"""The structure that more than one method looks for in a chain."""

@@ -1,0 +1,1 @@
+"""Formulas as a textbook writes them, with abbreviations. Nothing here changes a value."""

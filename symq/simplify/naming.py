@@ -1,0 +1,104 @@
+"""Names for the roots and the long radicands of a formula. One thing keeps one name throughout a model."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import sympy
+from sympy import Basic, Expr, Mul, Symbol
+
+from symq.algebra.assumptions.region import Region
+from symq.algebra.nodes import size, unused_name
+from symq.algebra.normal_form import canonical
+from symq.algebra.numeric.fixed_point import FixedPoint
+from symq.algebra.numeric.inverse_laplace import InverseLaplace
+from symq.algebra.roots import Root, RootName
+
+_LONG_RADICAND = 8
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression, and the names that symq coined in it, each before the names that its meaning uses."""
+
+    expr: Basic
+    where: tuple[tuple[Expr, Expr], ...] = ()
+
+    def written_out(self) -> Basic:
+        expr = self.expr
+        for name, meaning in self.where:
+            if isinstance(name, RootName):
+                used = (other for other in expr.atoms(RootName) if other.letter == name.letter)
+                expr = substitute(expr, {other: Root(other.rank, *meaning.coefficients) for other in used})
+            else:
+                expr = substitute(expr, {name: meaning})
+        return expr
+
+
+def substitute(expr: Basic, values: dict[Expr, Expr]) -> Basic:
+    """Like `xreplace`, but a number times a sum stays a product."""
+    if isinstance(expr, sympy.MatrixBase):
+        return expr.applyfunc(lambda entry: substitute(entry, values))
+    if expr in values or expr.is_Atom or not expr.has(*values):
+        return values.get(expr, expr)
+    arguments = [substitute(argument, values) for argument in expr.args]
+    if expr.is_Mul and len(arguments) == 2 and arguments[0].is_Rational and arguments[1].is_Add:
+        return Mul(*arguments, evaluate=False)
+    return expr.func(*arguments)
+
+
+def with_roots_named(formula: Formula, region: Region, taken: Collection[str]) -> Formula:
+    while region.parent is not None:
+        region = region.parent
+    given = region.root_names
+
+    def name_for(key: Basic, letters: tuple[str, ...]) -> Symbol:
+        if key not in given:
+            stems = {name.partition("_")[0] for name in taken}
+            given[key] = Symbol(unused_name(letters, {*taken, *stems, *(symbol.name for symbol in given.values())}))
+        return given[key]
+
+    parts, names = [formula.expr, *(meaning for _, meaning in formula.where)], [name for name, _ in formula.where]
+    position = 0
+    while position < len(parts):
+        is_definition = position > len(formula.where) and isinstance(parts[position], Root | FixedPoint)
+        changes = {}
+        for atom in _outermost(parts[position], skip_top=is_definition):
+            if isinstance(atom, Root):
+                key = sympy.Tuple(*(c.expand() for c in atom.coefficients))
+                rank = atom.rank if atom.rank.is_Integer else Symbol("j")
+                changes[atom] = RootName(name_for(key, ("x", "y", "w", "u", "v")), atom.rank)
+                name, meaning = RootName(changes[atom].letter, rank), Root(rank, *atom.coefficients)
+            elif isinstance(atom, FixedPoint):
+                by_name = {
+                    symbol: Symbol(symbol.name, positive=True) for symbol in atom.free_symbols if not symbol.is_integer
+                }
+                moves = any(symbol.name == "s" for symbol in atom.free_symbols)
+                name, meaning = (
+                    name_for(canonical(atom.body.xreplace(by_name)), ("sigma", "xi", "eta")[int(moves) :]),
+                    atom,
+                )
+                changes[atom] = name
+            else:
+                name, meaning = name_for(atom.base.expand(), ("Delta",)), atom.base
+                changes[atom] = name**atom.exp
+            if name in names:  # it has to come after everything that uses it
+                index = names.index(name)
+                if index + 1 > position:
+                    continue
+                del names[index], parts[index + 1]
+                position -= 1
+            names.append(name)
+            parts.append(meaning)
+        parts[position] = substitute(parts[position], changes) if changes else parts[position]
+        position += 1
+    return Formula(parts[0], tuple(zip(names, parts[1:], strict=True)))
+
+
+def _outermost(expr: Basic, *, skip_top: bool = False) -> list[Expr]:
+    is_radical = expr.is_Pow and expr.exp.is_Rational and expr.exp.q == 2 and size(expr.base) > _LONG_RADICAND
+    if isinstance(expr, InverseLaplace) and any(root.has(expr.variable) for root in expr.atoms(FixedPoint)):
+        return []
+    if not skip_top and (isinstance(expr, Root | FixedPoint) or (is_radical and expr.base.is_rational_function())):
+        return [expr]
+    parts = list(expr) if isinstance(expr, sympy.MatrixBase) else expr.args
+    return list(dict.fromkeys(atom for part in parts if not part.is_Atom for atom in _outermost(part)))

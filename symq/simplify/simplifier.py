@@ -1,0 +1,340 @@
+"""Formulas and conditions as a textbook writes them.
+
+A formula uses an abbreviation where that makes it no longer, and its factors are turned so that they are positive
+at a typical point of the region: ρ/(1 − ρ), never −λ/(λ − μ). The value never depends on these choices.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import islice
+from typing import Self, cast
+
+import sympy
+from sympy import Add, Basic, Expr, Mul, Rel, S, Symbol
+
+from symq.algebra.assumptions.conditions import BRANCHING
+from symq.algebra.assumptions.fourier_motzkin import integer_form
+from symq.algebra.assumptions.orthant import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, times
+from symq.algebra.assumptions.region import Fact, Region
+from symq.algebra.assumptions.sampling import points
+from symq.algebra.large_expressions import expand_packed
+from symq.algebra.nodes import LARGE, Special, by_name, has_long_sum, is_infinite, is_undefined, size
+from symq.algebra.normal_form import canonical, normalize
+from symq.algebra.numeric.evaluator import sign_at
+from symq.algebra.numeric.fixed_point import FixedPoint
+from symq.algebra.numeric.inverse_laplace import InverseLaplace
+from symq.algebra.polys.conversion import settled_symbols
+from symq.algebra.polys.field import Frac, coefficients, degree
+from symq.algebra.roots import Root
+from symq.algebra.zero_test import is_zero
+from symq.errors import Unsupported
+from symq.simplify.forms import Writer
+from symq.simplify.naming import Formula, substitute, with_roots_named
+
+
+@dataclass(frozen=True)
+class Abbreviation:
+    """A name for an expression. A `coined` one is symq's own, so it must be explained wherever it is used."""
+
+    symbol: Symbol
+    meaning: Expr
+    coined: bool = False
+
+
+class Simplifier:
+    """Tidies on one region. A later abbreviation's meaning may use the names of earlier ones."""
+
+    def __init__(self, region: Region, abbreviations: Sequence[Abbreviation] = (), taken: Collection[str] = ()) -> None:
+        self.region = region
+        self.taken = taken
+        self.abbreviations = [a for a in abbreviations if region.apply(a.meaning).free_symbols or a.coined]
+        self.meanings: dict[Expr, Expr] = {}
+        for abbreviation in self.abbreviations:
+            self.meanings[abbreviation.symbol] = region.apply(abbreviation.meaning.xreplace(self.meanings))
+        self._prefer_own_names()
+        coined = frozenset(a.symbol for a in self.abbreviations if a.coined)
+        self.writer = Writer(self._is_positive, self._looks_positive, coined)
+
+    @classmethod
+    def shared(cls, region: Region, abbreviations: Sequence[Abbreviation], taken: Collection[str] = ()) -> Self:
+        """One for all the results on a region, so that what they have in common is written once."""
+        key = cls, tuple(abbreviations), frozenset(taken)
+        if key not in region.memo:
+            region.memo[key] = cls(region, abbreviations, taken)
+        return cast(Self, region.memo[key])
+
+    def _prefer_own_names(self) -> None:
+        """A coined name that means what one of the user's does gives way to it."""
+        for own in [a for a in self.abbreviations if not a.coined and a.meaning.has(sympy.Sum)]:
+            for i, other in enumerate(self.abbreviations):
+                if other.coined and _are_equal(self.meanings[own.symbol], self.meanings[other.symbol]):
+                    if not any(a.meaning.has(other.symbol) for a in self.abbreviations):
+                        self.abbreviations[i] = Abbreviation(own.symbol, other.meaning, coined=True)
+                        self.abbreviations.remove(own)
+                    break
+
+    def _is_positive(self, expr: Expr) -> bool:
+        return bool(expr.is_Symbol and expr.is_positive) or self.region.is_positive(expr.xreplace(self.meanings))
+
+    @cached_property
+    def _typical(self) -> dict[Expr, Expr]:
+        """A point of the region, where possible with the user's abbreviations below 1 and no count at a bound."""
+        ratios = [self.meanings[a.symbol] for a in self.abbreviations if not a.coined]
+        ratios = [r for r in ratios if r.is_rational_function()]
+        candidates = islice(points(self.region, set().union(*(r.free_symbols for r in ratios)), generic=True), 8)
+        counts = [fact.expr for fact in self.region.facts if integer_form(fact.expr)]
+
+        def merit(point: dict[Expr, Expr]) -> tuple[int, int]:
+            return sum(bool(r.xreplace(point) < 1) for r in ratios), sum(min(abs(c.xreplace(point)), 2) for c in counts)
+
+        return max(candidates, key=merit, default={})
+
+    def _looks_positive(self, expr: Expr) -> bool:
+        expr = expr.xreplace(self.meanings)
+        point = dict(self._typical)
+        # Names that the region leaves open: late in the alphabet is large, so that μ − λ and N − k are upright.
+        for i, symbol in enumerate(by_name(expr.free_symbols - point.keys())):
+            large = symbol.is_integer and symbol.is_positive
+            point[symbol] = S(7 if large else 2) if symbol.is_integer else sympy.Rational(2 + i, 23)
+        try:
+            if not expr.has(sympy.Integral, InverseLaplace) and (sign := sign_at(expr, point)):
+                return sign > 0
+        except (ZeroDivisionError, Unsupported):
+            pass
+        return not expr.could_extract_minus_sign()
+
+    def formula(self, expr: Basic) -> Formula:
+        written = self.expression(expr)
+        if written.is_Symbol and written in self.writer.named:
+            return self._explained(self._meaning(written))
+        return self._explained(written)
+
+    def _meaning(self, symbol: Expr) -> Expr:
+        """The meaning of a coined name, in the names before it and the user's own."""
+        position, meaning = next((i, a.meaning) for i, a in enumerate(self.abbreviations) if a.symbol == symbol)
+        usable = [
+            a
+            for i, a in enumerate(self.abbreviations)
+            if (i < position if a.coined else a.meaning.is_rational_function())
+        ]
+        return self._shortest(self.region.apply(meaning), usable)
+
+    def _explained(self, written: Basic) -> Formula:
+        where, used = [], set(written.free_symbols)
+        for abbreviation in reversed(self.abbreviations):
+            if abbreviation.coined and abbreviation.symbol in used:
+                where.append((abbreviation.symbol, meaning := self._meaning(abbreviation.symbol)))
+                used |= meaning.free_symbols
+        return with_roots_named(Formula(written, tuple(where)), self.region, self.taken)
+
+    def expression(self, expr: Basic) -> Basic:
+        """A number, a matrix or a condition in its tidy form."""
+        if isinstance(expr, sympy.MatrixBase):
+            return sympy.ImmutableMatrix(expr.applyfunc(self.expression))
+        if not isinstance(expr, Expr):
+            return self.condition(expr)
+        expr = expand_packed(expr)
+        if expr.is_Atom or _is_huge_fraction(expr) or expr.has(*BRANCHING) or is_infinite(expr):
+            return expr
+        return self._shortest(self.region.apply(expr), self.abbreviations)
+
+    def _shortest(self, expr: Expr, abbreviations: Sequence[Abbreviation]) -> Expr:
+        waiting = sorted(abbreviations, key=lambda a: not a.coined)
+        if waiting and waiting[0].coined and _divides_by_sum(expr):
+            # A name that does away with the normalising sum always wins, and writing that sum out is slow.
+            named = [option for option in self._rewritings(expr, waiting[0]) if not option.has(sympy.Sum)]
+            if len(named) == 1:
+                expr, waiting = named[0], waiting[1:]
+        best = self.writer.write(expr)
+        if size(best) > 15 * LARGE:
+            return best
+        for abbreviation in waiting:
+            options = [(self.writer.write(option), option) for option in self._rewritings(expr, abbreviation)]
+            if abbreviation.coined and (direct := self._by_name(best, abbreviation)) != best:
+                options.insert(0, (direct, direct))
+            if not options:
+                continue
+            written, option = min(options, key=lambda pair: size(pair[0]) + 4 * pair[0].has(1 / abbreviation.symbol))
+            if abbreviation.coined:
+                better = size(written) < min(size(best) - 1, 0.8 * size(best)) or (
+                    not best.free_symbols & self.writer.named and size(written) < size(best)
+                )
+            else:
+                fewer = len(_letters(written)) - len(_letters(best))
+                better = size(written) <= size(best) + (
+                    4 if fewer < 0 else -3 if fewer > 0 else 3 if size(best) < 16 else 0
+                )
+            if better and abbreviation.symbol in written.free_symbols:
+                best, expr = written, option
+        return best
+
+    def _by_name(self, written: Expr, abbreviation: Abbreviation) -> Expr:
+        meaning = self.writer.write(self.region.apply(abbreviation.meaning))
+        return substitute(written, {meaning: abbreviation.symbol})
+
+    def _rewritings(self, expr: Expr, abbreviation: Abbreviation) -> Iterator[Expr]:
+        """`expr` with one generator of the meaning replaced by its value in terms of the name."""
+        meaning = self.region.apply(abbreviation.meaning)
+        if meaning.has(*BRANCHING) or is_undefined(meaning):
+            return
+        try:
+            field, (value, defined, name) = normalize([expr, meaning, abbreviation.symbol], self._is_positive)
+        except ZeroDivisionError:
+            return
+        if len(value) > LARGE:
+            return
+        equation, plain = (defined - name).num, field.expr(value)
+        solvable = [
+            i
+            for i, g in enumerate(field.generators)
+            if defined.involves(i)
+            and degree(equation, i) == 1
+            and not g.is_integer
+            and not any(defined.involves(j) for j in field.depending_on(g))
+        ]
+        opaque = [i for i in solvable if _is_opaque(field.generators[i]) or field.generators[i] in self.writer.named]
+        symbols = [i for i in solvable if field.generators[i].is_Symbol and field.generators[i] not in self.meanings]
+        for position in opaque if opaque or abbreviation.coined else symbols[:3]:
+            if plain.has(field.generators[position]):
+                rest, slope = coefficients(equation, position)
+                generator = field.generators[position]
+                # A parameter is replaced in the expression as it came, to keep its terms.
+                rewritten = _replaced(expr if generator.is_Symbol else plain, generator, field.expr(Frac(-rest, slope)))
+                brings_a_sum = not generator.is_Symbol and rewritten.atoms(sympy.Sum) - plain.atoms(sympy.Sum)
+                if not is_undefined(rewritten) and not brings_a_sum:
+                    yield rewritten
+
+    def condition(self, condition: Basic) -> Basic:
+        if isinstance(condition, sympy.And | sympy.Or | sympy.Not):
+            return condition.func(*map(self.condition, condition.args))
+        if not condition.is_Relational or condition.has(*BRANCHING):
+            return condition
+        fact = Fact.of(condition)
+        if integer_form(fact.expr):
+            return _integer_relation(fact)
+        own = [a for a in self.abbreviations if not a.coined and a.meaning.is_rational_function()]
+        options = [fact.expr, *(option for a in own for option in self._rewritings(fact.expr, a))]
+        relations = [self._relation(Fact(option, fact.signs)) for option in options]
+        return min(
+            relations, key=lambda r: size(r) + len(r.free_symbols) - 4 * (bool(r.args) and r.args[0] in self.meanings)
+        )
+
+    def _relation(self, fact: Fact) -> Basic:
+        direction, factors = _EVERYWHERE.open_factors(fact.expr)
+        if not factors:
+            return S(direction <= fact.signs)
+        core, signs = Mul(*(f**m for f, m in factors)), times(fact.signs, direction)
+        if any(m < 0 for _, m in factors) or len(factors) > 1:
+            return Fact(self.writer.write(core), signs).relation()
+        constant, varying = core.as_coeff_Add()
+        if varying.is_Symbol and constant > 0 and varying not in self.meanings:  # z ≥ −1, not 1 + z ≥ 0
+            return Rel(varying, -constant, Fact(_ANYTHING, signs).relation().rel_op, evaluate=False)
+        for name in by_name(core.free_symbols & self.meanings.keys()):
+            line = core.as_poly(name)
+            if (
+                line is not None
+                and line.degree() == 1
+                and (slope := _EVERYWHERE.signs(line.nth(1))) in (POSITIVE, NEGATIVE)
+            ):
+                bound = self.writer.write(-line.nth(0) / line.nth(1))
+                if any(not s.is_integer for s in bound.free_symbols & self.meanings[name].free_symbols):
+                    continue
+                return Rel(name, bound, Fact(_ANYTHING, times(signs, slope)).relation().rel_op, evaluate=False)
+        terms = Add.make_args(core.expand())
+        plus = Add(*(t for t in terms if not t.could_extract_minus_sign()))
+        left, right = self.writer.write(plus), self.writer.write((plus - core).expand())
+        if signs in (ZERO, NONZERO):
+            left, right = sorted((left, right), key=lambda side: (side.is_number, size(side), str(side)))
+        elif (1 in signs and not right.is_number) or (left.is_number and not right.is_number):
+            left, right, signs = right, left, times(signs, frozenset({-1}))
+        left, right = self._as_ratios(left, right)
+        return Rel(left, right, Fact(_ANYTHING, signs).relation().rel_op, evaluate=False)
+
+    def _as_ratios(self, left: Expr, right: Expr) -> tuple[Expr, Expr]:
+        """a·f < b·g as a/b < g/f, where the divisors are positive."""
+        (first, *_), (second, *_) = (
+            [*by_name(f for f in Mul.make_args(side) if f.is_Symbol and not f.is_integer), S.One]
+            for side in (left, right)
+        )
+        rest, other = left / first, right / second
+        wanted = not rest.is_number and not other.is_number and 1 not in (first, second)
+        if wanted and _EVERYWHERE.is_positive(rest * second):
+            return first / second, other / rest
+        return left, right
+
+
+_EVERYWHERE = Region()
+_ANYTHING = sympy.Dummy()
+
+
+@lru_cache(maxsize=256)
+def _are_equal(first: Expr, second: Expr) -> bool:
+    try:
+        return is_zero(first - second)
+    except ZeroDivisionError:  # a name may have no value on this branch
+        return False
+
+
+@lru_cache(maxsize=256)
+def _replaced(expr: Expr, old: Expr, new: Expr) -> Expr:
+    """Other roots keep their equations. It is remembered, since each branch asks for the same names."""
+    return expr.xreplace({root: root for root in expr.atoms(Root, FixedPoint)} | {old: new})
+
+
+def _divides_by_sum(expr: Expr) -> bool:
+    return any(power.exp.is_Integer and power.exp < 0 and power.has(sympy.Sum) for power in expr.atoms(sympy.Pow))
+
+
+def _letters(expr: Basic) -> set[Expr]:
+    """The symbols that a reader sees: not those of a named root, nor those that an unknown carries along."""
+    if not expr.has(Special):
+        return set(expr.free_symbols)
+    shown = (
+        ()
+        if isinstance(expr, FixedPoint)
+        else expr.args[-1:]
+        if isinstance(expr, Special) and expr.is_Function
+        else expr.args
+    )
+    return set().union(*map(_letters, shown))
+
+
+def _is_huge_fraction(expr: Expr) -> bool:
+    """One long polynomial over another, as a method leaves it, or a function of one: there is nothing to gain
+    from working on it.
+    """
+    if has_long_sum(expr, LARGE) and (settled_symbols(expr) or _has_long_argument(expr)):
+        return True
+    sides = [factor.base if factor.is_Pow else factor for factor in Mul.make_args(expr)]
+    long = [side for side in sides if side.is_Add and len(side.args) > LARGE]
+    return len(long) == len(sides) == 2 and not any(f.is_Add for side in long for term in side.args for f in term.args)
+
+
+def _has_long_argument(expr: Expr) -> bool:
+    if expr.is_Function or (expr.is_Pow and not expr.exp.is_Integer):
+        return has_long_sum(expr, LARGE)
+    return any(map(_has_long_argument, expr.args))
+
+
+def _is_opaque(generator: Expr) -> bool:
+    return not (generator.is_Symbol or isinstance(generator, sympy.factorial | sympy.exp)) and (
+        not generator.is_Pow or generator.exp.is_Rational
+    )
+
+
+def _integer_relation(fact: Fact) -> Basic:
+    """An index on the left, and no constant if a strict or a weak sign avoids it: k < c, not c − k − 1 ≥ 0."""
+    row = integer_form(fact.expr) or {}
+    symbols = sorted((s for s in row if s is not S.One), key=lambda s: (bool(s.is_positive), s.name.swapcase()))
+    if not symbols or fact.signs == ANY:
+        return fact.relation()
+    side = 1 if row[symbols[0]] > 0 else -1
+    left, signs = abs(row[symbols[0]]) * symbols[0], times(fact.signs, frozenset({side}))
+    right = left - side * Add(*(c * term for term, c in row.items()))
+    options = [(right, signs)]
+    if signs not in (ZERO, NONZERO):
+        step = sum(signs) * (-1 if 0 in signs else 1)
+        options.append((right + step, signs ^ ZERO))
+    right, signs = min(options, key=lambda option: (size(option[0]), 0 not in option[1]))
+    return Rel(left, canonical(right), Fact(_ANYTHING, signs).relation().rel_op, evaluate=False)

@@ -1,0 +1,59 @@
+"""The repeating blocks of a chain, read off its truncation, and R by plain iteration."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
+
+import mpmath
+from sympy import Expr, S
+
+from symq.errors import Unsupported
+from symq.verify.reference.stationary import NEGLIGIBLE, Real, TruncatedChain
+
+_LEVEL, _STEPS = 20, 5000
+
+
+class NumericalBlocks:
+    def __init__(self, truncated: TruncatedChain) -> None:
+        chain = truncated.chain
+        axes = [i for i, variable in enumerate(chain.variables) if variable.high is S.Infinity]
+        if len(axes) != 1 or chain.discrete:
+            raise Unsupported("the numerical solver finds blocks only in continuous time, with one unbounded variable")
+        axis = axes[0]
+        states = sorted(state for state in truncated.law if state[axis] == _LEVEL)
+        place = {state[:axis] + state[axis + 1 :]: i for i, state in enumerate(states)}
+        self.down, self.local, self.up = (mpmath.zeros(len(states)) for _ in range(3))
+        for i, state in enumerate(states):
+            for target, rate in truncated.moves(state):
+                step, phase = target[axis] - _LEVEL, target[:axis] + target[axis + 1 :]
+                if abs(step) > 1 or phase not in place:
+                    raise Unsupported("the numerical solver finds no repeating blocks")
+                (self.down, self.local, self.up)[step + 1][i, place[phase]] += rate
+                self.local[i, i] -= rate
+        if not states:
+            raise Unsupported("the numerical solver finds no repeating blocks")
+
+    def _iterates(self) -> Iterator[mpmath.matrix]:
+        """R ← −(up + R²·down)·local⁻¹, from zero."""
+        inverse, current = self.local**-1, self.up * 0
+        while True:
+            yield current
+            current = -(self.up + current**2 * self.down) * inverse
+
+    def iterate(self, steps: int) -> mpmath.matrix:
+        return next(islice(self._iterates(), steps, None))
+
+    def named(self, name: str) -> mpmath.matrix:
+        if name in ("up", "local", "down"):
+            return getattr(self, name)
+        for before, after in islice(pairwise(self._iterates()), _STEPS if name == "R" else 0):
+            if mpmath.mnorm(after - before) < NEGLIGIBLE:
+                return after
+        raise Unsupported(f"the numerical solver does not give {name}")
+
+
+def entry(matrix: mpmath.matrix, indices: Sequence[Expr]) -> Real:
+    if max(indices) >= matrix.rows:
+        raise Unsupported("the numerical solver finds fewer phases")
+    return matrix[tuple(map(int, indices))]
