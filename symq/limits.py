@@ -47,3 +47,8 @@ BYTES = 10_000_000
 
 ROWS = 100_000
 """Rows of a table."""
+
+
+def current() -> dict[str, float]:
+    """Every limit by its name, as it stands now."""
+    return {name: value for name, value in globals().items() if name.isupper()}

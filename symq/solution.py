@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
+from math import inf, isfinite, nan
 from typing import Any
 
 import sympy
@@ -16,15 +17,22 @@ from symq.algebra.numeric.evaluator import Real, holds_at
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
 from symq.algebra.unevaluated import with_sympy_classes
 from symq.derivation.steps import Entry, Step
+from symq.display import Displayable
 from symq.engine.answer import Answer, as_piecewise
 from symq.engine.engine import Engine
+from symq.engine.overview import usual_queries
+from symq.engine.rounding import rounding_hazards
 from symq.errors import InputError, NoSteadyState, Undefined, Unsupported, located, suggestion, warn
 from symq.language.parser import as_value
-from symq.language.printing import to_text
-from symq.measures.overview import usual_queries
+from symq.language.printing import to_text, to_unicode
 from symq.models.files import Source, as_model
 from symq.models.model import Model, Values
 from symq.models.written import as_written, name_of
+from symq.rendering.code import code_of
+from symq.rendering.latex import to_latex
+from symq.rendering.media import side_by_side
+from symq.rendering.results import formula_lines, latex_of, number_text, to_grid
+from symq.rendering.working import as_markdown, as_text
 
 CUSTOMARY_NAMES = frozenset("ijknstxz")
 Number = Real | bool | list[list[Real]]
@@ -35,7 +43,7 @@ def solve(model: Source, *, set: Values | None = None, method: str | None = None
     return Solution(as_model(model, set or ()), set or {}, method)
 
 
-class Solution:
+class Solution(Displayable):
     """Answers queries lazily: `solution["E(L)"]` is a SymPy expression in the caller's own symbols."""
 
     def __init__(self, model: Model, values: Values, method: str | None = None) -> None:
@@ -52,9 +60,6 @@ class Solution:
 
     def __repr__(self) -> str:
         return f"<symq solution of {self.model.name}>"
-
-    def _repr_html_(self) -> str:
-        return str(import_module("symq.report.notebook").solution_html(self))
 
     @property
     def method(self) -> str:
@@ -101,7 +106,7 @@ class Solution:
                 is_echo = written.is_Symbol and resolved.exprs[0] in resolved.free and written.name not in point
                 self.instance.names.question_free_names(resolved.free, is_whole_query=is_echo)
                 try:
-                    self._answers[key] = Answer(self.solver, resolved)
+                    self._answers[key] = Answer(self.solver, written, resolved)
                 except (Unsupported, NoSteadyState, InputError) as error:
                     # A probability of 0 or 1, say, can make a model that has none of the general one's faults.
                     if not at:
@@ -176,7 +181,7 @@ class Result:
     def expr(self) -> Basic:
         """The formula, with every abbreviation written out."""
         return self.solution.instance.names.in_own_symbols(
-            self.answer.expr if self.answer.settled is not None else with_sympy_classes(self.answer.expr)
+            self.answer.expr if self.answer.large is not None else with_sympy_classes(self.answer.expr)
         )
 
     @property
@@ -186,8 +191,6 @@ class Result:
 
     @property
     def latex(self) -> str:
-        from symq.rendering.results import latex_of
-
         return latex_of(self.answer.cases)
 
     def formatted(self, format: str) -> str:
@@ -195,13 +198,11 @@ class Result:
 
         Code has no abbreviations. It comes with a `SymqWarning` if it is seen to go wrong in floating point.
         """
-        from symq.rendering.code import code_of
-
         if format in ("text", "latex"):
             return self.text if format == "text" else self.latex
         with located(file=self.solution.model.file, key=self.query):
             code = code_of(self.answer.expr, format)
-            if hazard := next(self.answer.rounding_hazards(), None):
+            if hazard := next(rounding_hazards(self.answer), None):
                 warn(f"this code cannot be trusted in floating point: {hazard}; --at, --table and function() can")
             return code
 
@@ -210,9 +211,31 @@ class Result:
 
         Its values have at least ten right digits. It gives NaN where the model has no steady state or no value.
         """
-        from symq.arrays import array_function
+        try:
+            from symq.engine.arrays import array_function  # NumPy is optional
+        except ImportError:
+            raise Unsupported("a function on arrays needs NumPy: pip install numpy") from None
+        with located(key=self.query):
+            return array_function(self.answer, tuple(map(name_of, names)), self._exactly)
 
-        return array_function(self, tuple(map(name_of, names)))
+    def _exactly(self, floats: Mapping[Expr, float]) -> float:
+        """A float stands for the shortest decimal that gives it, so 0.1 is one tenth."""
+        if not all(isfinite(value) or value == inf for value in floats.values()):
+            return nan
+        point = {symbol: sympy.oo if value == inf else sympy.Rational(repr(value)) for symbol, value in floats.items()}
+        try:
+            with suppress(InputError, NoSteadyState):
+                # Building the model at each point is slow, and needed only outside the formula's conditions.
+                number = None if inf in floats.values() else self.number_at(point)
+                if number is None and (inf in floats.values() or not self.answer.excludes(point)):
+                    at = {symbol.name: value for symbol, value in point.items()}
+                    number = self.solution.result(self.query, set=self.given, at=at).number
+                if getattr(number, "is_rough", False):
+                    warn(f"{self.query} is computed numerically")
+                return nan if number is None or isinstance(number, list) else float(number)
+        except Unsupported as error:
+            warn(f"{self.query} is given as NaN where it could not be computed: {error.cause}")
+        return nan
 
     @property
     def conditions(self) -> list[str]:
@@ -231,7 +254,7 @@ class Result:
     def number(self) -> Number | None:
         """The value at `at`. Where the formula does not cover that point, it is derived again with the values bound."""
         if not self.at:
-            has_symbols = self.answer.settled is not None or self.answer.in_parameters.free_symbols
+            has_symbols = self.answer.large is not None or self.answer.in_parameters.free_symbols
             try:
                 return None if has_symbols else _evaluated(self.answer.in_parameters, {})
             except ZeroDivisionError as error:
@@ -246,7 +269,7 @@ class Result:
 
     @property
     def is_inverted(self) -> bool:
-        return self.answer.settled is None and self.answer.in_parameters.has(InverseLaplace)
+        return self.answer.large is None and self.answer.in_parameters.has(InverseLaplace)
 
     @property
     def unsolved(self) -> list[str]:
@@ -300,14 +323,55 @@ class Result:
         return self.answer.covers(point)
 
     def __str__(self) -> str:
-        from symq.rendering.results import plain_text_of
+        return self.summary(set())
 
-        return plain_text_of(self)
+    def summary(self, explained: set[str]) -> str:
+        """The formula and its value, for a terminal. What is in `explained` is not said again; the rest is added."""
+        indent = " " * min(len(self.query.strip()) + 1, 12)
+        lines = formula_lines(self.answer, self.query.strip(), indent, explained)
+        if self.is_inverted:
+            lines.append(indent + "  the transform has no closed inverse, so values come from numerical inversion")
+        elif self.is_numerical:
+            lines.append(indent + "  the value is a numerical estimate, with no bound on its error")
+        lines += [f"{indent}  {note}" for note in self.unsolved if note not in explained]
+        explained.update(self.unsolved)
+        return "\n".join([*lines, *(side_by_side([indent, *parts]) for parts in self._value_lines())])
+
+    def _value_lines(self) -> list[list[str]]:
+        """What the formula comes to at the given values, unless it is that already."""
+        answer, number, formula = self.answer, self.number, self.answer.cases[0].formula.expr
+        if (
+            len(answer.cases) == 1
+            and (formula.is_Integer or not isinstance(formula, Expr))
+            and not formula.free_symbols
+        ):
+            return []
+        if number is None:
+            partly = self.bound.answer.cases if self.at else []
+            is_news = len(partly) == 1 and not partly[0].formula.where and partly[0].formula.expr != formula
+            return (
+                [["at these values: " if answer.is_condition else "= ", to_grid(partly[0].formula.expr)]]
+                if is_news
+                else []
+            )
+        if answer.is_condition:
+            return [["at these values: ", number_text(number)]]
+        text = (
+            number.digits()
+            if isinstance(number, Real) and formula.is_Rational and len(answer.cases) == 1
+            else number_text(number)
+        )
+        exact = (
+            isinstance(number, Real)
+            and number.exact is not None
+            and not formula.is_Rational
+            and ("≈" in text or text == to_unicode(number.exact))
+        )
+        note = "   (outside the formula's conditions, so derived for these values)" if self.is_rederived else ""
+        return [["= " if exact else "≈ ", text, note]]
 
     def _repr_latex_(self) -> str:
-        from symq.rendering.results import notebook_form_of
-
-        return notebook_form_of(self)
+        return rf"$\displaystyle {to_latex(self.written)} = {self.latex}$"
 
 
 @dataclass(frozen=True)
@@ -332,14 +396,10 @@ class Derivation:
         return all(entry.step.check(entry.region) for entry in self.entries)
 
     def __str__(self) -> str:
-        from symq.rendering.working import as_text
-
-        return as_text([self.result])
+        return as_text([self.result.answer])
 
     def _repr_markdown_(self) -> str:
-        from symq.rendering.working import as_markdown
-
-        return as_markdown([self.result])
+        return as_markdown([self.result.answer])
 
 
 def _evaluated(expr: Basic, point: dict[Expr, Expr]) -> Number:

@@ -1,9 +1,10 @@
-"""The final form of a value that is too long for tidying to make it readable."""
+"""Rational functions that are too long to simplify, or even to walk more often than necessary."""
 
-from sympy import Add, Basic, Dummy, Expr, Mul
+from sympy import Add, Basic, Dummy, Expr, Mul, Symbol
 
 from symq.algebra.normal_form import canonical
-from symq.algebra.polys.conversion import settled_tree
+from symq.algebra.polys.conversion import filled_in
+from symq.algebra.polys.field import LONG_DENOMINATOR
 from symq.algebra.polys.packed import Packed, unpacked
 
 _MULTIPLIED_TERMS = 3000
@@ -21,13 +22,40 @@ def expand_packed(expr: Basic) -> Basic:
         return unpacked(expr)
     if sum(len(node.polynomial) for node in nodes) <= _MULTIPLIED_TERMS or not _multiplies(expr):
         return canonical(expr)
-    return settled_tree(expr, {node: node.unpacked() for node in nodes})
+    return filled_in(expr, {node: node.unpacked() for node in nodes})
 
 
 def _multiplies(expr: Expr) -> bool:
-    """Whether a term has more than one packed polynomial on one side of its line."""
+    """Whether the numerator or the denominator of a term has more than one packed polynomial."""
     for term in Add.make_args(expr):
         powers = [exponent for base, exponent in (f.as_base_exp() for f in Mul.make_args(term)) if base.has(Packed)]
         if sum(p for p in powers if p > 0) > 1 or sum(p for p in powers if p < 0) < -1:
             return True
     return False
+
+
+def large_fraction_symbols(expr: Basic) -> frozenset[Expr]:
+    """The symbols of a rational function that has a long denominator, and none for any other expression.
+
+    It looks only once at each distinct power in a long polynomial, which is many times faster than `free_symbols`.
+    """
+    terms = Add.make_args(expr) if isinstance(expr, Expr) and not expr.is_Matrix else ()
+    powers = (f for term in terms[:LONG_DENOMINATOR] for f in Mul.make_args(term) if f.is_Pow and f.exp.is_negative)
+    if not any(len(power.base.args) > LONG_DENOMINATOR for power in powers):
+        return frozenset()
+    nodes, symbols = [expr], set()
+    for node in nodes:
+        if node.is_Add:
+            nodes += {factor for term in node.args for factor in Mul.make_args(term) if not factor.is_Rational}
+        elif node.is_Mul or (node.is_Pow and node.exp.is_Integer):
+            nodes += node.args
+        elif type(node) is Symbol:
+            symbols.add(node)
+        elif not node.is_Rational:
+            return frozenset()
+    return frozenset(symbols)
+
+
+def symbols_of(expr: Basic) -> frozenset[Expr]:
+    """Its free symbols, found quickly if it is a large fraction."""
+    return large_fraction_symbols(expr) or frozenset(expr.free_symbols)

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 from sympy import Add, And, Basic, Expr, Mul, Pow, Product, Rel, S, Sum, Symbol, false, true
 
-from symq.algebra.polys.conversion import settled_symbols
 from symq.algebra.roots import Root
 
 WRITTEN_OUT = 30
@@ -115,7 +114,7 @@ def is_infinite(expr: Basic) -> bool:
 
 
 def is_undefined(expr: Basic) -> bool:
-    return not settled_symbols(expr) and bool(expr.has(S.NaN, S.ComplexInfinity))
+    return bool(expr.has(S.NaN, S.ComplexInfinity))
 
 
 def has_long_sum(expr: Basic, terms: int) -> bool:

@@ -6,9 +6,10 @@ expression is zero wherever it is defined. The converse can fail: generators may
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from math import lcm
+from typing import TypeVar
 
 from sympy import (
     Add,
@@ -43,6 +44,7 @@ from symq.algebra.polys.packed import Packed, is_at_symbols
 from symq.algebra.roots import Root
 
 Positivity = Callable[[Expr], bool]
+Key = TypeVar("Key")
 
 _LONGEST_SHIFT = 64
 _BOUND = [Dummy(name, integer=True) for name in "jilmrq"]
@@ -60,6 +62,16 @@ def normalize(exprs: Sequence[Expr], positive: Positivity = plainly_positive) ->
         form.scan(expr)
     field = form.finish()
     return field, [field.reduce(form.convert(expr)) for expr in exprs]
+
+
+def normalize_rows(
+    rows: Sequence[Mapping[Key, Expr]], positive: Positivity = plainly_positive, extra: Sequence[Expr] = ()
+) -> tuple[Field, list[dict[Key, Frac]], list[Frac]]:
+    """Like `normalize`, for the rows of a sparse matrix and some `extra` expressions. Zero entries are dropped."""
+    distinct = list(dict.fromkeys([*extra, *(entry for row in rows for entry in row.values())]))
+    field, values = normalize(distinct, positive)
+    known = dict(zip(distinct, values, strict=True))
+    return field, [{j: known[x] for j, x in row.items() if known[x]} for row in rows], [known[x] for x in extra]
 
 
 @lru_cache(maxsize=20_000)

@@ -1,9 +1,11 @@
 """Expressions with radicals or named roots: their shortest form, and cancelling without the roots' equations."""
 
+from collections.abc import Sequence
+
 import sympy
 from sympy import Dummy, Expr, Mul, Rational
 
-from symq.algebra.normal_form import Positivity, normalize
+from symq.algebra.normal_form import Positivity, canonical, normalize
 from symq.algebra.polys.extensions import REWRITTEN_TERMS, is_simple, shortest_fraction
 from symq.algebra.polys.field import Field, Frac, factor_fraction
 from symq.algebra.roots import Root
@@ -59,3 +61,10 @@ def cancelled(expr: Expr, positive: Positivity) -> Expr:
 def in_factors(value: Frac, field: Field) -> Expr:
     (top, bottom), below = factor_fraction(Frac(field.one.num, value.den))
     return Mul(Rational(top, bottom), field.polynomial(value.num), *(field.polynomial(f) ** m for f, m in below))
+
+
+def quadratic_roots(coefficients: Sequence[Expr], positive: Positivity) -> list[Expr]:
+    """The roots of c + bx + ax², from [c, b, a]; the one with the negative square root first."""
+    c, b, a = coefficients
+    radical = canonical(sympy.sqrt(canonical(b**2 - 4 * a * c)), positive)
+    return [(-b - radical) / (2 * a), (-b + radical) / (2 * a)]

@@ -65,5 +65,6 @@ def with_sympy_classes(expr: Basic) -> Basic:
     arguments = [with_sympy_classes(argument) for argument in expr.args]
     if type(expr) in _TO_SYMPY:
         return _TO_SYMPY[type(expr)](*arguments)
-    with sympy.evaluate(False):
-        return expr.func(*arguments)
+    # Not `sympy.evaluate(False)`: that is global, and a timeout inside it would leave it switched off.
+    is_lazy = isinstance(expr, sympy.Add | sympy.Mul | sympy.Pow | sympy.Function | sympy.Rel)
+    return expr.func(*arguments, **({"evaluate": False} if is_lazy else {}))

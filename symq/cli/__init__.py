@@ -27,7 +27,7 @@ Paths = Annotated[
 Get = Annotated[list[str] | None, typer.Option("--get", metavar="QUERY", help="What to derive, such as 'E(L)'.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Bind a name before deriving.")]
 At = Annotated[list[str] | None, typer.Option("--at", metavar="NAME=VALUE", help="Evaluate the derived formulas here.")]
-Method = Annotated[str | None, typer.Option("--method", metavar="NAME", help="Force a method.")]
+MethodName = Annotated[str | None, typer.Option("--method", metavar="NAME", help="Force a method.")]
 Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Processes; one per core by default.")
 ]
@@ -68,7 +68,7 @@ def solve(
     get: Get = None,
     set_: Set = None,
     at: At = None,
-    method: Method = None,
+    method: MethodName = None,
     steps: Annotated[bool, typer.Option("--steps", help="Print the working.")] = False,
     json: Json = False,
     format: Annotated[
@@ -137,7 +137,7 @@ def report(
     get: Get = None,
     set_: Set = None,
     at: At = None,
-    method: Method = None,
+    method: MethodName = None,
     style: Annotated[
         str | None,
         typer.Option(
@@ -188,7 +188,7 @@ def new(
 
 
 def _set_limits(options: list[str] | None, timeout: float | None) -> None:
-    known = [name.lower() for name in vars(limits) if name.isupper()]
+    known = [name.lower() for name in limits.current()]
     for name, _, value in (option.partition("=") for option in options or ()):
         if name.lower() not in known or not value.isdecimal() or not int(value):
             raise typer.BadParameter(f"write NAME=NUMBER, with one of {', '.join(known)}", param_hint="--limit")

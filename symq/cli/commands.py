@@ -10,8 +10,8 @@ from typing import Any
 import sympy
 from sympy import Basic
 
+from symq.algebra.large_expressions import symbols_of
 from symq.algebra.nodes import Special
-from symq.algebra.polys.conversion import symbols_of
 from symq.algebra.roots import Root
 from symq.cli.progress import progress
 from symq.cli.tables import print_table, read_range
@@ -21,7 +21,7 @@ from symq.language.printing import to_unicode
 from symq.models.distributions.general import Shape
 from symq.models.files import as_model, models_in
 from symq.models.namespace import MATRICES
-from symq.rendering.results import plain_text_of
+from symq.rendering.working import as_text
 from symq.solution import Result, Solution
 
 
@@ -137,12 +137,13 @@ def _finite(value: Any) -> Any:
 
 def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
     explained: set[str] = set()
-    lines = [plain_text_of(result, explained) for result in results]
+    lines = [result.summary(explained) for result in results]
     blocks = [f"{solution.model.name} ({solution.method} method)"]
     if steps:
-        from symq.rendering.working import as_text
-
-        blocks += [as_text(results, min(100, shutil.get_terminal_size().columns)), "Results"]
+        blocks += [
+            as_text([result.answer for result in results], min(100, shutil.get_terminal_size().columns)),
+            "Results",
+        ]
     answers = [result.answer for result in results]
     conditions = list(dict.fromkeys(to_unicode(c) for answer in answers for c in answer.conditions))
     shown = {

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from sympy import Expr, Symbol
 
+from symq import limits
 from symq.algebra.assumptions.region import Region
 from symq.algebra.nodes import unused_name
 from symq.derivation.steps import Entry, Step
-from symq.errors import CheckFailed
+from symq.errors import CheckFailed, Unsupported
 from symq.simplify.simplifier import Abbreviation
 
 T = TypeVar("T")
@@ -20,28 +22,31 @@ S = TypeVar("S", bound="Step")
 
 @dataclass
 class DerivationContext:
+    """What a method works in: the `region` of the parameters, the names that are `taken`, and the steps so far.
+
+    `memo` is shared by all the derivations about one model, so that it is solved only once.
+    """
+
     region: Region
+    memo: dict[Hashable, Any] = field(default_factory=dict)
     taken: frozenset[str] = frozenset()
     entries: list[Entry] = field(default_factory=list)
     names: list[Abbreviation] = field(default_factory=list)
     divisors: list[Expr] = field(default_factory=list)
     """What was divided by, and may be zero in places. A formula can have a value there, since it was cancelled."""
 
-    def record(self, step: Step) -> None:
+    def record(self, step: S) -> S:
+        """Check a step, and add it to the derivation."""
         if not step.check(self.region):
             raise CheckFailed(
                 f"the step '{step.rule}' failed its check, so no result is given; this is a fault in symq"
             )
         self.entries.append(Entry(step, self.region, tuple(self.names)))
+        return step
 
     def step(self, key: Hashable, take: Callable[[DerivationContext], S]) -> S:
         """A step that is taken and recorded once."""
-
-        def recorded(inner: DerivationContext) -> S:
-            inner.record(step := take(inner))
-            return step
-
-        return self.once(key, recorded)
+        return self.once(key, lambda inner: inner.record(take(inner)))
 
     def fresh_name(self, *preferred: str) -> str:
         return unused_name(preferred, self.taken | {name.symbol.name for name in self.names})
@@ -56,7 +61,7 @@ class DerivationContext:
 
     def on(self, region: Region) -> DerivationContext:
         """Fresh work on a part of the region. `absorb` takes its steps over."""
-        return DerivationContext(region, self.taken, names=list(self.names))
+        return DerivationContext(region, self.memo, self.taken, names=list(self.names))
 
     def absorb(self, other: DerivationContext) -> None:
         self.entries += [entry for entry in other.entries if entry not in self.entries]
@@ -70,15 +75,24 @@ class DerivationContext:
         Nothing is inherited across an equality between real parameters: there, the derivation starts afresh.
         """
         region: Region | None = self.region
-        while region is not None and key not in region.memo:
+        while region is not None and (region, key) not in self.memo:
             region = region.parent if region.parent and _pinned(region.parent) == _pinned(region) else None
         if region is None:
-            region, inner = self.region, self.on(self.region)
-            region.memo[key] = compute(inner), inner
-        stored: Any = region.memo[key]
-        self.absorb(stored[1])
-        result: T = stored[0]
-        return result
+            self._compute(key, compute)
+        result, inner = self.memo[region or self.region, key]
+        self.absorb(inner)
+        return cast(T, result)
+
+    def _compute(self, key: Hashable, compute: Callable[[DerivationContext], object]) -> None:
+        """A refusal is remembered too, under the present limits, since reaching one can take long."""
+        refusal, inner = (self.region, key, *limits.current().values()), self.on(self.region)
+        if refusal in self.memo:
+            raise copy(self.memo[refusal])
+        try:
+            self.memo[self.region, key] = compute(inner), inner
+        except Unsupported as error:
+            self.memo[refusal] = copy(error)
+            raise
 
 
 def _pinned(region: Region) -> set[Expr]:

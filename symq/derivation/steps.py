@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, dataclass_transform
 
 from sympy import Expr
 
 from symq.algebra.assumptions.region import Region
+from symq.derivation.sketches import Sketch
 from symq.simplify.simplifier import Abbreviation
 
 
@@ -32,6 +34,14 @@ class Step:
     def removable(self) -> list[Expr]:
         """Where one of these is zero, the step's result is 0/0 as written, and right once it is cancelled."""
         return []
+
+    def sketch(self, region: Region) -> Sketch | None:
+        """The chain's diagram, if this step has found its structure."""
+        return None
+
+    def example(self, region: Region, values: Mapping[Expr, Expr]) -> object:
+        """A worked numerical example for a report, at `values` and at readable ones for the rest; or None."""
+        return None
 
     def check(self, region: Region) -> bool:
         raise NotImplementedError

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -14,20 +13,18 @@ from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.cases import Gap, Leaf, Reason, Tree, end_at, ends, guarded_leaves, leaves, merged, where
 from symq.algebra.assumptions.conditions import branch_on, simplified
-from symq.algebra.assumptions.orthant import NONZERO
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import is_admitted
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.large_expressions import large_fraction_symbols, symbols_of
 from symq.algebra.nodes import LARGE, If, by_name, conjuncts, has_long_sum, is_infinite, long_powers, size
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.estimates import value_or_estimate
 from symq.algebra.numeric.evaluator import Point, holds_at
-from symq.algebra.polys.conversion import settled_symbols, symbols_of
 from symq.algebra.radicals import shortest_form
 from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Entry
 from symq.engine.engine import Derived, Engine
-from symq.engine.rounding import point_of_failure
 from symq.errors import CheckFailed, NoSteadyState, SymqError
 from symq.language.printing import to_unicode
 from symq.language.queries import Query
@@ -36,7 +33,7 @@ from symq.models.namespace import Resolved
 from symq.models.scope import PendingDerivative, PendingLimit
 from symq.simplify.long_powers import UncancelledSimplifier, with_special_cases
 from symq.simplify.naming import Formula
-from symq.simplify.poles import vanishing_denominators, without_removable_poles
+from symq.simplify.poles import without_removable_poles
 from symq.simplify.simplifier import Simplifier
 
 _CHECKED_SIZE = 5000
@@ -73,7 +70,8 @@ def failure(tree: Tree[Any]) -> SymqError:
 
 
 class Answer:
-    def __init__(self, engine: Engine, query: Resolved) -> None:
+    def __init__(self, engine: Engine, written: Basic, query: Resolved) -> None:
+        self.written = written
         self.engine = engine
         self.names = engine.instance.names
         (self.query,), self.free = query.exprs, query.free
@@ -85,8 +83,9 @@ class Answer:
 
     def _derive(self, context: DerivationContext) -> Basic:
         value = self.engine.value(self.query, context)
-        if settled_symbols(value):
-            return value
+        if large_fraction_symbols(value):
+            # A quotient of cancelled fractions may still cancel, but past some size that is not worth finding out.
+            return value if has_long_sum(value, LARGE) else canonical(value)
         if isinstance(value, sympy.MatrixBase):
             return value.applyfunc(lambda entry: without_removable_poles(entry, context.region))
         if isinstance(value, Expr) and not is_infinite(value):
@@ -153,7 +152,7 @@ class Answer:
             is_of_argument = all(s in self.free and not s.is_integer for s in facts[-1].expr.free_symbols)
             if isinstance(gap.why.error, CheckFailed) or not (gap.region.has_equality or is_of_argument):
                 found.setdefault(gap.why.error.cause, []).append(sympy.And(*(fact.relation() for fact in facts)))
-        simplifier = Simplifier.shared(self.region, self.names.abbreviations)
+        simplifier = self.names.simplifier(self.region, self.names.abbreviations)
         return [
             Unsolved(simplifier.condition(simplified(sympy.Or(*parts), self.region)), c) for c, parts in found.items()
         ]
@@ -168,7 +167,7 @@ class Answer:
     @cached_property
     def branch_conditions(self) -> list[Basic]:
         """Those of `branches`, tidily. A condition has no working of its own after its general branch."""
-        simplifier = Simplifier.shared(self.region, self.names.abbreviations)
+        simplifier = self.names.simplifier(self.region, self.names.abbreviations)
         return [S.true] if self.is_condition else [simplifier.condition(condition) for condition, _ in self.branches]
 
     @property
@@ -178,7 +177,7 @@ class Answer:
 
     def _cases(self, *, for_reading: bool) -> list[Case]:
         own = self.names.abbreviations if for_reading else ()
-        outer = Simplifier.shared(self.region, own)
+        outer = self.names.simplifier(self.region, own)
         if self.is_condition:
             return [
                 Case(S.true, Formula(outer.condition(simplified(where(self.tree, lambda d: d.value), self.region))))
@@ -188,14 +187,13 @@ class Answer:
         cases = []
         for condition, leaf in self.branches:
             raw, context = leaf.value.value, leaf.value.context
-            is_short = for_reading and not settled_symbols(raw)
+            is_short = for_reading and not large_fraction_symbols(raw)
             for special, part in (
                 with_special_cases(raw, leaf.region) if is_short else [(S.true, Leaf(leaf.region, raw))]
             ):
-                names = [*context.names, *own] if part.value is raw else own
-                simplifier = (UncancelledSimplifier if is_short and part.value is raw else Simplifier).shared(
-                    part.region, names, context.taken
-                )
+                names = (*context.names, *own) if part.value is raw else own
+                kind = UncancelledSimplifier if is_short and part.value is raw else Simplifier
+                simplifier = self.names.simplifier(part.region, names, context.taken, kind)
                 cases.append(Case(outer.condition(sympy.And(condition, special)), _checked(part.value, simplifier)))
         return cases
 
@@ -203,31 +201,33 @@ class Answer:
     def cases(self) -> list[Case]:
         """With the model's abbreviations, and with high powers left uncancelled."""
         values = (leaf.value.value for leaf in leaves(self.tree))
-        differs = self.names.abbreviations or any(not settled_symbols(v) and long_powers(v) for v in values)
-        return self._cases(for_reading=True) if differs else self._plain_cases
+        differs = self.names.abbreviations or any(not large_fraction_symbols(v) and long_powers(v) for v in values)
+        return self._cases(for_reading=True) if differs else self.plain_cases
 
     @cached_property
-    def _plain_cases(self) -> list[Case]:
+    def plain_cases(self) -> list[Case]:
+        """Without abbreviations."""
         return self._cases(for_reading=False)
 
     @cached_property
     def _is_huge(self) -> bool:
         """Whether tidying would leave the value as it is, after a long look at it."""
         (leaf, *others) = leaves(self.tree)
-        return not others and self.settled is leaf.value.value and has_long_sum(leaf.value.value, LARGE)
+        return not others and self.large is leaf.value.value and has_long_sum(leaf.value.value, LARGE)
 
     @cached_property
-    def settled(self) -> Expr | None:
-        """The value, if it is one large cancelled fraction, which tidying would not make readable."""
+    def large(self) -> Expr | None:
+        """The value, if it is one large fraction, which simplifying would not make readable."""
         value, *others = (leaf.value.value for leaf in leaves(self.tree))
-        if not others and not settled_symbols(value) and isinstance(value, Expr) and long_powers(value):
-            value = value if value.is_Matrix or value.has(S.Infinity) else canonical(value)
-        return value if settled_symbols(value) and not others else None
+        if others or large_fraction_symbols(value):
+            return None if others else value
+        is_long = isinstance(value, Expr) and not value.is_Matrix and long_powers(value) and not value.has(S.Infinity)
+        return value if is_long and large_fraction_symbols(value := canonical(value)) else None
 
     @cached_property
     def expr(self) -> Basic:
         """One expression in the parameters alone."""
-        return as_piecewise(self._plain_cases) if self.settled is None else self.settled
+        return as_piecewise(self.plain_cases) if self.large is None else self.large
 
     @cached_property
     def in_parameters(self) -> Basic:
@@ -242,22 +242,6 @@ class Answer:
     def symbols(self) -> set[Expr]:
         """Those of the formula and of its conditions."""
         return set().union(*map(symbols_of, (self.in_parameters, self.domain, *self.engine.instance.conditions)))
-
-    def rounding_hazards(self) -> Iterator[str]:
-        """Why the formula, computed as it is written, cannot be trusted in floating point."""
-        simplifier = Simplifier.shared(self.region, ())
-        cases = [Case(S.true, Formula(self.expr))] if self.settled is not None else self._plain_cases
-        for case, (_, leaf) in zip([] if self.is_condition else cases, self.branches, strict=False):
-            formula = case.formula.written_out()
-            # A special case such as λ = μ has a formula of its own, but next to it this one is nearly 0/0.
-            around = reduce(Region.with_fact, (f for f in leaf.region.facts if f.signs != NONZERO), Region())
-            for entry in (e for e in (formula if formula.is_Matrix else [formula]) if not is_infinite(e)):
-                if poles := [] if self.settled is not None else vanishing_denominators(entry, around):
-                    place = to_unicode(simplifier.condition(sympy.Eq(poles[0], 0, evaluate=False)))
-                    yield f"it loses its digits near {place if len(place) < 80 else 'the zeros of a denominator'}"
-                elif (point := point_of_failure(entry, leaf.region)) is not None:
-                    values = ", ".join(f"{to_unicode(s)} = {to_unicode(point[s])}" for s in by_name(point))
-                    yield "it loses its digits or overflows" + (f", as at {values}" if values else "")
 
     def _is_bound(self, symbol: Expr) -> bool:
         """Whether a limit in the query has used the symbol up."""

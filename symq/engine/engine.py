@@ -1,8 +1,9 @@
-"""Derive expressions about one model, on every branch of its parameters."""
+"""Derive expressions about one model: choose a method for each query, on every branch of the parameters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 import sympy
 from sympy import Basic, Dummy, Expr, S
@@ -12,27 +13,18 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import typical_point
 from symq.algebra.large_expressions import expand_packed
 from symq.derivation.context import DerivationContext
-from symq.errors import CheckFailed, InputError, NoSteadyState, Unsupported
-from symq.language.queries import (
-    AtTime,
-    Conditional,
-    FirstPassage,
-    Iterate,
-    Quantity,
-    Query,
-    StateProbability,
-    Transform,
-)
+from symq.errors import CheckFailed, InputError, LimitReached, NoSteadyState, Unsupported
+from symq.language.queries import AtTime, Conditional, FirstPassage, Quantity, Query, Transform
 from symq.measures.dispatch import Measures
 from symq.measures.evaluation import Evaluation
-from symq.measures.inputs import Inputs
+from symq.measures.inputs import Inputs, is_about_inputs
+from symq.measures.paths import FromStart, restarted
+from symq.measures.problems import Problem
 from symq.measures.solver import Solver
-from symq.methods.choice import check_method, choose
-from symq.methods.shared.single_steps import moves_by_one
-from symq.models.chain import Chain
+from symq.methods.registry import METHODS, candidates, method_name, refusal
+from symq.models.chain import Chain, QueueChain
 from symq.models.model import Instance
-from symq.models.namespace import CONDITIONS, MATRICES, RANDOM
-from symq.models.queueing import LAW_KEYS
+from symq.models.namespace import CONDITIONS
 
 T = TypeVar("T")
 
@@ -43,7 +35,7 @@ class Derived(Generic[T]):
     context: DerivationContext
 
 
-def is_from_start(query: Query) -> bool:
+def _is_from_start(query: Query) -> bool:
     """Whether the query itself, and not only one inside it, is about a time or a first passage."""
     arguments = sympy.Tuple(*query.args)
     return bool(
@@ -52,19 +44,57 @@ def is_from_start(query: Query) -> bool:
 
 
 class Engine:
+    """Answers the queries about one instance of a model. `forced` is the name of a steady-state method, or None.
+
+    `method_used` and `solver_used` are those of the first answer, or of the last that had to fall back on them.
+    """
+
     def __init__(self, instance: Instance, method: str | None = None) -> None:
         self.instance = instance
-        self.forced = check_method(method)
+        self.forced = method_name(method)
         self.evaluate = Evaluation(lambda query, context: expand_packed(self._ask(query, context)))
         self.method_used: str | None = None
+        self.solver_used: Solver | None = None
 
-    def solver(self, context: DerivationContext, method: str | None = None) -> Solver:
-        chain, method = self.instance.chain, self.forced or method
-        if chain is None:
+    @property
+    def chain(self) -> Chain:
+        if self.instance.chain is None:
             raise InputError("this file holds claims but declares no model")
-        solver = context.once(("law", method), lambda inner: choose(chain, method, inner))
-        self.method_used = self.method_used or solver.method
-        return solver
+        return self.instance.chain
+
+    def run(
+        self,
+        problem: Problem,
+        chain: Chain,
+        compute: Callable[[Any, DerivationContext], T],
+        context: DerivationContext,
+        query: Query | None = None,
+    ) -> T:
+        """`compute` with the solver of the first method that matches. If that reaches a limit, the next is tried."""
+        name, quantity = self.forced if problem is Problem.STEADY_STATE else None, query and _own_quantity(query)
+        reasons: list[Unsupported] = []
+        reached: list[Unsupported] = []
+        for method in candidates(problem, name, quantity):
+            attempt, solver = context.on(context.region), None
+            try:
+                solver = attempt.once((method, chain.start), partial(method.solver, chain))
+                if solver is None or (query and not solver.offers(query)):
+                    continue
+                result = compute(solver, attempt)
+            except Unsupported as error:
+                if solver and not reached and not isinstance(error, LimitReached):
+                    raise
+                (reached if solver else reasons).append(error)
+                continue
+            context.absorb(attempt)
+            if reached or self.method_used is None:
+                self.method_used, self.solver_used = method.name, solver
+            return result
+        raise [*reached, *reasons, refusal(problem, chain, name, quantity)][0]
+
+    def require_stable(self, context: DerivationContext) -> None:
+        """Restrict the derivation to where the chain has a steady state."""
+        self.run(Problem.STEADY_STATE, self.chain, lambda solver, inner: solver.require_stable(inner), context)
 
     def value(self, expr: Basic, context: DerivationContext) -> Basic:
         """Like `evaluate`, but plain arithmetic on queries is done before long polynomials are written out."""
@@ -74,48 +104,32 @@ class Engine:
         return self.evaluate(expr, context)
 
     def _ask(self, query: Query, context: DerivationContext) -> Basic:
-        chain = self.instance.chain
-        random = {symbol for symbol in query.args[0].free_symbols if symbol.is_Dummy}
-        if chain and chain.queue and random and isinstance(query, Conditional | Transform):
-            given = query.given.free_symbols if isinstance(query, Conditional) else set()
-            if {s for s in random | given if s in (*chain.symbols, *RANDOM.values(), *LAW_KEYS)} <= LAW_KEYS.keys():
-                return Measures(context.once("inputs", lambda _: Inputs(chain)), self.evaluate).answer(query, context)
-        if chain and is_from_start(query):
-            return self._from_start(chain, query, context)
-        if chain and isinstance(query, Quantity) and query.label in CONDITIONS[1:]:
-            return self._classification(chain, query.label, context)
+        def answer(solver: Solver, inner: DerivationContext) -> Basic:
+            return solver.in_closed_form(Measures(solver, self.evaluate).answer(query, inner), inner)
+
+        chain, label = self.chain, query.label if isinstance(query, Quantity) else ""
+        if isinstance(chain, QueueChain) and is_about_inputs(query, chain):
+            return answer(context.once("inputs", lambda _: Inputs(chain)), context)
+        if _is_from_start(query):
+            start, query = restarted(chain, query, context)
+            paths = context.once(("start", start), lambda _: FromStart(replace(chain, start=start), self.run))
+            return answer(paths, context)
+        if label in CONDITIONS[1:]:
+            return self._classification(label, context)
         try:
-            solver = self.solver(context)
+            return self.run(Problem.STEADY_STATE, chain, answer, context, query)
         except NoSteadyState:
-            if isinstance(query, Quantity) and query.label == "stable":
+            if label == "stable":
                 return S.false
             raise
-        # An infinite birth–death chain is also a QBD, with one phase, if its rates repeat; so is M/E2/1.
-        of_blocks = isinstance(query, Iterate) or (isinstance(query, Quantity) and query.label in (*MATRICES, "decay"))
-        of_phases = isinstance(query, StateProbability) and len(query.args) > len(solver.chain.variables)
-        if (of_blocks or of_phases) and solver.method in ("birth-death", "embedded-chain"):
-            solver = self.solver(context, "matrix-geometric")
-        return solver.in_closed_form(Measures(solver, self.evaluate).answer(query, context), context)
 
-    def _from_start(self, chain: Chain, query: Query, context: DerivationContext) -> Basic:
-        from symq.measures.paths import FromStart, restarted
-
-        start, query = restarted(chain, query, context)
-        solver = context.once(("start", start), lambda _: FromStart(replace(chain, start=start), self.solver))
-        answer = Measures(solver, self.evaluate).answer(query, context)
-        self.method_used = self.method_used or solver.method
-        return answer
-
-    def _classification(self, chain: Chain, name: str, context: DerivationContext) -> Basic:
-        from symq.methods.first_passage.scale_function import recurrence
-
-        if not moves_by_one(chain, context.region):
-            raise Unsupported("symq classifies birth–death chains; for others ask for 'stable'")
-        recurrent = context.once("recurrence", lambda inner: recurrence(chain, inner))
-        if name in ("recurrent", "transient"):
-            return recurrent if name == "recurrent" else sympy.Not(recurrent)
-        stable = self.solver(context).stability(context)
-        return sympy.And(recurrent, stable if name == "positive_recurrent" else sympy.Not(stable))
+    def _classification(self, label: str, context: DerivationContext) -> Basic:
+        query = Quantity(sympy.Symbol("recurrent"))
+        recurrent = self.run(Problem.RECURRENCE, self.chain, lambda s, inner: s.quantity(query, inner), context)
+        if label in ("recurrent", "transient"):
+            return recurrent if label == "recurrent" else sympy.Not(recurrent)
+        stable = self._ask(Quantity(sympy.Symbol("stable")), context)
+        return sympy.And(recurrent, stable if label == "positive_recurrent" else sympy.Not(stable))
 
     def explore(
         self,
@@ -127,7 +141,7 @@ class Engine:
         root = region or self.instance.region
 
         def run(part: Region) -> Derived[T]:
-            context = DerivationContext(part, self.instance.names.taken | taken)
+            context = DerivationContext(part, self.instance.memo, self.instance.names.taken | taken)
             try:
                 for condition in self.instance.conditions:
                     require(
@@ -146,3 +160,9 @@ class Engine:
                 raise Excluded(Reason.UNSOLVED, error) from None
 
         return explore(run, root)
+
+
+def _own_quantity(query: Query) -> str | None:
+    """The name of what the query asks for, if only some methods give that."""
+    name = query.label if isinstance(query, Quantity) else "G(n)" if query.name == "G" else query.name
+    return name if any(name in method.quantities for method in METHODS) else None

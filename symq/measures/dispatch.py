@@ -4,7 +4,7 @@ import sympy
 from sympy import Add, Basic, Expr, S, exp
 
 from symq.algebra.assumptions.cases import Excluded, Reason
-from symq.algebra.assumptions.conditions import refine, split_cases
+from symq.algebra.assumptions.conditions import split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled, never_negative
 from symq.algebra.nodes import If, indicator, is_infinite, is_undefined
@@ -13,11 +13,13 @@ from symq.derivation.steps import Step
 from symq.errors import InputError, Unsupported
 from symq.language import queries
 from symq.language.queries import Mean, Probability, Query
-from symq.measures import arrivals, durations
+from symq.measures import durations
 from symq.measures.evaluation import Evaluation, nonzero, undefined
-from symq.measures.solver import QueueSolver, Solver
-from symq.measures.stations import Visit, station_quantity
+from symq.measures.little import mean_of_size
+from symq.measures.solver import Solver
+from symq.measures.stations import Visit
 from symq.models.namespace import BLOCKS, DURATIONS, L_AT_ARRIVAL, SIZE, SOJOURN, WAIT, WAITING
+from symq.models.network import traffic
 from symq.models.queueing import BATCH
 
 
@@ -80,10 +82,9 @@ class Measures:
             return Add(*(self.answer(Mean(term, query.given), context) for term in query.subject.args))
         if isinstance(query, queries.Variance):
             first, second = (self.answer(Mean(query.subject**order, query.given), context) for order in (1, 2))
-            context.record(
-                step := VarianceFromMoments(query, first, second, second if is_infinite(second) else second - first**2)
-            )
-            return step.result
+            return context.record(
+                VarianceFromMoments(query, first, second, second if is_infinite(second) else second - first**2)
+            ).result
         if isinstance(query, queries.Conditional):
             function = indicator(query.subject) if isinstance(query, Probability) else query.subject
             return (
@@ -97,25 +98,14 @@ class Measures:
         if isinstance(query, queries.Transform):
             return self._transform(query, context)
         if isinstance(query, queries.EventRate):
-            if isinstance(self.solver, QueueSolver):
-                return self.solver.throughput(context)
-            arrivals.require_rates(self.chain)
-            return self._mean(
-                refine(self.chain.event_rate(query.args[0].name), self.chain.on_states(context.region)), query, context
-            )
-        if isinstance(query, queries.Iterate):
-            if not query.args[0].is_Integer or query.args[0] < 0:
-                raise InputError("the step of an iterate is a number from 0 up")
-            return _entry(self.solver.iterate(int(query.args[0]), context), "an iterate", query.args[1:])
-        if not isinstance(query, queries.Quantity) or "_" in query.label:
-            return station_quantity(self.solver, query, context)
-        return (
-            arrivals.throughput(self.solver, context) if query.label == "throughput" else self._quantity(query, context)
-        )
-
-    def _quantity(self, query: queries.Quantity, context: DerivationContext) -> Basic:
-        value = self.solver.quantity(query.label, context)
-        return _entry(value, query.label, query.indices) if query.indices else value
+            return self.solver.event_rate(query, context)
+        if not isinstance(query, queries.Quantity):
+            return self.solver.quantity(query, context)
+        kind, _, number = query.label.partition("_")
+        if network and number.isdigit():
+            station, visits = network.stations[int(number) - 1], traffic(network)[int(number) - 1]
+            return visits if kind == "visits" else self.solver.station_throughput(station, context)
+        return self.solver.throughput(context) if kind == "throughput" else self.solver.quantity(query, context)
 
     def _conditional(self, function: Expr, query: queries.Conditional, context: DerivationContext) -> Expr:
         probability = nonzero(
@@ -125,10 +115,9 @@ class Measures:
             joint = self.answer(Probability(sympy.And(query.subject, query.given)), context)
         else:
             joint = self.answer(Mean(If(query.given, function, 0)), context)
-        context.record(
-            step := Conditioning(query, joint, probability, joint if is_infinite(joint) else joint / probability)
-        )
-        return step.result
+        return context.record(
+            Conditioning(query, joint, probability, joint if is_infinite(joint) else joint / probability)
+        ).result
 
     def _transform(self, query: queries.Transform, context: DerivationContext) -> Expr:
         variable, point = query.variable, query.point
@@ -159,7 +148,7 @@ class Measures:
         if function.has(BATCH) and BATCH not in self.chain.symbols:
             raise Unsupported("symq gives the law of X, but not its joint law with the state or with a time")
         if function in (SIZE, WAITING, self.chain.size):
-            return arrivals.mean_of_size(self.solver, WAITING if function is WAITING else SIZE, context)
+            return mean_of_size(self.solver, WAITING if function is WAITING else SIZE, context)
         times = [time for time in DURATIONS if function.has(time)]
         of_state = function.has(SIZE, WAITING, *self.chain.symbols)
         if len(times) + (of_state and bool(times or function.has(L_AT_ARRIVAL))) > 1 or (
@@ -175,9 +164,7 @@ class Measures:
         if times:
             result = durations.mean_with_time(self.solver, function, times[0], context)
         elif function.has(L_AT_ARRIVAL):
-            result = arrivals.seen_on_arrival(
-                self.solver, function.xreplace({L_AT_ARRIVAL: self.chain.size}), subject, context
-            )
+            result = self.solver.mean_on_arrival(function.xreplace({L_AT_ARRIVAL: self.chain.size}), subject, context)
         else:
             waiting = self.solver.waiting(context) if function.has(WAITING) else WAITING
             function = function.xreplace({SIZE: self.chain.size, WAITING: waiting})
@@ -186,12 +173,6 @@ class Measures:
         if is_undefined(result):
             raise undefined("the mean is not defined")
         return result
-
-
-def _entry(matrix: sympy.MatrixBase, name: str, indices: tuple[Expr, ...]) -> Expr:
-    if not all(index.is_Integer and 0 <= index < matrix.rows for index in indices):
-        raise InputError(f"the indices of {name} are numbers from 0 to {matrix.rows - 1}")
-    return matrix[indices]
 
 
 def _outermost(expr: Basic) -> list[Query]:

@@ -14,8 +14,9 @@ from symq.algebra.normal_form import canonical
 from symq.derivation.context import DerivationContext
 from symq.errors import InputError, Unsupported
 from symq.language.queries import Mean
-from symq.measures.arrivals import little, require_rates, seen_on_arrival
+from symq.measures.arrivals import require_rates
 from symq.measures.inputs import GivenTime
+from symq.measures.little import little
 from symq.measures.periods import mean_period
 from symq.measures.solver import Delay, Solver
 from symq.models.namespace import BUSY, IDLE, L_AT_ARRIVAL, PASSAGE, SOJOURN, WAIT
@@ -90,7 +91,7 @@ def _may_have_atoms(solver: Solver) -> bool:
 
 
 def _mass(solver: Solver, weight: Expr, context: DerivationContext) -> Expr:
-    return seen_on_arrival(solver, weight.xreplace({L_AT_ARRIVAL: solver.chain.size}), Mean(weight), context)
+    return solver.mean_on_arrival(weight.xreplace({L_AT_ARRIVAL: solver.chain.size}), Mean(weight), context)
 
 
 def _thresholds(relations: list[Basic], time: Expr, region: Region) -> list[Expr]:

@@ -12,7 +12,7 @@ from symq.algebra.assumptions.orthant import ZERO
 from symq.algebra.assumptions.pieces import in_range
 from symq.algebra.assumptions.region import Contradiction, Fact, Region, linear_solutions
 from symq.algebra.calculus.integrals import integral
-from symq.algebra.calculus.limits import at_infinity
+from symq.algebra.calculus.limits import limit_of
 from symq.algebra.calculus.products import product
 from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined, write_out_short
 from symq.algebra.normal_form import canonical
@@ -209,7 +209,7 @@ def _limit(function: Expr, x: Expr, point: Expr, back: dict[Expr, Expr], region:
     for fact in region.facts:
         bound = canonical(fact.expr.xreplace(back))
         if x in bound.free_symbols:
-            there = _plain_limit(bound, x, point, "+", region)
+            there = limit_of(bound, x, point, "+", region)
             if there == 0:
                 slope = region.signs(bound.diff(x).xreplace({x: point}))
                 if len(fact.signs - {0}) == 1 and slope in ({1}, {-1}):
@@ -217,24 +217,7 @@ def _limit(function: Expr, x: Expr, point: Expr, back: dict[Expr, Expr], region:
             else:
                 far = InputError("the limit is taken where the model has no steady state")
                 require(Fact(there, fact.signs).relation(), region, Reason.INADMISSIBLE, far)
-    values = {_plain_limit(function, x, point, side, region) for side in sides}
+    values = {limit_of(function, x, point, side, region) for side in sides}
     if len(values) > 1:
         raise undefined("the limit does not exist: it differs from the two sides")
     return values.pop()
-
-
-def _plain_limit(function: Expr, x: Expr, point: Expr, side: str, region: Region) -> Expr:
-    function = canonical(function, region.is_positive)
-    if not point.is_infinite and not function.has(sympy.floor, sympy.ceiling, sympy.Mod):
-        with suppress(ZeroDivisionError):
-            if not (direct := function.xreplace({x: point})).has(S.NaN, S.ComplexInfinity, S.Infinity):
-                return canonical(direct, region.is_positive)
-    if point is S.Infinity and function.has(sympy.exp) and (found := at_infinity(function, x, region)) is not None:
-        return found
-    try:
-        result = sympy.limit(function, x, point, side)
-    except (NotImplementedError, ValueError, TypeError):
-        result = S.NaN
-    if result.has(sympy.Limit, sympy.AccumBounds, sympy.sign, S.NaN) or (result.has(S.Infinity) and not result.is_Atom):
-        raise Unsupported("symq cannot find this limit")
-    return result

@@ -19,7 +19,6 @@ from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Step
 from symq.errors import InputError
 from symq.language.queries import LaplaceTransform, Mean, Probability
-from symq.measures.arrivals import seen_on_arrival
 from symq.measures.nested_sums import sum_over
 from symq.measures.solver import Delay, Solver
 from symq.measures.transforms import DelayTransform, cancelled_transform, tail_from_transform
@@ -97,7 +96,7 @@ class FCFSDelay(Delay):
 
     def _seen(self, function: Expr, context: DerivationContext) -> Expr:
         weighted = self.weight * function
-        return seen_on_arrival(self.solver, weighted, Mean(weighted.xreplace({self.n: L_AT_ARRIVAL})), context)
+        return self.solver.mean_on_arrival(weighted, Mean(weighted.xreplace({self.n: L_AT_ARRIVAL})), context)
 
     @property
     def _shown_stages(self) -> Expr:

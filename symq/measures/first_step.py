@@ -1,8 +1,8 @@
-"""First passages in a finite chain, by conditioning on the first jump."""
+"""First-step analysis: equations for a chain's future, by conditioning on its first jump."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import sympy
@@ -11,17 +11,41 @@ from sympy import Basic, Expr, S
 from symq import limits
 from symq.algebra.assumptions.conditions import branch_on
 from symq.algebra.assumptions.region import Region
+from symq.algebra.linalg.graphs import Node, predecessors, reachable
 from symq.algebra.linalg.matrices import Matrices, Rows
-from symq.algebra.normal_form import normalize
+from symq.algebra.normal_form import normalize_rows
 from symq.algebra.polys.field import Field, Frac
 from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Step
 from symq.errors import LimitReached
-from symq.models.chain import Chain, State
+from symq.models.chain import Chain
+from symq.models.state_space import State
 from symq.models.states import StateGraph, by_state, state_graph
 
 Outcome = frozenset[int]
 """The positions of the events that hold when the first of them occurs; empty if none ever does."""
+
+
+def first_step_system(
+    rates: Mapping[Node, Mapping[Node, Frac]],
+    discount: Callable[[Node], Frac | int],
+    known: Mapping[Node, Frac],
+    field: Field,
+) -> tuple[Rows, Rows]:
+    """The matrix and the right side of Σⱼ q(i, j)·(xᵢ − xⱼ) + discount(i)·xᵢ = 0, for the states i that have `rates`.
+
+    At any other state, x is `known` or else zero.
+    """
+    place, algebra = {state: k for k, state in enumerate(rates)}, Matrices(field)
+    matrix, right = algebra.zeros(len(place), len(place)), algebra.zeros(len(place), 1)
+    for state, k in place.items():
+        matrix[k][k] = field.total(rates[state].values()) + discount(state)
+        for target, rate in rates[state].items():
+            if target in place:
+                matrix[k][place[target]] -= rate
+            elif target in known:
+                right[k][0] += rate * known[target]
+    return matrix, right
 
 
 class FirstStep(Step, rule="first_step"):
@@ -61,16 +85,9 @@ class FinitePassage:
 
     def _leading_to(self, outcomes: set[Outcome]) -> list[int]:
         """The states from which one of the outcomes can still come."""
-        states, sources = self.graph.states, [[] for _ in self.graph.states]  # type: ignore[var-annotated]
-        for i, row in enumerate(self.graph.rates):
-            for j in row:
-                sources[j].append(i)
-        queue = [i for i, state in enumerate(states) if self.outcome_at(state) in outcomes]
-        seen = set(queue)
-        for j in queue:
-            queue += set(sources[j]) - seen
-            seen.update(sources[j])
-        return sorted(i for i in seen if not self.outcome_at(states[i]))
+        states, sources = self.graph.states, predecessors(self.graph.rates)
+        ends = [i for i, state in enumerate(states) if self.outcome_at(state) in outcomes]
+        return sorted(i for i in reachable(ends, lambda j: sources[j]) if not self.outcome_at(states[i]))
 
     def _solve(self, kind: str, outcomes: set[Outcome], s: Expr, context: DerivationContext) -> Expr:
         graph, inside = self.graph, self._leading_to(outcomes)
@@ -78,30 +95,17 @@ class FinitePassage:
             return S.Zero
         if len(inside) > 10 * limits.PHASES:
             raise LimitReached(f"a first passage is limited to {10 * limits.PHASES} states on the way")
-        distinct = list({rate: None for i in inside for rate in graph.rates[i].values()})
-        field, (x, *values) = normalize([s, *map(context.region.apply, distinct)], context.region.is_positive)
-        known, algebra, place = (
-            dict(zip(distinct, values, strict=True)),
-            Matrices(field),
-            {i: k for k, i in enumerate(inside)},
-        )
-        matrix, right = algebra.zeros(len(inside), len(inside)), algebra.zeros(len(inside), 1)
-        for i, k in place.items():
-            matrix[k][k] = field.total(known[rate] for rate in graph.rates[i].values())
-            if kind == "transform":
-                matrix[k][k] += 1 / x - 1 if self.discrete else x
-            for j, rate in graph.rates[i].items():
-                if j in place:
-                    matrix[k][place[j]] -= known[rate]
-                elif self.outcome_at(graph.states[j]) in outcomes:
-                    right[k][0] += known[rate]
+        rows = [{j: context.region.apply(rate) for j, rate in graph.rates[i].items()} for i in inside]
+        field, rates, (x,) = normalize_rows(rows, context.region.is_positive, [s])
+        algebra, discount = Matrices(field), (1 / x - 1 if self.discrete else x) if kind == "transform" else field.zero
+        ends = {j: field.one for j, state in enumerate(graph.states) if self.outcome_at(state) in outcomes}
+        matrix, right = first_step_system(dict(zip(inside, rates, strict=True)), lambda _: discount, ends, field)
         right = algebra.ones(len(inside)) if kind == "mean" else right
         solution = [row[0] for row in algebra.solve(matrix, right)]
         event = sympy.Or(*(sympy.And(*(self.events[i] for i in outcome)) for outcome in outcomes))
-        context.record(
-            step := FirstStep(kind, event, self.discrete, s, states, self.start, field, matrix, right, solution)
-        )
-        return step.result
+        return context.record(
+            FirstStep(kind, event, self.discrete, s, states, self.start, field, matrix, right, solution)
+        ).result
 
     def probability(self, outcome: Outcome, context: DerivationContext) -> Expr:
         if self.outcomes == {outcome} and len(self._leading_to(self.outcomes)) == sum(

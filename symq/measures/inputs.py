@@ -9,13 +9,16 @@ from sympy import Basic, Expr, S
 from symq.algebra.assumptions.cases import Reason, require
 from symq.derivation.context import DerivationContext
 from symq.errors import Unsupported
+from symq.language.queries import Conditional, Query, Transform
 from symq.measures.counts import Count
 from symq.measures.solver import Delay, Solver
 from symq.measures.transforms import series_variable
-from symq.models.chain import Chain, Variable
+from symq.models.chain import Chain, QueueChain
 from symq.models.distributions.catalogue import Distribution, tail_of
 from symq.models.distributions.general import General
+from symq.models.namespace import RANDOM
 from symq.models.queueing import BATCH
+from symq.models.state_space import Variable
 
 
 class GivenTime(Delay):
@@ -42,19 +45,23 @@ class GivenTime(Delay):
 class Inputs(Solver):
     """Its one state variable is the batch size."""
 
-    method = "given laws"
-
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: QueueChain) -> None:
         super().__init__(replace(chain, variables=(Variable(BATCH, S.One, S.Infinity),), transitions=()))
-
-    def stability(self, context: DerivationContext) -> Basic:
-        return S.true
+        self.queue = chain.queue
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
-        assert self.chain.queue is not None
-        batch, z = self.chain.queue.laws[BATCH], series_variable(context)
+        batch, z = self.queue.laws[BATCH], series_variable(context)
         if (polynomial := function.as_poly(BATCH)) is not None and function.is_polynomial(BATCH):
             return sum((c * batch.tilted(order, S.Zero) for (order,), c in polynomial.terms()), S.Zero)
         general = General.like(batch, BATCH)
         count = Count(BATCH, z, S(general.pgf(z)), specialised=general.specialiser(batch))
         return count.mean(function, BATCH, context.on(context.region))
+
+
+def is_about_inputs(query: Query, chain: Chain) -> bool:
+    """Whether the only random variables of a query are A, S and X."""
+    if not isinstance(query, Conditional | Transform):
+        return False
+    random = {symbol for symbol in query.args[0].free_symbols if symbol.is_Dummy}
+    given = query.given.free_symbols if isinstance(query, Conditional) else set()
+    return bool(random) and not (random | given) & {*chain.symbols, *RANDOM.values()}

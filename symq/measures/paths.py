@@ -1,8 +1,8 @@
-"""Choose how to follow a chain from its start, and answer means of functions of its path."""
+"""Means of functions of a chain's path from its start: at a time, over several times, and of first passages."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from abc import abstractmethod
 from dataclasses import replace
 
 import sympy
@@ -11,26 +11,19 @@ from sympy import Add, Basic, Dummy, Expr, S
 from symq import limits
 from symq.algebra.assumptions.cases import Excluded, Reason, function_of, require
 from symq.algebra.assumptions.conditions import branch_on, split_cases
-from symq.algebra.assumptions.pieces import pieces
+from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.integrals import integral
 from symq.algebra.calculus.limits import at_infinity
-from symq.algebra.calculus.summation import summation
 from symq.algebra.nodes import conjuncts, indicator
 from symq.derivation.context import DerivationContext
-from symq.errors import InputError, LimitReached, Unsupported
+from symq.errors import InputError, Unsupported
 from symq.language.queries import AtTime, Conditional, FirstPassage, Mean, Probability, Query, UpTo
 from symq.measures.arrivals import require_rates
-from symq.measures.counts import Count
+from symq.measures.problems import Problem, Run
 from symq.measures.solver import Solver
-from symq.methods.characteristics.steps import Characteristics, LinearRates, SurvivingLines, linear_rates
-from symq.methods.first_passage.solver import passage_mean
-from symq.methods.infinite_server import InfiniteServerSolver
-from symq.methods.laplace_transform.resolvent import Kolmogorov, Resolvent, finite_mean
-from symq.methods.pure_birth import pure_birth_mean
-from symq.methods.shared.single_steps import moves_by_one, rate_to
 from symq.models.chain import Chain
 from symq.models.namespace import SIZE
-from symq.models.states import by_state, numeric_state, state_graph
+from symq.models.states import StateGraph, numeric_state, state_graph
 
 
 def restarted(chain: Chain, query: Query, context: DerivationContext) -> tuple[tuple[Expr, ...], Query]:
@@ -55,17 +48,55 @@ def restarted(chain: Chain, query: Query, context: DerivationContext) -> tuple[t
     return start, query.func(subject.xreplace({n: AtTime(n.variable, n.time - since) for n in subject.atoms(AtTime)}))
 
 
+class TransientSolver(Solver):
+    """The distribution at a time, from a method that has a formula in t. Its limit is the `mean`."""
+
+    @abstractmethod
+    def at_time(self, time: Expr, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        """The mean of a function of the state at a finite time."""
+
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        t = Dummy("t", positive=True)
+        if (limit := at_infinity(self._formula(t, function, subject, context), t, context.region)) is None:
+            raise Unsupported("symq cannot find this limit")
+        return limit
+
+    def up_to(self, time: Expr, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        """The integral of that mean from 0 to a time."""
+        t = Dummy(context.fresh_name("u", "t"), positive=True)
+        return integral(self._formula(t, function, subject, context), t, S.Zero, time, context.region)
+
+    def _formula(self, t: Expr, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        def on(region: Region) -> Expr:
+            return self.at_time(t, function, subject, context if region is context.region else context.on(region))
+
+        return function_of(t, on, context.region)
+
+
+def require_one_start(chain: Chain) -> None:
+    """Refuse a queue that is no Markov chain from one known state."""
+    if not chain.has_transitions:
+        raise Unsupported("in time, a queue needs exponential or phase-type distributions, unless it is M/G/oo")
+    phases = chain.queue and chain.queue.arrival.phases()
+    if phases and sum(probability != 0 for probability in phases.start) > 1:
+        raise Unsupported("the first interarrival time starts in a random phase; give the model by its transitions")
+
+
+def graph_from_start(chain: Chain, context: DerivationContext) -> StateGraph:
+    """The states that a finite chain can reach from its start, or all those of a matrix."""
+    require_one_start(chain)
+    if bounds := sorted({s.name for v in chain.variables for s in context.region.apply(v.high).free_symbols}):
+        raise Unsupported(f"in time, the states must be listed; give {', '.join(bounds)} a value with --set")
+    start = tuple(map(S, numeric_state(chain, chain.start, context.region)))
+    return state_graph(replace(chain, start=start, keeps_all_states=chain.is_table), context.region, limits.PHASES)
+
+
 class FromStart(Solver):
-    """`steady` gives the steady-state law, for limits that no formula in t covers. `method` is the last one used."""
+    """Reduces a function of the path to problems that methods solve, and has `run` find a solver for each."""
 
-    method = "laplace-transform"
-
-    def __init__(self, chain: Chain, steady: Callable[[DerivationContext], Solver]) -> None:
+    def __init__(self, chain: Chain, run: Run) -> None:
         super().__init__(chain)
-        self.steady = steady
-
-    def stability(self, context: DerivationContext) -> Basic:
-        return S.true
+        self.run = run
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         chain, nodes = self.chain, function.atoms(AtTime)
@@ -73,9 +104,7 @@ class FromStart(Solver):
         if function.has(FirstPassage):
             if nodes:
                 raise Unsupported("symq gives the law of a passage time, but not its joint law with the state")
-            self._require_one_start()
-            self.method = "first-step"
-            return passage_mean(chain, function, context)
+            return self.run(Problem.FIRST_PASSAGE, chain, lambda s, inner: s.mean(function, subject, inner), context)
         if function.xreplace(dict.fromkeys(nodes, Dummy())).has(*chain.symbols):
             raise InputError("give every random variable a time, as in L(t), or none of them")
         first, *later = self._in_order({node.time for node in nodes}, context)
@@ -85,14 +114,6 @@ class FromStart(Solver):
         if first == 0 or first == UpTo(0):
             return S.Zero if first != 0 else split_cases(chain.at(function, chain.start), context.region)
         return self._at(first, function, subject, context)
-
-    def _require_one_start(self) -> None:
-        queue = self.chain.queue
-        if queue and not self.chain.transitions:
-            raise Unsupported("in time, a queue needs exponential or phase-type laws, unless it is M/G/oo")
-        phases = queue and queue.arrival.phases()
-        if phases and sum(probability != 0 for probability in phases.start) > 1:
-            raise Unsupported("the first interarrival time starts in a random phase; give the model by its transitions")
 
     def _in_order(self, times: set[Expr], context: DerivationContext) -> list[Expr]:
         ordered: list[Expr] = []
@@ -107,7 +128,7 @@ class FromStart(Solver):
     def _over_times(self, function: Expr, first: Expr, context: DerivationContext) -> Expr:
         """The Markov property: condition on the state at the first time, and start afresh from it."""
         chain, parts = self.chain, []
-        for state in self._graph(context).graph.states:
+        for state in graph_from_start(chain, context).states:
             here = sympy.And(*(sympy.Eq(AtTime(n, first), x) for n, x in zip(chain.symbols, state, strict=True)))
             rest = function.xreplace(
                 {
@@ -116,7 +137,7 @@ class FromStart(Solver):
                 }
             )
             if rest != 0:
-                onward = FromStart(replace(chain, start=tuple(map(S, state))), self.steady)
+                onward = FromStart(replace(chain, start=tuple(map(S, state))), self.run)
                 value = (
                     onward.mean(rest, Mean(rest), context.on(context.region))
                     if rest.has(AtTime)
@@ -125,115 +146,22 @@ class FromStart(Solver):
                 parts.append(self.mean(indicator(here), Probability(here), context) * value)
         return Add(*parts)
 
-    def _graph(self, context: DerivationContext) -> Kolmogorov:
-        chain = self.chain
-        start = numeric_state(chain, chain.start, context.region)
-
-        def listing(inner: DerivationContext) -> Kolmogorov:
-            whole = chain.keeps_all_states and all(variable.is_listed for variable in chain.variables)
-            return Kolmogorov(
-                chain,
-                state_graph(
-                    replace(chain, start=tuple(map(S, start)), keeps_all_states=whole), inner.region, limits.PHASES
-                ),
-            )
-
-        return context.step((chain.transitions, start), listing)
-
     def _at(self, time: Expr, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
-        chain, region, queue = self.chain, context.region, self.chain.queue
-        if queue and queue.is_infinite_server and not queue.is_exponential:
-            if chain.start[0] != 0:
-                raise Unsupported("with a general service time, symq starts M/G/oo empty", key="start")
-            law = context.once("infinite server", lambda _: InfiniteServerSolver(chain))
-            self.method = law.method
-            return self._by_formula(
-                time, lambda t, inner: law.at_time(t, function, subject, inner), context, has_limit=True
-            )
-        if time is not S.Infinity or not queue or chain.transitions:
-            self._require_one_start()
-        is_table = chain.keeps_all_states and all(variable.is_listed for variable in chain.variables)
-        by_steps = bool(chain.transitions) and not is_table and moves_by_one(chain, region)
-        rates = linear_rates(chain, region) if by_steps and not chain.variables[0].is_listed else None
-        if rates is not None:
-            self.method = "characteristics"
-            return self._by_formula(time, lambda t, inner: self._linear(rates, t, function, inner), context)
-        (n, *_), unbounded = chain.symbols, any(variable.high is S.Infinity for variable in chain.variables)
-        downs = pieces(rate_to(chain, -1), n, chain.start[0], S.Infinity, region) if by_steps and unbounded else None
-        if downs and all(span.value == 0 for span in downs) and not chain.discrete:
-            self.method, birth = "recursion", rate_to(chain, 1)
-            return self._by_formula(
-                time, lambda t, w: pure_birth_mean(birth, n, chain.start[0], function, t, w), context
-            )
+        def transient(solver: TransientSolver, inner: DerivationContext) -> Expr:
+            if isinstance(time, UpTo):
+                return solver.up_to(time.args[0], function, subject, inner)
+            is_limit = time is S.Infinity
+            return solver.mean(function, subject, inner) if is_limit else solver.at_time(time, function, subject, inner)
+
+        def stationary(solver: Solver, inner: DerivationContext) -> Expr:
+            if self.chain.discrete or not branch_on(solver.stability(inner), inner.region):
+                cause = "symq gives this limit for a stable chain in continuous time"
+                raise Excluded(Reason.UNSOLVED, Unsupported(cause))
+            return solver.in_closed_form(solver.mean(function, subject, inner), inner)
+
         try:
-            if not chain.transitions and queue:
-                raise LimitReached("")
-            return self._finite(time, function, subject, context)
-        except LimitReached:
+            return self.run(Problem.TRANSIENT, self.chain, transient, context)
+        except Unsupported:
             if time is not S.Infinity:
-                raise self._no_method(unbounded) from None
-        steady = self.steady(context)
-        if chain.discrete or not branch_on(steady.stability(context), region):
-            raise Excluded(Reason.UNSOLVED, Unsupported("symq gives this limit for a stable chain in continuous time"))
-        return steady.in_closed_form(steady.mean(function, subject, context), context)
-
-    @staticmethod
-    def _no_method(unbounded: bool) -> Unsupported:
-        if not unbounded:
-            return LimitReached(f"in time, a finite chain is limited to {limits.PHASES} states")
-        return Unsupported(
-            "in time, an infinite chain must be a birth–death chain with linear rates, or with births only"
-        )
-
-    def _finite(self, time: Expr, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
-        chain, self.method = self.chain, "laplace-transform"
-        if bounds := {s.name for v in chain.variables for s in context.region.apply(v.high).free_symbols}:
-            raise Unsupported(
-                f"in time, the states must be listed; give {', '.join(sorted(bounds))} a value with --set"
-            )
-        graph = self._graph(context).graph
-        start = graph.states.index(numeric_state(chain, chain.start, context.region))
-        resolvent = context.step(
-            (id(graph), start), lambda inner: Resolvent.of(graph, start, inner, discrete=chain.discrete)
-        )
-        value_at = by_state(function, chain, lambda value: split_cases(value, context.region))
-        values, accumulated = {state: value_at(state) for state in graph.states}, isinstance(time, UpTo)
-        return finite_mean(
-            resolvent, values, time.args[0] if accumulated else time, subject, context, accumulated=accumulated
-        )
-
-    def _by_formula(
-        self,
-        time: Expr,
-        mean_at: Callable[[Expr, DerivationContext], Expr],
-        context: DerivationContext,
-        *,
-        has_limit: bool = False,
-    ) -> Expr:
-        """An integral over time, or the limit, from the formula in t."""
-        if not isinstance(time, UpTo) and (time is not S.Infinity or has_limit):
-            return mean_at(time, context)
-        t = Dummy(context.fresh_name("u", "t") if isinstance(time, UpTo) else "t", positive=True)
-        formula = function_of(
-            t, lambda region: mean_at(t, context if region is context.region else context.on(region)), context.region
-        )
-        if isinstance(time, UpTo):
-            return integral(formula, t, S.Zero, time.args[0], context.region)
-        if (limit := at_infinity(formula, t, context.region)) is None:
-            raise Unsupported("symq cannot find this limit")
-        return limit
-
-    def _linear(self, rates: LinearRates, time: Expr, function: Expr, context: DerivationContext) -> Expr:
-        (n,), start, name = self.chain.symbols, self.chain.start[0], time.name if time.is_Symbol else "t"
-        beyond = InputError("the birth rate is negative in the starting state", key="start")
-        require(rates.immigration + rates.birth * start >= 0, context.region, Reason.INADMISSIBLE, beyond)
-        solved = context.step((self, name), lambda inner: Characteristics.of(rates, start, name, inner))
-
-        def between(f: Expr, low: Expr, high: Expr, inner: DerivationContext) -> Expr:
-            step = inner.step((solved, "law"), lambda fresh: SurvivingLines.of(solved, fresh))
-            return summation(f * step.result.xreplace({step.k: n}), n, low, high, inner.region)
-
-        count = context.once(
-            (solved, "count"), lambda _: Count(AtTime(n, solved.t), solved.z, solved.pgf, between=between)
-        )
-        return count.mean(function, n, context).xreplace({solved.t: time})
+                raise
+        return self.run(Problem.STEADY_STATE, self.chain, stationary, context)

@@ -22,7 +22,6 @@ from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Step
 from symq.errors import Unsupported
 from symq.language.queries import Probability
-from symq.measures.arrivals import arrival_rate, seen_on_arrival
 from symq.measures.evaluation import nonzero
 from symq.measures.solver import Solver
 from symq.measures.transforms import TransformDelay, transform_variable, unchanged
@@ -51,14 +50,11 @@ class RenewalReward(Step, rule="renewal_reward"):
 
 def mean_period(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
     empty = indicator(sympy.Eq(solver.chain.size, 0))
-    rate = arrival_rate(solver, context) * seen_on_arrival(
-        solver, empty, Probability(sympy.Eq(L_AT_ARRIVAL, 0)), context
-    )
+    rate = solver.arrival_rate(context) * solver.mean_on_arrival(empty, Probability(sympy.Eq(L_AT_ARRIVAL, 0)), context)
     nonzero(rate, context, "in the steady state no busy period starts")
     idle = solver.mean(empty, Probability(sympy.Eq(SIZE, 0)), context)
     fraction = 1 - idle if time is BUSY else idle
-    context.record(step := RenewalReward(time, fraction, rate, fraction / rate))
-    return step.result
+    return context.record(RenewalReward(time, fraction, rate, fraction / rate)).result
 
 
 class ImplicitDelay(TransformDelay):

@@ -1,18 +1,20 @@
-"""What a method must provide. Every steady-state query is built from these few operations."""
+"""What a method must provide. Every query is built from these few operations."""
 
 from abc import ABC, abstractmethod
 
 import sympy
-from sympy import Basic, Expr, S
+from sympy import Add, Basic, Expr, S
 
 from symq.algebra.assumptions.cases import Reason, require
-from symq.algebra.assumptions.conditions import ask
-from symq.algebra.nodes import If, indicator
+from symq.algebra.assumptions.conditions import ask, refine, split_cases
+from symq.algebra.nodes import If, indicator, is_infinite
 from symq.algebra.normal_form import canonical
 from symq.derivation.context import DerivationContext
 from symq.errors import InputError, NoSteadyState, Unsupported
 from symq.language.printing import to_unicode
-from symq.language.queries import LaplaceTransform, Mean, Probability, Quantity, Query
+from symq.language.queries import EventRate, LaplaceTransform, Mean, Probability, Quantity, Query, StateProbability
+from symq.measures.arrivals import THROUGHPUT, Pasta, SeenOnArrival, joining_divisor, require_rates
+from symq.measures.usual_queries import count_queries, queue_queries
 from symq.models.chain import Chain
 from symq.models.namespace import L_AT_ARRIVAL
 from symq.models.network import Station
@@ -63,20 +65,50 @@ class Delay(ABC):
 
 
 class Solver(ABC):
-    """The steady state of a chain, as one method finds it."""
+    """The distribution of a chain's state, as one method finds it.
 
-    method: str
+    Only `mean` is required. Probabilities, moments, transforms, throughput and the mean waiting times follow from it.
+    """
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
 
     @abstractmethod
-    def stability(self, context: DerivationContext) -> Basic:
-        """The condition for a unique steady state."""
-
-    @abstractmethod
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         """The mean of a function of the state, where the chain is stable. Steps call the result `subject`."""
+
+    def stability(self, context: DerivationContext) -> Basic:
+        """The condition for a unique steady state."""
+        return S.true
+
+    def instability(self, context: DerivationContext) -> str:
+        """Why that condition fails."""
+        return "it drifts upwards or never settles"
+
+    def require_stable(self, context: DerivationContext) -> None:
+        """Restrict the derivation to where the chain is stable."""
+        condition = self.stability(context)
+        if ask(condition, context.region) is not True:
+            shown = condition if condition is S.false else Simplifier(self.chain.region).condition(condition)
+            reason = self.instability(context) if shown is S.false else f"it needs {to_unicode(shown)}"
+            error = NoSteadyState(f"the chain is not stable, so it has no steady state: {reason}")
+            require(condition, context.region, Reason.INADMISSIBLE, error)
+
+    def offers(self, query: Query) -> bool:
+        """False for the probability of a phase, if the solver's state has no phases."""
+        return not isinstance(query, StateProbability) or len(query.args) <= len(self.chain.variables)
+
+    def quantity(self, query: Query, context: DerivationContext) -> Basic:
+        """One of the `quantities` that the solver's method lists, such as R."""
+        raise NotImplementedError
+
+    def distribution_queries(self, index: str, z: str, context: DerivationContext) -> list[str]:
+        """The queries that show the distribution best. `index` and `z` are letters that the model does not use."""
+        return queue_queries(self.chain, index, z) if self.chain.queue else count_queries(self.chain, index)
+
+    def in_closed_form(self, value: Basic, context: DerivationContext) -> Basic:
+        """An answer with the closed forms of the method's named roots put in."""
+        return value
 
     def waiting(self, context: DerivationContext) -> Expr:
         """Lq as a function of the state. A `fifo` model that does not define it has one server."""
@@ -90,54 +122,79 @@ class Solver(ABC):
 
     def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         """Wq or W. `weight` is a function of the state that an arrival finds."""
-        raise Unsupported(f"the {self.method} method gives only the means of W and Wq")
+        raise Unsupported("for this model symq gives only the means of W and Wq")
 
     def period(self, time: Expr, context: DerivationContext) -> Delay:
         """The busy or the idle period."""
-        raise Unsupported(f"for this model symq gives the mean of {time.name}, but not its law")
+        raise Unsupported(f"for this model symq gives the mean of {time.name}, but not its distribution")
 
-    def confirm_mean(self, time: Expr, value: Expr, context: DerivationContext) -> None:  # noqa: B027 (most methods have none)
+    def confirm_mean(self, time: Expr, value: Expr, context: DerivationContext) -> None:  # noqa: B027 (optional)
         """A second argument for the mean of W or Wq that Little's law gave."""
 
-    def in_closed_form(self, value: Basic, context: DerivationContext) -> Basic:
-        """An answer with the closed forms of the method's named roots put in."""
-        return value
+    def _in_each_state(self, rate: Expr, context: DerivationContext) -> Expr:
+        require_rates(self.chain)
+        return refine(rate, self.chain.on_states(context.region))
 
-    def quantity(self, name: str, context: DerivationContext) -> Basic:
-        """R, G, `decay`, or one of the blocks."""
-        raise Unsupported(f"{name} belongs to a quasi-birth–death process, which this chain is not")
+    def throughput(self, context: DerivationContext) -> Expr:
+        """The mean rate at which customers join; in a closed network, that of all the visits."""
+        if (network := self.chain.network) and network.population is not None:
+            return Add(*(self.station_throughput(station, context) for station in network.stations))
+        joining = self._in_each_state(self.chain.joining_rate(customers=True), context)
+        if not joining.has(*self.chain.symbols):
+            return joining
+        return context.once((self, "throughput"), lambda inner: self.mean(joining, THROUGHPUT, inner))
+
+    def arrival_rate(self, context: DerivationContext) -> Expr:
+        """The mean rate of the arrivals that join, where a batch counts once."""
+        joining, customers = (self._in_each_state(self.chain.joining_rate(customers=x), context) for x in (False, True))
+        if joining == customers:
+            return self.throughput(context)
+        return self.mean(joining, Mean(joining), context) if joining.has(*self.chain.symbols) else joining
+
+    def event_rate(self, query: EventRate, context: DerivationContext) -> Expr:
+        """The mean rate of the transitions that are marked with an event."""
+        rate = self._in_each_state(self.chain.event_rate(query.args[0].name), context)
+        return self.mean(rate, query, context) if rate.has(*self.chain.symbols) else split_cases(rate, context.region)
+
+    def mean_on_arrival(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        """The mean of a function of the state just before an arrival that joins: E[f·a]/E[a], for the rate a."""
+        chain = self.chain
+        if not function.has(*chain.symbols):
+            return function
+        joining = self._in_each_state(chain.joining_rate(customers=False), context)
+        if not joining.has(*chain.symbols):
+            context.step((self, "pasta"), lambda inner: Pasta(chain, joining_divisor(joining, inner)))
+            return self.mean(function, subject, context)
+        rate = joining_divisor(self.arrival_rate(context), context)
+        weighted = self.mean(function * joining, Mean(function * joining), context)
+        result = weighted if is_infinite(weighted) else weighted / rate
+        return context.record(SeenOnArrival(subject, joining, weighted, rate, result)).result
 
     def station_throughput(self, station: Station, context: DerivationContext) -> Expr:
         """The mean rate of completions at a station of a network."""
         subject = Quantity(sympy.Symbol(f"throughput_{station.number}"))
         return self.mean(If(station.size > 0, station.speed, 0), subject, context)
 
-    def iterate(self, count: int, context: DerivationContext) -> Basic:
-        """A step of the iteration for R."""
-        return self.quantity("R", context)
-
-    def require_stable(self, context: DerivationContext) -> None:
-        condition = self.stability(context)
-        if ask(condition, context.region) is not True:
-            shown = condition if condition is S.false else Simplifier(self.chain.region).condition(condition)
-            reason = self.instability(context) if shown is S.false else f"it needs {to_unicode(shown)}"
-            require(
-                condition,
-                context.region,
-                Reason.INADMISSIBLE,
-                NoSteadyState(f"the chain is not stable, so it has no steady state: {reason}"),
-            )
-
-    def instability(self, context: DerivationContext) -> str:
-        return "it drifts upwards or never settles"
+    def mean_on_visit(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        """The mean of a function of the number that a customer finds on arriving at a station."""
+        raise Unsupported("beyond its mean, the time of a visit needs a product form")
 
 
 class QueueSolver(Solver):
-    """A steady state that comes without transition rates, and so says itself what joining customers do and see."""
+    """A solver that works without transition rates, and so says itself how fast customers join and what they find."""
 
     @abstractmethod
     def throughput(self, context: DerivationContext) -> Expr: ...
 
     @abstractmethod
-    def seen(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
-        """The mean of a function of the state just before an arrival that joins."""
+    def found(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        """`mean_on_arrival`, for a function that is not constant."""
+
+    def mean_on_arrival(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        return self.found(function, subject, context) if function.has(*self.chain.symbols) else function
+
+    def arrival_rate(self, context: DerivationContext) -> Expr:
+        return self.throughput(context)
+
+    def event_rate(self, query: EventRate, context: DerivationContext) -> Expr:
+        return self.throughput(context)

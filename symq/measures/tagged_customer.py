@@ -15,22 +15,24 @@ from sympy import Add, Basic, Dummy, Expr, S
 from symq.algebra.assumptions.cases import Reason, require
 from symq.algebra.assumptions.conditions import branch_on, split_cases
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import matches_derivative
+from symq.algebra.assumptions.spot_checks import matches_series
 from symq.algebra.calculus.taylor import taylor
+from symq.algebra.linalg.graphs import reachable
 from symq.algebra.linalg.matrices import Matrices
-from symq.algebra.normal_form import normalize
+from symq.algebra.normal_form import normalize_rows
 from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import cancelled
 from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Step
-from symq.errors import InputError, LimitReached, Unsupported
+from symq.errors import InputError, Unsupported
 from symq.language.queries import LaplaceTransform, Mean
-from symq.measures.arrivals import little, seen_on_arrival, throughput
+from symq.measures.first_step import first_step_system
+from symq.measures.little import little
 from symq.measures.solver import Delay, Solver
 from symq.measures.transforms import DelayTransform, tail_from_transform
-from symq.models.chain import State
 from symq.models.namespace import SOJOURN, WAIT
-from symq.models.states import MoveFinder, by_state
+from symq.models.state_space import State
+from symq.models.states import MoveFinder, by_state, total_rates
 
 _MOST_STATES = 600
 
@@ -48,11 +50,14 @@ class TransformMoment(Step, rule="transform_moment"):
     order: int
     s: Expr
     transform: Expr
-    result: Expr
+    series: list[Expr]
+
+    @property
+    def result(self) -> Expr:
+        return (-1) ** self.order * sympy.factorial(self.order) * self.series[-1]
 
     def check(self, region: Region) -> bool:
-        """A central difference of the transform gives the same."""
-        return matches_derivative(self.transform, self.s, self.order, (-1) ** self.order * self.result, region)
+        return matches_series(self.transform, self.s, S.Zero, self.series, region)
 
 
 class CustomerChain:
@@ -78,17 +83,10 @@ class CustomerChain:
             raise Unsupported("the laws of W and Wq need customers to arrive one at a time; their means do not")
         return [(move.target, move.rate) for move in moves]
 
-    def moves(self, state: State) -> list[tuple[State, Expr]]:
-        found, level = [], state[self.position]
-        for move in self.mover(state, checked=False):
-            target = (
-                *move.target[: self.position],
-                min(level, move.target[self.position]),
-                *move.target[self.position + 1 :],
-            )
-            if target != state:
-                found.append((target, move.rate))
-        return found
+    def moves(self, state: State) -> dict[State, Expr]:
+        at, moves = self.position, self.mover(state, checked=False)
+        targets = (((*m.target[:at], min(state[at], m.target[at]), *m.target[at + 1 :]), m.rate) for m in moves)
+        return total_rates((target, rate) for target, rate in targets if target != state)
 
 
 class RationalDelay(Delay):
@@ -112,20 +110,22 @@ class RationalDelay(Delay):
         aside = context.on(context.region)
         try:
             served = self.own_service.transform(self.s) if self.own_service else 1
-            image = cancelled(self._flow(context) * served / throughput(self.solver, aside), context.region.is_positive)
+            image = cancelled(self._flow(context) * served / self.solver.throughput(aside), context.region.is_positive)
         except ZeroDivisionError:
             raise InputError(
                 "fifo = true does not hold: without later arrivals a customer may never leave", key="fifo"
             ) from None
         if self.weight != 1:
             self.solver.delay(self.variable is WAIT, S.One, aside)
-        elif not matches_derivative(image, self.s, 1, -little(self.solver, self.variable, aside), context.region):
+        elif not matches_series(
+            image, self.s, S.Zero, [S.One, -little(self.solver, self.variable, aside)], context.region
+        ):
             raise InputError(
                 f"fifo = true does not hold: leaving out later arrivals changes the mean of {self.variable.name} "
                 "from that of Little's law, so they delay or speed a customer",
                 key="fifo",
             )
-        mass = seen_on_arrival(self.solver, self.weight, Mean(self.weight), aside)
+        mass = self.solver.mean_on_arrival(self.weight, Mean(self.weight), aside)
         context.record(
             TaggedCustomer(self.describe(LaplaceTransform(self.variable, self.s)), self.s, mass, image, self.variable)
         )
@@ -137,43 +137,24 @@ class RationalDelay(Delay):
         return self.image.xreplace({self.s: s})
 
     def moment(self, order: int, context: DerivationContext) -> Expr:
-        result = (
-            (-1) ** order
-            * sympy.factorial(order)
-            * taylor(self.image, self.s, S.Zero, order, context.region.is_positive)[-1]
-        )
-        context.record(TransformMoment(self.describe(Mean(self.variable**order)), order, self.s, self.image, result))
-        return result
+        series = taylor(self.image, self.s, S.Zero, order, context.region.is_positive)
+        subject = self.describe(Mean(self.variable**order))
+        return context.record(TransformMoment(subject, order, self.s, self.image, series)).result
 
     def tail(self, t: Expr, context: DerivationContext) -> Expr:
         return tail_from_transform(self, t, context)
 
     def passage(self, starts: list[State], context: DerivationContext) -> dict[State, Expr]:
         """E[exp(−sD)] from each of `starts`, by the first-step equations, from the lowest level up."""
-        at, moves, queue = self.customer.position, {}, list(dict.fromkeys(starts))
-        for state in queue:
-            moves[state] = [] if self.customer.is_done(state) else self.customer.moves(state)
-            queue += {target for target, _ in moves[state]} - set(queue)
-            if len(queue) > _MOST_STATES:
-                raise LimitReached(f"the chain of a waiting customer has more states than the limit of {_MOST_STATES}")
-        distinct = list({rate: None for row in moves.values() for _, rate in row})
-        field, (s, *values) = normalize([self.s, *distinct], context.region.is_positive)
-        rates, algebra = dict(zip(distinct, values, strict=True)), Matrices(field)
-        known: dict[State, Frac] = {state: field.one for state in queue if self.customer.is_done(state)}
-        queue = [state for state in queue if state not in known]
-        for level in sorted({state[at] for state in queue}):
-            place = {state: i for i, state in enumerate(sorted(state for state in queue if state[at] == level))}
-            matrix, right = algebra.zeros(len(place), len(place)), algebra.zeros(len(place), 1)
-            for state, i in place.items():
-                matrix[i][i] = field.total(rates[rate] for _, rate in moves[state]) + (
-                    s if self.customer.is_timed(state) else 0
-                )
-                for target, rate in moves[state]:
-                    if target in place:
-                        matrix[i][place[target]] -= rates[rate]
-                    else:
-                        right[i][0] += rates[rate] * known[target]
-            known |= {state: row[0] for state, row in zip(place, algebra.solve(matrix, right), strict=True)}
+        customer, at = self.customer, self.customer.position
+        moves = reachable(starts, lambda state: {} if customer.is_done(state) else customer.moves(state), _MOST_STATES)
+        field, rows, (s,) = normalize_rows(list(moves.values()), context.region.is_positive, [self.s])
+        known: dict[State, Frac] = {state: field.one for state in moves if customer.is_done(state)}
+        rates = {state: row for state, row in zip(moves, rows, strict=True) if state not in known}
+        for level in sorted({state[at] for state in rates}):
+            here = {state: rates[state] for state in sorted(rates) if state[at] == level}
+            system = first_step_system(here, lambda state: s if customer.is_timed(state) else 0, known, field)
+            known |= {state: row[0] for state, row in zip(here, Matrices(field).solve(*system), strict=True)}
         return {state: field.expr(known[state]) for state in starts}
 
     def flow_from(self, probabilities: dict[State, Expr], context: DerivationContext) -> Expr:

@@ -12,7 +12,6 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_at, equal_or_sampled, matches_series
 from symq.algebra.calculus.residues import inverse_laplace, inverse_with_delays
 from symq.algebra.calculus.taylor import is_rational_in, taylor
-from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
 from symq.algebra.radicals import cancelled
 from symq.derivation.context import DerivationContext
@@ -49,16 +48,10 @@ class PartialFractions(Step, rule="partial_fractions"):
 
     def check(self, region: Region) -> bool:
         """The first derivatives of the result at t = 0 are the coefficients of the image's expansion in 1/s."""
-        u, derivative = Dummy(positive=True), self.result
-        rest = canonical(region.apply(self.image).xreplace({self.s: 1 / u}), region.is_positive)
-        for order in range(_ORDERS_CHECKED):
-            derivative = derivative.diff(self.t) if order else derivative
-            rest = canonical(rest / u, region.is_positive)
-            coefficient = rest.xreplace({u: S.Zero})
-            if not equal_or_sampled(derivative.xreplace({self.t: S.Zero}), coefficient, region):
-                return False
-            rest -= coefficient
-        return True
+        u, positive = Dummy(positive=True), region.is_positive
+        series = taylor(region.apply(self.image).xreplace({self.s: 1 / u}), u, S.Zero, _ORDERS_CHECKED, positive)
+        slopes = (self.result.diff(self.t, order).xreplace({self.t: S.Zero}) for order in range(_ORDERS_CHECKED))
+        return all(equal_or_sampled(slope, c, region) for slope, c in zip(slopes, series[1:], strict=True))
 
 
 def cancelled_transform(delay: Delay, context: DerivationContext) -> tuple[Expr, Expr]:
@@ -78,10 +71,9 @@ def tail_from_transform(delay: Delay, t: Expr, context: DerivationContext) -> Ex
         mass = transform.xreplace({s: S.Zero})
         image = cancelled((mass - transform) / s, inner.region.is_positive)
         tail, whole = map(delay.describe, (Probability(delay.variable > time), LaplaceTransform(delay.variable, s)))
-        inner.record(
-            step := PartialFractions(tail, whole, s, time, mass, image, inverse_laplace(image, s, time, inner.region))
+        return inner.record(
+            PartialFractions(tail, whole, s, time, mass, image, inverse_laplace(image, s, time, inner.region))
         )
-        return step
 
     step = context.once((delay, "tail"), derive)
     return step.result.xreplace({step.t: t})

@@ -1,1 +1,1 @@
-"""The solution methods. They return expressions and steps; words and LaTeX belong to `symq.report`."""
+"""The solution methods, one package each, and their registry. They give expressions and steps, but no words."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sympy import Basic, Dummy, Symbol
 
+from symq.algebra.linalg.graphs import reachable
 from symq.errors import InputError, located
 from symq.language.names import is_name
 from symq.language.queries import Query
@@ -34,13 +35,8 @@ def dependencies(definitions: Mapping[str, Basic]) -> frozenset[tuple[str, froze
         name: {s.name for s in expr.xreplace(dict.fromkeys(expr.atoms(Query), Dummy())).free_symbols if not s.is_Dummy}
         for name, expr in definitions.items()
     }
-    found = []
-    for name in definitions:
-        used = list(direct[name])
-        for other in used:
-            used += direct.get(other, set()) - set(used)
-        found.append((name, frozenset(used)))
-    return frozenset(found)
+    uses = {name: reachable(direct[name], lambda other: direct.get(other, set())) for name in definitions}
+    return frozenset((name, frozenset(used)) for name, used in uses.items())
 
 
 def _definition(raw: object, vocabulary: Vocabulary, originals: Originals) -> Basic:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from importlib import import_module
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -14,6 +13,7 @@ from sympy import Basic, Expr, S, Symbol
 from symq.algebra.assumptions.conditions import ask
 from symq.algebra.assumptions.region import Region, linear_solutions
 from symq.algebra.nodes import conjuncts
+from symq.display import Displayable
 from symq.errors import InputError, located, suggestion, warn
 from symq.language.functions import QUERIES
 from symq.language.latex.cursor import notation_key
@@ -46,9 +46,11 @@ class Instance:
     names: Namespace
     region: Region
     conditions: tuple[Basic, ...]
+    memo: dict[Hashable, Any] = field(default_factory=dict, compare=False)
+    """What has been derived about it."""
 
 
-class Model:
+class Model(Displayable):
     """A declaration: the keys of a model file, whose values may also be SymPy objects."""
 
     def __init__(self, keys: Mapping[str, Any], file: str | None = None) -> None:
@@ -77,9 +79,6 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<symq model {self.name}>"
-
-    def _repr_html_(self) -> str:
-        return str(import_module("symq.report.notebook").model_html(self))
 
     @property
     def name(self) -> str:
@@ -243,6 +242,7 @@ class Model:
             self.originals,
             aliases,
             self._notation,
+            self.block_names,
             "t" in self._doubtful,
         )
         self._reread_queries(reader.definitions, names.vocabulary)

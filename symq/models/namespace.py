@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cache, cached_property
+from typing import cast
 
 import sympy
 from sympy import Basic, Dummy, Expr, Symbol
 
 from symq.algebra.assumptions.conditions import BRANCHING
+from symq.algebra.assumptions.region import Region
+from symq.algebra.large_expressions import symbols_of
 from symq.algebra.nodes import conjuncts
-from symq.algebra.polys.conversion import symbols_of
 from symq.errors import InputError, SymqError, Unsupported, suggestion, warn
 from symq.language.functions import OF_CLOSED_NETWORKS, QUERIES
 from symq.language.matrices import is_matrix
@@ -33,14 +35,15 @@ from symq.language.queries import (
     Transform,
 )
 from symq.language.vocabulary import Notation, Vocabulary
-from symq.models.chain import Chain, Variable
+from symq.models.chain import Chain
 from symq.models.definitions import dependencies
 from symq.models.kinds import Kind, comparisons, counted, summation_bounds, thresholds
 from symq.models.queueing import INTERARRIVAL, SERVICE
 from symq.models.scope import PendingDerivative, PendingLimit, Scope, plain_symbol
+from symq.models.state_space import Variable
 from symq.models.written import Originals
-from symq.simplify.naming import substitute
-from symq.simplify.simplifier import Abbreviation
+from symq.simplify.naming import Letters, substitute
+from symq.simplify.simplifier import Abbreviation, Simplifier
 
 SIZE, WAITING, L_AT_ARRIVAL = (Dummy(name, integer=True) for name in ("L", "Lq", "La"))
 SOJOURN, WAIT, BUSY, IDLE = (Dummy(name, real=True) for name in ("W", "Wq", "BP", "IP"))
@@ -77,6 +80,7 @@ class Namespace:
     originals: Originals
     aliases: Mapping[str, Basic] = field(default_factory=dict)
     notation: tuple[Notation, ...] = ()
+    block_names: Mapping[str, str] = field(default_factory=dict)
     has_t_in_rates: bool = False
 
     @cached_property
@@ -87,6 +91,25 @@ class Namespace:
     def taken(self) -> frozenset[str]:
         """The names that no abbreviation may have. A root may be called σ if the model defines σ as that root."""
         return self.own - ({"sigma"} if self.definitions.get("sigma") == Probability(Symbol("La") > 0) else set())
+
+    @cached_property
+    def letters(self) -> Letters:
+        return Letters(self.taken)
+
+    @cached_property
+    def simplifier(self) -> Callable[..., Simplifier]:
+        """simplifier(region, abbreviations, taken, kind): one for each choice, so that results share their forms."""
+
+        @cache
+        def make(
+            region: Region,
+            names: tuple[Abbreviation, ...],
+            taken: frozenset[str] = frozenset(),
+            kind: type = Simplifier,
+        ) -> Simplifier:
+            return cast(Simplifier, kind(region, names, replace(self.letters, taken=taken)))
+
+        return make
 
     @property
     def bound(self) -> dict[str, Expr]:

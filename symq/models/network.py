@@ -8,9 +8,8 @@ import sympy
 from sympy import Add, Dummy, Expr, ImmutableMatrix, S
 
 from symq.algebra.linalg.graphs import communicating_classes
-from symq.algebra.linalg.stationary import stationary_weights
-from symq.algebra.normal_form import normalize
-from symq.algebra.polys.field import Frac
+from symq.algebra.linalg.stationary import stationary_distribution
+from symq.algebra.normal_form import normalize_rows
 from symq.errors import InputError, NoSteadyState
 
 
@@ -82,8 +81,7 @@ def traffic(network: Network) -> list[Expr]:
     rows = network.routing.tolist()
     if network.arrivals is not None:
         rows = [*([*row, network.leaving(i)] for i, row in enumerate(rows)), [*network.arrivals, S.Zero]]
-    field, values = normalize([entry for row in rows for entry in row])
-    moves = [{j: p for j in range(len(rows)) if j != i and (p := values[i * len(rows) + j])} for i in range(len(rows))]
+    field, moves, _ = normalize_rows([dict(enumerate(row)) for row in rows])
     closed = communicating_classes(moves)[0]
     names = [" and ".join(str(i + 1) for i in members) for members in closed if size not in members]
     if network.arrivals is not None and names:
@@ -92,8 +90,6 @@ def traffic(network: Network) -> list[Expr]:
         raise NoSteadyState(
             f"there is no unique steady state: stations {names[0]} never reach {names[1]}", key="routing"
         )
-    (members,) = closed
-    found = stationary_weights([{members.index(j): p for j, p in moves[i].items()} for i in members], field).weights
-    weights = dict(zip(members, map(Frac, found), strict=True))
-    scale = field.total(weights.values()) if network.arrivals is None else weights[size]
-    return [field.expr(weights.get(i, field.zero) / scale) for i in range(size)]
+    shares = stationary_distribution(moves, closed[0], field)
+    scale = field.one if network.arrivals is None else shares[size]
+    return [field.expr(shares.get(i, field.zero) / scale) for i in range(size)]

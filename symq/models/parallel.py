@@ -24,10 +24,9 @@ def in_workers(task: Callable[[Model, int], T], models: Sequence[Model], jobs: i
     if workers <= 1:
         yield from ((model, task(model, number)) for number, model in enumerate(models, 1))
         return
-    settings = {name: value for name, value in vars(limits).items() if name.isupper()}
     declarations = [(task, model.keys, model.file, number) for number, model in enumerate(models, 1)]
     # Leaving the block ends the workers, also after an error or an interrupt.
-    with multiprocessing.Pool(workers, _prepare, (settings,)) as pool:
+    with multiprocessing.Pool(workers, _prepare, (limits.current(),)) as pool:
         yield from zip(models, pool.imap(_run, declarations), strict=True)
 
 

@@ -20,11 +20,13 @@ class QueueSystem:
     laws: dict[Expr, Distribution]
     written: dict[Expr, Basic]
     servers: Expr
-    room: Expr
+    capacity: Expr
     population: Expr
     bulk: Expr
     patience: Expr | None = None
     """The rate at which each waiting customer leaves."""
+
+    room = property(lambda self: self.capacity, doc="The name that templates use.")
 
     @property
     def arrival(self) -> Distribution:
@@ -55,7 +57,7 @@ class QueueSystem:
     @property
     def is_infinite_server(self) -> bool:
         """Whether it is M/G/∞."""
-        return self.is_simple and self.arrival_rate is not None and (self.servers, self.room) == (S.Infinity,) * 2
+        return self.is_simple and self.arrival_rate is not None and (self.servers, self.capacity) == (S.Infinity,) * 2
 
     @property
     def is_simple(self) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy
 from sympy import Add, Basic, Expr, S
@@ -17,13 +17,16 @@ from symq.algebra.assumptions.cases import Reason, require
 from symq.algebra.assumptions.conditions import Split, ask, branch_on, branch_on_zero, split_cases
 from symq.algebra.assumptions.fourier_motzkin import integer_form
 from symq.algebra.assumptions.region import Region
+from symq.algebra.linalg.graphs import reachable
 from symq.algebra.nodes import by_name, conjuncts, is_undefined, write_out_short
 from symq.errors import InputError, LimitReached, NoSteadyState, Unsupported, located
 from symq.language.printing import to_unicode
-from symq.models.chain import Chain, State, Transition
+from symq.models.chain import Chain, Transition
 from symq.models.row_sums import rescaled
+from symq.models.state_space import State
 
 _SIZES_TRIED = 4
+Target = TypeVar("Target")
 
 
 @dataclass(frozen=True)
@@ -124,6 +127,10 @@ class MoveFinder:
             self._check_total(Add(*(move.rate for move in moves)), state)
         return moves
 
+    def rates(self, state: State) -> dict[State, Expr]:
+        """The total rate to each other state."""
+        return total_rates((move.target, move.rate) for move in self(state) if move.target != state)
+
     def _is_active(self, rate: Expr, state: State) -> bool:
         if rate not in self._positive:
             self._positive[rate] = is_active(rate, self.region, f"in the state {self.chain.describe(state)}")
@@ -145,6 +152,14 @@ class MoveFinder:
             place = self.chain.describe(state)
             cause = f"the probabilities of leaving the state {place} add up to {to_unicode(total)}, above 1"
             require(total <= 1, self.region, Reason.INADMISSIBLE, InputError(cause))
+
+
+def total_rates(moves: Iterable[tuple[Target, Expr]]) -> dict[Target, Expr]:
+    """The rates of moves, added up by their targets."""
+    rates: dict[Target, Expr] = {}
+    for target, rate in moves:
+        rates[target] = rates[target] + rate if target in rates else rate
+    return rates
 
 
 def leaves_range(
@@ -184,9 +199,9 @@ def state_order(chain: Chain) -> Callable[[State], tuple[int, ...]]:
 
 
 def starting_states(chain: Chain, region: Region) -> list[State]:
-    if chain.keeps_all_states and all(v.is_listed for v in chain.variables):
+    if chain.is_table:
         if prod(len(v.listing()) for v in chain.variables) > limits.STATES:
-            raise too_many_states()
+            raise LimitReached(f"the chain has more states than the limit of {limits.STATES}")
         is_absent = by_state(chain.absent, chain, lambda condition: branch_on(condition, region))
         return [state for state in product(*(v.listing() for v in chain.variables)) if not is_absent(state)]
     start = [region.apply(value) for value in chain.start]
@@ -211,10 +226,6 @@ def numeric_state(chain: Chain, state: tuple[Expr, ...], region: Region) -> Stat
     return tuple(found)
 
 
-def too_many_states() -> LimitReached:
-    return LimitReached(f"the chain has more states than the limit of {limits.STATES}")
-
-
 def _refuse_endless_cases(chain: Chain, bound: Expr, region: Region) -> None:
     """Listing the states takes each value of a symbolic size as a case of its own, and would never end."""
     if integer_form(bound) and not all(variable.is_listed for variable in chain.variables):
@@ -230,31 +241,20 @@ def _refuse_endless_cases(chain: Chain, bound: Expr, region: Region) -> None:
 def state_graph(
     chain: Chain, region: Region, most: int | None = None, stops: Callable[[State], object] = lambda _: False
 ) -> StateGraph:
-    """All the states of a finite chain, which goes no further where it `stops`. Raises LimitReached past
-    `most` of them.
-    """
-    mover, queue = MoveFinder(chain, region), starting_states(chain, region)
-    moves: dict[State, list[Move]] = {state: [] for state in queue}
-    for state in queue:
-        try:
-            moves[state] = [] if stops(state) else mover(state)
-        except Split as split:
-            _refuse_endless_cases(chain, split.fact.expr, region)
-            raise
-        for move in moves[state]:
-            if move.target not in moves:
-                moves[move.target] = []
-                queue.append(move.target)
-        if len(queue) > (most or limits.STATES):
-            raise too_many_states()
+    """All the states of a finite chain, which goes no further where it `stops`. Raises LimitReached past `most`."""
+    find_moves = MoveFinder(chain, region)
+    try:
+        moves = reachable(
+            starting_states(chain, region),
+            lambda state: {} if stops(state) else find_moves.rates(state),
+            most or limits.STATES,
+        )
+    except Split as split:
+        _refuse_endless_cases(chain, split.fact.expr, region)
+        raise
     states = sorted(moves, key=state_order(chain))
     position = {state: i for i, state in enumerate(states)}
-    rates: list[dict[int, Expr]] = [{} for _ in states]
-    for state, row in zip(states, rates, strict=True):
-        for move in moves[state]:
-            if move.target != state:
-                j = position[move.target]
-                row[j] = row[j] + move.rate if j in row else move.rate
+    rates = [{position[target]: rate for target, rate in moves[state].items()} for state in states]
     can_stay = [not chain.discrete or region.signs(1 - Add(*row.values())) != {0} for row in rates]
     return StateGraph(states, rates, can_stay)
 

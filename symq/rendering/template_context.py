@@ -22,8 +22,8 @@ from symq.language.names import canonical_name
 from symq.language.parser import Statement
 from symq.language.printing import to_text
 from symq.language.queries import Conditional, LaplaceTransform, Mean, Quantity, StateProbability, Transform
-from symq.models.chain import State, Variable
 from symq.models.namespace import Namespace
+from symq.models.state_space import State, Variable
 from symq.models.written import as_written
 from symq.rendering.escaping import Tex
 from symq.rendering.media import Latex
@@ -66,12 +66,12 @@ class TemplateContext:
         self.region = region
         own = self.names.abbreviations if self.names else ()
         simple = [abbreviation for abbreviation in own if abbreviation.meaning.is_rational_function()]
-        taken = self.names.taken if self.names else frozenset()
+        letters = self.names.letters if self.names else None
         self._simplifier, self._own = (
-            UncancelledSimplifier(region, [*coined, *own], taken),
-            UncancelledSimplifier(region, simple, taken),
+            UncancelledSimplifier(region, [*coined, *own], letters),
+            UncancelledSimplifier(region, simple, letters),
         )
-        self._bare = Simplifier(region, (), taken)
+        self._bare = Simplifier(region, (), letters)
 
     def letter(self, *preferred: str) -> str:
         """A letter that the model does not use."""

@@ -4,33 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 from sympy import Basic, S
 
 from symq.derivation.steps import Entry
+from symq.engine.answer import Answer
 from symq.language.queries import Mean, Query
 from symq.models.namespace import SIZE
 from symq.rendering.escaping import Tex
 from symq.rendering.media import Latex, Markdown, Terminal
 from symq.rendering.template_context import TemplateContext
 
-if TYPE_CHECKING:
-    from symq.solution import Result
-
 
 @dataclass(frozen=True)
 class Working:
     foundation: Tex
-    by_result: list[tuple[Result, Tex]]
+    by_result: list[tuple[Any, Tex]]
+    """Each answer, or in a chapter each result, with its own steps."""
 
 
-def working(results: Sequence[Result], pen: TemplateContext, *, is_brief: bool = False) -> Working:
+def working(answers: Sequence[Answer], pen: TemplateContext, *, is_brief: bool = False) -> Working:
     """A brief working solves the model from its balance equations, and leaves out how each result follows."""
-    general = [entry for result in results for entry in result.answer.branches[0][1].value.context.entries]
+    general = [entry for answer in answers for entry in answer.branches[0][1].value.context.entries]
     shown = [e for e in general if e.step.foundation and not (is_brief and e.step.rule == "balance_equations")]
     return Working(
-        _steps(shown, pen), [(result, Tex("") if is_brief else _for_result(result, pen)) for result in results]
+        _steps(shown, pen), [(answer, Tex("") if is_brief else _for_result(answer, pen)) for answer in answers]
     )
 
 
@@ -43,38 +42,38 @@ def _steps(entries: Sequence[Entry], pen: TemplateContext) -> Tex:
     return Tex("\n\n".join(filter(None, parts)))
 
 
-def _for_result(result: Result, pen: TemplateContext) -> Tex:
-    answer, branches = result.answer, []
+def _for_result(answer: Answer, pen: TemplateContext) -> Tex:
+    branches = []
     for i, ((_, leaf), condition) in enumerate(zip(answer.branches, answer.branch_conditions, strict=False)):
         entries = [e for e in leaf.value.context.entries if i == 0 or not e.step.foundation or e.step.restated]
         if (i == 0 or leaf.value.value not in (0, S.Infinity)) and (steps := _steps(entries, pen)):
             branches.append((condition, steps))
-    conclusion = Tex("") if answer.is_condition or not branches else pen.cases(_subject(result), answer.cases)
+    conclusion = Tex("") if answer.is_condition or not branches else pen.cases(_subject(answer), answer.cases)
     return pen.render("result.tex", branches=branches, conclusion=conclusion)
 
 
-def _subject(result: Result) -> Basic:
+def _subject(answer: Answer) -> Basic:
     """The query as the steps name it, so that their last line is not said again."""
-    query, chain = result.answer.query, result.solution.instance.chain
+    query, chain = answer.query, answer.names.chain
     if not isinstance(query, Query) or chain is None:
-        return result.written
+        return answer.written
     return Mean(chain.size) if query == Mean(SIZE) and chain.size.is_Symbol else query
 
 
-def _in(medium: Latex, results: Sequence[Result]) -> str:
+def _in(medium: Latex, answers: Sequence[Answer]) -> str:
     done = working(
-        results,
-        pen := TemplateContext(medium, results[0].solution.instance.names, results[0].solution.model.block_names),
+        answers,
+        pen := TemplateContext(medium, answers[0].names),
     )
     parts = [done.foundation, *(text for _, text in done.by_result)]
-    if len(results) == 1 and not parts[-1].strip() and not results[0].answer.is_condition:
-        parts.append(pen.cases(results[0].written, results[0].answer.cases))
+    if len(answers) == 1 and not parts[-1].strip() and not answers[0].is_condition:
+        parts.append(pen.cases(answers[0].written, answers[0].cases))
     return medium.finish("\n\n".join(parts)).strip()
 
 
-def as_text(results: Sequence[Result], columns: int = 100) -> str:
-    return _in(Terminal(columns), results)
+def as_text(answers: Sequence[Answer], columns: int = 100) -> str:
+    return _in(Terminal(columns), answers)
 
 
-def as_markdown(results: Sequence[Result]) -> str:
-    return _in(Markdown(), results)
+def as_markdown(answers: Sequence[Answer]) -> str:
+    return _in(Markdown(), answers)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from sympy import Expr
+
 from symq.errors import NoSteadyState, Unsupported
-from symq.methods.qbd.example import worked_example
 from symq.models.model import Model, Values
 from symq.models.written import as_written
 from symq.rendering.escaping import Tex
@@ -79,16 +80,31 @@ class Chapter:
         used = self.solution.free_names(query) if self.solution else set()
         return {name: value for name, value in self.options.point.items() if self.model.owns(name) or name in used}
 
+    @property
+    def uses_transitions(self) -> bool:
+        """Whether the model was solved from its transitions, and not from the distributions of a queue."""
+        solver = self.solution and self.solution.solver
+        return bool(solver and (solver.solver_used or solver).chain.transitions)
+
+    def _example(self, preferred: dict[Expr, Expr]) -> object:
+        """The first step's example, at the values that the report was given, else at the `preferred` ones."""
+        values = preferred | {s: v for result in self.results for s, v in (result.point() or {}).items()}
+        entries = (entry for result in self.results for entry in result.answer.branches[0][1].value.context.entries)
+        return next(filter(None, (entry.step.example(entry.region, values) for entry in entries)), None)
+
     def pen(self, number: int = 1) -> TemplateContext:
         names = (self.solution.instance if self.solution else self.model.build()).names
-        return TemplateContext(Latex(self.options.template, f"m{number}"), names, self.model.block_names)
+        return TemplateContext(Latex(self.options.template, f"m{number}"), names)
 
     def written(self, number: int = 1, template: str = "chapter.tex") -> Tex:
         """`number` keeps the labels of its equations apart from those of other chapters."""
         pen, results, is_brief = self.pen(number), self.results, self.options.detail == "brief"
         figure = diagram((entry for result in results for entry in result.answer.entries), pen)
         is_whole = template == "chapter.tex"
-        done = working(results if is_whole else [], pen, is_brief=is_brief)
+        done = working([result.answer for result in results if is_whole], pen, is_brief=is_brief)
+        done = replace(
+            done, by_result=[(result, text) for result, (_, text) in zip(results, done.by_result, strict=False)]
+        )
         pen.focus(pen.chain.region if pen.chain else self.model.build().region, ())
         curves = plots(self.solution, self.options.point) if self.solution and results and is_whole else None
         panels = curves.panels if curves else []
@@ -103,6 +119,6 @@ class Chapter:
             plot_svgs=[svg_in_latex(plot_svg(plot, pen.print(plot.x), pen.print(plot.y))) for plot in panels],
             working=done,
             point={name: as_written(value) for result in results for name, value in result.at.items()},
-            example=None if is_brief or not is_whole else worked_example(results, curves.point if curves else {}),
+            example=None if is_brief or not is_whole else self._example(curves.point if curves else {}),
             explanations=explanations,
         )

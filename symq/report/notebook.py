@@ -1,19 +1,19 @@
-"""Models, solutions and verdicts as HTML for a notebook. They load this module only when they are shown."""
+"""Models, solutions and verdicts as HTML for a notebook. Importing this module registers them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
+from symq.display import html_of
 from symq.models.model import Model
 from symq.rendering.media import Latex
 from symq.rendering.template_context import TemplateContext
 from symq.report.chapter import Chapter, Options
 from symq.report.html import fragment
 from symq.solution import Solution
-from symq.verify.verdicts import Judgement
+from symq.verify.verdicts import Judgement, Judgements
 
 
-def model_html(model: Model) -> str:
+@html_of.register
+def _model(model: Model) -> str:
     return (
         _html(Chapter(model, [], Options(get=["stable"])), "model.tex")
         if model.form
@@ -21,13 +21,16 @@ def model_html(model: Model) -> str:
     )
 
 
-def solution_html(solution: Solution) -> str:
+@html_of.register
+def _solution(solution: Solution) -> str:
     return _html(
         Chapter(solution.model, [], Options(bound=solution.values, method=solution.solver.forced)), "summary.tex"
     )
 
 
-def judgements_html(judgements: Sequence[Judgement]) -> str:
+@html_of.register
+def _judgements(found: Judgement | Judgements) -> str:
+    judgements = found if isinstance(found, list) else [found]
     chapter = Chapter(Model({}), list(judgements))
     return fragment(
         Latex().finish(TemplateContext(Latex()).render("claims.tex", chapter=chapter, options=chapter.options))

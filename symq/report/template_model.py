@@ -57,7 +57,7 @@ class TemplateModel:
 
     def derivation(self, query: str) -> Tex:
         """The steps that have not been given yet."""
-        done = working([self._result(query)], self.pen)
+        done = working([self._result(query).answer], self.pen)
         return Tex(f"{done.foundation}\n\n{done.by_result[0][1]}")
 
     def figure(self) -> Tex:

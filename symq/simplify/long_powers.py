@@ -72,7 +72,7 @@ class UncancelledSimplifier(Simplifier):
             return super().formula(expr)
         (opened, *meanings), values = _opened(Tuple(expr, *(a.meaning for a in self.abbreviations)))
         names = [replace(a, meaning=meaning) for a, meaning in zip(self.abbreviations, meanings, strict=True)]
-        found = Simplifier(self.region, names, self.taken).formula(opened)
+        found = Simplifier(self.region, names, self.letters).formula(opened)
         where = tuple((name, substitute(meaning, values)) for name, meaning in found.where)
         return replace(found, expr=substitute(found.expr, values), where=where)
 

@@ -1,12 +1,10 @@
 """Names for the roots and the long radicands of a formula. One thing keeps one name throughout a model."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy
 from sympy import Basic, Expr, Mul, Symbol
 
-from symq.algebra.assumptions.region import Region
 from symq.algebra.nodes import size, unused_name
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
@@ -46,17 +44,23 @@ def substitute(expr: Basic, values: dict[Expr, Expr]) -> Basic:
     return expr.func(*arguments)
 
 
-def with_roots_named(formula: Formula, region: Region, taken: Collection[str]) -> Formula:
-    while region.parent is not None:
-        region = region.parent
-    given = region.root_names
+@dataclass(frozen=True)
+class Letters:
+    """The names that are `taken` in a model, and those `given` to its roots and radicands so far."""
 
-    def name_for(key: Basic, letters: tuple[str, ...]) -> Symbol:
-        if key not in given:
-            stems = {name.partition("_")[0] for name in taken}
-            given[key] = Symbol(unused_name(letters, {*taken, *stems, *(symbol.name for symbol in given.values())}))
-        return given[key]
+    taken: frozenset[str] = frozenset()
+    given: dict[Basic, Symbol] = field(default_factory=dict, compare=False)
 
+    def name_for(self, key: Basic, preferred: tuple[str, ...]) -> Symbol:
+        if key not in self.given:
+            stems = {name.partition("_")[0] for name in self.taken}
+            self.given[key] = Symbol(unused_name(preferred, {*self.taken, *stems, *map(str, self.given.values())}))
+        return self.given[key]
+
+
+def with_roots_named(formula: Formula, letters: Letters) -> Formula:
+    """The formula with a letter for each root and each long radicand, and their meanings added to its `where`."""
+    name_for = letters.name_for
     parts, names = [formula.expr, *(meaning for _, meaning in formula.where)], [name for name, _ in formula.where]
     position = 0
     while position < len(parts):

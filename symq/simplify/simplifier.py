@@ -4,11 +4,10 @@ A formula uses an abbreviation where that makes it no longer, and its factors ar
 at a typical point of the region: ρ/(1 − ρ), never −λ/(λ − μ). The value never depends on these choices.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice
-from typing import Self, cast
 
 import sympy
 from sympy import Add, Basic, Expr, Mul, Rel, S, Symbol
@@ -18,19 +17,18 @@ from symq.algebra.assumptions.fourier_motzkin import integer_form
 from symq.algebra.assumptions.orthant import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, times
 from symq.algebra.assumptions.region import Fact, Region
 from symq.algebra.assumptions.sampling import points
-from symq.algebra.large_expressions import expand_packed
+from symq.algebra.large_expressions import expand_packed, large_fraction_symbols
 from symq.algebra.nodes import LARGE, Special, by_name, has_long_sum, is_infinite, is_undefined, size
 from symq.algebra.normal_form import canonical, normalize
 from symq.algebra.numeric.evaluator import sign_at
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
-from symq.algebra.polys.conversion import settled_symbols
 from symq.algebra.polys.field import Frac, coefficients, degree
 from symq.algebra.roots import Root
 from symq.algebra.zero_test import is_zero
 from symq.errors import Unsupported
 from symq.simplify.forms import Writer
-from symq.simplify.naming import Formula, substitute, with_roots_named
+from symq.simplify.naming import Formula, Letters, substitute, with_roots_named
 
 
 @dataclass(frozen=True)
@@ -45,9 +43,11 @@ class Abbreviation:
 class Simplifier:
     """Tidies on one region. A later abbreviation's meaning may use the names of earlier ones."""
 
-    def __init__(self, region: Region, abbreviations: Sequence[Abbreviation] = (), taken: Collection[str] = ()) -> None:
+    def __init__(
+        self, region: Region, abbreviations: Sequence[Abbreviation] = (), letters: Letters | None = None
+    ) -> None:
         self.region = region
-        self.taken = taken
+        self.letters = letters or Letters()
         self.abbreviations = [a for a in abbreviations if region.apply(a.meaning).free_symbols or a.coined]
         self.meanings: dict[Expr, Expr] = {}
         for abbreviation in self.abbreviations:
@@ -55,14 +55,6 @@ class Simplifier:
         self._prefer_own_names()
         coined = frozenset(a.symbol for a in self.abbreviations if a.coined)
         self.writer = Writer(self._is_positive, self._looks_positive, coined)
-
-    @classmethod
-    def shared(cls, region: Region, abbreviations: Sequence[Abbreviation], taken: Collection[str] = ()) -> Self:
-        """One for all the results on a region, so that what they have in common is written once."""
-        key = cls, tuple(abbreviations), frozenset(taken)
-        if key not in region.memo:
-            region.memo[key] = cls(region, abbreviations, taken)
-        return cast(Self, region.memo[key])
 
     def _prefer_own_names(self) -> None:
         """A coined name that means what one of the user's does gives way to it."""
@@ -126,7 +118,7 @@ class Simplifier:
             if abbreviation.coined and abbreviation.symbol in used:
                 where.append((abbreviation.symbol, meaning := self._meaning(abbreviation.symbol)))
                 used |= meaning.free_symbols
-        return with_roots_named(Formula(written, tuple(where)), self.region, self.taken)
+        return with_roots_named(Formula(written, tuple(where)), self.letters)
 
     def expression(self, expr: Basic) -> Basic:
         """A number, a matrix or a condition in its tidy form."""
@@ -304,7 +296,7 @@ def _is_huge_fraction(expr: Expr) -> bool:
     """One long polynomial over another, as a method leaves it, or a function of one: there is nothing to gain
     from working on it.
     """
-    if has_long_sum(expr, LARGE) and (settled_symbols(expr) or _has_long_argument(expr)):
+    if has_long_sum(expr, LARGE) and (large_fraction_symbols(expr) or _has_long_argument(expr)):
         return True
     sides = [factor.base if factor.is_Pow else factor for factor in Mul.make_args(expr)]
     long = [side for side in sides if side.is_Add and len(side.args) > LARGE]

@@ -36,8 +36,6 @@ def check(*sources: Source, claims: Iterable[Claim | str] | None = None, jobs: i
     `jobs` is the number of processes for the files' own claims; None is one for each core.
     """
     if claims is None:
-        pass
-
         found = Judgements(judgement for _, found in by_model(models_in(sources), jobs) for judgement in found)
     else:
         others = [Claim(c, str(i)) if isinstance(c, str) else c for i, c in enumerate(claims, 1)]

@@ -25,7 +25,7 @@ def discrepancy(
     true, printed = values[::-1] if flipped else values
     if size(true) + size(printed) > 10 * _READABLE:
         return None
-    simplifier, side = UncancelledSimplifier(region, names.abbreviations, names.taken), "left" if flipped else "right"
+    simplifier, side = UncancelledSimplifier(region, names.abbreviations, names.letters), "left" if flipped else "right"
     derived = simplifier.formula(true).written_out() if written[int(flipped)].has(Query) else None
     derived = derived if derived is not None and derived.free_symbols and size(derived) <= _READABLE else None
     options = []

@@ -115,7 +115,7 @@ class LinkJudge:
             evaluate(link.when, context), context.region, Reason.INADMISSIBLE, NotApplicable("'when' holds nowhere")
         )
         if self._is_about_steady_state:
-            self.engine.solver(context).require_stable(context)
+            self.engine.require_stable(context)
         sides = [evaluate(side, context) for side in (link.left, link.right)]
         conditions = [not isinstance(side, Expr | sympy.MatrixBase) for side in sides]
         if any(conditions):
@@ -165,9 +165,7 @@ class LinkJudge:
         if whole.has(Query):
             return True
         try:
-            return bool(
-                leaves(self.engine.explore(lambda context: self.engine.solver(context).require_stable(context)))
-            )
+            return bool(leaves(self.engine.explore(self.engine.require_stable)))
         except (InputError, NoSteadyState, Unsupported):
             return False
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from importlib import import_module
 from math import isfinite
 from typing import Any
 
 from sympy import Expr
 
 from symq.algebra.numeric.evaluator import Value
+from symq.display import Displayable
 from symq.errors import SymqError
 from symq.language.parser import Statement
 from symq.language.printing import to_text
@@ -104,7 +104,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Judgement:
+class Judgement(Displayable):
     file: str | None
     claim: Claim
     statement: Statement
@@ -144,12 +144,6 @@ class Judgement:
             and {"states": self.correction.claim.states, "verdict": self.correction.verdict},
         }
 
-    def _repr_html_(self) -> str:
-        return str(import_module("symq.report.notebook").judgements_html([self]))
 
-
-class Judgements(list[Judgement]):
+class Judgements(list[Judgement], Displayable):
     """A list that a notebook shows as text."""
-
-    def _repr_html_(self) -> str:
-        return str(import_module("symq.report.notebook").judgements_html(self))

@@ -2,7 +2,7 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symq.algebra.polys.conversion import polynomial_in, settled_quotient
+from symq.algebra.polys.conversion import polynomial_in, quotient_of
 from symq.algebra.polys.field import Field
 
 SYMBOLS = (sympy.Symbol("mu", positive=True), sympy.Symbol("a"), sympy.Symbol("lambda", positive=True))
@@ -21,4 +21,4 @@ def test_the_tree_is_the_one_that_sympy_builds(above, below):
     top, bottom = (polynomial_in(SYMBOLS, FIELD.ring.from_dict(table)) for table in (above, below))
     assert (top, bottom) == (slowly(above), slowly(below))
     for numerator in (top, top.args[-1], sympy.S.One):
-        assert top == bottom or settled_quotient(numerator, bottom, SYMBOLS) == numerator / bottom
+        assert top == bottom or quotient_of(numerator, bottom) == numerator / bottom

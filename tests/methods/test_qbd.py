@@ -9,7 +9,7 @@ from support import ROOT, assert_matches_numerics, grid, model_of, same, solved
 
 import symq
 from symq.algebra.roots import Root
-from symq.methods.qbd.iteration import iterate_numerically
+from symq.methods.qbd.example import iterate_numerically
 
 METHODS = ["matrix-geometric", "spectral"]
 SHIPPED = ROOT / "derivations"

@@ -72,8 +72,6 @@ class Region:
         self._bounds: tuple[tuple[Expr, bool], ...] = ()
         self._known: dict[Expr, Signs] = {}
         self._children: dict[Fact, Region] = {}
-        self.root_names: dict[Basic, Expr] = {}
-        self.memo: dict[object, object] = {}
 
     def given(self, *conditions: Basic) -> Region:
         """The part where all of `conditions` hold; each is a relation or a conjunction of them."""

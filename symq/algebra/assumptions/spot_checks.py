@@ -1,7 +1,6 @@
 """The test behind the check of a derivation step."""
 
 from itertools import islice
-from math import comb
 
 from flint import acb
 from sympy import Expr, MatrixBase, S, Tuple
@@ -63,23 +62,6 @@ def never_negative(expr: Expr, region: Region) -> bool:
         return point is None or apparent_gap(expr, S.Zero, point) >= 0
     except (ZeroDivisionError, Unsupported):
         return True
-
-
-def matches_derivative(function: Expr, variable: Expr, order: int, wanted: Expr, region: Region) -> bool:
-    """Whether a difference quotient of `function` at 0, with a tiny step, is `wanted` at a sample point."""
-    point, step = typical_point(region, (function - wanted).free_symbols - {variable}), S(10) ** -25
-    if point is None:
-        return True
-
-    def gap(evaluate: Evaluator) -> bool:
-        values = (evaluate.with_value(variable, evaluate((j + 1) * step))(function) for j in range(order + 1))
-        difference = sum((-1) ** (order - j) * comb(order, j) * value for j, value in enumerate(values))
-        error = abs(acb(difference / evaluate(step) ** order - evaluate(wanted))) / (1 + abs(acb(evaluate(wanted))))
-        if not error < 1e-12 and not error > 1e-13:
-            raise Imprecise
-        return bool(error < 1e-12)
-
-    return bool(with_rising_precision(gap, point, Estimator))
 
 
 def matches_series(function: Expr, variable: Expr, point: Expr, series: list[Expr], region: Region) -> bool:

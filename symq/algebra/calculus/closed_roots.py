@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import islice
 
-from sympy import Dummy, Expr, sqrt
+from sympy import Dummy, Expr
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
@@ -15,6 +15,7 @@ from symq.algebra.numeric.evaluator import gap_at
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.polys.factoring import irreducibles
 from symq.algebra.polys.field import coefficients
+from symq.algebra.radicals import quadratic_roots
 
 _POINTS = 4
 
@@ -31,9 +32,7 @@ def closed_form(root: FixedPoint, region: Region) -> Expr | None:
         if len(terms) == 2:
             candidates.append(canonical(-terms[0] / terms[1]))
         elif len(terms) == 3:
-            c, b, a = terms
-            radical = canonical(sqrt(canonical(b**2 - 4 * a * c)), region.is_positive)
-            candidates += [(-b - radical) / (2 * a), (-b + radical) / (2 * a)]
+            candidates += quadratic_roots(terms, region.is_positive)
     samples = list(islice(points(region, root.free_symbols, generic=True), _POINTS))
     for candidate in candidates if samples else ():
         try:

@@ -5,9 +5,9 @@ from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.conditions import branch_on, branch_on_zero
 from symq.algebra.assumptions.region import Region
+from symq.algebra.calculus.limits import base_gap, leading_degree, limit_by_sympy, terms_by_growth
 from symq.algebra.normal_form import canonical, normalize
-from symq.algebra.polys.factoring import Polynomial
-from symq.algebra.polys.field import Field, collect
+from symq.algebra.polys.field import collect
 from symq.errors import Unsupported
 
 
@@ -48,14 +48,17 @@ def ratio_limit(ratio: Expr, index: Expr, region: Region) -> tuple[Expr, Expr | 
         if None not in lines.values():
             leading = {g: line.LC() ** g.exp * index ** (line.degree() * g.exp) for g, line in lines.items()}
             return ratio_limit(ring.expr(value, leading), index, region)[0], None
-    top, bottom = (_leading(side, ring, index, region) for side in (value.num, value.den))
+    top, bottom = (terms_by_growth(side, ring, index, region) for side in (value.num, value.den))
     if top is None or bottom is None:
-        return _limit_by_sympy(ratio, index), None
-    (top_base, top_terms), (bottom_base, bottom_terms) = top, bottom
-    if not branch_on_zero(top_base - bottom_base, region):
-        return (S.Zero if branch_on(top_base < bottom_base, region) else S.Infinity), None
-    bottom_order = _order(bottom_terms, None, region)
-    top_order = _order(top_terms, bottom_order, region)
+        far, refusal = Dummy(positive=True), "symq cannot tell how the terms of a series behave far out"
+        if ratio.has(sympy.Sum, sympy.Product, sympy.hyper):
+            raise Unsupported(refusal)
+        return limit_by_sympy(ratio.xreplace({index: far}), far, S.Infinity, "+", refusal), None
+    (top_base, top_terms), (bottom_base, bottom_terms) = next(top), next(bottom)
+    if not branch_on_zero(gap := base_gap(top_base, bottom_base), region):
+        return (S.Zero if branch_on(gap < 0, region) else S.Infinity), None
+    bottom_order = leading_degree(bottom_terms, region)
+    top_order = leading_degree(top_terms, region, bottom_order)
     if top_order != bottom_order:
         return (S.Zero if top_order < bottom_order else S.Infinity), None
     limit = canonical(top_terms[top_order] / bottom_terms[top_order])
@@ -65,63 +68,13 @@ def ratio_limit(ratio: Expr, index: Expr, region: Region) -> tuple[Expr, Expr | 
     return limit, canonical(below - above)
 
 
-def _leading(polynomial: Polynomial, ring: Field, index: Expr, region: Region) -> tuple[Expr, dict[Expr, Expr]] | None:
-    """The largest base b among the terms c·n^d·b^n, and the coefficients c of its terms by d."""
-    positions = [ring.position[index], *ring.depending_on(index)]
-    groups: list[tuple[Expr, dict[Expr, Expr]]] = []
-    for exponents, coefficient in collect(polynomial, positions).items():
-        base, order = S.One, S.Zero
-        for position, power in zip(positions, exponents, strict=True):
-            root, exponent = ring.generators[position].as_base_exp()
-            if power and root == index and exponent.is_Rational:
-                order += exponent * power
-            elif power and index not in root.free_symbols | (exponent / index).free_symbols:
-                base *= root ** (exponent / index * power)
-            elif power:
-                return None
-        if not region.is_positive(base):
-            return None
-        same = next((terms for other, terms in groups if branch_on_zero(other - base, region)), None)
-        if same is None:
-            groups.append((base, same := {}))
-        same[order] = same.get(order, S.Zero) + ring.polynomial(coefficient)
-    base, terms = groups[0]
-    for other, other_terms in groups[1:]:
-        if branch_on(other > base, region):
-            base, terms = other, other_terms
-    return base, terms
-
-
-def _order(terms: dict[Expr, Expr], enough: Expr | None, region: Region) -> Expr:
-    """The highest power with a coefficient that is not zero; up to `enough`, whether it is makes no difference."""
-    for order in sorted(terms, reverse=True):
-        if (enough is not None and order <= enough) or not branch_on_zero(terms[order], region):
-            return order
-    return S.NegativeInfinity
-
-
-def _limit_by_sympy(ratio: Expr, index: Expr) -> Expr:
-    far = Dummy(positive=True)
-    try:
-        limit = (
-            S.NaN
-            if ratio.has(sympy.Sum, sympy.Product, sympy.hyper)
-            else sympy.limit(ratio.xreplace({index: far}), far, S.Infinity)
-        )
-    except (NotImplementedError, ValueError):
-        limit = S.NaN
-    if limit.has(sympy.Limit, S.NaN, sympy.AccumBounds) or (limit.has(S.Infinity) and limit is not S.Infinity):
-        raise Unsupported("symq cannot tell how the terms of a series behave far out, so not whether it converges")
-    return limit
-
-
 def convergence(ratio: Expr, index: Expr, region: Region, margin: int = 1) -> Basic:
     """The condition for the series to converge absolutely: the ratio test, and Gauss's test where the limit is ±1.
 
     With `margin` = 0 it is the condition for the terms to tend to zero.
     """
     limit, decay = ratio_limit(ratio, index, region)
-    if limit is S.Infinity:
+    if limit.is_infinite:
         return S.false
     signs = region.signs(limit)
     inside = sympy.And(*(side * limit < 1 for side in (1, -1) if side in signs))

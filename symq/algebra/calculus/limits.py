@@ -1,14 +1,20 @@
-"""Limits at infinity of expressions made of powers and exponentials."""
+"""Limits. At infinity they come from the dominant term c·xᵈ·bˣ; SymPy is asked only for what is not of that form."""
 
 from __future__ import annotations
 
-from sympy import Add, Expr, S, exp
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import reduce
+
+import sympy
+from sympy import Add, Expr, Mul, S, exp
 
 from symq.algebra.assumptions.conditions import branch_on, branch_on_zero
 from symq.algebra.assumptions.region import Region
 from symq.algebra.normal_form import canonical, normalize
 from symq.algebra.polys.factoring import Polynomial
 from symq.algebra.polys.field import Field, collect
+from symq.errors import Unsupported
 
 
 def at_infinity(expr: Expr, t: Expr, region: Region) -> Expr | None:
@@ -18,12 +24,10 @@ def at_infinity(expr: Expr, t: Expr, region: Region) -> Expr | None:
     field, (value, _) = normalize([region.apply(expr), t], region.is_positive)
     if not value:
         return S.Zero
-    moving = [field.position[t], *field.depending_on(t)]
-    if all(_is_exponential(field.generators[i], t) for i in moving[1:]):
-        (top_rate, top_order, top), (rate, order, bottom) = (
-            _leading(side, field, moving, t, region) for side in (value.num, value.den)
-        )
-        gap = S(top_order - order) if branch_on_zero(top_rate - rate, region) else top_rate - rate
+    sides = [terms_by_growth(side, field, t, region) for side in (value.num, value.den)]
+    if sides[0] is not None and sides[1] is not None:
+        (top_base, top_order, top), (base, order, bottom) = (_dominant(side, region) for side in sides)
+        gap = S(top_order - order) if branch_on_zero(base_gap(top_base, base), region) else base_gap(top_base, base)
         if gap == 0 or branch_on(gap < 0, region):
             return canonical(top / bottom) if gap == 0 else S.Zero
         return S.Infinity if branch_on(top / bottom > 0, region) else S.NegativeInfinity
@@ -40,21 +44,79 @@ def at_infinity(expr: Expr, t: Expr, region: Region) -> Expr | None:
     return None if found.has(S.NaN, S.ComplexInfinity) or (found.has(S.Infinity) and not found.is_Atom) else found
 
 
-def _is_exponential(generator: Expr, t: Expr) -> bool:
-    return isinstance(generator, exp) and not (generator.args[0] / t).has(t) and bool(generator.args[0].is_real)
+Growth = tuple[Expr, dict[Expr, Expr]]
+"""A base b, and the coefficient c of each term c·xᵈ·bˣ by its degree d."""
 
 
-def _leading(
-    polynomial: Polynomial, field: Field, moving: list[int], t: Expr, region: Region
-) -> tuple[Expr, int, Expr]:
-    """(a, d, c) of the term c·t^d·exp(at) that outgrows the others."""
-    best: tuple[Expr, int, Expr] | None = None
-    for (order, *powers), part in collect(polynomial, moving).items():
-        rate = Add(*(field.generators[i].args[0] / t * power for i, power in zip(moving[1:], powers, strict=True)))
-        if branch_on_zero(coefficient := field.polynomial(part), region):
-            continue
-        if best is None or (
-            order > best[1] if branch_on_zero(rate - best[0], region) else branch_on(rate > best[0], region)
+def terms_by_growth(polynomial: Polynomial, field: Field, x: Expr, region: Region) -> Iterator[Growth] | None:
+    """The terms by their positive bases, the largest first. None if a term is not of the form c·xᵈ·bˣ."""
+    positions = [field.position[x], *field.depending_on(x)]
+    groups: list[Growth] = []
+    for exponents, coefficient in collect(polynomial, positions).items():
+        base, degree = S.One, S.Zero
+        for position, power in zip(positions, exponents, strict=True):
+            root, exponent = field.generators[position].as_base_exp()
+            if power and root == x and exponent.is_Rational:
+                degree += exponent * power
+            elif power and x not in root.free_symbols | (exponent / x).free_symbols and (exponent / x).is_real:
+                base *= root ** (exponent / x * power)
+            elif power:
+                return None
+        if not region.is_positive(base):
+            return None
+        same = next((terms for other, terms in groups if branch_on_zero(base_gap(other, base), region)), None)
+        if same is None:
+            groups.append((base, same := {}))
+        same[degree] = same.get(degree, S.Zero) + field.polynomial(coefficient)
+
+    def take_largest() -> Growth:
+        groups.remove(top := reduce(lambda a, b: b if branch_on(base_gap(b[0], a[0]) > 0, region) else a, groups))
+        return top
+
+    return (take_largest() for _ in range(len(groups)))
+
+
+def base_gap(first: Expr, second: Expr) -> Expr:
+    """An expression with the sign of first − second. For exponentials it is the difference of the exponents."""
+    powers = [
+        (side, factor.as_base_exp()) for side, base in ((1, first), (-1, second)) for factor in Mul.make_args(base)
+    ]
+    if any(root not in (S.One, S.Exp1) for _, (root, _) in powers):
+        return first - second
+    return Add(*(side * exponent for side, (root, exponent) in powers if root is S.Exp1))
+
+
+def leading_degree(terms: dict[Expr, Expr], region: Region, enough: Expr = S.NegativeInfinity) -> Expr:
+    """The highest degree whose coefficient is not zero; up to `enough`, whether it is makes no difference."""
+    degrees = sorted(terms, reverse=True)
+    return next((d for d in degrees if d <= enough or not branch_on_zero(terms[d], region)), S.NegativeInfinity)
+
+
+def _dominant(groups: Iterator[Growth] | None, region: Region) -> tuple[Expr, Expr, Expr]:
+    for base, terms in groups or ():
+        if (degree := leading_degree(terms, region)).is_finite:
+            return base, degree, terms[degree]
+    return S.One, S.Zero, S.Zero
+
+
+def limit_of(function: Expr, x: Expr, point: Expr, side: str, region: Region) -> Expr:
+    """The limit from the `side` "+" or "-": by substitution, by the dominant term, or by SymPy."""
+    function = canonical(function, region.is_positive)
+    if not point.is_infinite and not function.has(sympy.floor, sympy.ceiling, sympy.Mod):
+        with suppress(ZeroDivisionError):
+            if not (direct := function.xreplace({x: point})).has(S.NaN, S.ComplexInfinity, S.Infinity):
+                return canonical(direct, region.is_positive)
+    if point is S.Infinity and function.has(exp) and (found := at_infinity(function, x, region)) is not None:
+        return found
+    return limit_by_sympy(function, x, point, side, "symq cannot find this limit")
+
+
+def limit_by_sympy(function: Expr, x: Expr, point: Expr, side: str, refusal: str) -> Expr:
+    """SymPy's limit if it is a definite value. Otherwise it raises Unsupported with the `refusal`."""
+    with suppress(NotImplementedError, ValueError, TypeError):
+        found = sympy.limit(function, x, point, side)
+        if not found.has(sympy.Limit, sympy.AccumBounds, sympy.sign, S.NaN) and (
+            found.is_Atom or not found.has(S.Infinity)
         ):
-            best = rate, order, coefficient
-    return best or (S.Zero, 0, S.Zero)
+            return found
+    raise Unsupported(refusal)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import factorial
 
 from sympy import Add, Dummy, Expr, S
 
 from symq.algebra.nodes import is_undefined
 from symq.algebra.normal_form import Positivity, normalize, plainly_positive
-from symq.algebra.polys.field import Frac, coefficients
+from symq.algebra.polys.field import Field, Frac, coefficients
 from symq.errors import Unsupported
 
 _DEEPEST_ZERO = 12
@@ -32,12 +33,16 @@ def taylor(function: Expr, x: Expr, point: Expr, order: int, positive: Positivit
         raise Unsupported("symq cannot expand this function in a series")
     if any(above[:zeros]):
         raise ZeroDivisionError("the function has a pole at the point")
-    above, below = above[zeros:], below[zeros:]
+    return [ring.expr(c) for c in divide_series(above[zeros:], below[zeros:], order, ring)]
+
+
+def divide_series(numerator: Sequence[Frac], denominator: Sequence[Frac], order: int, field: Field) -> list[Frac]:
+    """The coefficients up to `order` of a quotient of two power series, by long division."""
     found: list[Frac] = []
     for n in range(order + 1):
-        known = ring.total(b * c for b, c in zip(below[1:], reversed(found), strict=False))
-        found.append(ring.reduce(((above[n] if n < len(above) else ring.zero) - known) / below[0]))
-    return [ring.expr(c) for c in found]
+        known = field.total(b * c for b, c in zip(denominator[1:], reversed(found), strict=False))
+        found.append(field.reduce(((numerator[n] if n < len(numerator) else field.zero) - known) / denominator[0]))
+    return found
 
 
 def is_rational_in(expr: Expr, x: Expr) -> bool:

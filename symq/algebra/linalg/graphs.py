@@ -1,9 +1,14 @@
-"""The structure of a directed graph whose vertices are 0, 1, 2, …, given by each vertex's successors."""
+"""Directed graphs: search, communicating classes and periods. A `Graph` lists the successors of 0, 1, 2, …."""
 
-from collections.abc import Collection, Sequence
-from math import gcd
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from math import gcd, inf
+from typing import Any, TypeVar
+
+from symq.errors import LimitReached
 
 Graph = Sequence[Collection[int]]
+Node = TypeVar("Node", bound=Hashable)
+Edges = TypeVar("Edges", bound=Collection[Any])
 
 
 def communicating_classes(graph: Graph) -> tuple[list[list[int]], list[list[int]]]:
@@ -29,20 +34,11 @@ def _components(graph: Graph) -> list[list[int]]:
             else:
                 seen.add(following)
                 stack.append((following, iter(graph[following])))
-    sources: list[list[int]] = [[] for _ in graph]
-    for i, successors in enumerate(graph):
-        for j in successors:
-            sources[j].append(i)
-    components, placed = [], set()
+    sources, components, placed = predecessors(graph), [], set[int]()
     for start in reversed(finished):
         if start not in placed:
-            placed.add(start)
-            component = [start]
-            for member in component:
-                fresh = [i for i in dict.fromkeys(sources[member]) if i not in placed]
-                placed.update(fresh)
-                component += fresh
-            components.append(component)
+            components.append(list(reachable([start], lambda i: [j for j in sources[i] if j not in placed])))
+            placed.update(components[-1])
     return components
 
 
@@ -58,3 +54,36 @@ def period(graph: Graph, closed_class: Sequence[int]) -> int:
                 depth[j] = depth[i] + 1
                 queue.append(j)
     return result or 1
+
+
+def reachable(starts: Iterable[Node], successors: Callable[[Node], Edges], most: float = inf) -> dict[Node, Edges]:
+    """Breadth-first search: each node that can be reached, with its successors. Raises LimitReached past `most` nodes.
+
+    >>> reachable([1], lambda n: [2 * n % 6])
+    {1: [2], 2: [4], 4: [2]}
+    """
+    queue, graph = list(dict.fromkeys(starts)), {}
+    seen = set(queue)
+    for node in queue:
+        graph[node] = successors(node)
+        queue += [target for target in dict.fromkeys(graph[node]) if target not in seen]
+        seen.update(graph[node])
+        if len(queue) > most:
+            raise LimitReached(f"the chain has more states than the limit of {most}")
+    return graph
+
+
+def closed_classes(graph: Mapping[Node, Iterable[Node]]) -> list[list[Node]]:
+    """The closed communicating classes of a graph on any nodes, each in the order of the mapping."""
+    nodes, place = list(graph), {node: i for i, node in enumerate(graph)}
+    closed = communicating_classes([[place[target] for target in graph[node]] for node in nodes])[0]
+    return [[nodes[i] for i in members] for members in closed]
+
+
+def predecessors(graph: Graph) -> list[list[int]]:
+    """The graph with every edge reversed."""
+    sources: list[list[int]] = [[] for _ in graph]
+    for i, successors in enumerate(graph):
+        for j in successors:
+            sources[j].append(i)
+    return sources

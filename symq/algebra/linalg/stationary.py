@@ -3,6 +3,7 @@
 Q is given by its off-diagonal entries. Three algorithms serve, since none is best everywhere.
 """
 
+from collections.abc import Sequence
 from math import isqrt
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from symq.algebra.linalg.forward_substitution import (
 from symq.algebra.linalg.fraction_free import Equation, bareiss, cramer
 from symq.algebra.linalg.gth import Entries, GTHStep, gth_eliminate, gth_weights
 from symq.algebra.polys.factoring import Polynomial, gcd
-from symq.algebra.polys.field import Field, common_denominator
+from symq.algebra.polys.field import Field, Frac, common_denominator
 
 _DENSE_SIZE = 10
 _SHOWN_STEPS = 8
@@ -46,6 +47,15 @@ def stationary_weights(entries: Entries, field: Field) -> StationaryWeights:
             return StationaryWeights(_scaled(_by_substitution(equations, march, field), scales), march=march)
     removals = gth_eliminate(entries, field.one, len)
     return StationaryWeights(_coprime(gth_weights(removals, field)), removals)
+
+
+def stationary_distribution(entries: Entries, members: Sequence[int], field: Field) -> dict[int, Frac]:
+    """The stationary probabilities on the closed class `members`. Entries on the diagonal are ignored."""
+    place = {i: k for k, i in enumerate(members)}
+    inside = [{place[j]: rate for j, rate in entries[i].items() if j != i} for i in members]
+    weights = [Frac(weight) for weight in stationary_weights(inside, field).weights]
+    total = field.total(weights)
+    return {i: weight / total for i, weight in zip(members, weights, strict=True)}
 
 
 def _scaled(polynomials: list[Polynomial], scales: list[Polynomial]) -> list[Polynomial]:

@@ -203,15 +203,14 @@ class _Compiler:
 
 
 def _scaled_bessel(order: Any, z: Any) -> Any:
-    """exp(−z)·I(order, z). On a wide ball FLINT's enclosure is tight only far out, so elsewhere the midpoint is used.
+    """exp(−z)·I(order, z). Except far out, FLINT is slow and loose on a wide ball, so the midpoint is used.
 
     For an integer order |I(z)| and |I′(z)| are at most exp(|Re z|), which bounds the function and its derivative.
     """
-    own = z.bessel_i(order, scaled=True)
+    if z.real > flint.ctx.prec // 2:
+        return z.bessel_i(order, scaled=True)
     bound = arb(1) if z.real >= 0 else (2 * z.real.abs_upper()).exp().upper()
     reach = 2 * (z.real.rad() + z.imag.rad())
-    if own.is_finite() and own.rad() < bound * reach.min(1):
-        return own
     centre, radius = (z.mid().bessel_i(order, scaled=True), bound * reach) if reach < 1 else (acb(0), bound)
     return centre + acb(arb(0, radius.upper()), 0 if z.imag.is_zero() else arb(0, radius.upper()))
 

@@ -199,18 +199,13 @@ def with_rising_precision(compute: Callable[[Evaluator], Any], point: Point, kin
 
 
 def holds_at(condition: Basic, point: Point) -> bool:
-    return bool(with_rising_precision(lambda evaluate: evaluate.truth(_with_irrationals(condition, point)), point))
+    return bool(with_rising_precision(lambda evaluate: evaluate.truth(condition), point))
 
 
 def sign_at(expr: Expr, point: Point) -> int:
-    return int(with_rising_precision(lambda evaluate: evaluate.compare(_with_irrationals(expr, point), S.Zero), point))
-
-
-def _with_irrationals(expr: Basic, point: Point) -> Basic:
-    """As balls they could never show a tie."""
-    irrational = {symbol: value for symbol, value in point.items() if not value.is_Rational}
-    with sympy.evaluate(False):
-        return expr.xreplace(irrational) if irrational else expr
+    """The sign of `expr` at a point. Irrational coordinates are put in exactly, since balls could never show a zero."""
+    expr = expr.xreplace({symbol: value for symbol, value in point.items() if not value.is_Rational})
+    return int(with_rising_precision(lambda evaluate: evaluate.compare(expr, S.Zero), point))
 
 
 def is_zero_at(expr: Expr, point: Point) -> bool:

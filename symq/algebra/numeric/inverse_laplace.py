@@ -9,7 +9,7 @@ from typing import Any
 import flint
 import mpmath
 import sympy
-from flint import acb, arb, arb_poly, fmpq, fmpz_poly
+from flint import acb, arb, arb_poly, arb_series, fmpq, fmpz_poly
 from sympy import Dummy, Expr
 
 from symq.algebra.nodes import Binding, by_name
@@ -127,12 +127,12 @@ def _by_delays(transform: Expr, time: Expr) -> Any:
 
 
 def _reciprocal(polynomial: Any, length: int) -> Any:
-    """1/polynomial as a power series, by Newton's iteration."""
-    inverse, known = arb_poly([1 / polynomial[0]]), 1
-    while known < length:
-        known = min(2 * known, length)
-        inverse = (inverse * (2 - (polynomial * inverse).truncate(known))).truncate(known)
-    return inverse
+    """1/polynomial as a power series. FLINT cuts every series off at a global length, so that is raised meanwhile."""
+    usual, flint.ctx.cap = flint.ctx.cap, length
+    try:
+        return arb_poly(arb_series(polynomial.coeffs(), prec=length).inv().coeffs())
+    finally:
+        flint.ctx.cap = usual
 
 
 def _original(coefficients: list[Any], bound: Any, radius: Any, time: Expr) -> Any:

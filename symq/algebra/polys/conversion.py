@@ -7,7 +7,6 @@ the same tree as they would, many times faster.
 from __future__ import annotations
 
 import gc
-from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cmp_to_key
@@ -15,9 +14,6 @@ from operator import itemgetter
 from typing import Any
 
 from sympy import Add, Basic, Expr, Integer, Mul, Pow, S
-
-_REMEMBERED = 8
-_settled: OrderedDict[int, tuple[Expr, frozenset[Expr]]] = OrderedDict()
 
 
 def _node(kind: type[Expr], arguments: Iterable[Expr]) -> Expr:
@@ -65,40 +61,18 @@ def polynomial_in(symbols: Sequence[Expr], polynomial: Any) -> Expr:
     return _node(Add, (term for _, term in sorted(keyed, key=itemgetter(0))))
 
 
-def settled_quotient(above: Expr, below: Expr, symbols: Iterable[Expr]) -> Expr:
-    """above/below for coprime polynomials, of which `below` is a sum. It is remembered, so nothing need walk it."""
-    parts = [*(Mul.make_args(above) if above is not S.One else ()), _node(Pow, (below, S.NegativeOne))]
+def quotient_of(numerator: Expr, denominator: Expr) -> Expr:
+    """The quotient of two coprime polynomials, of which the denominator is a sum."""
+    parts = [*(Mul.make_args(numerator) if numerator is not S.One else ()), _node(Pow, (denominator, S.NegativeOne))]
     number = [parts.pop(0)] if parts[0].is_Number else []
-    quotient = Mul._from_args([*number, *sorted(parts, key=cmp_to_key(Basic.compare))], is_commutative=True)
-    return _remembered(quotient, symbols)
+    return Mul._from_args([*number, *sorted(parts, key=cmp_to_key(Basic.compare))], is_commutative=True)
 
 
-def settled_tree(outline: Expr, parts: Mapping[Expr, Expr]) -> Expr:
+def filled_in(outline: Expr, parts: Mapping[Expr, Expr]) -> Expr:
     """A rational function with long polynomials in place of some nodes, and nothing multiplied out or cancelled."""
-
-    def filled(node: Expr) -> Expr:
-        if node in parts or node.is_Atom:
-            return parts.get(node, node)
-        arguments = [filled(argument) for argument in node.args]
-        if not node.is_Pow:
-            arguments = [part for argument in arguments for part in node.func.make_args(argument)]
-        return _node(node.func, arguments)
-
-    return _remembered(filled(outline), outline.free_symbols)
-
-
-def _remembered(expr: Expr, symbols: Iterable[Expr]) -> Expr:
-    _settled[id(expr)] = expr, frozenset(symbols)
-    if len(_settled) > _REMEMBERED:
-        _settled.popitem(last=False)
-    return expr
-
-
-def symbols_of(expr: Basic) -> frozenset[Expr]:
-    """Its free symbols, without a walk if it was settled lately."""
-    return settled_symbols(expr) or frozenset(expr.free_symbols)
-
-
-def settled_symbols(expr: Basic) -> frozenset[Expr]:
-    """The symbols of an expression that was settled lately; none for any other expression."""
-    return _settled.get(id(expr), (expr, frozenset()))[1]
+    if outline in parts or outline.is_Atom:
+        return parts.get(outline, outline)
+    arguments = [filled_in(argument, parts) for argument in outline.args]
+    if not outline.is_Pow:
+        arguments = [part for argument in arguments for part in outline.func.make_args(argument)]
+    return _node(outline.func, arguments)

@@ -9,15 +9,15 @@ from operator import mul
 from typing import Any
 
 import flint
-from sympy import Add, Expr, Integer, Mul, Pow, S, Symbol
+from sympy import Add, Expr, Integer, Mul, Pow, Symbol
 
 from symq import limits
-from symq.algebra.polys.conversion import polynomial_in, settled_quotient
+from symq.algebra.polys.conversion import polynomial_in, quotient_of
 from symq.algebra.polys.factoring import Polynomial, gcd, irreducibles, is_homogeneous
 from symq.errors import LimitReached
 
 Written = Mapping[Expr, Expr]
-_FEW, _MANY = 4, 100
+_FEW, LONG_DENOMINATOR = 4, 100
 _MANY_PAIRS, _HIGH_DEGREE = 10**6, 2000
 
 
@@ -249,13 +249,8 @@ class Field:
         return Add(*(self.monomial(exponents, int(c), written) for exponents, c in polynomial.terms()))
 
     def expr(self, fraction: Frac, written: Written | None = None) -> Expr:
-        if len(fraction.den) > _MANY and self.is_plain and not written:
-            used = (g for i, g in enumerate(self.generators) if fraction.involves(i))
-            return (
-                settled_quotient(self.polynomial(fraction.num), self.polynomial(fraction.den), used)
-                if fraction
-                else S.Zero
-            )
+        if len(fraction.den) > LONG_DENOMINATOR and fraction and self.is_plain and not written:
+            return quotient_of(self.polynomial(fraction.num), self.polynomial(fraction.den))
         return self.polynomial(fraction.num, written) / self.polynomial(fraction.den, written)
 
 

@@ -13,6 +13,7 @@ from symq.algebra.assumptions.sampling import points
 from symq.algebra.nodes import If
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.evaluator import gap_at
+from symq.derivation.sketches import PathSketch, Sketch
 from symq.derivation.steps import Step
 from symq.errors import InputError, NoSteadyState, Unsupported, located
 from symq.language.printing import to_unicode
@@ -21,6 +22,8 @@ from symq.methods.shared.single_steps import first_zero, rate_pieces, rate_to
 from symq.models.chain import Chain
 from symq.models.row_sums import is_rounding_of
 from symq.models.states import StateGraph, leaves_range
+
+_DRAWN = 8
 
 
 class BirthDeathRates(Step, rule="birth_death_rates", foundation=True):
@@ -49,6 +52,23 @@ class BirthDeathRates(Step, rule="birth_death_rates", foundation=True):
             return refine(rates[0], region), refine(rates[1], region)
         up, down = next(cut.value for cut in self.cuts if cut.low <= state <= cut.high)
         return up, down
+
+    def sketch(self, region: Region) -> Sketch | None:
+        low, high, n = self.low, self.high, self.index
+        if (high - low).is_Integer and high - low < _DRAWN:
+            runs = [[low + i for i in range(high - low + 1)]]
+        elif self.birth is None:
+            runs = [[low, low + 1, low + 2], [high - 1, high]]
+        elif high is S.Infinity:
+            runs = [[low, low + 1, low + 2], [n, n + 1], []]
+        else:
+            runs = [[low, low + 1], [n, n + 1], [high - 1, high]]
+        inside = {
+            x: in_range(n, low, high - 1, region) if x.has(n) else region.given(x <= high)
+            for run in runs
+            for x in run[1:]
+        }
+        return PathSketch(runs, {x: self.across(x - 1, there) for x, there in inside.items()}) if self.cuts else None
 
     def check(self, region: Region) -> bool:
         """At sample values, the cuts agree with the model's own transitions."""

@@ -24,6 +24,7 @@ from symq.measures.inputs import GivenTime
 from symq.measures.periods import BusyPeriod
 from symq.measures.solver import Delay, Solver
 from symq.measures.transforms import TransformDelay, transform_variable
+from symq.measures.usual_queries import count_queries
 from symq.methods.birth_death.rates import BirthDeathRates, servers_of
 from symq.methods.birth_death.steps import BalanceEquations, Normalisation, ProductForm, RatioTest, Reversal, SeriesMean
 from symq.models.distributions.catalogue import Gamma
@@ -35,7 +36,7 @@ _DEPARTURES = [EventRate(sympy.Symbol(name)) for name in ("departure", "death")]
 
 
 class BirthDeathSolver(Solver):
-    method = "birth-death"
+    """Every mean is a sum over the weights of the product form."""
 
     def __init__(self, rates: BirthDeathRates, context: DerivationContext) -> None:
         super().__init__(rates.chain)
@@ -81,6 +82,9 @@ class BirthDeathSolver(Solver):
             for rate in (last.value[0], last.value[1].xreplace({self.index: self.index - 1}))
         )
         return f"for large {self.index.name} it moves up at rate {up} and down at rate {down}"
+
+    def distribution_queries(self, index: str, z: str, context: DerivationContext) -> list[str]:
+        return count_queries(self.chain, index)
 
     def _sums(self, function: Expr, context: DerivationContext) -> list[list[PartialSum]]:
         parts: list[list[PartialSum]] = []

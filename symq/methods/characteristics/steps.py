@@ -1,8 +1,4 @@
-"""Birth–death chains whose rates are linear: births at ν + λn, and deaths at μn.
-
-The forward equations turn into ∂P/∂t = (λz − μ)(z − 1)·∂P/∂z + ν(z − 1)·P for the generating function. Along its
-characteristics 1/(1 − z) obeys a linear equation, which is solved by one integral; λ = μ is that integral's own case.
-"""
+"""Recognise linear rates, and the steps that solve for the generating function and invert it."""
 
 from __future__ import annotations
 
@@ -23,7 +19,7 @@ from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Step
 from symq.errors import Unsupported
 from symq.measures.transforms import series_variable
-from symq.methods.shared.single_steps import rate_to
+from symq.methods.shared.single_steps import moves_by_one, rate_to
 from symq.models.chain import Chain
 
 _WRITTEN_OUT = 3
@@ -33,15 +29,18 @@ _WRITTEN_OUT = 3
 class LinearRates:
     """`birth` is negative for a finite population, where births stop at −immigration/birth."""
 
+    chain: Chain
     immigration: Expr
     birth: Expr
     death: Expr
 
 
-def linear_rates(chain: Chain, region: Region) -> LinearRates | None:
-    """For a chain that moves by single steps."""
-    (variable,), (n,) = chain.variables, chain.symbols
-    if variable.low != 0 or chain.discrete:
+def linear_rates(chain: Chain, context: DerivationContext) -> LinearRates | None:
+    """The rates of a birth–death chain on 0, 1, …, if they are linear in the state."""
+    variable, n, region = chain.variables[0], chain.symbols[0], context.region
+    if not chain.transitions or chain.is_table or not moves_by_one(chain, region):
+        return None
+    if variable.low != 0 or variable.is_listed or chain.discrete:
         return None
     lines = []
     for jump in (1, -1):
@@ -58,7 +57,9 @@ def linear_rates(chain: Chain, region: Region) -> LinearRates | None:
     (immigration, birth), (at_zero, death) = lines
     valid = at_zero == 0 and all(region.signs(rate) in ({0}, {1}) for rate in (immigration, death))
     ends = region.signs(birth) == {-1} and canonical(immigration / birth).is_integer
-    return LinearRates(immigration, birth, death) if valid and (ends or region.signs(birth) in ({0}, {1})) else None
+    return (
+        LinearRates(chain, immigration, birth, death) if valid and (ends or region.signs(birth) in ({0}, {1})) else None
+    )
 
 
 class Characteristics(Step, rule="characteristics", restated=True):
@@ -75,7 +76,7 @@ class Characteristics(Step, rule="characteristics", restated=True):
         t, u = Dummy(name, positive=True), Dummy(positive=True)
         growth = context.region.apply(rates.birth - rates.death)
         spread = canonical(integral(exp(growth * u), u, S.Zero, t, context.region))
-        applied = LinearRates(*map(context.region.apply, (rates.immigration, rates.birth, rates.death)))
+        applied = LinearRates(rates.chain, *map(context.region.apply, (rates.immigration, rates.birth, rates.death)))
         return Characteristics(applied, start, series_variable(context), t, spread)
 
     @property

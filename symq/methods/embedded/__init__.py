@@ -1,1 +1,52 @@
 """Single-server queues with one general law, through the chain embedded at departures or at arrivals."""
+
+from functools import partial
+
+from sympy import S
+
+from symq.derivation.context import DerivationContext
+from symq.errors import Unsupported
+from symq.methods.embedded.finite_capacity import FiniteCapacitySolver
+from symq.methods.embedded.gm1 import GM1Solver
+from symq.methods.embedded.mg1 import MG1Solver
+from symq.methods.method import Method
+from symq.models.chain import Chain, QueueChain
+from symq.models.queueing import QueueSystem
+
+
+def _match(chain: Chain, context: DerivationContext, *, is_unlimited: bool) -> QueueChain | None:
+    if not isinstance(chain, QueueChain):
+        return None
+    queue = chain.queue
+    if queue.is_simple and queue.servers == 1 and (queue.arrival_rate or queue.service_rate) is not None:
+        return chain if (queue.capacity is S.Infinity) == is_unlimited else None
+    if not chain.has_transitions:
+        raise Unsupported(_what_is_missing(queue), key="queue")
+    return None
+
+
+def _what_is_missing(queue: QueueSystem) -> str:
+    lacking = [what for what, law in (("interarrival", queue.arrival), ("service", queue.service)) if not law.phases()]
+    if not lacking:
+        if queue.batch:
+            return "with several servers and batches, symq needs exponential service times"
+        return "with phases of service, the number of servers must be a number; give it a value with --set"
+    hint = "a phase-type law (Exp, Erlang with a number of phases, HyperExp, PH)"
+    times = f"the {' and '.join(lacking)} times"
+    if queue.servers != 1:
+        return f"with several servers no exact method is known for general times; give {times} {hint}"
+    if not queue.is_simple:
+        return f"with batches, bulk service or a finite population, {times} need {hint}"
+    return f"no exact method is known unless arrivals or services are exponential; give {times} {hint}"
+
+
+UNLIMITED = Method(
+    "embedded-chain",
+    "a queue M/G/1 or G/M/1",
+    partial(_match, is_unlimited=True),
+    lambda chain, context: (GM1Solver if chain.queue.arrival_rate is None else MG1Solver)(chain, context),
+    alias="generating-function",
+)
+FINITE_CAPACITY = Method(
+    UNLIMITED.name, "a queue M/G/1/K or G/M/1/K", partial(_match, is_unlimited=False), FiniteCapacitySolver
+)

@@ -14,9 +14,8 @@ from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import taylor
-from symq.algebra.linalg.stationary import stationary_weights
-from symq.algebra.normal_form import normalize
-from symq.algebra.polys.field import Frac
+from symq.algebra.linalg.stationary import stationary_distribution
+from symq.algebra.normal_form import normalize_rows
 from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Step
 from symq.errors import LimitReached, Unsupported
@@ -24,7 +23,7 @@ from symq.measures.explicit import explicit_mean
 from symq.measures.fcfs import FCFSDelay, Servers
 from symq.measures.solver import Delay
 from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
-from symq.models.chain import Chain
+from symq.models.chain import QueueChain
 
 
 class FiniteCapacity(Step, rule="finite_room", foundation=True):
@@ -42,37 +41,36 @@ class FiniteCapacity(Step, rule="finite_room", foundation=True):
 
 
 class FiniteCapacitySolver(EmbeddedSolver):
-    def __init__(self, chain: Chain, context: DerivationContext, *, at_departures: bool) -> None:
-        super().__init__(chain, context, at_departures=at_departures)
-        room = context.region.apply(self.queue.room)
-        if not room.is_Integer:
-            raise Unsupported(f"with a general law the capacity must be a number; give {room} a value with --set")
-        if room > limits.PHASES:
+    """Every mean is a finite sum over the probabilities that the embedded chain gives."""
+
+    def __init__(self, chain: QueueChain, context: DerivationContext) -> None:
+        super().__init__(chain, context)
+        capacity = context.region.apply(self.queue.capacity)
+        if not capacity.is_Integer:
+            raise Unsupported(f"with a general law the capacity must be a number; give {capacity} a value with --set")
+        if capacity > limits.PHASES:
             raise LimitReached(f"with a general law the capacity is limited to {limits.PHASES}")
-        self.room = int(room)
+        self.capacity = int(capacity)
 
     def _matrix(self) -> ImmutableMatrix:
         """Each row has the chances of 0, 1, 2, … events, and what is left of them at the end that stops the count."""
-        embedded, room = self.embedded, self.room
-        probabilities = taylor(self.specialised(embedded.pgf), self.z, S.Zero, room)
+        embedded, capacity = self.embedded, self.capacity
+        probabilities = taylor(self.specialised(embedded.pgf), self.z, S.Zero, capacity)
         rows = []
-        for i in range(room if embedded.at_departures else room + 1):
+        for i in range(capacity if embedded.at_departures else capacity + 1):
             if embedded.at_departures:
-                row = ([S.Zero] * max(i - 1, 0) + probabilities)[: room - 1]
+                row = ([S.Zero] * max(i - 1, 0) + probabilities)[: capacity - 1]
                 rows.append([*row, 1 - Add(*row)])
             else:
-                row = probabilities[: min(i + 1, room)][::-1]
-                rows.append([1 - Add(*row), *row, *[S.Zero] * (room - len(row))])
+                row = probabilities[: min(i + 1, capacity)][::-1]
+                rows.append([1 - Add(*row), *row, *[S.Zero] * (capacity - len(row))])
         return ImmutableMatrix(rows)
 
     def _solve(self, context: DerivationContext) -> FiniteCapacity:
-        matrix, size = self._matrix(), self.room + int(not self.embedded.at_departures)
-        field, (load, *entries) = normalize([self.load, *matrix], context.region.is_positive)
-        moves = [
-            {j: entries[i * size + j] for j in range(size) if j != i and entries[i * size + j]} for i in range(size)
-        ]
-        weights = [Frac(weight) for weight in stationary_weights(moves, field).weights]
-        law = [weight / field.total(weights) for weight in weights]
+        matrix = self._matrix()
+        rows = [dict(enumerate(row)) for row in matrix.tolist()]
+        field, moves, (load,) = normalize_rows(rows, context.region.is_positive, [self.load])
+        law = list(stationary_distribution(moves, range(matrix.rows), field).values())
         if self.embedded.at_departures:
             joining = 1 / (law[0] + load)
             over_time = [*(p * joining for p in law), 1 - joining]
@@ -94,11 +92,11 @@ class FiniteCapacitySolver(EmbeddedSolver):
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         return self._mean(self.solved(context).over_time, function, subject, context)
 
-    def seen(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
-        joining = self.solved(context).stationary[: self.room]
+    def found(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        joining = self.solved(context).stationary[: self.capacity]
         return self._mean([p / sympy.Add(*joining) for p in joining], function, subject, context)
 
     def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         if self.embedded.at_departures:
             raise Unsupported("with general service times and a finite room, symq gives only the means of W and Wq")
-        return FCFSDelay(self, Servers(S.One, self.embedded.rate), S(self.room), in_queue, weight, geometric=False)
+        return FCFSDelay(self, Servers(S.One, self.embedded.rate), S(self.capacity), in_queue, weight, geometric=False)

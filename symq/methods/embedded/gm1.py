@@ -24,7 +24,6 @@ from symq.measures.periods import ImplicitDelay
 from symq.measures.solver import Delay
 from symq.measures.transforms import TransformDelay, transform_variable
 from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
-from symq.models.chain import Chain
 from symq.models.namespace import BUSY
 
 
@@ -76,10 +75,6 @@ class ArrivalPeriod(Step, rule="arrival_period"):
 class GM1Solver(EmbeddedSolver):
     """Results are derived in σ as a named root, whose range is known; a closed form is put in at the end."""
 
-    def __init__(self, chain: Chain, context: DerivationContext) -> None:
-        super().__init__(chain, context, at_departures=False)
-        self.rate = self.embedded.rate
-
     def _root(self, context: DerivationContext) -> GeometricRoot:
         root = FixedPoint.of(self.specialised(self.embedded.pgf), self.z)
         closed = closed_form(root, context.region)
@@ -104,7 +99,7 @@ class GM1Solver(EmbeddedSolver):
         busy = Piece(S.One, S.Infinity, self.load * found.value.xreplace({self.n: self.n - 1}))
         return LevelCrossing(self.n, self.load, (found,), (Piece(S.Zero, S.Zero, 1 - self.load), busy))
 
-    def seen(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+    def found(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         return explicit_mean(self._found(context), self.n, function, subject, context)
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
@@ -113,13 +108,13 @@ class GM1Solver(EmbeddedSolver):
         )
 
     def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
-        return FCFSDelay(self, Servers(S.One, self.rate), S.Infinity, in_queue, weight, geometric=True)
+        return FCFSDelay(self, Servers(S.One, self.embedded.rate), S.Infinity, in_queue, weight, geometric=True)
 
     def period(self, time: Expr, context: DerivationContext) -> Delay:
         """A busy period ends with a stay W, exponential at μ(1 − σ), that is shorter than the next
         interarrival time.
         """
-        s, sigma, mu = transform_variable(context), self.sigma(context), self.rate
+        s, sigma, mu = transform_variable(context), self.sigma(context), self.embedded.rate
         leaving, transform = mu * (1 - sigma), self.given.transform
         if time is BUSY:
             y = Dummy("y", positive=True)

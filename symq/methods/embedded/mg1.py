@@ -20,7 +20,6 @@ from symq.measures.periods import BusyPeriod
 from symq.measures.solver import Delay
 from symq.measures.transforms import TransformDelay, transform_variable
 from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
-from symq.models.chain import Chain
 from symq.models.distributions.catalogue import Moments
 from symq.models.namespace import BUSY, SIZE, SOJOURN, WAIT
 
@@ -78,8 +77,7 @@ class ResidualLife(Step, rule="residual_life"):
 
 
 class MG1Solver(EmbeddedSolver):
-    def __init__(self, chain: Chain, context: DerivationContext) -> None:
-        super().__init__(chain, context, at_departures=True)
+    """Every mean comes from the Pollaczek–Khinchin transform."""
 
     def _solve(self, context: DerivationContext) -> PollaczekKhinchin:
         z, arrivals = self.z, self.embedded.pgf
@@ -98,7 +96,7 @@ class MG1Solver(EmbeddedSolver):
         result = context.once((self, "count"), count).mean(function, self.n, context)
         return combined(result, function, subject, self.chain, context)
 
-    def seen(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+    def found(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         return self.mean(function, subject, context)
 
     def confirm_mean(self, time: Expr, value: Expr, context: DerivationContext) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from math import factorial
 
 from sympy import Basic, Expr, S
@@ -11,12 +10,13 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import taylor
 from symq.derivation.context import DerivationContext
+from symq.derivation.sketches import EmbeddedSketch, Sketch
 from symq.derivation.steps import Step
 from symq.errors import Unsupported
 from symq.language.printing import to_unicode
 from symq.measures.solver import QueueSolver
 from symq.measures.transforms import series_variable
-from symq.models.chain import Chain
+from symq.models.chain import QueueChain
 from symq.models.distributions.general import General
 from symq.models.queueing import INTERARRIVAL, SERVICE
 
@@ -28,7 +28,9 @@ class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
     general: General
     rate: Expr
     z: Expr
-    room: Expr
+    capacity: Expr
+
+    room = property(lambda self: self.capacity, doc="The name that templates use.")
 
     @property
     def pgf(self) -> Expr:
@@ -38,6 +40,9 @@ class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
     @property
     def mean(self) -> Expr:
         return self.rate * self.general.mean
+
+    def sketch(self, region: Region) -> Sketch:
+        return EmbeddedSketch("alpha", 1) if self.at_departures else EmbeddedSketch("beta", -1)
 
     def probability(self, count: int) -> Expr:
         return self.rate**count * self.general.tilted(count, self.rate) / factorial(count)
@@ -52,11 +57,9 @@ class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
 class EmbeddedSolver(QueueSolver):
     """The base of both methods. `given` is the law that need not be exponential."""
 
-    method = "embedded-chain"
-
-    def __init__(self, chain: Chain, context: DerivationContext, *, at_departures: bool) -> None:
-        super().__init__(replace(chain, variables=chain.variables[:1], start=chain.start[:1], transitions=()))
-        assert chain.queue is not None
+    def __init__(self, chain: QueueChain, context: DerivationContext) -> None:
+        super().__init__(chain.without_phases())
+        at_departures = chain.queue.arrival_rate is not None
         self.queue, self.n, self.z = chain.queue, chain.symbols[0], series_variable(context)
         variable = SERVICE if at_departures else INTERARRIVAL
         self.given = self.queue.laws[variable]
@@ -65,11 +68,11 @@ class EmbeddedSolver(QueueSolver):
         self.offered = 1 / self.queue.arrival.mean
         self.load = self.offered * self.queue.service.mean
         rate = self.offered if at_departures else 1 / self.queue.service.mean
-        self.embedded = EmbeddedChain(at_departures, self.general, rate, self.z, self.queue.room)
+        self.embedded = EmbeddedChain(at_departures, self.general, rate, self.z, self.queue.capacity)
         context.record(self.embedded)
 
     def stability(self, context: DerivationContext) -> Basic:
-        return self.load < 1 if self.queue.room is S.Infinity else S.true
+        return self.load < 1 if self.queue.capacity is S.Infinity else S.true
 
     def instability(self, context: DerivationContext) -> str:
         return f"the load is {to_unicode(self.load)}, which is not below 1"

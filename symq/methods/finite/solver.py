@@ -1,9 +1,4 @@
-"""Any finite chain, exactly.
-
-The chain has a unique steady state if and only if it has one closed class. The states outside it get probability
-zero, and on it the balance equations w·Q = 0 have one positive solution up to scale. In discrete time Q = P − I,
-and for a periodic chain the solution is the long-run fraction of steps.
-"""
+"""The stationary distribution of a finite chain, as polynomial weights."""
 
 from collections import defaultdict
 
@@ -15,19 +10,20 @@ from symq.algebra.linalg.graphs import communicating_classes, period
 from symq.algebra.linalg.matrices import Matrices
 from symq.algebra.linalg.stationary import stationary_weights
 from symq.algebra.nodes import LARGE, SMALL
-from symq.algebra.normal_form import normalize
+from symq.algebra.normal_form import normalize, normalize_rows
 from symq.algebra.polys.field import common_denominator
 from symq.derivation.context import DerivationContext
 from symq.errors import InputError, Unsupported
 from symq.measures.solver import Delay, Solver
 from symq.measures.tagged_customer import FiniteDelay
+from symq.measures.usual_queries import state_queries
 from symq.methods.finite.steps import Classes, Elimination, LinearSolution, WeightedSum, Weights
-from symq.models.chain import Chain, LinearSystem, State
+from symq.models.chain import Chain, EquationChain
 from symq.models.states import StateGraph, by_state, several_classes
 
 
 class FiniteSolver(Solver):
-    method = "finite"
+    """From the state `graph`, or from the equations of a chain that has none."""
 
     def __init__(self, chain: Chain, graph: StateGraph | None) -> None:
         super().__init__(chain)
@@ -40,8 +36,7 @@ class FiniteSolver(Solver):
             [*row, *([i] if stays else [])]
             for i, (row, stays) in enumerate(zip(self.graph.rates, self.graph.can_stay, strict=True))
         ]
-        context.record(step := Classes(self.graph, closed, transient, period(loops, closed[0])))
-        return step
+        return context.record(Classes(self.graph, closed, transient, period(loops, closed[0])))
 
     def stability(self, context: DerivationContext) -> Basic:
         if self.graph is None:
@@ -55,7 +50,8 @@ class FiniteSolver(Solver):
             raise several_classes(self.chain, [[found.graph.states[i] for i in members] for members in found.closed])
 
     def _weights(self, context: DerivationContext) -> Weights:
-        step = _solve_system(self.chain.system, context.region) if self.chain.system else self._eliminate(context)
+        chain = self.chain
+        step = _solve_system(chain, context.region) if isinstance(chain, EquationChain) else self._eliminate(context)
         if SMALL // 10 < len(step.total) <= LARGE:
             context.abbreviate(step.total_expr, "D", "Z")
         context.record(step)
@@ -64,15 +60,15 @@ class FiniteSolver(Solver):
     def _eliminate(self, context: DerivationContext) -> Elimination:
         found = context.once((self, "classes"), self._classes)
         position = {i: place for place, i in enumerate(found.closed[0])}
-        distinct = list({rate: None for i in position for rate in found.graph.rates[i].values()})
-        field, values = normalize(distinct, context.region.is_positive)
-        converted = dict(zip(distinct, values, strict=True))
-        rates = [{position[j]: converted[rate] for j, rate in found.graph.rates[i].items()} for i in position]
+        rows = [{position[j]: rate for j, rate in found.graph.rates[i].items()} for i in position]
+        field, rates, _ = normalize_rows(rows, context.region.is_positive)
         polynomials, removals, march = stationary_weights(rates, field)
         return Elimination([found.graph.states[i] for i in position], field, polynomials, rates, removals, march)
 
-    def states(self, context: DerivationContext) -> list[State]:
-        return self.graph.states if self.graph else context.once((self, "weights"), self._weights).states
+    def distribution_queries(self, index: str, z: str, context: DerivationContext) -> list[str]:
+        if self.chain.queue:
+            return super().distribution_queries(index, z, context)
+        return state_queries(self.chain, (self.graph or context.once((self, "weights"), self._weights)).states)
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         weights = context.once((self, "weights"), self._weights)
@@ -91,7 +87,7 @@ class FiniteSolver(Solver):
         return FiniteDelay(self, law, in_queue, weight, context)
 
 
-def _solve_system(system: LinearSystem, region: Region) -> LinearSolution:
+def _solve_system(system: EquationChain, region: Region) -> LinearSolution:
     width = len(system.states)
     field, entries = normalize([region.apply(entry) for row in system.rows for entry in row], region.is_positive)
     rows = [entries[i : i + width] for i in range(0, len(entries), width)] or [[field.zero] * width]
@@ -114,14 +110,3 @@ def _solve_system(system: LinearSystem, region: Region) -> LinearSolution:
         )
     scale = common_denominator(law)
     return LinearSolution(list(system.states), field, [p.num * (scale / p.den) for p in law], rows)
-
-
-def is_path(graph: StateGraph) -> bool:
-    """Whether each state moves to both its neighbours, and to no other state."""
-    last = len(graph.states) - 1
-    adjacent = all(b[0] - a[0] == 1 for a, b in zip(graph.states, graph.states[1:], strict=False))
-    return (
-        last > 0
-        and adjacent
-        and all(row.keys() == {i - 1, i + 1} - {-1, last + 1} for i, row in enumerate(graph.rates))
-    )

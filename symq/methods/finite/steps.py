@@ -14,8 +14,9 @@ from symq.algebra.numeric.evaluator import Evaluator
 from symq.algebra.polys.factoring import Polynomial
 from symq.algebra.polys.field import Field, Frac, common_denominator, weighted_total
 from symq.algebra.polys.packed import Packer
+from symq.derivation.sketches import GraphSketch, Sketch
 from symq.derivation.steps import Step
-from symq.models.chain import State
+from symq.models.state_space import State
 from symq.models.states import StateGraph
 
 
@@ -30,6 +31,9 @@ class Classes(Step, rule="classes", foundation=True):
     @property
     def absorbing(self) -> list[int]:
         return [members[0] for members in self.closed if len(members) == 1]
+
+    def sketch(self, region: Region) -> Sketch:
+        return GraphSketch(self.graph.states, self.graph.rates)
 
     def check(self, region: Region) -> bool:
         """Nothing leaves a closed class, and every state is in one class."""

@@ -1,1 +1,56 @@
-"""."""
+"""First passages: by first-step equations if finitely many states lie on the way, else by a birth–death chain's scale
+function, which also tells whether the chain is recurrent.
+"""
+
+from sympy import Basic, Expr, S
+
+from symq.derivation.context import DerivationContext
+from symq.errors import InputError
+from symq.language.queries import Query
+from symq.measures.paths import require_one_start
+from symq.measures.problems import Problem
+from symq.measures.solver import Solver
+from symq.methods.first_passage.scale_function import BirthDeathPassage, Recurrence
+from symq.methods.first_passage.solver import passage_mean
+from symq.methods.method import Method
+from symq.methods.shared.single_steps import moves_by_one
+
+
+class PassageSolver(Solver):
+    """Its means are those of functions of first-passage times."""
+
+    def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        require_one_start(self.chain)
+        return passage_mean(self.chain, function, context)
+
+    def quantity(self, query: Query, context: DerivationContext) -> Basic:
+        """The condition for an irreducible birth–death chain to be recurrent."""
+        return context.once("recurrence", self._recurrence)
+
+    def _recurrence(self, context: DerivationContext) -> Basic:
+        chain = self.chain
+        passage = BirthDeathPassage(chain, [S.false], chain.start[0], context.region)
+        if passage.one_way is not None or passage.stops_below or passage.stops_above:
+            raise InputError(
+                "the chain is not irreducible; ask for the chance of a passage, such as P(hit(n == 0) < oo)"
+            )
+        if passage.high is not S.Infinity:
+            return S.true
+        scale_function = passage.scale_function(context)
+        return context.record(Recurrence(scale_function, scale_function.diverges(context.region))).condition
+
+
+METHOD = Method(
+    "first-step",
+    "finitely many states on the way, or one variable that moves by single steps",
+    lambda chain, _: chain,
+    lambda chain, _: PassageSolver(chain),
+    Problem.FIRST_PASSAGE,
+)
+RECURRENCE = Method(
+    "birth-death",
+    "one variable that moves by single steps",
+    lambda chain, context: chain if chain.has_transitions and moves_by_one(chain, context.region) else None,
+    METHOD.solve,
+    Problem.RECURRENCE,
+)

@@ -150,14 +150,14 @@ class BirthDeathPassage:
     def stops_above(self) -> bool:
         return self.high is not S.Infinity and self._stops(self.high, self.above, self.death)
 
-    def ladder(self, context: DerivationContext) -> ScaleFunction:
+    def scale_function(self, context: DerivationContext) -> ScaleFunction:
         return context.step(
-            (self, "ladder"), lambda w: ScaleFunction.of(self.birth, self.death, self.n, self.low, self.high, w.region)
+            (self, "scale"), lambda w: ScaleFunction.of(self.birth, self.death, self.n, self.low, self.high, w.region)
         )
 
     def _scale(self, upto: Expr, context: DerivationContext, parts: list[PartialSum] | None = None) -> Expr:
         return summation(
-            as_choice(self.ladder(context).gamma, self.n), self.n, self.low, upto - 1, context.region, parts
+            as_choice(self.scale_function(context).gamma, self.n), self.n, self.low, upto - 1, context.region, parts
         )
 
     def _upwards(self, context: DerivationContext) -> Expr:
@@ -171,7 +171,7 @@ class BirthDeathPassage:
             parts: list[PartialSum] = []
             whole = self._scale(self.high, inner, parts)
             result = S.Zero if whole.is_infinite else self._scale(self.start, inner, parts) / whole
-            return HittingProbability(self.ladder(inner), self.start, tuple(parts), result)
+            return HittingProbability(self.scale_function(inner), self.start, tuple(parts), result)
 
         return context.step((self, "chance"), derive).result
 
@@ -193,7 +193,7 @@ class BirthDeathPassage:
 
     def _by_weights(self, context: DerivationContext) -> tuple[str, Expr]:
         n, low, high, start = self.n, self.low, self.high, self.start
-        gamma, x = as_choice(self.ladder(context).gamma, n), Dummy("i", integer=True)
+        gamma, x = as_choice(self.scale_function(context).gamma, n), Dummy("i", integer=True)
 
         def over(term: Callable[[Expr, DerivationContext], Expr], first: Expr, last: Expr) -> Expr:
             return sum_over(lambda j, inner: split_cases(term(j, inner), inner.region), x, first, last, context)
@@ -219,15 +219,3 @@ class BirthDeathPassage:
             "with symbolic or infinitely many states on the way, symq gives the chance and the mean time of "
             "a passage only"
         )
-
-
-def recurrence(chain: Chain, context: DerivationContext) -> Basic:
-    """The condition for an irreducible birth–death chain to be recurrent."""
-    passage = BirthDeathPassage(chain, [S.false], chain.start[0], context.region)
-    if passage.one_way is not None or passage.stops_below or passage.stops_above:
-        raise InputError("the chain is not irreducible; ask for the chance of a passage, such as P(hit(n == 0) < oo)")
-    if passage.high is not S.Infinity:
-        return S.true
-    ladder = passage.ladder(context)
-    context.record(step := Recurrence(ladder, ladder.diverges(context.region)))
-    return step.condition

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 import sympy
@@ -32,14 +31,9 @@ _STEPS = Dummy("T", integer=True)
 class _Conditioned(Solver):
     """The time of a passage, given how it ends."""
 
-    method = "first-step"
-
     def __init__(self, chain: Chain, s: Expr, transform: Expr) -> None:
-        super().__init__(replace(chain, queue=None))
+        super().__init__(Chain(chain.variables, chain.transitions, chain.start, size=chain.size))
         self.time = TransformDelay(self, PASSAGE, s, transform)
-
-    def stability(self, context: DerivationContext) -> Basic:
-        return S.true
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         raise Unsupported("symq gives the law of a passage time, but not its joint law with the state")
@@ -48,10 +42,9 @@ class _Conditioned(Solver):
         return self.time
 
 
-def passage_to(chain: Chain, events: list[Basic], context: DerivationContext) -> FinitePassage | BirthDeathPassage:
+def _passage_to(chain: Chain, events: list[Basic], context: DerivationContext) -> FinitePassage | BirthDeathPassage:
     region = context.region
-    is_birth_death = not chain.keeps_all_states or not all(v.is_listed for v in chain.variables)
-    is_birth_death = is_birth_death and moves_by_one(chain, region)
+    is_birth_death = not chain.is_table and moves_by_one(chain, region)
     ends = sympy.Tuple(*events, *chain.start, *(v.high for v in chain.variables), *(t.guard for t in chain.transitions))
     counts = {s for s in sympy.Tuple(ends, *(t.rate for t in chain.transitions)).free_symbols if s.is_integer}
     if not is_birth_death or not region.apply(sympy.Tuple(*counts)).free_symbols - set(chain.symbols):
@@ -68,13 +61,14 @@ def passage_to(chain: Chain, events: list[Basic], context: DerivationContext) ->
 
 
 def passage_mean(chain: Chain, function: Expr, context: DerivationContext) -> Expr:
+    """The mean of a function of passage times, by conditioning on which event comes first."""
     hits = sorted(function.atoms(FirstPassage), key=sympy.default_sort_key)
     events, time = [hit.args[0] for hit in hits], _STEPS if chain.discrete else PASSAGE
     if function.xreplace(dict.fromkeys(hits, Dummy())).has(*chain.symbols):
         raise Unsupported("symq gives the law of a passage time, but not its joint law with the state")
     if now := frozenset(i for i, event in enumerate(events) if branch_on(chain.at(event, chain.start), context.region)):
         return split_cases(_given(function, hits, now, time, context).xreplace({time: S.Zero}), context.region)
-    passage = context.once((chain.transitions, chain.start, *events), lambda inner: passage_to(chain, events, inner))
+    passage = context.once((chain.transitions, chain.start, *events), lambda inner: _passage_to(chain, events, inner))
     shapes = {
         outcome: _given(function, hits, outcome, time, context) for outcome in sorted(passage.outcomes, key=sorted)
     }

@@ -18,7 +18,17 @@ from symq.derivation.steps import Step
 from symq.language.printing import to_unicode
 from symq.measures.explicit import explicit_mean
 from symq.measures.solver import Solver
-from symq.models.chain import Chain
+from symq.models.chain import Chain, QueueChain
+
+_LISTED_BULK = 6
+
+
+def has_large_bulk(chain: Chain, context: DerivationContext) -> QueueChain | None:
+    """The chain, if it is M/M/1 with a bulk size for which the general kernel would be too large."""
+    if not isinstance(chain, QueueChain) or ((queue := chain.queue).bulk.is_Integer and queue.bulk <= _LISTED_BULK):
+        return None
+    is_plain = queue.is_exponential and queue.batch is None and (queue.capacity, queue.population) == (S.Infinity,) * 2
+    return chain if is_plain else None
 
 
 class BulkRoot(Step, rule="bulk_root", foundation=True):
@@ -36,16 +46,10 @@ class BulkRoot(Step, rule="bulk_root", foundation=True):
 
 
 class BulkSolver(Solver):
-    method = "generating-function"
-
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: QueueChain, context: DerivationContext) -> None:
         super().__init__(chain)
-        assert chain.queue is not None
-        self.arrival, self.service, self.size = (
-            1 / chain.queue.arrival.mean,
-            1 / chain.queue.service.mean,
-            chain.queue.bulk,
-        )
+        self.arrival, self.service = 1 / chain.queue.arrival.mean, 1 / chain.queue.service.mean
+        self.size = chain.queue.bulk
 
     def stability(self, context: DerivationContext) -> Basic:
         return self.arrival < self.size * self.service

@@ -14,16 +14,12 @@ from sympy import Add, Basic, Expr, ImmutableMatrix, S
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
-from symq.algebra.linalg.graphs import communicating_classes
-from symq.algebra.linalg.stationary import stationary_weights
-from symq.algebra.normal_form import normalize
-from symq.algebra.polys.field import Frac
 from symq.derivation.steps import Step
 from symq.language.queries import Probability, StateProbability
-from symq.methods.generating.jumps import Jump, Jumps, leaving_rate
-from symq.methods.shared.levels import Phase, phase_of
-from symq.models.chain import State
+from symq.methods.generating.jumps import Jumps
+from symq.methods.shared.levels import Jump, Phase, leaving_rate, phase_of
 from symq.models.queueing import BATCH
+from symq.models.state_space import State
 
 
 @dataclass(frozen=True)
@@ -99,51 +95,3 @@ class TransformEquations(Step, rule="transform_equations", foundation=True):
         ]
         rows += [Add(*u.source.values()) for u in self.unknowns if u.state is not None]
         return all(equal_or_sampled(row.xreplace({self.z: S.One}), 0, region) for row in rows)
-
-
-class MeanJump(Step, rule="mean_jump", foundation=True):
-    """For each closed class of phases without a jump to a fixed state: its stationary law, and the mean rise
-    and fall.
-    """
-
-    jumps: Jumps
-    classes: list[tuple[dict[Phase, Expr], Expr, Expr]]
-
-    @staticmethod
-    def of(jumps: Jumps, mean_batch: Expr, region: Region) -> MeanJump:
-        phases = list(jumps.far)
-        every = [(i, jump) for i, phase in enumerate(phases) for jump in jumps.far[phase]]
-        field, (batch, *rates) = normalize([mean_batch, *(region.apply(j.rate) for _, j in every)], region.is_positive)
-        # A jump to a fixed state leads out of the high levels, to an absorbing extra vertex.
-        moves: list[dict[int, Frac]] = [{} for _ in range(len(phases) + 1)]
-        rise, fall = [field.zero] * len(phases), [field.zero] * len(phases)
-        for (i, jump), rate in zip(every, rates, strict=True):
-            if (j := len(phases) if jump.step is None else phases.index(jump.phase)) != i:
-                moves[i][j] = moves[i].get(j, field.zero) + rate
-            if jump.step is not None:
-                rise[i] += rate * (batch if jump.step is BATCH else max(int(jump.step), 0))
-                fall[i] += rate * (0 if jump.step is BATCH else max(-int(jump.step), 0))
-        found = []
-        for members in communicating_classes(moves)[0][:-1]:
-            weights = stationary_weights(
-                [{members.index(j): rate for j, rate in moves[i].items()} for i in members], field
-            ).weights
-            law = {i: Frac(w) / field.total(map(Frac, weights)) for i, w in zip(members, weights, strict=True)}
-            up, down = (field.expr(field.total(p * side[i] for i, p in law.items())) for side in (rise, fall))
-            found.append(({phases[i]: field.expr(p) for i, p in law.items()}, up, down))
-        return MeanJump(jumps, found)
-
-    @property
-    def condition(self) -> Basic:
-        return sympy.And(*(up < down for _, up, down in self.classes))
-
-    def check(self, region: Region) -> bool:
-        """Each law balances the flows between its phases."""
-        far = self.jumps.far
-        return all(
-            equal_or_sampled(
-                Add(*(law[a] * j.rate for a in law for j in far[a] if j.phase == b)), p * leaving_rate(far[b]), region
-            )
-            for law, _, _ in self.classes
-            for b, p in law.items()
-        )

@@ -12,20 +12,19 @@ from symq.algebra.calculus.taylor import is_rational_in, taylor
 from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Step
 from symq.errors import Unsupported
-from symq.language.printing import to_unicode
-from symq.measures.arrivals import little
 from symq.measures.counts import Count, combined
-from symq.measures.solver import Delay, Solver
+from symq.measures.little import little
+from symq.measures.solver import Delay
 from symq.measures.transforms import TransformDelay, series_variable, transform_variable
-from symq.methods.generating.equations import MeanJump, TransformEquations
+from symq.methods.generating.equations import TransformEquations
 from symq.methods.generating.jumps import Jumps
 from symq.methods.generating.kernel_roots import KernelRoots, solve_transform_equations
-from symq.methods.shared.levels import Phase
-from symq.models.distributions.catalogue import Constant, Moments
+from symq.methods.shared.drift import DriftCondition, LevelSolver
+from symq.methods.shared.levels import LevelSearch, Phase
+from symq.models.distributions.catalogue import Moments
 from symq.models.distributions.general import General
 from symq.models.namespace import SIZE, SOJOURN, WAIT
 from symq.models.queueing import BATCH
-from symq.models.states import several_classes
 
 
 class BatchWait(Step, rule="batch_wait"):
@@ -44,33 +43,29 @@ class BatchWait(Step, rule="batch_wait"):
         return equal_or_sampled(self.mean, self.by_little, region)
 
 
-class GeneratingFunctionSolver(Solver):
-    method = "generating-function"
+class MeanJump(DriftCondition, rule="mean_jump"):
+    """The drift condition with each jump weighed by its size."""
 
-    def __init__(self, jumps: Jumps, context: DerivationContext) -> None:
-        super().__init__(jumps.chain)
-        self.jumps, self.z = jumps, series_variable(context)
-        self.batch = (self.chain.queue and self.chain.queue.batch) or Constant(S.One)
+    jumps = property(lambda self: self.levels)
+    classes = property(lambda self: [(self.by_phase(part), part.up, part.down) for part in self.drifts])
+
+
+class GeneratingFunctionSolver(LevelSolver):
+    """Every mean comes from the generating functions of the phases."""
+
+    drift_step = MeanJump
+
+    def __init__(self, search: LevelSearch, context: DerivationContext) -> None:
+        self.jumps, self.z = Jumps.of(search), series_variable(context)
+        super().__init__(self.jumps, context)
         general = General.like(self.batch, BATCH)
         self.specialised, self.batch_pgf = general.specialiser(self.batch), S(general.pgf(self.z))
         if not isinstance(self.batch, Moments) and is_rational_in(own := S(self.batch.pgf(self.z)), self.z):
             self.batch_pgf = own
-        context.record(jumps)
 
-    def drift(self, context: DerivationContext) -> MeanJump:
-        return context.step((self, "drift"), lambda inner: MeanJump.of(self.jumps, self.batch.mean, inner.region))
-
-    def stability(self, context: DerivationContext) -> Basic:
-        return self.drift(context).condition if len(self.jumps.closed) <= 1 else S.false
-
-    def require_stable(self, context: DerivationContext) -> None:
-        if len(self.jumps.closed) > 1:
-            raise several_classes(self.chain, self.jumps.closed)
-        super().require_stable(context)
-
-    def instability(self, context: DerivationContext) -> str:
-        _, up, down = next(part for part in self.drift(context).classes if (part[1] < part[2]) is not S.true)
-        return f"{self.jumps.level.name} rises at mean rate {to_unicode(up)} and falls at mean rate {to_unicode(down)}"
+    def distribution_queries(self, index: str, z: str, context: DerivationContext) -> list[str]:
+        has_phases = not self.chain.queue and len(self.chain.variables) > 1
+        return [f"pgf({self.jumps.level.name}, {z})"] if has_phases else super().distribution_queries(index, z, context)
 
     def solved(self, context: DerivationContext) -> KernelRoots:
         equations = context.step(

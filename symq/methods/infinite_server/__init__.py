@@ -19,10 +19,14 @@ from symq.algebra.calculus.residues import inverse_with_delays
 from symq.algebra.unevaluated import Integral
 from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Step
+from symq.errors import Unsupported
 from symq.measures.explicit import explicit_mean
 from symq.measures.inputs import GivenTime
+from symq.measures.paths import TransientSolver
+from symq.measures.problems import Problem
 from symq.measures.solver import Delay, QueueSolver
-from symq.models.chain import Chain
+from symq.methods.method import Method
+from symq.models.chain import Chain, QueueChain
 from symq.models.distributions.catalogue import Constant, Distribution, tail_of
 from symq.models.namespace import IDLE, SOJOURN, WAIT
 
@@ -44,16 +48,12 @@ class Thinning(Step, rule="thinning"):
         return grows and (starts.has(sympy.Integral) or equal_or_sampled(starts, 0, region))
 
 
-class InfiniteServerSolver(QueueSolver):
-    method = "infinite-server"
+class InfiniteServerSolver(QueueSolver, TransientSolver):
+    """L is Poisson at every time, and in the steady state."""
 
-    def __init__(self, chain: Chain) -> None:
-        super().__init__(replace(chain, variables=chain.variables[:1], start=chain.start[:1], transitions=()))
-        assert chain.queue is not None
+    def __init__(self, chain: QueueChain, context: DerivationContext) -> None:
+        super().__init__(chain.without_phases())
         self.queue, self.rate = chain.queue, 1 / chain.queue.arrival.mean
-
-    def stability(self, context: DerivationContext) -> Basic:
-        return S.true
 
     def throughput(self, context: DerivationContext) -> Expr:
         return self.rate
@@ -84,7 +84,7 @@ class InfiniteServerSolver(QueueSolver):
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         return self.at_time(S.Infinity, function, subject, context)
 
-    seen = mean
+    found = mean
 
     def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         if weight != 1:
@@ -93,3 +93,19 @@ class InfiniteServerSolver(QueueSolver):
 
     def period(self, time: Expr, context: DerivationContext) -> Delay:
         return GivenTime(self, time, self.queue.arrival) if time is IDLE else super().period(time, context)
+
+
+def _match(chain: Chain, context: DerivationContext) -> QueueChain | None:
+    if not isinstance(chain, QueueChain) or chain.queue.is_exponential:
+        return None
+    return chain if chain.queue.is_infinite_server else None
+
+
+def _match_from_empty(chain: Chain, context: DerivationContext) -> QueueChain | None:
+    if (found := _match(chain, context)) and chain.start[0] != 0:
+        raise Unsupported("with a general service time, symq starts M/G/oo empty", key="start")
+    return found
+
+
+STEADY_STATE = Method("infinite-server", "the queue M/G/∞", _match, InfiniteServerSolver)
+TRANSIENT = replace(STEADY_STATE, match=_match_from_empty, problem=Problem.TRANSIENT)

@@ -1,8 +1,4 @@
-"""A finite chain at time t.
-
-The Laplace transform of Kolmogorov's forward equations is φ(s)·(sI − Q) = p(0), a linear system whose solution is
-rational in s, and partial fractions invert it. In discrete time the generating function satisfies φ(z)·(I − zP) = p(0).
-"""
+"""The steps from Kolmogorov's equations to their transform, and back."""
 
 from __future__ import annotations
 
@@ -11,28 +7,23 @@ from collections.abc import Callable
 
 import mpmath
 import sympy
-from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, S
+from sympy import Add, Basic, Expr, ImmutableMatrix, S
 
-from symq import limits
-from symq.algebra.assumptions.conditions import branch_on, split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import typical_point
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
-from symq.algebra.calculus.residues import inverse_laplace, series_coefficient
-from symq.algebra.calculus.taylor import taylor
 from symq.algebra.linalg.matrices import Matrices
 from symq.algebra.nodes import is_infinite
-from symq.algebra.normal_form import canonical, normalize
+from symq.algebra.normal_form import canonical, normalize_rows
 from symq.algebra.numeric.evaluator import value_at
-from symq.algebra.polys.factoring import irreducibles
 from symq.algebra.polys.field import Field, Frac, weighted_total
-from symq.algebra.radicals import cancelled
 from symq.derivation.context import DerivationContext
+from symq.derivation.sketches import GraphSketch, Sketch
 from symq.derivation.steps import Step
-from symq.errors import LimitReached
-from symq.measures.evaluation import undefined
+from symq.measures.first_step import first_step_system
 from symq.measures.transforms import series_variable, transform_variable
-from symq.models.chain import Chain, State
+from symq.models.chain import Chain
+from symq.models.state_space import State
 from symq.models.states import StateGraph
 
 
@@ -56,6 +47,9 @@ class Kolmogorov(Step, rule="kolmogorov"):
             q.rows, q.rows, lambda i, j: int(i == j) if q[i, i] == 0 else int(i == j) - q[i, j] / q[i, i]
         )
 
+    def sketch(self, region: Region) -> Sketch:
+        return GraphSketch(self.graph.states, self.graph.rates)
+
     def check(self, region: Region) -> bool:
         """No rate is negative."""
         return all(1 in region.signs(rate) for row in self.graph.rates for rate in row.values())
@@ -74,17 +68,12 @@ class Resolvent(Step, rule="resolvent"):
 
     @staticmethod
     def of(graph: StateGraph, start: int, context: DerivationContext, *, discrete: bool) -> Resolvent:
-        if len(graph.states) > limits.PHASES:
-            raise LimitReached(f"in time, a finite chain is limited to {limits.PHASES} states")
-        s = series_variable(context) if discrete else transform_variable(context)
-        distinct = list({rate: None for row in graph.rates for rate in row.values()})
-        field, (x, *values) = normalize([s, *map(context.region.apply, distinct)], context.region.is_positive)
-        known, algebra, size = dict(zip(distinct, values, strict=True)), Matrices(field), len(graph.states)
-        matrix, scale = algebra.scale(1 - x if discrete else x, algebra.identity(size)), x if discrete else field.one
-        for i, row in enumerate(graph.rates):
-            for j, rate in row.items():
-                matrix[i][j] -= scale * known[rate]
-                matrix[i][i] += scale * known[rate]
+        s, region = series_variable(context) if discrete else transform_variable(context), context.region
+        rows = [{j: region.apply(rate) for j, rate in row.items()} for row in graph.rates]
+        field, rates, (x,) = normalize_rows(rows, region.is_positive, [s])
+        algebra, size = Matrices(field), len(rates)
+        matrix = first_step_system(dict(enumerate(rates)), lambda _: 1 / x - 1 if discrete else x, {}, field)[0]
+        matrix = algebra.scale(x, matrix) if discrete else matrix
         (transforms,) = algebra.divide([algebra.identity(size)[start]], matrix)
         return Resolvent(graph, discrete, start, s, field, matrix, transforms)
 
@@ -155,51 +144,3 @@ class FinalValue(Step, rule="final_value"):
             return self.accumulated
         rest = canonical(self.image - self.result / (1 - s if self.resolvent.discrete else s))
         return not equal_or_sampled(rest.as_numer_denom()[1].xreplace({s: S(int(self.resolvent.discrete))}), 0, region)
-
-
-def finite_mean(
-    resolvent: Resolvent,
-    values: dict[State, Expr],
-    time: Expr,
-    subject: Basic,
-    context: DerivationContext,
-    *,
-    accumulated: bool,
-) -> Expr:
-    s, region = resolvent.s, context.region
-    image = cancelled(resolvent.of_function(values.__getitem__) / (s if accumulated else 1), region.is_positive)
-    if time is S.Infinity:
-        context.record(
-            final := FinalValue(subject, resolvent, accumulated, image, _final_value(resolvent, image, region))
-        )
-        return final.result
-    if resolvent.discrete and time.is_Integer and time <= limits.LEVELS:
-        return taylor(image, s, S.Zero, int(time))[-1]
-    if resolvent.discrete:
-        t = Dummy(time.name if time.is_Symbol else context.fresh_name("t", "m"), integer=True, nonnegative=True)
-        result = series_coefficient(image, s, t, region)
-    else:
-        t = Dummy(time.name if time.is_Symbol else context.fresh_name("t", "x"), positive=True)
-        result = inverse_laplace(image, s, t, region)
-    shown = subject.xreplace({time: t}) if time.is_Symbol else None
-    context.record(TimeInverse(shown, resolvent, list(values.values()), accumulated, image, t, result))
-    return split_cases(result.xreplace({t: time}), region)
-
-
-def _final_value(resolvent: Resolvent, image: Expr, region: Region) -> Expr:
-    s = resolvent.s
-    if resolvent.discrete:
-        field, (value,) = normalize([image])
-        for part, _ in irreducibles(value.den)[1]:
-            factor = field.polynomial(part)
-            if (
-                factor.free_symbols == {s}
-                and factor.subs(s, 1) != 0
-                and (sympy.Poly(factor, s).monic().set_domain("QQ").retract().is_cyclotomic)
-            ):
-                raise undefined("the limit does not exist: the chain is periodic")
-        return taylor(image * (1 - s), s, S.One, 0)[0]
-    try:
-        return taylor(image * s, s, S.Zero, 0)[0]
-    except ZeroDivisionError:
-        return S.Infinity if branch_on(taylor(image * s**2, s, S.Zero, 0)[0] > 0, region) else S.NegativeInfinity

@@ -27,13 +27,13 @@ from symq.algebra.unevaluated import Product
 from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Step
 from symq.errors import InputError, LimitReached, Unsupported
-from symq.language.queries import Mean, Probability
+from symq.language.queries import Mean, Probability, Query
 from symq.measures.explicit import explicit_mean
 from symq.measures.nested_sums import sum_over
 from symq.measures.transforms import series_variable
 from symq.methods.networks.convolution import ConvolutionTables, Round
 from symq.methods.networks.solver import NetworkProduct, NetworkSolver, Traffic, separated, terms_of
-from symq.models.chain import Chain
+from symq.models.chain import NetworkChain
 from symq.models.network import Station
 
 _SYMBOLIC_ROUNDS = 9
@@ -111,15 +111,12 @@ class VisitRate(Step, rule="visit_rate"):
 
 
 class ClosedNetworkSolver(NetworkSolver):
-    def __init__(self, chain: Chain, context: DerivationContext, *, by_mean_values: bool) -> None:
+    def __init__(self, chain: NetworkChain, context: DerivationContext, *, by_mean_values: bool = False) -> None:
         super().__init__(chain, context)
         self.population: Expr = context.region.apply(S(self.network.population))
-        self.method = "mean-value" if by_mean_values else "convolution"
+        self.by_mean_values = by_mean_values
         if by_mean_values and not self.population.is_Integer:
             raise Unsupported("mean value analysis needs a number of customers; give it a value with --set")
-
-    def stability(self, context: DerivationContext) -> Basic:
-        return S.true
 
     def _weights(self, station: Station) -> tuple[Piece, ...]:
         n, c, load = station.size, station.servers, self.visits(station) / station.rate
@@ -151,7 +148,7 @@ class ClosedNetworkSolver(NetworkSolver):
             if SMALL // 10 < len(whole := tables.without([])[-1]) <= LARGE:
                 inner.abbreviate(tables.field.polynomial(whole.num), "D", "Z")
             inner.record(Convolution(tables))
-            if tables.field.generators and self.method != "mean-value" and count * len(stations) > _SYMBOLIC_ROUNDS:
+            if tables.field.generators and not self.by_mean_values and count * len(stations) > _SYMBOLIC_ROUNDS:
                 symbols = sympy.Tuple(*rates, *(s.speed for s in stations)).free_symbols - set(self.chain.symbols)
                 point = typical_point(inner.region, symbols) or {}
             second = ConvolutionTables(stations, rates, count, inner.region, point) if point else tables
@@ -197,6 +194,9 @@ class ClosedNetworkSolver(NetworkSolver):
         step = context.step((self, stations), lambda inner: self._series(stations, inner))
         return step.result.xreplace({step.m: count})
 
+    def quantity(self, query: Query, context: DerivationContext) -> Basic:
+        return split_cases(self.constant(query.args[0], context), context.region)
+
     def station_throughput(self, station: Station, context: DerivationContext) -> Expr:
         def derive(inner: DerivationContext) -> VisitRate:
             ratio = self.constant(self.population - 1, inner) / self.constant(self.population, inner)
@@ -206,7 +206,7 @@ class ClosedNetworkSolver(NetworkSolver):
 
         return context.step((self, station, "throughput"), derive).result
 
-    def seen_at(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+    def mean_on_visit(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         return self._mean(function, subject, self.population - 1, context)
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:

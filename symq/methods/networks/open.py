@@ -29,9 +29,10 @@ from symq.methods.birth_death.rates import from_formulas
 from symq.methods.birth_death.solver import BirthDeathSolver
 from symq.methods.birth_death.steps import Reversal
 from symq.methods.networks.solver import NetworkProduct, NetworkSolver, Traffic, separated, terms_of
-from symq.models.chain import Chain, Variable
+from symq.models.chain import Chain
 from symq.models.forms.transitions import steps_up_and_down
 from symq.models.network import Station
+from symq.models.state_space import Variable
 
 
 class StationLoads(Step, rule="station_loads", foundation=True):
@@ -65,8 +66,6 @@ class StationLaw(Step, rule="station_law", foundation=True):
 
 
 class OpenNetworkSolver(NetworkSolver):
-    method = "product-form"
-
     def alone(self, station: Station, context: DerivationContext) -> BirthDeathSolver:
         """The station as a queue by itself. Its steps are checked, and left out of the working."""
 
@@ -125,13 +124,13 @@ class OpenNetworkSolver(NetworkSolver):
         alone = self.alone(station, context)
         return Reversal(alone.rates, alone.weights(context.on(context.region)), self.visits(station), station.number)
 
-    def seen_at(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+    def mean_on_visit(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         return explicit_mean(self.marginal(station, context), station.size, function, subject, context)
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         used = [station for station in self.network.stations if function.has(station.size)]
         if len(used) == 1:
-            return self.seen_at(used[0], function, subject, context)
+            return self.mean_on_visit(used[0], function, subject, context)
         result = Add(*(self._of_product(term, context) for term in terms_of(function)))
         return combined(result, function, subject, self.chain, context)
 
@@ -140,7 +139,7 @@ class OpenNetworkSolver(NetworkSolver):
         coupled = [station for station in self.network.stations if rest.has(station.size)]
         rest *= Mul(*(factors.pop(station.size, 1) for station in coupled))
         own = [(station, factors[station.size]) for station in self.network.stations if station.size in factors]
-        means = (context.once((self, _mean_of(f)), partial(self.seen_at, s, f, _mean_of(f))) for s, f in own)
+        means = (context.once((self, _mean_of(f)), partial(self.mean_on_visit, s, f, _mean_of(f))) for s, f in own)
         return Mul(*means) * self._nested(rest, coupled, context)
 
     def _nested(self, function: Expr, stations: list[Station], context: DerivationContext) -> Expr:
@@ -152,7 +151,7 @@ class OpenNetworkSolver(NetworkSolver):
             self.marginal(station, context)
         inside = context.region.given(first.size >= 0)
         given = function_of(first.size, lambda region: self._nested(function, others, context.on(region)), inside)
-        return self.seen_at(first, given, _mean_of(given), context.on(context.region))
+        return self.mean_on_visit(first, given, _mean_of(given), context.on(context.region))
 
 
 def _mean_of(function: Expr) -> Basic:

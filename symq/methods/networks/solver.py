@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Iterator
 from random import Random
 
@@ -20,7 +19,7 @@ from symq.algebra.numeric.evaluator import Evaluator, with_rising_precision
 from symq.derivation.context import DerivationContext
 from symq.derivation.steps import Step
 from symq.measures.solver import Solver
-from symq.models.chain import Chain
+from symq.models.chain import Chain, NetworkChain
 from symq.models.network import Network, Station, traffic
 
 _STATES_CHECKED = 8
@@ -111,16 +110,13 @@ def terms_of(function: Expr) -> tuple[Expr, ...]:
 
 
 class NetworkSolver(Solver):
-    def __init__(self, chain: Chain, context: DerivationContext) -> None:
+    """The base of the open and the closed case. It solves the traffic equations."""
+
+    def __init__(self, chain: NetworkChain, context: DerivationContext) -> None:
         super().__init__(chain)
-        assert chain.network is not None
         self.network = chain.network
         self.traffic = Traffic(self.network, [context.region.apply(rate) for rate in traffic(self.network)])
         context.record(self.traffic)
 
     def visits(self, station: Station) -> Expr:
         return self.traffic.rates[station.number - 1]
-
-    @abstractmethod
-    def seen_at(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
-        """The mean of a function of the number that a customer finds on arriving at the station."""

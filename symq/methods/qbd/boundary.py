@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import mpmath
+import sympy
 from sympy import Expr, ImmutableMatrix
 
 from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.sampling import points
 from symq.algebra.linalg.matrices import Rows, transpose
+from symq.algebra.nodes import by_name
 from symq.algebra.numeric.evaluator import Point, value_at
 from symq.algebra.polys.field import Frac
 from symq.derivation.steps import Step
 from symq.errors import CheckFailed
 from symq.methods.qbd.block_algebra import BlockAlgebra
+from symq.methods.qbd.example import BoundaryNumbers, Example, worked_example
 from symq.methods.qbd.modes import Modes
 from symq.methods.qbd.rate_matrix import RateMatrix
 from symq.methods.shared.kernel import X
-from symq.models.chain import State
+from symq.models.state_space import State
 
 
 class Basis(ABC):
@@ -102,7 +109,7 @@ class Boundary(Step, rule="boundary", foundation=True):
         ]
         return [[[self.ring.field.expr(entry) for entry in row] for row in rows] for rows in parts]
 
-    def numbers(self, point: Point) -> tuple[dict[State, float], list[float], list[list[float]]]:
+    def numbers(self, point: Point) -> BoundaryNumbers:
         """The probabilities below the base, those at it, and R, at a point."""
         (below,), (vector,), first, second = (
             [[value_at(e, point).approximate for e in row] for row in rows] for rows in self._exprs
@@ -114,6 +121,14 @@ class Boundary(Step, rule="boundary", foundation=True):
             list(map(float, vector)),
             [list(map(float, row)) for row in rate],
         )
+
+    def example(self, region: Region, values: Mapping[Expr, Expr]) -> Example | None:
+        fixed = region.given(*(sympy.Eq(symbol, value) for symbol, value in values.items() if symbol in self.symbols))
+        with suppress(ZeroDivisionError):
+            for point in () if fixed.empty else points(fixed, self.symbols):
+                shown = {symbol: point[symbol] for symbol in by_name(self.symbols)}
+                return replace(worked_example(self.ring.blocks, region, point, self.numbers(point)), point=shown)
+        return None
 
     def combinations(self) -> list[tuple[Expr, ImmutableMatrix]]:
         """For a spectral expansion: each factor g, with the row y(x) that the boundary selects."""

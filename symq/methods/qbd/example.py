@@ -1,29 +1,66 @@
-"""The numerical example in the report of a QBD: the iteration for R beside the exact R, and the first levels."""
+"""The numerical example in a report: the iteration R ← −V − R²·W beside the exact R, and the first levels.
 
-from collections.abc import Sequence
+With V = up·local⁻¹ and W = down·local⁻¹, it rises from R = 0 to the minimal solution. symq does not solve by it.
+"""
+
 from dataclasses import dataclass
+from typing import Any
 
 import mpmath
-import sympy
-from sympy import Expr
+from sympy import ImmutableMatrix
 
-from symq.algebra.assumptions.sampling import points
-from symq.algebra.nodes import by_name
-from symq.algebra.numeric.evaluator import value_at
-from symq.methods.qbd.boundary import Boundary
-from symq.methods.qbd.drift import Drift
-from symq.methods.qbd.iteration import Iteration, Numbers, iterate_numerically, numbers_at
-from symq.models.chain import State
-from symq.solution import Result
+from symq.algebra.assumptions.region import Region
+from symq.algebra.numeric.evaluator import Point, value_at
+from symq.methods.qbd.blocks import Blocks
+from symq.methods.shared.drift import class_drifts
+from symq.models.state_space import State
+
+TOLERANCE = 1e-12
+_SHOWN = (1, 2, 3, 5, 10, 20)
+_MOST_STEPS = 3000
+
+Numbers = Any  # mpmath.matrix
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """`iterates` has some of the steps by their number. The last one is where it stopped, `converged` or not."""
+
+    inverse: Numbers
+    v: Numbers
+    w: Numbers
+    iterates: dict[int, Numbers]
+    converged: bool
+
+
+def numbers_at(matrix: ImmutableMatrix, point: Point) -> Numbers:
+    return mpmath.matrix([[value_at(entry, point).approximate for entry in row] for row in matrix.tolist()])
+
+
+def iterate_numerically(blocks: Blocks, point: Point) -> Iteration:
+    """Iterate until no entry changes by TOLERANCE."""
+    with mpmath.workdps(25):
+        inverse = numbers_at(blocks.local, point) ** -1
+        v, w = numbers_at(blocks.up, point) * inverse, numbers_at(blocks.down, point) * inverse
+        current, iterates = 0 * v, {}
+        for count in range(1, max(50, _MOST_STEPS * 8 // v.rows**3) + 1):
+            previous, current = current, -v - current * current * w
+            if converged := max(map(abs, current - previous)) < TOLERANCE:
+                break
+            if count in _SHOWN:
+                iterates[count] = current
+        return Iteration(inverse, v, w, iterates | {count: current}, converged)
+
 
 _LEVELS = 3
+BoundaryNumbers = tuple[dict[State, float], list[float], list[list[float]]]
 
 
 @dataclass(frozen=True)
 class Example:
     """`exact` is R from its formula. `levels` are the probability vectors from the base level up."""
 
-    point: dict[Expr, Expr]
+    point: Point
     drifts: list[tuple[Numbers, float, float]]
     iteration: Iteration
     exact: Numbers
@@ -36,29 +73,14 @@ class Example:
         return float(max(map(abs, self.exact - self.iteration.iterates[max(self.iteration.iterates)])))
 
 
-def worked_example(results: Sequence[Result], preferred: dict[Expr, Expr]) -> Example | None:
-    """At the values that the report was given, else at the `preferred` ones, else at readable ones."""
-    entries = [entry for result in results for entry in result.answer.branches[0][1].value.context.entries]
-    solved = next((entry for entry in entries if isinstance(entry.step, Boundary)), None)
-    if solved is None:
-        return None
-    boundary, (drift, *_) = solved.step, [entry.step for entry in entries if isinstance(entry.step, Drift)]
-    assert isinstance(boundary, Boundary)
-    given = {s: v for result in results for s, v in (result.point() or {}).items() if s in boundary.symbols}
-    given = {s: v for s, v in preferred.items() if s in boundary.symbols} | given
-    region = solved.region.given(*(sympy.Eq(symbol, value) for symbol, value in given.items()))
-    point = None if region.empty else next(points(region, boundary.symbols), None)
-    if point is None:
-        return None
-    try:
-        below, vector, rate = boundary.numbers(point)
-    except ZeroDivisionError:
-        return None
-    exact, blocks = mpmath.matrix(rate), boundary.ring.blocks
+def worked_example(blocks: Blocks, region: Region, point: Point, numbers: BoundaryNumbers) -> Example:
+    """The example at a point of the region, where the boundary has these `numbers`."""
+    below, vector, rate = numbers
+    exact = mpmath.matrix(rate)
     drifts = [
-        (numbers_at(c.law, point), float(value_at(c.up, point)), float(value_at(c.down, point))) for c in drift.classes
+        (numbers_at(part.law, point), float(value_at(part.up, point)), float(value_at(part.down, point)))
+        for part in class_drifts(blocks.far, region)
     ]
     levels = {blocks.base + i: mpmath.matrix([vector]) * exact**i for i in range(_LEVELS)}
     inverse = (mpmath.eye(exact.rows) - exact) ** -1
-    shown = {symbol: point[symbol] for symbol in by_name(boundary.symbols)}
-    return Example(shown, drifts, iterate_numerically(blocks, point), exact, inverse, below, levels)
+    return Example(point, drifts, iterate_numerically(blocks, point), exact, inverse, below, levels)

@@ -1,7 +1,7 @@
 """Sums over the levels of a solved QBD."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property
 from itertools import islice
 
@@ -12,23 +12,20 @@ from sympy import Add, Basic, Dummy, Expr, Mul, S
 from symq import limits
 from symq.algebra.assumptions.cases import Reason, require
 from symq.algebra.assumptions.conditions import ask, branch_on, split_cases
-from symq.algebra.assumptions.pieces import Piece, pieces
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
-from symq.algebra.calculus.convergence import term_ratio
 from symq.algebra.calculus.residues import series_coefficient
-from symq.algebra.calculus.summation import polynomial_times_kernel
-from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.balls import to_mpf
 from symq.algebra.numeric.evaluator import Evaluator, value_at
 from symq.algebra.polys.field import Frac
-from symq.algebra.radicals import RootPlaceholders, cancelled, shortest_form
+from symq.algebra.radicals import RootPlaceholders, shortest_form
 from symq.derivation.steps import Step
-from symq.errors import InputError, LimitReached, Unsupported
+from symq.errors import InputError, LimitReached
+from symq.measures.generating_sums import GeneratingSum
 from symq.methods.qbd.boundary import Boundary
 from symq.methods.qbd.rate_matrix import Eigenvalues
 from symq.methods.shared.kernel import X
-from symq.models.chain import State
+from symq.models.state_space import State
 from symq.models.states import by_state
 
 Z = Dummy("z", positive=True)
@@ -131,19 +128,17 @@ class LevelProbabilities:
         return above / Mul(*(part**power for part, power in self.denominator))
 
     def mean(self, function: Expr, subject: Basic, region: Region) -> LevelSum:
-        blocks, chain = self.blocks, self.blocks.chain
-        tally = _Tally(self, region)
+        blocks, chain, total = self.blocks, self.blocks.chain, _SumOverLevels(self, region)
         value_at = by_state(function, chain, lambda value: split_cases(value, region))
         for state, probability in self.boundary.below.items():
-            tally.add(value_at(state), probability)
+            total.add_exactly(value_at(state), [probability])
         groups: dict[Expr, list[int]] = defaultdict(list)
         for j, phase in enumerate(blocks.phases):
             groups[chain.at(function, blocks.state(blocks.level, phase))].append(j)
         for shape, members in groups.items():
-            for piece in pieces(shape, blocks.level, S(blocks.base), S.Infinity, region):
-                if piece.value != 0:
-                    tally.add_piece(piece, members)
-        return LevelSum(subject, function, self.boundary, frozenset(tally.means), tally.result())
+            total.members = members
+            total.add(shape)
+        return LevelSum(subject, function, self.boundary, frozenset(total.means), total.result())
 
 
 def decay(eigenvalues: Eigenvalues, region: Region) -> Expr:
@@ -154,86 +149,53 @@ def decay(eigenvalues: Eigenvalues, region: Region) -> Expr:
     return best
 
 
-class _Tally:
-    """Collects a sum. Multiples of exact probabilities are added in the field, where roots can cancel."""
+class _SumOverLevels(GeneratingSum):
+    """Over the phases `members`. Multiples of exact probabilities are added in the field, where roots can cancel."""
 
     def __init__(self, levels: LevelProbabilities, region: Region) -> None:
-        self.levels, self.region = levels, region
-        self.field, self.n, self.base = levels.ring.field, levels.blocks.level, levels.blocks.base
+        super().__init__(levels.blocks.level, Z, S(levels.blocks.base), region)
+        self.levels, self.field = levels, levels.ring.field
+        self.members: list[int] = []
         self.exact: dict[Expr, list[Frac]] = defaultdict(list)
-        self.rest: list[Expr] = []
         self.means: set[str] = set()
 
-    def add(self, weight: Expr, value: Frac) -> None:
+    def add_exactly(self, weight: Expr, values: Iterable[Frac]) -> None:
         number, rest = weight.as_coeff_Mul()
         if number != 0:
-            self.exact[rest].append(value * self.field.constant(number.p, number.q))
+            self.exact[rest].append(self.field.total(values) * self.field.constant(number.p, number.q))
 
     def result(self) -> Expr:
         short = self.levels.ring.short
-        return Add(*(weight * short(self.field.total(values)) for weight, values in self.exact.items()), *self.rest)
+        return Add(*(weight * short(self.field.total(values)) for weight, values in self.exact.items()), *self.terms)
 
-    def _add_levels(self, function: Expr, low: Expr, high: Expr, members: list[int]) -> None:
+    def series(self) -> Expr:
+        self.means.add("series")
+        return self.levels.series(self.members)
+
+    def is_near(self, value: Expr) -> bool:
+        """With numbers for the rates, a far level comes from partial fractions; in symbols, its high powers would have
+        to be multiplied out.
+        """
+        return bool(value.is_Integer and (value - self.low <= limits.LEVELS or self.levels.boundary.symbols))
+
+    def add_terms(self, function: Expr, low: Expr, high: Expr) -> None:
+        self.means.add("levels")
         for level in range(low, high + 1):
-            vector = self.levels.vector(level - self.base)
-            self.add(function.xreplace({self.n: S(level)}), self.field.total(vector[j] for j in members))
+            vector = self.levels.vector(int(level - self.low))
+            self.add_exactly(function.xreplace({self.n: S(level)}), (vector[j] for j in self.members))
 
-    def _is_stepped_to(self, level: Expr) -> bool:
-        """Whether to reach a level one by one. With numbers for the rates, a far one comes from partial fractions;
-        in symbols, its high powers would have to be multiplied out."""
-        return bool(level.is_Integer and (level - self.base <= limits.LEVELS or self.levels.boundary.symbols))
+    def add_binomial_moments(self, weights: list[Expr]) -> None:
+        self.means.add("moments")
+        for order, weight in enumerate(weights):
+            self.add_exactly(weight, (self.levels.sums(order)[j] for j in self.members))
 
-    def add_piece(self, piece: Piece, members: list[int]) -> None:
-        if self._is_stepped_to(piece.high) and piece.low.is_Integer:
-            self.means.add("levels")
-            self._add_levels(piece.value, piece.low, piece.high, members)
-        elif piece.low == piece.high:
-            self.means.add("coefficients")
-            coefficient = self._coefficient(self.levels.series(members), piece.low)
-            self.rest.append(piece.value.xreplace({self.n: piece.low}) * coefficient)
-        else:
-            for terms, kernel in polynomial_times_kernel(piece.value, self.n, self.region):
-                polynomial = Add(*(c * self.n**i for i, c in enumerate(terms)))
-                self._add_tail(polynomial, kernel, piece.low, members)
-                if piece.high is not S.Infinity:
-                    self._add_tail(-polynomial, kernel, piece.high + 1, members)
+    def coefficient(self, series: Expr, value: Expr, *, of_tail: bool) -> Expr:
+        self.means.add("coefficients")
+        return split_cases(series_coefficient(series, Z, value - self.low, self.region), self.region)
 
-    def _add_tail(self, polynomial: Expr, kernel: Expr, low: Expr, members: list[int]) -> None:
-        """Σ polynomial(n)·kernel(n)·p(n) from `low` up, for a geometric kernel."""
-        n, ratio = self.n, term_ratio(kernel, self.n, self.region)
-        if ratio.has(n):
-            raise Unsupported("for a QBD symq sums polynomials and powers of the level, not this function of it")
-        stepped = self._is_stepped_to(low)
-        if ratio == 1 and stepped:
-            self.means.add("moments")
-            difference, order = polynomial * kernel, 0
-            while difference != 0:
-                sums = self.levels.sums(order)
-                self.add(difference.xreplace({n: S(self.base)}), self.field.total(sums[j] for j in members))
-                difference, order = canonical(difference.xreplace({n: n + 1}) - difference), order + 1
-        else:
-            self._require_convergence(ratio)
-            series, weighted = self.levels.series(members), S.Zero
-            for coefficient in reversed(sympy.Poly(polynomial.xreplace({n: n + self.base}), n).all_coeffs()):
-                weighted, series = weighted + coefficient * series, Z * series.diff(Z)
-            weighted = kernel.xreplace({n: S(self.base)}) * weighted.xreplace({Z: ratio * Z})
-            whole = weighted.xreplace({Z: S.One})
-            self.means.add("series" if stepped else "coefficients")
-            self.rest.append(whole if stepped else self._tail_coefficient(weighted, low))
-        if stepped:
-            self._add_levels(-polynomial * kernel, S(self.base), low - 1, members)
-
-    def _tail_coefficient(self, series: Expr, low: Expr) -> Expr:
-        """The tails of a sequence with the series F(z) have the series (F(1) − z·F(z))/(1 − z)."""
-        series = cancelled(series, self.region.is_positive)
-        return self._coefficient((series.xreplace({Z: S.One}) - Z * series) / (1 - Z), low)
-
-    def _coefficient(self, series: Expr, level: Expr) -> Expr:
-        return split_cases(series_coefficient(series, Z, level - self.base, self.region), self.region)
-
-    def _require_convergence(self, ratio: Expr) -> None:
+    def require_convergence(self, ratio: Expr) -> None:
         within = sympy.And(ratio >= -1, ratio <= 1)
-        if ratio.free_symbols and not any(ratio.has(s) for s in self.levels.ring.field.generators):
+        if ratio.free_symbols and not any(ratio.has(s) for s in self.field.generators):
             require(within, self.region, Reason.UNDEFINED, InputError("the series need not converge for |z| > 1"))
         elif not ask(within, self.region):
             radius = decay(self.levels.eigenvalues(), self.region)

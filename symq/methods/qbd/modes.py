@@ -12,6 +12,7 @@ from functools import cached_property
 from sympy import Expr, ImmutableMatrix
 
 from symq.algebra.assumptions.region import Region
+from symq.algebra.calculus.taylor import divide_series
 from symq.algebra.linalg.matrices import Rows, transpose
 from symq.algebra.polys.field import Frac, coefficients, remainder
 from symq.derivation.steps import Step
@@ -53,14 +54,14 @@ class Modes(Step, rule="modes", foundation=True):
 
     def sums(self, order: int) -> Rows:
         """Σ C(i, order)·p(i) for each basis solution: a Taylor coefficient at z = 1 of y(1/z)/(z·g(1/z))."""
-        ring, rows = self.ring, []
-        for mode in self.modes:
-            for vector in mode.vectors:
-                series = [(entry / mode.modulus).substitute(ring.position, 1 / ring.x) / ring.x for entry in vector]
-                for step in range(1, order + 1):
-                    series = [entry.derivative(ring.position) / step for entry in series]
-                rows.append([ring.normal(entry.substitute(ring.position, ring.field.one)) for entry in series])
-        return rows
+        ring, z = self.ring, self.ring.x + 1
+
+        def coefficient(entry: Frac) -> Frac:
+            moved = entry.substitute(ring.position, 1 / z) / z
+            above, below = ([Frac(c) for c in coefficients(side, ring.position)] for side in (moved.num, moved.den))
+            return ring.normal(divide_series(above, below, order, ring.field)[-1])
+
+        return [[coefficient(entry / mode.modulus) for entry in row] for mode in self.modes for row in mode.vectors]
 
     def shown(self, mode: Mode) -> tuple[Expr, ImmutableMatrix]:
         """The modulus, and the basis; for simple roots one row, of which the others are multiples."""

@@ -6,18 +6,22 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 import mpmath
-from sympy import Expr, ImmutableMatrix, S, sqrt
+from sympy import Expr, ImmutableMatrix, S
 
 from symq.algebra.assumptions.conditions import branch_on
 from symq.algebra.assumptions.region import Region
 from symq.algebra.linalg.matrices import Rows
 from symq.algebra.normal_form import canonical
 from symq.algebra.polys.field import Frac
+from symq.algebra.radicals import quadratic_roots
 from symq.derivation.steps import Step
+from symq.errors import LimitReached
 from symq.methods.qbd.block_algebra import BlockAlgebra
 from symq.methods.qbd.modes import Modes
 from symq.methods.qbd.spectrum import Spectrum
 from symq.methods.shared.kernel import X, factors_of
+
+_EXACT_STEPS = 10
 
 
 class Route(Enum):
@@ -163,10 +167,20 @@ def _smaller_root(coefficients: list[Expr], region: Region) -> Expr:
         return canonical(-c / b)
     if canonical(a + b + c) == 0:
         return canonical(c / a) if branch_on(c < a, region) else S.One
-    return (-b - canonical(sqrt(canonical(b**2 - 4 * a * c)), region.is_positive)) / (2 * a)
+    return quadratic_roots(coefficients, region.is_positive)[0]
 
 
 def by_roots(spectrum: Spectrum, solutions: Modes) -> RateMatrix:
     """R carries each decaying solution from one level to the next, and there are enough of them to fix it."""
     ring = solutions.ring
     return RateMatrix(ring, Route.ROOTS, ring.solve(solutions.first, solutions.second), Eigenvalues.of(spectrum))
+
+
+def exact_iterate(ring: BlockAlgebra, count: int) -> ImmutableMatrix:
+    """One of the first steps of R ← −(up + R²·down)·local⁻¹ from 0, exactly. Each doubles the size of the entries."""
+    if count > _EXACT_STEPS:
+        raise LimitReached(f"only the first {_EXACT_STEPS} iterates are given exactly; a report shows the later ones")
+    current = ring.zeros(ring.size, ring.size)
+    for _ in range(count):
+        current = ring.divide(ring.scale(-1, ring.add(ring.up, ring.multiply(current, current, ring.down))), ring.local)
+    return ring.expr(current)

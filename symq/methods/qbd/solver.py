@@ -1,52 +1,49 @@
 """The steady state of a QBD, by the matrix-geometric method or by spectral expansion."""
 
-from sympy import Basic, Expr, S
+from itertools import product
+from math import prod
+
+import sympy
+from sympy import Basic, Expr, ImmutableMatrix, S
 
 from symq.derivation.context import DerivationContext
-from symq.language.printing import to_unicode
-from symq.measures.solver import Delay, Solver
+from symq.errors import InputError
+from symq.language.queries import Quantity, Query
+from symq.measures.solver import Delay
+from symq.measures.usual_queries import LISTED_PHASES, state_queries
 from symq.methods.qbd import rate_matrix
 from symq.methods.qbd.block_algebra import BlockAlgebra
 from symq.methods.qbd.blocks import Blocks
 from symq.methods.qbd.boundary import Expansion, Powers, solve_boundary
 from symq.methods.qbd.delay import LevelDelay
-from symq.methods.qbd.drift import Drift, drift
-from symq.methods.qbd.iteration import exact_iterate
 from symq.methods.qbd.level_sums import LevelProbabilities, decay
 from symq.methods.qbd.modes import Modes, modes
-from symq.methods.qbd.rate_matrix import Eigenvalues, FirstDescent, RateMatrix
+from symq.methods.qbd.rate_matrix import Eigenvalues, FirstDescent, RateMatrix, exact_iterate
 from symq.methods.qbd.spectrum import Spectrum, spectrum
-from symq.models.states import several_classes
+from symq.methods.shared.drift import DriftCondition, LevelSolver
 
 
-class QBDSolver(Solver):
-    def __init__(self, blocks: Blocks, context: DerivationContext, *, spectral: bool) -> None:
-        super().__init__(blocks.chain)
-        self.blocks = blocks
-        self.method = "spectral" if spectral else "matrix-geometric"
-        context.record(blocks)
+class Drift(DriftCondition, rule="drift"):
+    """The drift condition in terms of the blocks."""
 
-    def drift(self, context: DerivationContext) -> Drift:
-        return context.step((self, "drift"), lambda inner: drift(BlockAlgebra(self.blocks, inner.region)))
+    levels: Blocks
 
-    def stability(self, context: DerivationContext) -> Basic:
-        return self.drift(context).condition if len(self.blocks.closed) == 1 else S.false
+    blocks = property(lambda self: self.levels)
+    classes = property(lambda self: self.drifts)
 
-    def require_stable(self, context: DerivationContext) -> None:
-        self.drift(context)
-        if len(self.blocks.closed) > 1:
-            raise several_classes(self.chain, self.blocks.closed)
-        super().require_stable(context)
+    @property
+    def generator(self) -> ImmutableMatrix:
+        return (self.levels.up + self.levels.local + self.levels.down).expand()
 
-    def instability(self, context: DerivationContext) -> str:
-        parts = self.drift(context).classes
-        worst = next((part for part in parts if (part.up < part.down) is S.false), parts[0])
-        rates = f"rises at mean rate {to_unicode(worst.up)} and falls at mean rate {to_unicode(worst.down)}"
-        phases = [
-            self.chain.describe(self.blocks.state(self.blocks.level, self.blocks.phases[i])) for i in worst.members
-        ]
-        place = f" in the closed class of phases with {phases[0].partition(', ')[2]}" if len(parts) > 1 else ""
-        return f"the drift condition fails, since {self.blocks.level.name} {rates}{place}"
+
+class QBDSolver(LevelSolver):
+    """By the powers of R or, if `spectral`, by the solutions that belong to its eigenvalues."""
+
+    drift_step = Drift
+
+    def __init__(self, blocks: Blocks, context: DerivationContext, *, spectral: bool = False) -> None:
+        super().__init__(blocks, context)
+        self.blocks, self.spectral = blocks, spectral
 
     def spectrum(self, context: DerivationContext) -> Spectrum:
         return context.step((self, "spectrum"), lambda inner: spectrum(BlockAlgebra(self.blocks, inner.region)))
@@ -58,7 +55,7 @@ class QBDSolver(Solver):
         return context.step((self, "R"), self._rate)
 
     def _rate(self, context: DerivationContext) -> RateMatrix:
-        if self.method == "matrix-geometric":
+        if not self.spectral:
             ring = BlockAlgebra(self.blocks, context.region)
             if rate_matrix.has_rank_one(ring.down, ring):
                 return rate_matrix.by_level_cut(ring)
@@ -69,11 +66,11 @@ class QBDSolver(Solver):
         return rate_matrix.by_roots(self.spectrum(context), self.modes(context))
 
     def eigenvalues(self, context: DerivationContext) -> Eigenvalues:
-        return Eigenvalues.of(self.spectrum(context)) if self.method == "spectral" else self.rate(context).eigenvalues
+        return Eigenvalues.of(self.spectrum(context)) if self.spectral else self.rate(context).eigenvalues
 
     def levels(self, context: DerivationContext) -> LevelProbabilities:
         def solve(inner: DerivationContext) -> LevelProbabilities:
-            basis = Expansion(self.modes(inner)) if self.method == "spectral" else Powers(self.rate(inner))
+            basis = Expansion(self.modes(inner)) if self.spectral else Powers(self.rate(inner))
             inner.record(boundary := solve_boundary(basis))
             return LevelProbabilities(boundary, lambda: self.eigenvalues(inner))
 
@@ -87,14 +84,35 @@ class QBDSolver(Solver):
     def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         return LevelDelay(self, self.levels(context), in_queue, weight, context)
 
-    def quantity(self, name: str, context: DerivationContext) -> Basic:
+    def quantity(self, query: Query, context: DerivationContext) -> Basic:
+        if isinstance(query, Quantity):
+            value = self._named(query.label, context)
+            return _entry(value, query.label, query.indices) if query.indices else value
+        count, *indices = query.args
+        if not count.is_Integer or count < 0:
+            raise InputError("the step of an iterate is a number from 0 up")
+        return _entry(
+            exact_iterate(BlockAlgebra(self.blocks, context.region), int(count)), "an iterate", tuple(indices)
+        )
+
+    def _named(self, name: str, context: DerivationContext) -> Basic:
         if name == "R":
             return self.rate(context).matrix
         if name == "G":
             return context.step((self, "G"), lambda inner: FirstDescent.of(self.rate(inner))).matrix
-        if name == "decay":
-            return decay(self.eigenvalues(context), context.region)
-        return getattr(self.blocks, name)
+        return decay(self.eigenvalues(context), context.region) if name == "decay" else getattr(self.blocks, name)
 
-    def iterate(self, count: int, context: DerivationContext) -> Basic:
-        return exact_iterate(BlockAlgebra(self.blocks, context.region), count)
+    def distribution_queries(self, index: str, z: str, context: DerivationContext) -> list[str]:
+        if self.chain.queue or len(self.chain.variables) == 1:
+            return super().distribution_queries(index, z, context)
+        columns = [[index] if variable.high is S.Infinity else variable.listing() for variable in self.chain.variables]
+        return [
+            "R",
+            *(state_queries(self.chain, product(*columns)) if prod(map(len, columns)) <= LISTED_PHASES else []),
+        ]
+
+
+def _entry(matrix: sympy.MatrixBase, name: str, indices: tuple[Expr, ...]) -> Expr:
+    if not all(index.is_Integer and 0 <= index < matrix.rows for index in indices):
+        raise InputError(f"the indices of {name} are numbers from 0 to {matrix.rows - 1}")
+    return matrix[indices]

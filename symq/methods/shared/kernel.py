@@ -12,19 +12,20 @@ from functools import cached_property
 
 import sympy
 from flint import acb
-from sympy import Add, Dummy, Expr, Mul, sqrt
+from sympy import Add, Dummy, Expr, Mul
 
 from symq import limits
 from symq.algebra.assumptions.conditions import ask
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import typical_point
 from symq.algebra.linalg.matrices import Matrices
-from symq.algebra.normal_form import canonical, normalize
+from symq.algebra.normal_form import normalize
 from symq.algebra.numeric.balls import Imprecise, Number
 from symq.algebra.numeric.evaluator import Evaluator, is_zero_at, with_rising_precision
 from symq.algebra.polys.extensions import is_simple, rationalized, shortest_fraction
 from symq.algebra.polys.field import Frac, coefficients, degree, factor_fraction
 from symq.algebra.polys.rational_univariate import leading_factor
+from symq.algebra.radicals import quadratic_roots
 from symq.algebra.roots import Root, ranked_roots
 from symq.errors import CheckFailed, LimitReached, Unsupported
 
@@ -136,11 +137,7 @@ def factors_of(polynomial: Frac, ring: PolynomialAlgebra) -> list[Factor]:
 
 
 def _located(terms: list[Expr], power: int, ring: PolynomialAlgebra) -> Factor:
-    radicals = []
-    if len(terms) == 3:
-        c, b, a = terms
-        radical = canonical(sqrt(canonical(b**2 - 4 * a * c)), ring.region.is_positive)
-        radicals = [(-b - radical) / (2 * a), (-b + radical) / (2 * a)]
+    radicals = quadratic_roots(terms, ring.region.is_positive) if len(terms) == 3 else []
 
     def locate(evaluate: Evaluator) -> Factor:
         try:

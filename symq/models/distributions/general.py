@@ -19,7 +19,8 @@ from symq.algebra.unevaluated import floor
 from symq.errors import Unsupported
 from symq.language.laws import law_call
 from symq.language.queries import GeneratingFunction, LaplaceTransform, Mean, Probability
-from symq.models.distributions.catalogue import Atoms, Distribution
+from symq.models.distributions.catalogue import Atoms, Distribution, tail_of
+from symq.models.distributions.reading import LawReader
 
 _HALF, _FIRST_RARE = S.Half, 25
 
@@ -68,8 +69,6 @@ class LawProperty(sympy.Function, Special):
 
     @classmethod
     def eval(cls, shape: Expr, mean: Expr, *rest: Expr) -> Expr | None:
-        from symq.models.distributions.reading import distribution
-
         if shape.is_Integer:
             return cls.of_law(distribution(specimen(int(shape), mean, counts=cls.counts), "")[0], *rest)
         return cls.known(shape, mean, *rest)
@@ -136,8 +135,6 @@ class Survival(LawProperty):
 
     @staticmethod
     def of_law(law: Distribution, *rest: Any) -> Expr:
-        from symq.models.distributions.catalogue import tail_of
-
         return tail_of(law, rest[0])
 
     def notation(self) -> Basic:
@@ -239,3 +236,16 @@ class General(Distribution):
             return law != self and isinstance(node, LawProperty) and node.args[0] == self.shape
 
         return lambda expr: expr.replace(is_own, lambda node: node.of_law(law, *node.args[2:]))
+
+
+class _AnyLawReader(LawReader):
+    def _general(self, mean: Expr) -> Distribution:
+        if self.counts:
+            self.need(mean >= 1, "a batch has at least one customer")
+        return General(self.name, mean, self.counts)
+
+
+def distribution(expr: Basic, name: str, *, counts: bool = False) -> tuple[Distribution, list[Basic]]:
+    """The law of the variable `name`, and its conditions. `General` comes with its mean as an argument."""
+    reading = _AnyLawReader(name, counts)
+    return reading.law(expr, whole=True), reading.conditions

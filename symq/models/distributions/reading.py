@@ -23,17 +23,10 @@ from symq.models.distributions.catalogue import (
     PhaseType,
     Uniform,
 )
-from symq.models.distributions.general import General
 from symq.models.row_sums import is_rounding_of, rescaled
 
 _ARGUMENTS = {"Exp": "v", "Erlang": "vv", "Gamma": "vv", "Det": "v", "Uniform": "vv", "HyperExp": "ll", "PH": "lm",
               "Discrete": "ll", "Mix": "Ll", "Geometric": "v", "Moments": "v+", "General": "v"}  # fmt: skip
-
-
-def distribution(expr: Basic, name: str, *, counts: bool = False) -> tuple[Distribution, list[Basic]]:
-    """The law of the variable `name`, and its conditions. `General` comes with its mean as an argument."""
-    reading = _Reading(name, counts)
-    return reading.law(expr, whole=True), reading.conditions
 
 
 def counted_in(expr: Basic, *, counts: bool) -> list[Expr]:
@@ -53,7 +46,9 @@ def _kind(argument: Basic) -> str:
     return "v" if isinstance(argument, Expr) and not argument.has(LawCall) else "?"
 
 
-class _Reading:
+class LawReader:
+    """Reads the concrete laws of the variable `name`, and collects the `conditions` on their parameters."""
+
     def __init__(self, name: str, counts: bool) -> None:
         self.name, self.counts = name, counts
         self.conditions: list[Basic] = []
@@ -153,8 +148,3 @@ class _Reading:
         if self.counts:
             self.need(known[0] >= 1, "a batch has at least one customer")
         return law
-
-    def _general(self, mean: Expr) -> Distribution:
-        if self.counts:
-            self.need(mean >= 1, "a batch has at least one customer")
-        return General(self.name, mean, self.counts)

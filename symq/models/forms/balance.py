@@ -12,10 +12,11 @@ from symq.algebra.nodes import write_out_short
 from symq.errors import InputError, SymqError, located
 from symq.language.parser import as_condition, as_value, parse_statement
 from symq.language.queries import StateProbability
-from symq.models.chain import Chain, Equation, LinearSystem, Variable
+from symq.models.chain import Chain, Equation, EquationChain
 from symq.models.forms.reader import Reader
 from symq.models.forms.recovery import recover, terms_of
 from symq.models.kinds import comparisons, populations, thresholds
+from symq.models.state_space import Variable
 
 _LARGEST_SYSTEM = 400
 
@@ -82,10 +83,10 @@ def complete(chain: Chain, reader: Reader) -> Chain:
                 raise
             if prod(len(v.listing()) for v in chain.variables) > _LARGEST_SYSTEM:
                 raise
-    return replace(chain, has_rates=False, keeps_all_states=True, system=_linear_system(chain, reader.equations))
+    return _by_equations(chain, reader.equations)
 
 
-def _linear_system(chain: Chain, equations: list[Equation]) -> LinearSystem:
+def _by_equations(chain: Chain, equations: list[Equation]) -> EquationChain:
     states = tuple(product(*(variable.listing() for variable in chain.variables)))
     rows = []
     for equation in equations:
@@ -103,4 +104,14 @@ def _linear_system(chain: Chain, equations: list[Equation]) -> LinearSystem:
                     raise InputError("give the parameters inside p(…) values", key=equation.key)
                 # A constant is that multiple of the total probability, which makes every row homogeneous.
                 rows.append(tuple(Add(terms.get(tuple(map(S, state)), 0), constant) for state in states))
-    return LinearSystem(states, tuple(rows))
+    kept = {name: getattr(chain, name) for name in ("discrete", "fifo", "size", "waiting", "conditions")}
+    return EquationChain(
+        chain.variables,
+        (),
+        chain.start,
+        **kept,
+        has_rates=False,
+        keeps_all_states=True,
+        states=states,
+        rows=tuple(rows),
+    )

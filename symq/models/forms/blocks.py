@@ -6,9 +6,10 @@ from sympy import Add, Basic, S
 from symq.algebra.normal_form import canonical
 from symq.errors import InputError
 from symq.language.printing import to_unicode
-from symq.models.chain import Chain, Transition, Variable
+from symq.models.chain import Chain, Transition
 from symq.models.forms.matrix import Entries, adds_up, entries
 from symq.models.forms.reader import Reader
+from symq.models.state_space import Variable
 
 _SQUARE = ("local", "boundary_local")
 _LEVELS = {

@@ -11,9 +11,10 @@ from symq.algebra.normal_form import canonical
 from symq.algebra.zero_test import is_zero
 from symq.errors import InputError, located, warn
 from symq.language.printing import to_unicode
-from symq.models.chain import Chain, Transition, Variable
+from symq.models.chain import Chain, Transition
 from symq.models.forms.reader import Reader, whole_number
 from symq.models.row_sums import is_rounding_of, rescaled
+from symq.models.state_space import Variable
 
 Entries = list[list[Expr | None]]
 

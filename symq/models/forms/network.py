@@ -14,10 +14,11 @@ from symq.algebra.zero_test import is_zero
 from symq.errors import InputError, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import Quantity
-from symq.models.chain import Chain, Transition, Variable
+from symq.models.chain import Chain, NetworkChain, Transition
 from symq.models.forms.matrix import entries, with_total_one
 from symq.models.forms.reader import Reader
 from symq.models.network import Network, Station, traffic
+from symq.models.state_space import Variable
 from symq.models.written import as_written
 from symq.simplify.simplifier import Simplifier
 
@@ -75,7 +76,7 @@ def read(reader: Reader) -> Chain:
     start = reader.start(tuple(variables))
     if population is not None and "start" not in reader.keys:
         start = (population, *start[1:])
-    return Chain(
+    return NetworkChain(
         tuple(variables),
         transitions,
         start,

@@ -10,9 +10,10 @@ from sympy import Add, Basic, Dummy, Expr, S
 
 from symq import limits
 from symq.algebra.calculus.taylor import taylor
-from symq.models.chain import Transition, Variable
+from symq.models.chain import Transition
 from symq.models.distributions.catalogue import PhaseType
 from symq.models.queueing import BATCH, QueueSystem
+from symq.models.state_space import Variable
 
 
 @dataclass(frozen=True)

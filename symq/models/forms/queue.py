@@ -13,13 +13,14 @@ from symq import limits
 from symq.errors import InputError, LimitReached, Unsupported, located, warn
 from symq.language.laws import LAWS, law_call
 from symq.language.vocabulary import Vocabulary
-from symq.models.chain import Chain, Variable
+from symq.models.chain import Chain, QueueChain
 from symq.models.distributions.catalogue import Constant, Distribution, Gamma, Mixture, Moments, exponential_rate
-from symq.models.distributions.general import General, mean_name
-from symq.models.distributions.reading import counted_in, distribution
+from symq.models.distributions.general import General, distribution, mean_name
+from symq.models.distributions.reading import counted_in
 from symq.models.forms.phases import phase_transitions
 from symq.models.forms.reader import Reader
 from symq.models.queueing import BATCH, INTERARRIVAL, LAW_KEYS, SERVICE, QueueSystem
+from symq.models.state_space import Variable
 
 _VOCABULARY = Vocabulary(laws=frozenset(LAWS))
 _RATES = {INTERARRIVAL: "lambda", SERVICE: "mu"}
@@ -78,14 +79,14 @@ def parse_kendall(text: str, parameters: Collection[str] = ()) -> Kendall:
 def read(reader: Reader) -> Chain:
     named = {str(name) for key in ("parameters", "set", "define") for name in reader.get(key, dict, {})}
     kendall = parse_kendall(reader.get("queue", str), named)
-    c, room, population = (
+    c, capacity, population = (
         reader.count(raw, "queue") for raw in (kendall.servers, kendall.capacity, kendall.population)
     )
     bulk = reader.count(reader.keys.get("bulk", 1), "bulk")
-    for count, what in ((c, "number of servers"), (room, "capacity"), (population, "population")):
+    for count, what in ((c, "number of servers"), (capacity, "capacity"), (population, "population")):
         if count.is_extended_nonpositive:
             raise InputError(f"the {what} must be at least 1", key="queue")
-    if c is not S.Infinity and (room - c).is_negative:
+    if c is not S.Infinity and (capacity - c).is_negative:
         raise InputError(
             f"the capacity, {kendall.capacity}, includes those in service, so it cannot be below {kendall.servers}",
             key="queue",
@@ -101,16 +102,16 @@ def read(reader: Reader) -> Chain:
             conditions += own
             if laws[variable].mean == 0:
                 raise InputError("the mean must be positive")
-    queue = QueueSystem(laws, resolved, c, room, population, bulk, _patience(kendall, reader))
+    queue = QueueSystem(laws, resolved, c, capacity, population, bulk, _patience(kendall, reader))
     _check(queue, kendall)
-    top = population if room is S.Infinity or (room - population).is_positive else room
+    top = population if capacity is S.Infinity or (capacity - population).is_positive else capacity
     size = Variable(reader.symbol("L", "queue"), S.Zero, top)
     variables, transitions = phase_transitions(queue, size) or ((size,), ())
     shared = reader.written(reader.keys.get("bulk", 1)) * (1 if c is S.Infinity else reader.written(kendall.servers))
     reader.definitions.setdefault("rho", means.get(BATCH, 1) * means[SERVICE] / (means[INTERARRIVAL] * shared))
     reader.aliases = {name: 1 / means[v] for v, name in _RATES.items() if isinstance(laws[v], General)}
     ordered = [(a, b) for a, b in ((c, top), (top, population)) if not (a + b).has(S.Infinity) and (b - a).free_symbols]
-    return Chain(
+    return QueueChain(
         variables,
         transitions,
         reader.start(variables),

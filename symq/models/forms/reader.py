@@ -15,8 +15,9 @@ from symq.language.names import canonical_name, is_name
 from symq.language.parser import as_condition, as_value
 from symq.language.queries import Query
 from symq.language.vocabulary import Vocabulary
-from symq.models.chain import Equation, Variable
+from symq.models.chain import Equation
 from symq.models.scope import Scope
+from symq.models.state_space import Variable
 from symq.models.written import Originals, as_written, name_of
 
 _TYPE_NAMES = {str: "text", bool: "true or false", list: "a list", dict: "a table"}

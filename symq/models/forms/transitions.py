@@ -4,8 +4,9 @@ from sympy import Basic, Expr, S
 
 from symq.errors import InputError
 from symq.language.names import canonical_name
-from symq.models.chain import Chain, Transition, Variable
+from symq.models.chain import Chain, Transition
 from symq.models.forms.reader import Reader, check_keys, typed
+from symq.models.state_space import Variable
 
 
 def read(reader: Reader) -> Chain:

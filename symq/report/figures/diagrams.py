@@ -1,23 +1,12 @@
 """Rate diagrams: where the states go and how the arrows bend. `diagram.tex` draws them in TikZ."""
 
 import cmath
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from math import cos, degrees, pi, radians, sin
 
-from sympy import Expr, S
-
-from symq.algebra.assumptions.pieces import in_range
-from symq.algebra.assumptions.region import Region
+from symq.derivation.sketches import EmbeddedSketch, GraphSketch, GridSketch, PathSketch
 from symq.derivation.steps import Entry
-from symq.methods.birth_death.rates import BirthDeathRates
-from symq.methods.embedded.solver import EmbeddedChain
-from symq.methods.finite.steps import Classes
-from symq.methods.laplace_transform.resolvent import Kolmogorov
-from symq.methods.qbd.blocks import Blocks
-from symq.methods.shared.levels import phase_of
-from symq.models.chain import State
 from symq.models.network import Network
-from symq.models.states import state_order
 from symq.rendering.escaping import Tex
 from symq.rendering.template_context import TemplateContext
 from symq.rendering.width import width
@@ -32,50 +21,33 @@ def diagram(entries: Iterable[Entry], pen: TemplateContext) -> Diagram | None:
     if pen.chain is not None and pen.chain.network is not None:
         return _network(pen.chain.network, pen)
     for entry in entries:
-        pen.focus(entry.region, ())
-        if isinstance(entry.step, BirthDeathRates) and entry.step.cuts:
-            return _row(entry.step, entry.region, pen)
-        if isinstance(entry.step, EmbeddedChain):
-            return embedded_diagram(entry.step, pen)
-        if isinstance(entry.step, Blocks):
-            return _strip(entry.step, pen)
-        if isinstance(entry.step, Classes | Kolmogorov):
-            graph = entry.step.graph
-            return _graph(
-                graph.states, {(i, j): rate for i, row in enumerate(graph.rates) for j, rate in row.items()}, pen
-            )
+        if sketch := entry.step.sketch(entry.region):
+            pen.focus(entry.region, ())
+            return _LAYOUTS[type(sketch)](sketch, pen)
     if pen.chain is None:
         return None
     pen.focus(pen.chain.region, ())
     return jump_diagram(pen.chain, pen)
 
 
-def _row(rates: BirthDeathRates, region: Region, pen: TemplateContext) -> Diagram:
-    low, high, n = rates.low, rates.high, rates.index
-    if (high - low).is_Integer and high - low < _ROW:
-        runs = [[low + i for i in range(high - low + 1)]]
-    elif rates.birth is None:
-        runs = [[low, low + 1, low + 2], [high - 1, high]]
-    else:
-        runs = [[low, low + 1], [n, n + 1], [] if high is S.Infinity else [high - 1, high]]
-        runs[0] += [low + 2] if high is S.Infinity else []
+def _row(sketch: PathSketch, pen: TemplateContext) -> Diagram:
     nodes: list[Node] = []
     arrows, x = [], 0.0
-    for run in runs:
+    for run in sketch.runs:
         if nodes:
             nodes.append(Node(x := x + 1.0, 0, None))
             x += 1.0
         for i, state in enumerate(run):
             if i:
-                there = in_range(n, low, high - 1, region) if state.has(n) else region.given(state <= high)
-                up, down = (pen.print(pen.plain(rate)) for rate in rates.across(state - 1, there))
+                up, down = (pen.print(pen.plain(rate)) for rate in sketch.rates[state])
                 x += max(1.9, CENTIMETRES * max(width(up), width(down)) + 0.3)
                 arrows += [Arrow(len(nodes) - 1, len(nodes), up, 35), Arrow(len(nodes), len(nodes) - 1, down, 35)]
             nodes.append(Node(x, 0, pen.print(state)))
     return Diagram(nodes, arrows)
 
 
-def _graph(states: list[State], rates: dict[tuple[int, int], Expr], pen: TemplateContext) -> Diagram | None:
+def _graph(sketch: GraphSketch, pen: TemplateContext) -> Diagram | None:
+    states, rates = sketch.states, {(i, j): rate for i, row in enumerate(sketch.rates) for j, rate in row.items()}
     if len(states) > (_GRID if len(states[0]) == 2 else _RING) or len(rates) > 4 * len(states):
         return None
     labels = {edge: pen.print(pen.plain(rate)) for edge, rate in rates.items()}
@@ -92,32 +64,20 @@ def _graph(states: list[State], rates: dict[tuple[int, int], Expr], pen: Templat
     return Diagram(nodes, _arrows(labels, nodes))
 
 
-def _strip(blocks: Blocks, pen: TemplateContext) -> Diagram | None:
-    """The first levels of a QBD, with a row for each phase."""
-    axis, order = blocks.axis, state_order(blocks.chain)
-    first = min(state[axis] for state in blocks.rates)
-    last = max(blocks.base + 2, first + 3)
-    states = sorted((state for state in blocks.rates if state[axis] <= last), key=order)
-    rows = list(
-        dict.fromkeys(
-            phase_of(s, axis) for s in sorted(states, key=lambda s: order(blocks.state(first, phase_of(s, axis))))
-        )
-    )
-    if last - first > _ROW or len(rows) > 6:
+def _grid(sketch: GridSketch, pen: TemplateContext) -> Diagram | None:
+    states, last = list(sketch.places), max(column for column, _ in sketch.places.values())
+    if last > _ROW or max(row for _, row in sketch.places.values()) > 5:
         return None
     labels = {
         (i, states.index(target)): pen.print(pen.plain(rate))
         for i, state in enumerate(states)
-        for target, rate in blocks.rates[state].items()
+        for target, rate in sketch.rates[state].items()
         if target in states
     }
     names = [pen.state(state, brackets=False) for state in states]
     gap = max(2.7, CENTIMETRES * (max(map(width, labels.values()), default=0) + max(map(width, names))) + 1.4)
-    nodes = [
-        Node(gap * (s[axis] - first), 2.3 * rows.index(phase_of(s, axis)), name)
-        for s, name in zip(states, names, strict=True)
-    ]
-    dots = [Node(gap * (last - first + 0.5), 2.3 * rows.index(phase), None) for phase in blocks.phases if phase in rows]
+    nodes = [Node(gap * x, 2.3 * y, name) for (x, y), name in zip(sketch.places.values(), names, strict=True)]
+    dots = [Node(gap * (last + 0.5), 2.3 * row, None) for row in sketch.continued]
     return Diagram(nodes + dots, _arrows(labels, nodes))
 
 
@@ -179,3 +139,11 @@ def _arrows(labels: dict[tuple[int, int], Tex], nodes: list[Node]) -> list[Arrow
         taken.append(along(edge, position, 0.25))
         arrows.append(Arrow(*edge, label, bends[edge], position))
     return arrows
+
+
+_LAYOUTS: dict[type, Callable[..., Diagram | None]] = {
+    PathSketch: _row,
+    GraphSketch: _graph,
+    GridSketch: _grid,
+    EmbeddedSketch: embedded_diagram,
+}

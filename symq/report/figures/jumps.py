@@ -7,7 +7,7 @@ from sympy import Expr, S
 
 from symq.algebra.assumptions.sampling import points
 from symq.algebra.numeric.evaluator import holds_at
-from symq.methods.embedded.solver import EmbeddedChain
+from symq.derivation.sketches import EmbeddedSketch
 from symq.models.chain import Chain
 from symq.models.queueing import BATCH
 from symq.rendering.escaping import Tex
@@ -20,9 +20,9 @@ Move = tuple[int, Expr, Tex]
 """How far it goes for some values of the parameters, its target, and its label."""
 
 
-def embedded_diagram(step: EmbeddedChain, pen: TemplateContext) -> Diagram:
+def embedded_diagram(sketch: EmbeddedSketch, pen: TemplateContext) -> Diagram:
     n, i = pen.index("n", "j"), pen.index("i", "k")
-    letter, sign = ("alpha", 1) if step.at_departures else ("beta", -1)
+    letter, sign = sketch.letter, sketch.sign
     moves = [
         (sign * (size - 1), n + sign * (events - 1), pen.print(sympy.Symbol(f"{letter}_{events}")))
         for size, events in ((0, 0), (1, 1), (2, 2), (_ANY, i))

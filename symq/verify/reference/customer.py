@@ -7,7 +7,7 @@ from itertools import groupby
 import mpmath
 
 from symq.errors import Unsupported
-from symq.models.chain import State
+from symq.models.state_space import State
 from symq.verify.reference.stationary import NEGLIGIBLE, Real, TruncatedChain
 
 Values = dict[State, Real]

@@ -14,7 +14,8 @@ from symq.algebra.numeric.balls import to_mpf
 from symq.algebra.numeric.evaluator import Evaluator
 from symq.errors import Unsupported
 from symq.language.queries import AtTime, FirstPassage
-from symq.models.chain import Chain, State
+from symq.models.chain import Chain
+from symq.models.state_space import State
 from symq.verify.reference.stationary import NEGLIGIBLE, Real, Walker
 
 _END: State = ()

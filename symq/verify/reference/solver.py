@@ -18,10 +18,11 @@ from symq.algebra.numeric.estimates import Estimator
 from symq.algebra.numeric.evaluator import Evaluator
 from symq.errors import Unsupported
 from symq.language import queries
-from symq.models.chain import Chain, State
+from symq.models.chain import Chain
 from symq.models.namespace import BUSY, DURATIONS, IDLE, L_AT_ARRIVAL, SIZE, SOJOURN, WAIT, WAITING
 from symq.models.network import Station
 from symq.models.queueing import LAW_KEYS
+from symq.models.state_space import State
 from symq.verify.reference.blocks import NumericalBlocks, entry
 from symq.verify.reference.customer import Customer
 from symq.verify.reference.paths import path_mean

@@ -17,8 +17,9 @@ from symq.algebra.linalg.graphs import communicating_classes
 from symq.algebra.numeric.balls import to_mpf
 from symq.algebra.numeric.evaluator import Evaluator
 from symq.errors import NoSteadyState, Unsupported
-from symq.models.chain import Chain, State
+from symq.models.chain import Chain
 from symq.models.queueing import BATCH
+from symq.models.state_space import State
 
 DIGITS = 40
 NEGLIGIBLE = 1e-26
@@ -34,7 +35,7 @@ class Walker:
     """The moves of a chain with numbers for its parameters."""
 
     def __init__(self, chain: Chain) -> None:
-        if chain.system is not None or (chain.queue and not chain.transitions):
+        if not chain.has_transitions:
             raise Unsupported("the numerical solver needs rates")
         self.chain = chain
         self._moves: dict[State, Moves] = {}

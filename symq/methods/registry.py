@@ -1,0 +1,68 @@
+"""The methods, in the order in which they are tried. The choice, `--method`, refusals and the manual all follow it."""
+
+from typing import Any
+
+from symq.errors import InputError, Unsupported, suggestion
+from symq.measures.problems import Problem
+from symq.methods import (
+    birth_death,
+    characteristics,
+    embedded,
+    finite,
+    first_passage,
+    generating,
+    infinite_server,
+    laplace_transform,
+    networks,
+    pure_birth,
+    qbd,
+)
+from symq.methods.method import Method
+from symq.models.chain import Chain
+
+METHODS: list[Method[Any]] = [
+    generating.LARGE_BULK,
+    infinite_server.STEADY_STATE,
+    networks.PRODUCT_FORM,
+    networks.CONVOLUTION,
+    networks.MEAN_VALUE,
+    birth_death.BY_FORMULAS,
+    embedded.UNLIMITED,
+    qbd.MATRIX_GEOMETRIC,
+    generating.BY_KERNEL,
+    qbd.SPECTRAL,
+    birth_death.BY_TABLE,
+    finite.METHOD,
+    embedded.FINITE_CAPACITY,
+    infinite_server.TRANSIENT,
+    characteristics.METHOD,
+    pure_birth.METHOD,
+    laplace_transform.METHOD,
+    first_passage.METHOD,
+    first_passage.RECURRENCE,
+]
+
+
+def method_name(text: str | None) -> str | None:
+    """The name of a steady-state method, from any spelling of it."""
+    name = text and text.lower().replace("_", "-").replace("–", "-")
+    known = {method.name for method in METHODS if method.problem is Problem.STEADY_STATE}
+    if name is not None and name not in known:
+        raise InputError(f"there is no such method{suggestion(name, known)}", key=f"method {text}")
+    return name
+
+
+def candidates(problem: Problem, name: str | None = None, quantity: str | None = None) -> list[Method[Any]]:
+    """The methods to try, in order: those with this `name` if there is one, and those that give the `quantity`."""
+    found = [m for m in METHODS if m.problem is problem and (quantity is None or quantity in m.quantities)]
+    return [m for m in found if name in (None, m.name)] + [m for m in found if m.alias == name]
+
+
+def refusal(problem: Problem, chain: Chain, name: str | None, quantity: str | None) -> Unsupported:
+    """What to say if no candidate matches, and none gave a reason."""
+    methods = [m for m in candidates(problem, None, quantity) if quantity or name in (None, m.name)]
+    needs = "; or ".join(dict.fromkeys(method.needs for method in methods))
+    needs += ", with exponential or phase-type times" if chain.queue and not chain.has_transitions else ""
+    if quantity:
+        return Unsupported(f"this comes from the {methods[0].name} method, which needs {needs}")
+    return Unsupported(f"the {name} method needs {needs}" if name else f"for {problem.value}, symq needs {needs}")
