@@ -30,8 +30,8 @@ from symq.models.model import Model, Values
 from symq.models.written import as_written, name_of
 from symq.rendering.code import code_of
 from symq.rendering.latex import to_latex
-from symq.rendering.media import side_by_side
 from symq.rendering.results import formula_lines, latex_of, number_text, to_grid
+from symq.rendering.terminal import side_by_side
 from symq.rendering.working import as_markdown, as_text
 
 CUSTOMARY_NAMES = frozenset("ijknstxz")

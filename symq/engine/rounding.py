@@ -11,9 +11,9 @@ from flint import acb
 from sympy import Expr, S
 
 from symq.algebra.assumptions.edges import edge_points
-from symq.algebra.assumptions.orthant import NONZERO
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
+from symq.algebra.assumptions.signs import NONZERO
 from symq.algebra.nodes import by_name, is_infinite, size
 from symq.algebra.numeric.balls import Imprecise, to_mpf
 from symq.algebra.numeric.evaluator import Evaluator, Point, value_at

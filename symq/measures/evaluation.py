@@ -8,9 +8,9 @@ from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.cases import Excluded, Reason, function_of, require
 from symq.algebra.assumptions.conditions import BRANCHING, branch_on, split_cases
-from symq.algebra.assumptions.orthant import ZERO
 from symq.algebra.assumptions.pieces import in_range
 from symq.algebra.assumptions.region import Contradiction, Fact, Region, linear_solutions
+from symq.algebra.assumptions.signs import ZERO
 from symq.algebra.calculus.integrals import integral
 from symq.algebra.calculus.limits import limit_of
 from symq.algebra.calculus.products import product

@@ -13,7 +13,7 @@ from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.engine.answer import Answer, Case
 from symq.language.printing import to_unicode
 from symq.rendering.latex import to_latex
-from symq.rendering.media import GridPrinter, side_by_side
+from symq.rendering.terminal import GridPrinter, side_by_side
 from symq.simplify.naming import substitute
 
 to_grid = GridPrinter()

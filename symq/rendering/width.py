@@ -2,10 +2,11 @@
 
 import re
 
+from symq.language.latex.lexer import lexer, take_group
+
 LINE = 74
 """What fits on a line of the article."""
 
-_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _SILENT = {"\\left", "\\right", "\\bigl", "\\bigr", "\\Bigl", "\\Bigr", "\\mathit", "\\mathrm", "\\mathbf", "\\text",
            "\\operatorname", "\\displaystyle", "\\allowbreak", "\\widetilde", "\\mathcal"}  # fmt: skip
 _WIDE = {"\\sum": 1.0, "\\prod": 1.0, "\\quad": 2.0, "\\qquad": 4.0, "\\cdots": 3.0, "\\,": 0.3, "(": 0.8, ")": 0.8,
@@ -17,8 +18,8 @@ def width(tex: str) -> float:
         rows = [[width(cell) + 2 for cell in row.split("&")] for row in match[2].split("\\\\")]
         return "x" * round(2 + sum(max(row[j] for row in rows if j < len(row)) for j in range(max(map(len, rows)))))
 
-    tokens = _TOKEN.findall(re.sub(r"\\begin\{(pmatrix|cases)\}(.*?)\\end\{\1\}", matrix, tex, flags=re.DOTALL))
-    tokens.reverse()
+    tex = re.sub(r"\\begin\{(pmatrix|cases)\}(.*?)\\end\{\1\}", matrix, tex, flags=re.DOTALL)
+    tokens = [token for token in reversed(lexer().findall(tex)) if not token.isspace()]
     total = 0.0
     while tokens:
         total += _item(tokens)
@@ -28,11 +29,7 @@ def width(tex: str) -> float:
 def _item(tokens: list[str]) -> float:
     token = tokens.pop() if tokens else "}"
     if token == "{":
-        total = 0.0
-        while tokens and tokens[-1] != "}":
-            total += _item(tokens)
-        del tokens[-1:]
-        return total
+        return sum(take_group(tokens, _item))
     if token in ("\\frac", "\\dfrac", "\\binom"):
         return max(_item(tokens), _item(tokens)) + 0.5
     if token in ("^", "_"):

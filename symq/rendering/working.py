@@ -13,8 +13,9 @@ from symq.engine.answer import Answer
 from symq.language.queries import Mean, Query
 from symq.models.namespace import SIZE
 from symq.rendering.escaping import Tex
-from symq.rendering.media import Latex, Markdown, Terminal
+from symq.rendering.media import Latex, Markdown
 from symq.rendering.template_context import TemplateContext
+from symq.rendering.terminal import Terminal
 
 
 @dataclass(frozen=True)

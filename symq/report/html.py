@@ -7,16 +7,14 @@ import re
 from html import escape
 
 from symq.errors import Unsupported
+from symq.language.latex.lexer import group_end, lexer
 from symq.models.shipped import shipped
 from symq.rendering.escaping import ESCAPED, Tex, unescape
 from symq.rendering.width import LINE, width
 from symq.report.mathml import in_pieces, mathml
 
 SVG = re.compile(r"\\svg\{([\w+/=]*)\}\n?")
-_TOKEN = re.compile(
-    rf"{ESCAPED.pattern}|%[^\n]*\n?|\n\s*\n|\\(?:begin|end)\{{\w+\*?\}}|\\[A-Za-z]+\*?|\\.|---?|``|''|[^\\{{}}$%&~\n`'-]+|.",
-    re.DOTALL,
-)
+_TOKEN = lexer(ESCAPED.pattern, r"%[^\n]*\n?|\n\s*\n|\\(?!begin\b|end\b)[A-Za-z]+\*|---?|``|''|[^\\{}$%&~\n`'-]+")
 _INLINE = {"textbf": "b", "emph": "em", "textit": "i", "texttt": "code", "paragraph": "b"}
 _HEADINGS = ("chapter", "section", "subsection", "subsubsection")
 _SKIPPED = {"renewcommand": 2, "vspace": 1, "vspace*": 1, "label": 1, "author": 1, "date": 1}
@@ -101,12 +99,10 @@ class _Reader:
 
     def _argument(self) -> str:
         self._raw("{")
-        start, depth = self.position, 1
-        for match in re.compile(r"\\.|[{}]").finditer(self.source, start):
-            if not (depth := depth + {"{": 1, "}": -1}.get(match[0], 0)):
-                self.position = match.end()
-                return self.source[start : match.start()]
-        raise Unsupported("the template lacks a closing }")
+        if (end := group_end(self.source, self.position - 1)) is None:
+            raise Unsupported("the template lacks a closing }")
+        text, self.position = self.source[self.position : end - 1], end
+        return text
 
     def _read_argument(self) -> str:
         self._raw("{")

@@ -9,11 +9,11 @@ from functools import lru_cache
 from latex2mathml.converter import convert
 
 from symq.errors import Unsupported
+from symq.language.latex.lexer import lexer
 from symq.rendering.escaping import unescape
 
 _WORDS = re.compile(r"\\text\{((?:[^{}\\]|\\.|\{(?:[^{}\\]|\\.|\{[^{}]*\})*\})*)\}")
 _DROPPED = re.compile(r"\\(allowbreak|fitted|boldmath|[bB]ig[lr]?(?![a-z])|mathbin)|(?<=\\\\)\[\d+pt\]")
-_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
 _DEPTH = {"{": 1, r"\left": 1, r"\begin": 1, "}": -1, r"\right": -1, r"\end": -1}
 _PLACE = 0xF0000
 
@@ -43,9 +43,9 @@ def mathml(tex: str, *, display: bool = False) -> str:
 def in_pieces(tex: str) -> list[str]:
     """A long formula cut before its outer signs, since browsers break lines only between formulas."""
     pieces, depth = [""], 0
-    for token in _TOKEN.findall(tex):
+    for token in lexer().findall(tex):
         if not depth and token in ("+", "-", "=", r"\cdot", r"\qquad") and len(pieces[-1]) > 30:
             pieces.append("{}")
-        depth += _DEPTH.get(token, 0)
+        depth += _DEPTH.get(token[:1] + token[1:].partition("{")[0], 0)
         pieces[-1] += token
     return pieces

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from sympy import Add, Basic, Expr, Integral, Mul, Pow, Product, Rational, S, Sum, Tuple, exp, hyper
 
-from symq.algebra.assumptions.orthant import NEGATIVE, evident_signs
+from symq.algebra.assumptions.signs import NEGATIVE, evident_signs
 from symq.algebra.nodes import LARGE, SMALL, size
 from symq.algebra.normal_form import Positivity, normalize
 from symq.algebra.numeric.inverse_laplace import InverseLaplace

@@ -14,9 +14,9 @@ from sympy import Add, Basic, Expr, Mul, Rel, S, Symbol
 
 from symq.algebra.assumptions.conditions import BRANCHING
 from symq.algebra.assumptions.fourier_motzkin import integer_form
-from symq.algebra.assumptions.orthant import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, times
 from symq.algebra.assumptions.region import Fact, Region
 from symq.algebra.assumptions.sampling import points
+from symq.algebra.assumptions.signs import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, times
 from symq.algebra.large_expressions import expand_packed, large_fraction_symbols
 from symq.algebra.nodes import LARGE, Special, by_name, has_long_sum, is_infinite, is_undefined, size
 from symq.algebra.normal_form import canonical, normalize

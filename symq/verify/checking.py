@@ -23,8 +23,8 @@ from symq.models.namespace import CONDITIONS
 from symq.models.parallel import in_workers
 from symq.models.written import as_written, name_of
 from symq.verify.instances import Instances
+from symq.verify.judge import LinkJudge
 from symq.verify.link import Link
-from symq.verify.links import LinkJudge
 from symq.verify.verdicts import UNDECIDED, WEAKEST_FIRST, Finding, Judgement, Judgements
 
 _UNREAD = Statement((), (), S.true, ())

@@ -13,13 +13,14 @@ from symq.algebra.numeric.evaluator import Point, holds_at
 from symq.derivation.context import DerivationContext
 from symq.engine.engine import Engine
 from symq.errors import SymqError, Unsupported
+from symq.language.printing import to_text
 from symq.language.queries import Query
 from symq.models.chain import Chain
 from symq.models.distributions.general import General, mean_name, specimen
 from symq.models.model import Instance, Model, Values
 from symq.models.queueing import LAW_KEYS
+from symq.verify.reference.moves import DIGITS, Real
 from symq.verify.reference.solver import NumericalSolver
-from symq.verify.reference.stationary import DIGITS, Real
 
 _numerical_solver = lru_cache(maxsize=32)(NumericalSolver)
 
@@ -45,6 +46,9 @@ class Instances:
         symbols = sorted(point, key=lambda s: (order.index(s.name) if s.name in order else len(order), s.name))
         hidden = {*map(mean_name, laws), *laws}
         return {symbol.name: point[symbol] for symbol in symbols if symbol.name not in hidden} | laws
+
+    def described(self, point: Point) -> str:
+        return ", ".join(f"{name} = {to_text(value)}" for name, value in self.named(point).items())
 
     def _laws(self, point: Point) -> dict[str, Expr]:
         """The concrete law that each general one is at the point."""

@@ -80,3 +80,13 @@ def _is_tie(gap: Expr, point: Point) -> bool:
     if gap.is_rational_function() or all(abs(value) <= _LARGEST_EXACT_POWER for value in point.values()):
         return is_zero(gap.xreplace(point))
     return value_at(gap, point).exact == 0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A link at a point: the pair of entries that fares worst there."""
+
+    point: Point
+    left: Expr
+    right: Expr
+    outcome: Outcome

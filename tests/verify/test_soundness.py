@@ -1,7 +1,8 @@
 import pytest
 from mutants import DERIVATIONS, outcomes
 
-from symq.verify import links
+from symq.verify.judge import LinkJudge
+from symq.verify.verdicts import Finding
 
 
 @pytest.mark.parametrize("name", ["mm1-matrix*/*", "*/6.5.2-mm-inf*", "*/6.10.2-tandem*", "*/unreliable*"])
@@ -11,5 +12,5 @@ def test_no_mutant_that_differs_is_proved(name):
 
 
 def test_a_credulous_verifier_would_be_caught(monkeypatch):
-    monkeypatch.setattr(links.LinkJudge, "finding", lambda _: links.Finding("proved"))
+    monkeypatch.setattr(LinkJudge, "finding", lambda _: Finding("proved"))
     assert "unsound" in [verdict for verdict, _ in outcomes(DERIVATIONS / "mm1-matrix-formulation/mm1.toml")]

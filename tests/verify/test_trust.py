@@ -11,7 +11,7 @@ from symq import Claim
 from symq.cli import app
 from symq.methods.birth_death.steps import ProductForm
 from symq.report.verdicts import discrepancy_text
-from symq.verify.links import LinkJudge
+from symq.verify.judge import LinkJudge
 
 PLAIN = '[parameters]\nn = "count"\nx = "real"'
 PEAK = "integral(exp(-(x - 1000)^2), x, 0, oo)"

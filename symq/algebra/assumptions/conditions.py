@@ -6,8 +6,8 @@ import sympy
 from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.fourier_motzkin import integer_form
-from symq.algebra.assumptions.orthant import NEGATIVE, POSITIVE, ZERO, raised, times
 from symq.algebra.assumptions.region import Fact, Region
+from symq.algebra.assumptions.signs import NEGATIVE, POSITIVE, ZERO, raised, times
 from symq.algebra.nodes import If, conjuncts
 from symq.errors import Unsupported
 

@@ -11,37 +11,20 @@ from dataclasses import dataclass, field
 
 from sympy import Dummy, Expr, S
 
+from symq.algebra.assumptions.signs import (
+    ANY,
+    NEGATIVE,
+    NONNEGATIVE,
+    POSITIVE,
+    ZERO,
+    Signs,
+    evident_signs,
+    raised,
+    times,
+)
 from symq.algebra.normal_form import normalize
 from symq.algebra.polys.factoring import Polynomial, irreducibles
 from symq.algebra.polys.field import Field, coefficients, degree, factor_fraction
-
-Signs = frozenset[int]
-ANY: Signs = frozenset({-1, 0, 1})
-POSITIVE: Signs = frozenset({1})
-NEGATIVE: Signs = frozenset({-1})
-ZERO: Signs = frozenset({0})
-NONZERO: Signs = frozenset({-1, 1})
-NONNEGATIVE: Signs = frozenset({0, 1})
-
-
-def times(left: Signs, right: Signs) -> Signs:
-    return frozenset(a * b for a in left for b in right)
-
-
-def raised(signs: Signs, power: int) -> Signs:
-    return frozenset(s ** abs(power) for s in signs if s or power > 0)
-
-
-def evident_signs(polynomial: Polynomial, ring: Field) -> Signs:
-    """What the coefficients alone say, given the assumptions on the generators."""
-    found, strict = set(), False
-    for exponents, coefficient in polynomial.terms():
-        used = [(g, e) for g, e in zip(ring.generators, exponents, strict=False) if e]
-        if any(not g.is_nonnegative and (e % 2 or not g.is_real) for g, e in used):
-            return ANY
-        found.add(1 if coefficient > 0 else -1)
-        strict = strict or all(g.is_positive for g, _ in used)
-    return ANY if len(found) > 1 else frozenset(found if strict else found | {0})
 
 
 @dataclass(frozen=True)

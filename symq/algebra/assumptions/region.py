@@ -6,29 +6,28 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import sympy
-from sympy import Add, Basic, Dummy, Expr, Mul, Rel, S
+from sympy import Add, Basic, Expr, Mul, Rel, S
 
 from symq.algebra.assumptions.fourier_motzkin import Row, integer_form, possible_signs, with_sign
-from symq.algebra.assumptions.orthant import (
+from symq.algebra.assumptions.orthant import OrthantSubstitution
+from symq.algebra.assumptions.signs import (
     ANY,
     NEGATIVE,
     NONNEGATIVE,
     NONZERO,
     POSITIVE,
     ZERO,
-    OrthantSubstitution,
     Signs,
-    evident_signs,
+    constant_signs,
     raised,
+    signs_without_factoring,
+    stand_in,
     times,
 )
-from symq.algebra.nodes import Special, by_name, conjuncts, long_powers
+from symq.algebra.nodes import by_name, conjuncts
 from symq.algebra.normal_form import canonical, factored, normalize
 from symq.algebra.numeric.balls import RELATIONS
-from symq.algebra.numeric.evaluator import is_zero_at, sign_at
 from symq.algebra.polys.field import coefficients, degree
-from symq.algebra.polys.packed import Packed
-from symq.errors import Unsupported
 
 _OPERATORS = {frozenset(signs): operator for operator, signs in RELATIONS.items()}
 _LARGEST_SUBSTITUTED = 300
@@ -191,9 +190,9 @@ class Region:
             ends = {S.Infinity: POSITIVE, S.NegativeInfinity: NEGATIVE}
             if found := [ends[term] for term in Add.make_args(expr) if term in ends]:
                 return found[0]
-        if not expr.free_symbols and (signs := _constant_signs(expr)) != ANY:
+        if not expr.free_symbols and (signs := constant_signs(expr)) != ANY:
             return signs
-        if len(signs := _without_factoring(expr)) == 1:
+        if len(signs := signs_without_factoring(expr)) == 1:
             return signs
         direction, open_factors = self.open_factors(expr)
         signs = POSITIVE
@@ -228,72 +227,18 @@ class Region:
             is_mixed = any(not integer_form(e) and any(s.is_integer for s in e.free_symbols) for e, _ in self._bounds)
             return signs & self.orthant.signs(polynomial) if is_mixed and len(signs) > 1 else signs
         if not polynomial.free_symbols:
-            return _constant_signs(polynomial)
+            return constant_signs(polynomial)
         if len(polynomial.args) > _LARGEST_SUBSTITUTED:
             return OrthantSubstitution().signs(polynomial)
         ring, (value,) = normalize([polynomial])
-        stand_ins = {g: self._stand_in(g) for g in ring.generators if not g.is_Symbol}
+        stand_ins = {g: stand_in(g, self) for g in ring.generators if not g.is_Symbol}
         return self.orthant.signs(ring.expr(value, stand_ins))
-
-    def _stand_in(self, generator: Expr) -> Expr:
-        """A fresh expression that takes at least the values that `generator` takes."""
-        signs = self._generator_signs(generator)
-        if signs != POSITIVE:
-            return Dummy(nonnegative=True) if signs <= NONNEGATIVE else Dummy()
-        if isinstance(generator, Special) and generator.is_below_one(self.is_positive):
-            return 1 / (1 + Dummy(positive=True))
-        if (generator.is_Pow and not generator.exp.is_Rational) or isinstance(generator, sympy.exp):
-            base, exponent = (generator.base, generator.exp) if generator.is_Pow else (S(2), generator.args[0])
-            growth = times(self.signs(base - 1), self.signs(exponent))
-            if growth not in (ANY, NONZERO, ZERO):
-                return (1 + (Dummy(nonnegative=True) if 0 in growth else Dummy(positive=True))) ** sum(growth)
-        return Dummy(positive=True)
-
-    def _generator_signs(self, generator: Expr) -> Signs:
-        if isinstance(generator, sympy.exp) or generator.is_positive:
-            return POSITIVE
-        if generator.is_Pow:
-            base = self.signs(generator.base)
-            return base if base <= NONNEGATIVE and generator.exp.is_real else ANY
-        if isinstance(generator, sympy.factorial):
-            return POSITIVE if self.is_positive(generator.args[0] + 1) else ANY
-        if isinstance(generator, sympy.hyper):
-            parts = (*generator.ap, *generator.bq, generator.argument)
-            return POSITIVE if all(map(self.is_positive, parts)) else ANY
-        if isinstance(generator, sympy.Sum | sympy.Product) and len(generator.limits) == 1:
-            index, low, high = generator.limits[0]
-            if self.given(index >= low, index <= high).is_positive(generator.function):
-                may_be_empty = isinstance(generator, sympy.Sum) and not self.is_positive(high - low + 1)
-                return NONNEGATIVE if may_be_empty else POSITIVE
-        return NONNEGATIVE if isinstance(generator, Special) and generator.is_nonnegative else ANY
 
 
 @lru_cache(maxsize=4096)
 def _orthant_of(bounds: tuple[tuple[Expr, bool], ...]) -> OrthantSubstitution:
     """A region shares most of its bounds with its parent."""
     return _orthant_of(bounds[:-1]).restricted(bounds[-1][0], strict=bounds[-1][1]) if bounds else OrthantSubstitution()
-
-
-def _without_factoring(expr: Expr) -> Signs:
-    """Long polynomials take long to factor, and their coefficients mostly tell their sign."""
-    if expr.has(Packed) and expr.is_positive:
-        return POSITIVE
-    if not expr.has(Packed) and not long_powers(expr):
-        return ANY
-    ring, (value,) = normalize([expr])
-    return times(evident_signs(value.num, ring), evident_signs(value.den, ring)) if ring.is_plain else ANY
-
-
-def _constant_signs(constant: Expr) -> Signs:
-    try:
-        if is_zero_at(constant, {}):
-            return ANY
-    except (ZeroDivisionError, Unsupported):
-        return ANY
-    try:
-        return frozenset({sign_at(constant, {})})
-    except ZeroDivisionError:  # not real, since it is known not to be zero
-        return NONZERO
 
 
 def _row_expr(row: Row) -> Expr:

@@ -10,9 +10,9 @@ from sympy import Add, Dummy, Expr, S, cos, exp, sin, sqrt
 
 from symq.algebra.assumptions.cases import Excluded, Reason
 from symq.algebra.assumptions.conditions import branch_on, branch_on_zero
-from symq.algebra.assumptions.orthant import NEGATIVE
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
+from symq.algebra.assumptions.signs import NEGATIVE
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal_form import canonical, normalize
 from symq.algebra.polys.factoring import Polynomial, irreducibles

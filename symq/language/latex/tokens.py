@@ -6,11 +6,11 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-_TOKEN = re.compile(
-    r"\\(?:begin|end)\s*\{[A-Za-z]+\*?\}|\\\\(?:\[[^\]]*(?:pt|ex|em|mm)\])?"
-    r"|\\(?:text|mbox|textrm|textit|tag\*?|label|hspace\*?|phantom)\s*\{[^{}]*\}"
-    r"|\\[A-Za-z]+|\\.|\d+\.\d+|\.\d+|\d+|[A-Za-z]+|<=|>=|==|!=(?=\s)|:=|\*\*|\.\.\.|\S",
-    re.DOTALL,
+from symq.language.latex.lexer import lexer
+
+_TOKEN = lexer(
+    r"\\\\(?:\[[^\]]*(?:pt|ex|em|mm)\])?|\\(?:text|mbox|textrm|textit|tag\*?|label|hspace\*?|phantom)\s*\{[^{}]*\}",
+    r"\d+\.\d+|\.\d+|\d+|[A-Za-z]+|<=|>=|==|!=(?=\s)|:=|\*\*|\.\.\.|\s+",
 )
 _IGNORED = re.compile(
     r"[$~]|\\[,;:!> \n]|\\(?:[bB]igg?[lrm]?|left|right|middle"
@@ -60,7 +60,7 @@ class Token:
 
 def tokens_of(source: str, offset: int = 0) -> list[Token]:
     found, sized = [], False
-    for match in _TOKEN.finditer(source):
+    for match in (match for match in _TOKEN.finditer(source) if not match[0].isspace()):
         text = "\\\\" if match[0].startswith("\\\\") else re.sub(r"^(\\[a-z]+)\s+\{", r"\1{", match[0])
         if not _IGNORED.fullmatch(text) and not (sized and text == "."):
             found.append(Token(SPELLINGS.get(text, text), offset + match.start(), offset + match.end()))

@@ -6,22 +6,13 @@ import re
 from dataclasses import dataclass
 
 from symq.errors import InputError
+from symq.language.latex.lexer import group_end, lexer
 
 _DEFINITION = re.compile(
     r"\\(?:(?:re)?newcommand|providecommand|(DeclareMathOperator))\*?\s*\{?\s*(\\[A-Za-z]+)\s*\}?\s*(?:\[(\d)\])?\s*(?=\{)"
     r"|\\def\s*(\\[A-Za-z]+)((?:#\d)*)\s*(?=\{)"
 )
 _LONGEST = 20_000
-
-
-def _group_end(text: str, start: int) -> int:
-    """The position after the brace that closes the one at `start`."""
-    depth = 0
-    for match in re.compile(r"\\.|[{}]", re.DOTALL).finditer(text, start):
-        depth += (match[0] == "{") - (match[0] == "}")
-        if depth == 0:
-            return match.end()
-    return len(text)
 
 
 @dataclass(frozen=True)
@@ -35,7 +26,7 @@ class Macros:
     def of(text: str) -> Macros:
         bodies, spans = {}, []
         for match in _DEFINITION.finditer(text):
-            body = text[match.end() + 1 : (end := _group_end(text, match.end())) - 1]
+            body = text[match.end() + 1 : (end := group_end(text, match.end()) or len(text)) - 1]
             count = int(match[3] or 0) + len(match[5] or "") // 2
             bodies[match[2] or match[4]] = count, f"\\operatorname{{{body}}}" if match[1] else body
             spans.append((match.start(), end))
@@ -43,7 +34,7 @@ class Macros:
 
     def expanded(self, text: str) -> str:
         position, budget = 0, _LONGEST
-        while match := re.compile(r"\\(?:[A-Za-z]+|.)").search(text, position):
+        while match := lexer(r"[^\\]+").match(text, position):
             position = match.end()
             if match[0] not in self.bodies:
                 continue
@@ -52,7 +43,7 @@ class Macros:
                 if not (argument := re.compile(r"\s*(\{|\\[A-Za-z]+|\S)").match(text, position)):
                     raise InputError(f"{match[0]} lacks an argument")
                 start = argument.start(1)
-                position = _group_end(text, start) if argument[1] == "{" else argument.end()
+                position = (group_end(text, start) or len(text)) if argument[1] == "{" else argument.end()
                 body = body.replace(
                     f"#{number}", f" {text[start + 1 : position - 1] if argument[1] == '{' else argument[1]} "
                 )

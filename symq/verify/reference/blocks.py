@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 
 import mpmath
-from sympy import Expr, S
+from sympy import Expr
 
 from symq.errors import Unsupported
-from symq.verify.reference.stationary import NEGLIGIBLE, Real, TruncatedChain
+from symq.verify.reference.moves import NEGLIGIBLE, Real
+from symq.verify.reference.stationary import TruncatedChain
 
 _LEVEL, _STEPS = 20, 5000
 
@@ -17,7 +18,7 @@ _LEVEL, _STEPS = 20, 5000
 class NumericalBlocks:
     def __init__(self, truncated: TruncatedChain) -> None:
         chain = truncated.chain
-        axes = [i for i, variable in enumerate(chain.variables) if variable.high is S.Infinity]
+        axes = chain.unbounded
         if len(axes) != 1 or chain.discrete:
             raise Unsupported("the numerical solver finds blocks only in continuous time, with one unbounded variable")
         axis = axes[0]

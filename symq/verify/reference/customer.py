@@ -8,7 +8,8 @@ import mpmath
 
 from symq.errors import Unsupported
 from symq.models.state_space import State
-from symq.verify.reference.stationary import NEGLIGIBLE, Real, TruncatedChain
+from symq.verify.reference.moves import Moves, Real, explore_states, means_at_time
+from symq.verify.reference.stationary import TruncatedChain
 
 Values = dict[State, Real]
 
@@ -22,24 +23,20 @@ class Customer:
         if chain.chain.size not in chain.chain.symbols:
             raise Unsupported("the numerical solver follows a customer only if L is a state variable")
         self.at = at = chain.chain.symbols.index(chain.chain.size)
-        self.onward: dict[State, Values] = {}
         self.leaving: Values = {}
         self.timed: dict[State, bool] = {}
-        queue, seen = list(starts), set(starts)
-        for state in queue:
-            queued, self.onward[state], self.leaving[state] = waiting(state), {}, mpmath.mpf(0)
-            self.timed[state] = queued > 0 or not in_queue
+
+        def staying(state: State) -> Moves:
+            queued, moves = waiting(state), []
+            self.timed[state], self.leaving[state] = queued > 0 or not in_queue, mpmath.mpf(0)
             for moved, rate in chain.moves(state):
-                target = (*moved[:at], min(moved[at], state[at]), *moved[at + 1 :])
-                if target == state:
-                    continue
-                self.leaving[state] += rate
-                if target[at] < state[at] and not queued:
-                    rate *= mpmath.mpf(target[at]) / state[at]
-                if target[at] > 0:
-                    self.onward[state][target] = self.onward[state].get(target, 0) + rate
-                    queue += {target} - seen
-                    seen.add(target)
+                if (target := (*moved[:at], min(moved[at], state[at]), *moved[at + 1 :])) != state:
+                    self.leaving[state] += rate
+                    share = mpmath.mpf(target[at]) / state[at] if not queued else 1
+                    moves += [(target, rate * share)] if target[at] > 0 else []
+            return moves
+
+        self.onward = explore_states(starts, staying)
         self.moment, self.transform, self.tail = cache(self._moment), cache(self._transform), cache(self._tail)
 
     def _first_step(self, s: Real, source: Callable[[State], Real]) -> Values:
@@ -73,18 +70,4 @@ class Customer:
         """P(time > t) by uniformization."""
         if any(self.timed[target] for state in self.onward if not self.timed[state] for target in self.onward[state]):
             raise Unsupported("the numerical solver gives no tail for a customer who can return to the queue")
-        pace = max(self.leaving.values())
-        if pace * t > 300:
-            raise Unsupported("the time is too long for the numerical solver")
-        alive = {state: mpmath.mpf(int(timed)) for state, timed in self.timed.items()}
-        result, probability, left, ticks = dict.fromkeys(alive, mpmath.mpf(0)), mpmath.exp(-pace * t), mpmath.mpf(1), 0
-        while left > NEGLIGIBLE:
-            result = {state: value + probability * alive[state] for state, value in result.items()}
-            alive = {
-                state: value
-                + (sum(rate * alive[j] for j, rate in self.onward[state].items()) - self.leaving[state] * value) / pace
-                for state, value in alive.items()
-            }
-            left, ticks = left - probability, ticks + 1
-            probability *= pace * t / ticks
-        return result
+        return means_at_time(self.onward, self.leaving, {state: int(x) for state, x in self.timed.items()}, t)

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from operator import mul
-
 import mpmath
 import sympy
-from flint import acb, arb
 from sympy import Dummy, Expr, S
 
-from symq.algebra.linalg.graphs import communicating_classes
+from symq.algebra.linalg.graphs import closed_classes
 from symq.algebra.numeric.balls import to_mpf
 from symq.algebra.numeric.evaluator import Evaluator
 from symq.errors import Unsupported
 from symq.language.queries import AtTime, FirstPassage
 from symq.models.chain import Chain
 from symq.models.state_space import State
-from symq.verify.reference.stationary import NEGLIGIBLE, Real, Walker
+from symq.verify.reference.moves import Moves, Rates, Real, Walker, explore_states, means_at_time
 
 _END: State = ()
-_MOST_WORK = 400_000
 _REACHES = (24, 48, 96, 192, 384)
 
 
@@ -35,23 +31,17 @@ def path_mean(chain: Chain, function: Expr) -> Real:
     raise Unsupported("the value depends on states beyond the numerical solver's truncation")
 
 
-def _states(walker: Walker, reach: int, stops: list[Expr]) -> tuple[dict[State, dict[State, Real]], set[State]]:
+def _states(walker: Walker, reach: int, stops: list[Expr]) -> tuple[Rates, set[State]]:
     """The moves among the states near the start, and the states that had a move left out."""
-    queue, edge = [tuple(map(int, walker.chain.start))], set()
-    out: dict[State, dict[State, Real]] = {queue[0]: {}}
-    for state in queue:
-        stopped = any(map(walker.evaluator(state).truth, stops))
-        for target, rate in () if stopped else walker.moves(state):
-            if max(a - b for a, b in zip(target, queue[0], strict=True)) > reach:
-                edge.add(state)
-            elif target != state:
-                out[state][target] = out[state].get(target, 0) + rate
-                if target not in out:
-                    out[target] = {}
-                    queue.append(target)
-        if len(queue) > 2000:
-            raise Unsupported("the numerical solver would need too many states")
-    return out, edge
+    start, edge = tuple(map(int, walker.chain.start)), set()
+
+    def near(state: State) -> Moves:
+        moves = [] if any(map(walker.evaluator(state).truth, stops)) else walker.moves(state)
+        kept = [move for move in moves if max(a - b for a, b in zip(move[0], start, strict=True)) <= reach]
+        edge.update([state] if len(kept) < len(moves) else [])
+        return kept
+
+    return explore_states([start], near, 2000), edge
 
 
 def _at_time(walker: Walker, function: Expr, reach: int) -> tuple[Real, bool]:
@@ -60,27 +50,10 @@ def _at_time(walker: Walker, function: Expr, reach: int) -> tuple[Real, bool]:
     if len(times) > 1 or not (time := times.pop()).is_Rational:
         raise Unsupported("the numerical solver gives the law at one finite time")
     (out, edge), plain = _states(walker, reach, []), function.xreplace({node: node.variable for node in nodes})
-    values = [arb(to_mpf(walker.evaluator(state)(plain))) for state in out]
-    discrete = walker.chain.discrete
-    pace = 1 if discrete else max(sum(row.values()) for row in out.values()) + 1
-    mean = pace * mpmath.mpf(time.p) / time.q
-    if (mean + 40) * len(out) > _MOST_WORK / 8:
-        raise Unsupported("the time is too long for the numerical solver")
-    # FLINT's numbers are ten times as fast as mpmath's in this loop.
-    place = {state: i for i, state in enumerate(out)}
-    into = [[(i, arb(1 - mpmath.fsum(row.values()) / pace))] for i, row in enumerate(out.values())]
-    for i, row in enumerate(out.values()):
-        for target, rate in row.items():
-            into[place[target]].append((i, arb(mpmath.mpf(rate) / pace)))
-    law = [arb(int(i == 0)) for i in range(len(out))]
-    total, left, probability, ticks = mpmath.mpf(0), mpmath.mpf(1), mpmath.exp(-mean), 0
-    while left > NEGLIGIBLE:
-        weight = int(ticks == time) if discrete else probability
-        total += weight * to_mpf(acb(sum(map(mul, law, values), arb(0)).mid()))
-        law = [sum([law[i] * share for i, share in sources]) for sources in into]
-        left, ticks = left - weight, ticks + 1
-        probability *= mean / ticks
-    return total, not edge
+    values = {state: to_mpf(walker.evaluator(state)(plain)) for state in out}
+    leaving = {state: mpmath.fsum(row.values()) for state, row in out.items()}
+    means = means_at_time(out, leaving, values, mpmath.mpf(time.p) / time.q, discrete=walker.chain.discrete)
+    return next(iter(means.values())), not edge
 
 
 def _of_passage(walker: Walker, function: Expr, hits: list[Expr], reach: int) -> tuple[Real, bool]:
@@ -89,11 +62,8 @@ def _of_passage(walker: Walker, function: Expr, hits: list[Expr], reach: int) ->
         raise Unsupported("the numerical solver follows a chain up to the first event only")
     events = [hit.args[0] for hit in hits]
     out, edge = _states(walker, reach, events)
-    states, place = list(out), {state: i for i, state in enumerate(out)}
-    holding = {state: [walker.evaluator(state).truth(event) for event in events] for state in states}
-    closed = {
-        states[i] for members in communicating_classes([[place[t] for t in out[s]] for s in states])[0] for i in members
-    }
+    holding = {state: [walker.evaluator(state).truth(event) for event in events] for state in out}
+    closed = {state for members in closed_classes(out) for state in members}
     if function in hits:
         if any(not any(holding[state]) for state in closed):
             raise Unsupported("the mean time is infinite")

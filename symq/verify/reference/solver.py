@@ -1,4 +1,4 @@
-"""Answer queries from a truncated chain. This is the independent check on every derived formula."""
+"""Answer queries from a truncated chain, as the independent check on the two sides of a claim."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -25,8 +25,9 @@ from symq.models.queueing import LAW_KEYS
 from symq.models.state_space import State
 from symq.verify.reference.blocks import NumericalBlocks, entry
 from symq.verify.reference.customer import Customer
+from symq.verify.reference.moves import DIGITS, Real
 from symq.verify.reference.paths import path_mean
-from symq.verify.reference.stationary import DIGITS, Real, TruncatedChain
+from symq.verify.reference.stationary import TruncatedChain
 
 
 class _WithQueries(Estimator):

@@ -1,0 +1,176 @@
+"""Values in a model's own notation: its labels, its letters and its names for blocks."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import sympy
+from sympy import Basic, Expr, S
+
+from symq.algebra.assumptions.pieces import Piece
+from symq.algebra.nodes import size, unused_name
+from symq.language.names import canonical_name
+from symq.language.parser import Statement
+from symq.language.queries import Conditional, Mean, Quantity, StateProbability, Transform
+from symq.models.namespace import Namespace
+from symq.models.state_space import State, Variable
+from symq.rendering.escaping import Tex
+from symq.rendering.media import Latex
+from symq.rendering.templates import rendered
+from symq.simplify.naming import substitute
+
+_LONGEST = 700
+
+
+class NotationPrinter:
+    """Prints on a `medium`. Its public methods are a part of `pen`, and users' templates call them."""
+
+    def __init__(self, medium: Latex, names: Namespace | None = None) -> None:
+        self.medium, self.names = medium, names
+        self.chain = names.chain if names else None
+        self.block_names = names.block_names if names else {}
+        self._letters: dict[Expr, Expr] = {}
+        if self.chain and self.chain.variables[0].name == "L":
+            self._letters[self.chain.symbols[0]] = sympy.Dummy(self.letter("n", "i", "l"), integer=True)
+
+    def letter(self, *preferred: str) -> str:
+        """A letter that the model does not use."""
+        return unused_name(preferred, self.names.own if self.names else ())
+
+    def symbol(self, *preferred: str) -> Expr:
+        return sympy.Symbol(self.letter(*preferred))
+
+    def index(self, *preferred: str) -> Expr:
+        return sympy.Symbol(self.letter(*preferred), integer=True, nonnegative=True)
+
+    @staticmethod
+    def name(name: str) -> Expr:
+        return sympy.Symbol(canonical_name(name))
+
+    def print(self, value: Any) -> Tex:
+        if isinstance(value, Tex):
+            return value
+        if isinstance(value, Basic | sympy.MatrixBase):
+            return self._math(value, self.medium.printer)
+        return Tex(value) if isinstance(value, int) else self.medium.text(str(value))
+
+    def factor(self, expr: Expr) -> Tex:
+        """`expr`, in brackets if it is a sum or negative."""
+        printer, expr = self.medium.printer, S(expr)
+        if expr == 1:
+            return Tex("")
+        loose = expr.is_Add or expr.could_extract_minus_sign()
+        return self._math(expr, (lambda e: printer.brackets(printer(e))) if loose else printer)
+
+    def inline(self, expr: Basic) -> Tex:
+        """With slashes for fractions, to stand in a line of text."""
+        return self._math(expr, getattr(self.medium.printer, "script", self.medium.printer))
+
+    def _math(self, expr: Basic, printer: Callable[[Basic], str]) -> Tex:
+        if isinstance(expr, Expr) and size(expr) > _LONGEST:
+            return Tex(rendered("too_long.tex", self.medium.template, {"pen": self, "marks": size(expr)}).strip())
+        return self.medium.math(printer(self._in_notation(expr)))
+
+    def _in_notation(self, expr: Basic) -> Basic:
+        """Labels for their codes, and a letter of its own for the state of a queue."""
+        if self.chain is None or isinstance(expr, sympy.MatrixBase):
+            return expr
+        changes = dict(self._letters) if not expr.has(Conditional, Transform) else {}
+        for variable in (v for v in self.chain.variables if v.labels):
+            for relation in expr.atoms(sympy.Eq, sympy.Ne):
+                if relation.lhs == variable.symbol and relation.rhs in variable.values:
+                    changes[relation] = relation.func(
+                        relation.lhs, sympy.Symbol(variable.label(relation.rhs)), evaluate=False
+                    )
+        if any(v.labels for v in self.chain.variables):
+            changes |= {p: StateProbability(*self._labels(p.args)) for p in expr.atoms(StateProbability)}
+        return substitute(expr, changes) if changes else expr
+
+    def _labels(self, state: Iterable[Expr | int]) -> list[Expr]:
+        assert self.chain is not None
+        pairs = zip(self.chain.variables, state, strict=False)
+        return [sympy.Symbol(v.label(x)) if v.labels and x in v.values else S(x) for v, x in pairs]
+
+    def state(self, state: State, *, brackets: bool = True) -> Tex:
+        parts = ", ".join(self.print(value) for value in self._labels(state))
+        return Tex(f"({parts})" if brackets and len(state) > 1 else parts)
+
+    def label(self, variable: Variable, value: int) -> Expr:
+        return sympy.Symbol(variable.label(value)) if variable.labels else S(value)
+
+    def probability(self, state: State) -> Basic:
+        return StateProbability(*state)
+
+    def block(self, name: str) -> Tex:
+        """A block of a QBD, by the name that the model gives it."""
+        shown = self.block_names.get(name, name)
+        return self.print(Quantity(sympy.Symbol(name)) if shown == name else sympy.Symbol(shown))
+
+    @staticmethod
+    def row(entries: Sequence[Expr]) -> Basic:
+        return sympy.ImmutableMatrix([list(entries)])
+
+    def numbers(self, matrix: Any) -> Tex:
+        """An mpmath matrix to four decimals."""
+        rows = [[sympy.Symbol(f"{float(x):.4f}" if abs(x) > 1e-15 else "0") for x in row] for row in matrix.tolist()]
+        return self.print(sympy.ImmutableMatrix(rows))
+
+    def number(self, number: Any) -> Tex:
+        if isinstance(number, list):
+            return self.print(
+                sympy.ImmutableMatrix([[sympy.Symbol(entry.digits(6)) for entry in row] for row in number])
+            )
+        if isinstance(number, bool):
+            return Tex(r"\text{yes}" if number else r"\text{no}")
+        return Tex(
+            re.sub(r"e([+-]\d+)", lambda m: rf" \times 10^{{{int(m[1])}}}", number.digits(6)).replace("+inf", r"\infty")
+        )
+
+    def digits(self, number: str) -> Tex:
+        """A number as a witness shows it, which may be too long for one line."""
+        parts = [number.replace("oo", r"\infty")] if len(number) < 30 else textwrap.wrap(number, 10)
+        return Tex("$" + r"\allowbreak ".join(parts) + "$")
+
+    def relation(self, relation: str) -> Tex:
+        return Tex(r"\approx" if relation == "≈" else self.medium.printer.relations.get(relation, relation))
+
+    def side(self, statement: Statement, position: int) -> Tex:
+        """A side of a claim; a printed number keeps its decimals."""
+        side, unit = statement.sides[position], statement.units[position]
+        if unit is None or unit >= 1 or side.is_Matrix:
+            return self.print(side)
+        return Tex(f"{Decimal(int(side / unit)).scaleb(1 - len(str(unit.q))):f}")
+
+    def short(self, subject: Basic) -> Basic:
+        """The mean of a long function as E(f), where the template says what f is."""
+        return Mean(self.symbol("f", "g", "u")) if isinstance(subject, Mean) and size(subject) > 10 else subject
+
+    def span(self, index: Expr, piece: Piece) -> Tex:
+        n, low = self.print(index), self.print(piece.low)
+        return Tex(rf"{n} \ge {low}" if piece.high is S.Infinity else rf"{low} \le {n} \le {self.print(piece.high)}")
+
+    def continued(self, corner: sympy.MatrixBase) -> Tex:
+        """The corner of a banded matrix, with dots where the band goes on."""
+        blank, dots = sympy.Symbol(""), sympy.Symbol("⋱")
+        rows = [[blank if entry == 0 else entry for entry in row] + [blank] for row in corner.tolist()]
+        return self.print(sympy.ImmutableMatrix([*rows, [blank] * (corner.cols - 2) + [dots] * 3]))
+
+    def embedded_matrix(self, letter: str, *, at_departures: bool) -> Tex:
+        """The corner of the transition matrix of a queue's embedded chain."""
+
+        def entry(i: int, j: int) -> Expr:
+            events = j - max(i - 1, 0) if at_departures else i + 1 - j
+            if j == 0 and not at_departures:
+                return sympy.Symbol(f"b_{i}")
+            return sympy.Symbol(f"{letter}_{events}") if events >= 0 else S.Zero
+
+        rows = [[*(entry(i, j) for j in range(5)), sympy.Symbol("⋯")] for i in range(4)]
+        return self.print(sympy.ImmutableMatrix([*rows, [sympy.Symbol("⋮")] * 5 + [sympy.Symbol("⋱")]]))
+
+    @staticmethod
+    def at_values(expr: Expr, point: Mapping[str, Expr]) -> Expr:
+        return expr.xreplace({symbol: point[symbol.name] for symbol in expr.free_symbols if symbol.name in point})
