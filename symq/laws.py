@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr
 
-from symq.language.laws import law_call
+from symq.language.nodes import law_call
 from symq.models.written import as_written
 
 

@@ -12,6 +12,11 @@ WRITTEN_OUT = 30
 """The most terms of a symbolic sum that are written one by one."""
 
 
+def named_argument(position: int | slice) -> Any:
+    """A property that names an argument of a SymPy node, or a run of them."""
+    return property(lambda node: node.args[position])
+
+
 class If(Expr):
     """`then` where `condition` holds, else `otherwise`.
 
@@ -65,9 +70,7 @@ class Binding(Special):
     def of(cls, body: Expr, variable: Expr, *others: Expr) -> Expr:
         return cls(body.xreplace({variable: cls.variable}), *others)
 
-    @property
-    def body(self) -> Expr:
-        return self.args[0]
+    body = named_argument(0)
 
     def at(self, value: Expr) -> Expr:
         """The body at a value. An inner quantity of the same class keeps its own variable."""

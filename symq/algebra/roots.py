@@ -9,6 +9,8 @@ import mpmath
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 from sympy import Add, Expr, Function, Poly, S
 
+from symq.algebra.nodes import named_argument
+
 
 class Root(Function):
     """Root(j, c₀, …, c_d) is the j-th root of c₀ + c₁x + … + c_d·x^d, counted from 1 and with multiplicity.
@@ -24,13 +26,8 @@ class Root(Function):
     def eval(cls, rank: Expr, *coefficients: Expr) -> Expr | None:
         return -coefficients[0] / coefficients[1] if len(coefficients) == 2 and rank == 1 else None
 
-    @property
-    def rank(self) -> Expr:
-        return self.args[0]
-
-    @property
-    def coefficients(self) -> tuple[Expr, ...]:
-        return tuple(self.args[1:])
+    rank = named_argument(0)
+    coefficients = named_argument(slice(1, None))
 
     def polynomial(self, variable: Expr) -> Expr:
         return Add(*(c * variable**power for power, c in enumerate(self.coefficients)))
@@ -59,13 +56,8 @@ class RootName(Expr):
 
     is_commutative = True
 
-    @property
-    def letter(self) -> Expr:
-        return self.args[0]
-
-    @property
-    def rank(self) -> Expr:
-        return self.args[1]
+    letter = named_argument(0)
+    rank = named_argument(1)
 
 
 def ranked_roots(coefficients: Sequence[Any]) -> list[Any]:

@@ -13,7 +13,7 @@ from sympy import Basic
 from symq.algebra.large_expressions import symbols_of
 from symq.algebra.nodes import Special
 from symq.algebra.roots import Root
-from symq.cli.progress import progress
+from symq.cli.supervision import progress
 from symq.cli.tables import print_table, read_range
 from symq.errors import InputError, SymqError, located, warn
 from symq.language.names import canonical_name, is_name
@@ -76,12 +76,11 @@ def solve(
         if format:
             print("\n".join(found.formatted(format) for found in results))
             _note_conditions(results)
+        elif as_json:
+            fields = [_result_json(found, steps) for found in results]
+            print(json.dumps({"method": solution.method, "results": fields}, indent=2))
         else:
-            print(
-                json.dumps(_solved_json(solution, results, steps), indent=2)
-                if as_json
-                else _solved_text(solution, results, steps)
-            )
+            print(_solved_text(solution, results, steps))
     return 0
 
 
@@ -91,29 +90,12 @@ def _note_conditions(results: list[Result]) -> None:
         print(f"symq: valid for {', '.join(conditions)}", file=sys.stderr)
 
 
-def _solved_json(solution: Solution, results: list[Result], steps: bool) -> dict[str, Any]:
-    return {
-        "method": solution.method,
-        "results": [
-            {
-                "query": result.query,
-                "text": result.text,
-                "latex": result.latex,
-                "srepr": _srepr(result.expr),
-                "conditions": result.conditions,
-                "value": _finite(result.value),
-                "numerical": result.is_numerical,
-                "rederived": result.is_rederived or bool(result.no_formula),
-                "unsolved": result.unsolved,
-                **(
-                    {"steps": [step.rule for step in result.derivation], "working": str(result.derivation)}
-                    if steps
-                    else {}
-                ),
-            }
-            for result in results
-        ],
-    }
+def _result_json(result: Result, steps: bool) -> dict[str, Any]:
+    fields = {name: getattr(result, name) for name in ("query", "text", "latex")}
+    fields |= {"srepr": _srepr(result.expr), "conditions": result.conditions, "value": _finite(result.value)}
+    fields |= {"numerical": result.is_numerical, "rederived": result.is_rederived or bool(result.no_formula)}
+    working = {"steps": [step.rule for step in result.derivation], "working": str(result.derivation)} if steps else {}
+    return fields | {"unsolved": result.unsolved} | working
 
 
 def _srepr(expr: Basic) -> str:

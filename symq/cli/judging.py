@@ -10,7 +10,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from symq.cli.progress import progress
+from symq.cli.supervision import progress
 from symq.errors import InputError, warn
 from symq.models.files import models_in
 from symq.models.model import Model

@@ -1,4 +1,4 @@
-"""Run a command so that every way of failing ends in a message and a status."""
+"""Run a command so that a long one shows its progress, and every way of failing ends in a message and a status."""
 
 import os
 import select
@@ -86,3 +86,25 @@ def in_child(command: Callable[[], int], seconds: float) -> int:
     if status == -signal.SIGXCPU:
         return _said(f"it ran out of its {seconds:g} seconds; --timeout allows more", 3)
     return status if status >= 0 else _said("the problem is too large: it reached the limit of the memory", 3)
+
+
+@contextmanager
+def progress(what: str, total: int) -> Iterator[Callable[[int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    bar = Progress(
+        *Progress.get_default_columns()[:2],
+        MofNCompleteColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        auto_refresh=False,  # its thread would be in the way when workers are forked
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    with bar:
+        task = bar.add_task(what, total=total)
+        bar.refresh()
+        yield lambda done: bar.update(task, advance=done, refresh=True)

@@ -22,15 +22,14 @@ from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.estimates import value_or_estimate
 from symq.algebra.numeric.evaluator import Point, holds_at
 from symq.algebra.radicals import shortest_form
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Entry
+from symq.derivation.steps import DerivationContext, Entry
 from symq.engine.engine import Derived, Engine
 from symq.errors import CheckFailed, NoSteadyState, SymqError
+from symq.language.nodes import PendingDerivative, PendingLimit
 from symq.language.printing import to_unicode
 from symq.language.queries import Query
 from symq.models.kinds import Kind
 from symq.models.namespace import Resolved
-from symq.models.scope import PendingDerivative, PendingLimit
 from symq.simplify.long_powers import UncancelledSimplifier, with_special_cases
 from symq.simplify.naming import Formula
 from symq.simplify.poles import without_removable_poles

@@ -8,19 +8,18 @@ from typing import Any, Generic, TypeVar
 import sympy
 from sympy import Basic, Dummy, Expr, S
 
-from symq.algebra.assumptions.cases import Excluded, Reason, Tree, explore, require
+from symq.algebra.assumptions.cases import Excluded, Tree, explore, require
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import typical_point
 from symq.algebra.large_expressions import expand_packed
-from symq.derivation.context import DerivationContext
-from symq.errors import CheckFailed, InputError, LimitReached, NoSteadyState, Unsupported
+from symq.derivation.steps import DerivationContext
+from symq.errors import CheckFailed, InputError, LimitReached, NoSteadyState, SymqError, Unsupported
 from symq.language.queries import AtTime, Conditional, FirstPassage, Quantity, Query, Transform
 from symq.measures.dispatch import Measures
 from symq.measures.evaluation import Evaluation
 from symq.measures.inputs import Inputs, is_about_inputs
 from symq.measures.paths import FromStart, restarted
-from symq.measures.problems import Problem
-from symq.measures.solver import Solver
+from symq.measures.solver import Problem, Solver
 from symq.methods.registry import METHODS, candidates, method_name, refusal
 from symq.models.chain import Chain, QueueChain
 from symq.models.model import Instance
@@ -144,20 +143,14 @@ class Engine:
             context = DerivationContext(part, self.instance.memo, self.instance.names.taken | taken)
             try:
                 for condition in self.instance.conditions:
-                    require(
-                        condition, part, Reason.INADMISSIBLE, InputError("the values break an assumption of the model")
-                    )
+                    require(condition, part, InputError("the values break an assumption of the model"))
                 if part.has_equality and not root.has_equality and typical_point(part, ()) is None:
                     raise Unsupported("symq cannot describe this special case")
                 return Derived(compute(context), context)
-            except (InputError, NoSteadyState) as error:
-                if part is root:
-                    raise
-                raise Excluded(Reason.INADMISSIBLE, error) from None
-            except (Unsupported, CheckFailed) as error:
+            except SymqError as error:
                 if part is root or (isinstance(error, CheckFailed) and not part.has_equality):
                     raise
-                raise Excluded(Reason.UNSOLVED, error) from None
+                raise Excluded(error) from None
 
         return explore(run, root)
 

@@ -4,11 +4,10 @@ from functools import partial
 
 from symq.algebra.assumptions.cases import leaves
 from symq.algebra.nodes import unused_name
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.engine.engine import Engine
 from symq.errors import SymqError
-from symq.measures.problems import Problem
-from symq.measures.solver import Solver
+from symq.measures.solver import Problem, Solver
 from symq.models.namespace import Namespace
 from symq.models.network import traffic
 

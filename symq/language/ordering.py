@@ -6,6 +6,7 @@ from typing import Any
 import sympy
 from sympy import Add, Expr, Mul, S
 
+from symq.algebra.assumptions.conditions import BINDING
 from symq.algebra.nodes import has_long_sum
 from symq.language.names import GREEK
 
@@ -80,9 +81,7 @@ def factor_key(part: Expr) -> tuple[Any, ...]:
         return 2, (len(_spelling(base)),), _spelling(base)
     if part.is_Pow and base.is_Atom + base.is_Mul + base.is_Add:
         return (4 if not exponent.is_Rational else 5), _spelling(base)
-    return (
-        9 if isinstance(base, sympy.Sum | sympy.Product | sympy.Integral) else 8 if isinstance(base, sympy.exp) else 7
-    ), _spelling(base)
+    return (9 if isinstance(base, BINDING) else 8 if isinstance(base, sympy.exp) else 7), _spelling(base)
 
 
 def _spelling(expr: Expr) -> str:

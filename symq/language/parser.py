@@ -24,9 +24,8 @@ from symq.algebra.nodes import If, by_name, compared, is_undefined
 from symq.errors import InputError, LimitReached, Unsupported, warn
 from symq.language.functions import MATHEMATICS, OF_CLOSED_NETWORKS, QUERIES, Signature
 from symq.language.latex.reader import from_latex, is_latex
-from symq.language.laws import LAWS, law_call
-from symq.language.matrices import MatrixPower, MatrixProduct, MatrixSum, is_matrix
 from symq.language.names import SUPERSCRIPTS, canonical_name
+from symq.language.nodes import LAWS, MatrixPower, MatrixProduct, MatrixSum, is_matrix, law_call
 from symq.language.queries import Applied, AtTime, Quantity
 from symq.language.readings import Bracket, division_note, has_loose_denominator, read_bracket, unit_notes
 from symq.language.vocabulary import PLAIN, Vocabulary

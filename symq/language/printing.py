@@ -7,12 +7,12 @@ import sympy
 from flint import fmpz
 from sympy import Basic, Expr, S
 
+from symq.algebra.assumptions.conditions import BINDING
 from symq.algebra.nodes import Binding, If, Special, unused_name
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.roots import Root, RootName
-from symq.language.laws import LawCall
-from symq.language.matrices import MatrixOperation, MatrixPower, MatrixSum
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS, stem_and_subscript
+from symq.language.nodes import LawCall, MatrixOperation, MatrixPower, MatrixSum
 from symq.language.ordering import factor_key, fraction_parts, is_divisor, is_negative_term, ordered_terms
 from symq.language.queries import Applied, AtTime, Conditional, Quantity, Query
 
@@ -106,7 +106,7 @@ class TextPrinter:
             return self.operand(expr.args[0]) + "!"
         if isinstance(expr, sympy.gamma):
             return self(sympy.factorial(expr.args[0] - 1, evaluate=False))
-        if isinstance(expr, sympy.Sum | sympy.Product | sympy.Integral):
+        if isinstance(expr, BINDING):
             *inner, (index, low, high) = expr.limits
             return self.over_range(expr, expr.func(expr.function, *inner) if inner else expr.function, index, low, high)
         if isinstance(expr, sympy.Derivative):

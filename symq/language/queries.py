@@ -2,6 +2,8 @@
 
 from sympy import Basic, Expr, S
 
+from symq.algebra.nodes import named_argument
+
 
 class Query(Expr):
     is_commutative = True
@@ -17,13 +19,8 @@ class Conditional(Query):
     def __new__(cls, subject: Basic, given: Basic = S.true) -> Expr:
         return super().__new__(cls, subject, given)
 
-    @property
-    def subject(self) -> Basic:
-        return self.args[0]
-
-    @property
-    def given(self) -> Basic:
-        return self.args[1]
+    subject = named_argument(0)
+    given = named_argument(1)
 
 
 class Probability(Conditional):
@@ -45,13 +42,8 @@ class StateProbability(Query):
 class Transform(Query):
     """A function of `point` that describes the law of `variable`."""
 
-    @property
-    def variable(self) -> Expr:
-        return self.args[0]
-
-    @property
-    def point(self) -> Expr:
-        return self.args[1]
+    variable = named_argument(0)
+    point = named_argument(1)
 
 
 class GeneratingFunction(Transform):
@@ -77,9 +69,7 @@ class Quantity(Query):
     def label(self) -> str:
         return str(self.args[0].name)
 
-    @property
-    def indices(self) -> tuple[Expr, ...]:
-        return tuple(self.args[1:])
+    indices = named_argument(slice(1, None))
 
 
 class Iterate(Query):
@@ -91,13 +81,8 @@ class Iterate(Query):
 class AtTime(Query):
     """A random variable at a time."""
 
-    @property
-    def variable(self) -> Expr:
-        return self.args[0]
-
-    @property
-    def time(self) -> Expr:
-        return self.args[1]
+    variable = named_argument(0)
+    time = named_argument(1)
 
     def _eval_is_integer(self) -> bool | None:
         return self.variable.is_integer
@@ -108,17 +93,13 @@ class Applied(Expr):
 
     is_commutative = True
 
-    @property
-    def name(self) -> Expr:
-        return self.args[0]
+    name = named_argument(0)
 
     @property
     def variables(self) -> list[str]:
         return [variable.name for variable in self.args[1]]
 
-    @property
-    def values(self) -> tuple[Expr, ...]:
-        return tuple(self.args[2:])
+    values = named_argument(slice(2, None))
 
 
 class UpTo(Expr):

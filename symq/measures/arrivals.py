@@ -5,8 +5,7 @@ from sympy import Basic, Expr, Symbol
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.nodes import is_infinite
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import Unsupported
 from symq.language.queries import Quantity
 from symq.measures.evaluation import nonzero, undefined

@@ -14,16 +14,15 @@ import sympy
 from sympy import Add, Basic, Expr, S
 
 from symq import limits
-from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import ask, split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled, matches_series, never_negative
 from symq.algebra.calculus.residues import series_coefficient
 from symq.algebra.calculus.taylor import is_rational_in, taylor
 from symq.algebra.radicals import cancelled, shortest_form
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
-from symq.errors import InputError, LimitReached, Unsupported
+from symq.derivation.steps import DerivationContext, Step
+from symq.errors import LimitReached, Undefined, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import Mean
 from symq.measures.generating_sums import GeneratingSum
@@ -180,10 +179,8 @@ class _CountSum(GeneratingSum):
 
     def require_convergence(self, ratio: Expr) -> None:
         is_free = ratio.is_Symbol and not ratio.is_positive
-        error = (InputError if is_free else Unsupported)("the series need not converge for |z| > 1")
-        require(
-            sympy.And(ratio >= -1, ratio <= 1), self.region, Reason.UNDEFINED if is_free else Reason.UNSOLVED, error
-        )
+        error = (Undefined if is_free else Unsupported)("the series need not converge for |z| > 1")
+        require(sympy.And(ratio >= -1, ratio <= 1), self.region, error)
 
     def coefficient(self, series: Expr, value: Expr, *, of_tail: bool) -> Expr:
         if not is_rational_in(self.series(), self.z):

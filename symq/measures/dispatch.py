@@ -8,14 +8,13 @@ from symq.algebra.assumptions.conditions import split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled, never_negative
 from symq.algebra.nodes import If, indicator, is_infinite, is_undefined
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import InputError, Unsupported
 from symq.language import queries
 from symq.language.queries import Mean, Probability, Query
 from symq.measures import durations
+from symq.measures.durations import mean_of_size
 from symq.measures.evaluation import Evaluation, nonzero, undefined
-from symq.measures.little import mean_of_size
 from symq.measures.solver import Solver
 from symq.measures.stations import Visit
 from symq.models.namespace import BLOCKS, DURATIONS, L_AT_ARRIVAL, SIZE, SOJOURN, WAIT, WAITING
@@ -141,7 +140,7 @@ class Measures:
             if why.reason is not Reason.UNDEFINED:
                 raise
         if is_infinite(result) or result is S.NaN:
-            raise Excluded(Reason.INADMISSIBLE, InputError("the transform does not converge at this point"))
+            raise Excluded(InputError("the transform does not converge at this point"))
         return result
 
     def _mean(self, function: Expr, subject: Query, context: DerivationContext) -> Expr:

@@ -1,4 +1,4 @@
-"""Means of functions of a waiting time, reduced to its tail, its moments and its transform."""
+"""Means of functions of a time: by Little's law, or from the time's tail, its moments and its transform."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,18 +8,18 @@ from sympy import Add, Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.conditions import BRANCHING, as_if, ask, branch_on, split_cases
 from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.integrals import integral
-from symq.algebra.nodes import If, indicator
+from symq.algebra.nodes import If, indicator, is_infinite
 from symq.algebra.normal_form import canonical
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import InputError, Unsupported
 from symq.language.queries import Mean
-from symq.measures.arrivals import require_rates
+from symq.measures.arrivals import joining_divisor, require_rates
 from symq.measures.inputs import GivenTime
-from symq.measures.little import little
 from symq.measures.periods import mean_period
 from symq.measures.solver import Delay, Solver
-from symq.models.namespace import BUSY, IDLE, L_AT_ARRIVAL, PASSAGE, SOJOURN, WAIT
+from symq.models.namespace import BUSY, IDLE, L_AT_ARRIVAL, PASSAGE, SIZE, SOJOURN, WAIT, WAITING
 
 
 def delay_of(solver: Solver, time: Expr, weight: Expr, context: DerivationContext) -> Delay:
@@ -155,3 +155,36 @@ def _over_interval(
             raise InputError(f"the function has no value at {time.name} = 0, which has positive probability")
         body += at_zero * atom
     return steady * body
+
+
+class Little(Step, rule="little"):
+    """E(time) = E(number)/throughput."""
+
+    time: Expr
+    number: Expr
+    mean_number: Expr
+    throughput: Expr
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return is_infinite(self.result) or equal_or_sampled(self.result * self.throughput, self.mean_number, region)
+
+
+def mean_of_size(solver: Solver, number: Expr, context: DerivationContext) -> Expr:
+    """E(L) or E(Lq)."""
+    function = solver.chain.size if number is SIZE else solver.waiting(context)
+    subject = Mean(function if function.is_Symbol else number)
+    return (
+        S.Zero if function == 0 else context.once((solver, number), lambda inner: solver.mean(function, subject, inner))
+    )
+
+
+def little(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
+    def derive(inner: DerivationContext) -> Expr:
+        number = {SOJOURN: SIZE, WAIT: WAITING}[time]
+        mean, rate = mean_of_size(solver, number, inner), joining_divisor(solver.throughput(inner), inner)
+        inner.record(step := Little(time, number, mean, rate, mean if mean.is_infinite else mean / rate))
+        solver.confirm_mean(time, step.result, inner)
+        return step.result
+
+    return context.once((solver, time), derive)

@@ -6,8 +6,8 @@ from contextlib import suppress
 import sympy
 from sympy import Basic, Dummy, Expr, S
 
-from symq.algebra.assumptions.cases import Excluded, Reason, function_of, require
-from symq.algebra.assumptions.conditions import BRANCHING, branch_on, split_cases
+from symq.algebra.assumptions.cases import Excluded, function_of, require
+from symq.algebra.assumptions.conditions import BINDING, BRANCHING, branch_on, split_cases
 from symq.algebra.assumptions.pieces import in_range
 from symq.algebra.assumptions.region import Contradiction, Fact, Region, linear_solutions
 from symq.algebra.assumptions.signs import ZERO
@@ -19,28 +19,18 @@ from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.unevaluated import Product
 from symq.algebra.zero_test import is_zero
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import InputError, Undefined, Unsupported
-from symq.language.matrices import MatrixOperation
+from symq.language.nodes import MatrixOperation, PendingDerivative, PendingLimit
 from symq.language.queries import AtTime, Conditional, Mean, Probability, Query, Transform, UpTo
-from symq.measures.nested_sums import sum_over
-from symq.models.scope import PendingDerivative, PendingLimit
+from symq.measures.sums import sum_over
 
 Ask = Callable[[Query, DerivationContext], Basic]
-_PENDING = (
-    Query,
-    MatrixOperation,
-    PendingDerivative,
-    PendingLimit,
-    sympy.Sum,
-    sympy.Product,
-    sympy.Integral,
-    *BRANCHING,
-)
+_PENDING = (Query, MatrixOperation, PendingDerivative, PendingLimit, *BINDING, *BRANCHING)
 
 
 def undefined(cause: str) -> Excluded:
-    return Excluded(Reason.UNDEFINED, Undefined(cause))
+    return Excluded(Undefined(cause))
 
 
 def nonzero(divisor: Expr, context: DerivationContext, cause: str) -> Expr:
@@ -55,7 +45,7 @@ def nonzero(divisor: Expr, context: DerivationContext, cause: str) -> Expr:
     if 0 in signs:
         for end in region.integer_bounds(divisor.free_symbols):
             if not (edge := region.with_fact(Fact(end, ZERO))).empty and _is_zero_on(divisor, edge):
-                require(sympy.Ne(end, 0), region, Reason.UNDEFINED, Undefined(cause))
+                require(sympy.Ne(end, 0), region, Undefined(cause))
         context.divisors.append(divisor)
     return divisor
 
@@ -96,7 +86,7 @@ class Evaluation:
                 return split_cases(expr.func(*(self(argument, context) for argument in expr.args)), context.region)
             condition, then, otherwise = expr.args
             return self(then if branch_on(self(condition, context), context.region) else otherwise, context)
-        if isinstance(expr, sympy.Sum | sympy.Product | sympy.Integral):
+        if isinstance(expr, BINDING):
             return self._over_range(expr, context)
         if isinstance(expr, FixedPoint):
             inside = context.region.given(expr.variable < 1)
@@ -172,9 +162,7 @@ class Evaluation:
             for s, value in context.region.substitution.items()
             if isinstance(expr, PendingLimit) or not s.is_integer
         ):
-            raise Excluded(
-                Reason.UNSOLVED, Unsupported("symq does not differentiate or take limits on a special branch")
-            )
+            raise Excluded(Unsupported("symq does not differentiate or take limits on a special branch"))
         function = function.xreplace(back)
         if isinstance(expr, PendingDerivative):
             if x.is_integer:
@@ -216,7 +204,7 @@ def _limit(function: Expr, x: Expr, point: Expr, back: dict[Expr, Expr], region:
                     sides = ["+" if slope <= fact.signs else "-"]
             else:
                 far = InputError("the limit is taken where the model has no steady state")
-                require(Fact(there, fact.signs).relation(), region, Reason.INADMISSIBLE, far)
+                require(Fact(there, fact.signs).relation(), region, far)
     values = {limit_of(function, x, point, side, region) for side in sides}
     if len(values) > 1:
         raise undefined("the limit does not exist: it differs from the two sides")

@@ -9,18 +9,17 @@ from dataclasses import dataclass
 import sympy
 from sympy import Add, Basic, Dummy, Expr, RisingFactorial, S, exp, factorial
 
-from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import branch_on
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_at, equal_or_sampled, never_negative
 from symq.algebra.calculus.taylor import is_rational_in
 from symq.algebra.nodes import If, indicator
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
-from symq.errors import InputError
+from symq.derivation.steps import DerivationContext, Step
+from symq.errors import Undefined
 from symq.language.queries import LaplaceTransform, Mean, Probability
-from symq.measures.nested_sums import sum_over
 from symq.measures.solver import Delay, Solver
+from symq.measures.sums import sum_over
 from symq.measures.transforms import DelayTransform, cancelled_transform, tail_from_transform
 from symq.models.namespace import L_AT_ARRIVAL, SOJOURN, WAIT
 
@@ -105,7 +104,7 @@ class FCFSDelay(Delay):
     def transform(self, s: Expr, context: DerivationContext) -> Expr:
         slowest = self.rate if self.own_rate is None else self.own_rate
         if self.stages != 0 or self.own_rate is not None:
-            require(s + slowest > 0, context.region, Reason.UNDEFINED, InputError("the mean is infinite"))
+            require(s + slowest > 0, context.region, Undefined("the mean is infinite"))
         result = self._seen((self.rate / (self.rate + s)) ** self.stages, context)
         if self.own_rate is not None:
             result *= self.own_rate / (self.own_rate + s)
@@ -138,17 +137,8 @@ class FCFSDelay(Delay):
             return tail_from_transform(self, t, context)
         result = self._conditioned_tail(t, context)
         at_zero = self._is_positive(context.on(context.region))
-        context.record(
-            PoissonMixture(
-                self.describe(Probability(self.variable > t)),
-                t,
-                self._shown_stages,
-                self.rate,
-                self.own_rate,
-                at_zero,
-                result,
-            )
-        )
+        subject = self.describe(Probability(self.variable > t))
+        context.record(PoissonMixture(subject, t, self._shown_stages, self.rate, self.own_rate, at_zero, result))
         return result
 
     def _has_rational_transform(self, context: DerivationContext) -> bool:

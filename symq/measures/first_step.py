@@ -15,8 +15,7 @@ from symq.algebra.linalg.graphs import Node, predecessors, reachable
 from symq.algebra.linalg.matrices import Matrices, Rows
 from symq.algebra.normal_form import normalize_rows
 from symq.algebra.polys.field import Field, Frac
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import LimitReached
 from symq.models.chain import Chain
 from symq.models.state_space import State

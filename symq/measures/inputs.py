@@ -6,12 +6,10 @@ from dataclasses import replace
 
 from sympy import Basic, Expr, S
 
-from symq.algebra.assumptions.cases import Reason, require
-from symq.derivation.context import DerivationContext
-from symq.errors import Unsupported
+from symq.derivation.steps import DerivationContext
 from symq.language.queries import Conditional, Query, Transform
 from symq.measures.counts import Count
-from symq.measures.solver import Delay, Solver
+from symq.measures.solver import Delay, Solver, require_nonnegative
 from symq.measures.transforms import series_variable
 from symq.models.chain import Chain, QueueChain
 from symq.models.distributions.catalogue import Distribution, tail_of
@@ -29,7 +27,7 @@ class GivenTime(Delay):
         self.own = own
 
     def transform(self, s: Expr, context: DerivationContext) -> Expr:
-        require(s >= 0, context.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+        require_nonnegative(s, context)
         return self.own.tilted(0, context.region.apply(s))
 
     def moment(self, order: int, context: DerivationContext) -> Expr:

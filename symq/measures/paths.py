@@ -9,18 +9,17 @@ import sympy
 from sympy import Add, Basic, Dummy, Expr, S
 
 from symq import limits
-from symq.algebra.assumptions.cases import Excluded, Reason, function_of, require
+from symq.algebra.assumptions.cases import Excluded, function_of, require
 from symq.algebra.assumptions.conditions import branch_on, split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.integrals import integral
 from symq.algebra.calculus.limits import at_infinity
 from symq.algebra.nodes import conjuncts, indicator
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import InputError, Unsupported
 from symq.language.queries import AtTime, Conditional, FirstPassage, Mean, Probability, Query, UpTo
 from symq.measures.arrivals import require_rates
-from symq.measures.problems import Problem, Run
-from symq.measures.solver import Solver
+from symq.measures.solver import Problem, Run, Solver
 from symq.models.chain import Chain
 from symq.models.namespace import SIZE
 from symq.models.states import StateGraph, numeric_state, state_graph
@@ -42,9 +41,7 @@ def restarted(chain: Chain, query: Query, context: DerivationContext) -> tuple[t
     if not later or (subject.has(FirstPassage) and since != 0):
         return chain.start, query
     start = tuple(fixed[symbol][1] for symbol in chain.symbols)
-    require(
-        chain.contains(start), context.region, Reason.INADMISSIBLE, InputError("the given state is outside the ranges")
-    )
+    require(chain.contains(start), context.region, InputError("the given state is outside the ranges"))
     return start, query.func(subject.xreplace({n: AtTime(n.variable, n.time - since) for n in subject.atoms(AtTime)}))
 
 
@@ -121,7 +118,7 @@ class FromStart(Solver):
             if not isinstance(time, UpTo) and time is not S.Infinity:
                 if self.chain.discrete and not time.is_integer:
                     raise InputError("in discrete time, a time is a whole number of steps")
-                require(time >= 0, context.region, Reason.INADMISSIBLE, InputError("a time cannot be negative"))
+                require(time >= 0, context.region, InputError("a time cannot be negative"))
             ordered.insert(sum(not branch_on(time < other, context.region) for other in ordered), time)
         return ordered
 
@@ -156,7 +153,7 @@ class FromStart(Solver):
         def stationary(solver: Solver, inner: DerivationContext) -> Expr:
             if self.chain.discrete or not branch_on(solver.stability(inner), inner.region):
                 cause = "symq gives this limit for a stable chain in continuous time"
-                raise Excluded(Reason.UNSOLVED, Unsupported(cause))
+                raise Excluded(Unsupported(cause))
             return solver.in_closed_form(solver.mean(function, subject, inner), inner)
 
         try:

@@ -9,7 +9,7 @@ from math import factorial
 import sympy
 from sympy import Add, Dummy, Expr, Mul, S, besseli, exp, sqrt
 
-from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.closed_roots import closed_form
@@ -18,8 +18,7 @@ from symq.algebra.nodes import indicator, write_out_short
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.unevaluated import Integral, Sum, ceiling, floor
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import Unsupported
 from symq.language.queries import Probability
 from symq.measures.evaluation import nonzero
@@ -86,7 +85,7 @@ class ImplicitDelay(TransformDelay):
 
     def transform(self, s: Expr, context: DerivationContext) -> Expr:
         if self.origin == 1 and context.region.signs(s) != {0} and self.root(context).has(FixedPoint):
-            require(s > 0, context.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+            require(s > 0, context.region, Unsupported("symq gives this transform for s ≥ 0"))
         return super().transform(s, context)
 
     def series(self, order: int, context: DerivationContext) -> list[Expr]:

@@ -1,15 +1,18 @@
-"""What a method must provide. Every query is built from these few operations."""
+"""What a method must provide, and the problems that it may solve. Every query is built from these few operations."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum
+from typing import Any, Protocol, TypeVar
 
 import sympy
 from sympy import Add, Basic, Expr, S
 
-from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import ask, refine, split_cases
 from symq.algebra.nodes import If, indicator, is_infinite
 from symq.algebra.normal_form import canonical
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import InputError, NoSteadyState, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import EventRate, LaplaceTransform, Mean, Probability, Quantity, Query, StateProbability
@@ -92,7 +95,7 @@ class Solver(ABC):
             shown = condition if condition is S.false else Simplifier(self.chain.region).condition(condition)
             reason = self.instability(context) if shown is S.false else f"it needs {to_unicode(shown)}"
             error = NoSteadyState(f"the chain is not stable, so it has no steady state: {reason}")
-            require(condition, context.region, Reason.INADMISSIBLE, error)
+            require(condition, context.region, error)
 
     def offers(self, query: Query) -> bool:
         """False for the probability of a phase, if the solver's state has no phases."""
@@ -198,3 +201,28 @@ class QueueSolver(Solver):
 
     def event_rate(self, query: EventRate, context: DerivationContext) -> Expr:
         return self.throughput(context)
+
+
+def require_nonnegative(s: Expr, context: DerivationContext) -> None:
+    """Restrict a Laplace transform to where it certainly converges."""
+    require(s >= 0, context.region, Unsupported("symq gives this transform for s ≥ 0"))
+
+
+T = TypeVar("T")
+
+
+class Problem(Enum):
+    """What a method finds out about a chain. The value names it in a refusal."""
+
+    STEADY_STATE = "the steady state"
+    TRANSIENT = "the distribution at a time"
+    FIRST_PASSAGE = "a first passage"
+    RECURRENCE = "recurrence"
+
+
+class Run(Protocol):
+    """Calls `compute` with a solver of the problem, from the first method that succeeds."""
+
+    def __call__(
+        self, problem: Problem, chain: Chain, compute: Callable[[Any, DerivationContext], T], context: DerivationContext
+    ) -> T: ...

@@ -5,8 +5,7 @@ from __future__ import annotations
 from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.region import Region
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import InputError, Unsupported
 from symq.language.queries import Mean
 from symq.measures.fcfs import FCFSDelay, Servers

@@ -12,7 +12,6 @@ from abc import abstractmethod
 import sympy
 from sympy import Add, Basic, Dummy, Expr, S
 
-from symq.algebra.assumptions.cases import Reason, require
 from symq.algebra.assumptions.conditions import branch_on, split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import matches_series
@@ -22,13 +21,12 @@ from symq.algebra.linalg.matrices import Matrices
 from symq.algebra.normal_form import normalize_rows
 from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import cancelled
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import InputError, Unsupported
 from symq.language.queries import LaplaceTransform, Mean
+from symq.measures.durations import little
 from symq.measures.first_step import first_step_system
-from symq.measures.little import little
-from symq.measures.solver import Delay, Solver
+from symq.measures.solver import Delay, Solver, require_nonnegative
 from symq.measures.transforms import DelayTransform, tail_from_transform
 from symq.models.namespace import SOJOURN, WAIT
 from symq.models.state_space import State
@@ -132,8 +130,7 @@ class RationalDelay(Delay):
         return image
 
     def transform(self, s: Expr, context: DerivationContext) -> Expr:
-        if -1 in context.region.signs(s):
-            require(s >= 0, context.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+        require_nonnegative(s, context)
         return self.image.xreplace({self.s: s})
 
     def moment(self, order: int, context: DerivationContext) -> Expr:

@@ -7,18 +7,15 @@ from math import factorial
 
 from sympy import Basic, Dummy, Expr, S
 
-from symq.algebra.assumptions.cases import Reason, require
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_at, equal_or_sampled, matches_series
 from symq.algebra.calculus.residues import inverse_laplace, inverse_with_delays
 from symq.algebra.calculus.taylor import is_rational_in, taylor
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
 from symq.algebra.radicals import cancelled
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
-from symq.errors import Unsupported
+from symq.derivation.steps import DerivationContext, Step
 from symq.language.queries import LaplaceTransform, Mean, Probability
-from symq.measures.solver import Delay, Solver
+from symq.measures.solver import Delay, Solver, require_nonnegative
 
 _ORDERS_CHECKED = 3
 
@@ -146,7 +143,7 @@ class TransformDelay(Delay):
     def transform(self, s: Expr, context: DerivationContext) -> Expr:
         if context.region.signs(s) == {0}:
             return S.One
-        require(s >= 0, context.region, Reason.UNSOLVED, Unsupported("symq gives this transform for s ≥ 0"))
+        require_nonnegative(s, context)
         return self.image(context).xreplace({self.s: s})
 
     def series(self, order: int, context: DerivationContext) -> list[Expr]:

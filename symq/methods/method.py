@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from symq.derivation.context import DerivationContext
-from symq.measures.problems import Problem
-from symq.measures.solver import Solver
+from symq.derivation.steps import DerivationContext
+from symq.measures.solver import Problem, Solver
 from symq.models.chain import Chain
 
 Structure = TypeVar("Structure")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from symq.errors import InputError, Unsupported, suggestion
-from symq.measures.problems import Problem
+from symq.measures.solver import Problem
 from symq.methods import (
     birth_death,
     characteristics,

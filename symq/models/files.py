@@ -70,10 +70,7 @@ def _advice(message: str, text: str) -> str:
 
 def _decoded(data: bytes) -> str:
     """By its byte-order mark, or by the zero bytes of UTF-16; else UTF-8, with any other byte as Windows-1252."""
-    marks = {
-        "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-        "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    }
+    marks = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
     unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8-sig")
     try:
         return data.decode(next((name for name, starts in marks.items() if data.startswith(starts)), unmarked))

@@ -25,14 +25,13 @@ from symq.language.readings import unit_note
 from symq.language.vocabulary import Notation, Vocabulary
 from symq.models.chain import Chain
 from symq.models.claims import Claim, read_claims
-from symq.models.definitions import dependencies, read_definitions
 from symq.models.forms.reader import Reader, check_keys, typed
 from symq.models.forms.registry import form_of
 from symq.models.forms.typeset import with_matrices_read
 from symq.models.kinds import Kind, counted, counts_in
 from symq.models.namespace import BLOCKS, MATRICES, Namespace
 from symq.models.scope import Scope, plain_symbol
-from symq.models.written import Originals, as_written, name_of
+from symq.models.written import Originals, as_written, dependencies, name_of, read_definitions
 
 Values = Mapping[Any, Any]
 _UNIT_LETTERS = frozenset("smhd")

@@ -17,8 +17,8 @@ from symq.algebra.large_expressions import symbols_of
 from symq.algebra.nodes import conjuncts
 from symq.errors import InputError, SymqError, Unsupported, suggestion, warn
 from symq.language.functions import OF_CLOSED_NETWORKS, QUERIES
-from symq.language.matrices import is_matrix
 from symq.language.names import GREEK
+from symq.language.nodes import PendingDerivative, PendingLimit, is_matrix
 from symq.language.queries import (
     AtTime,
     Conditional,
@@ -36,12 +36,11 @@ from symq.language.queries import (
 )
 from symq.language.vocabulary import Notation, Vocabulary
 from symq.models.chain import Chain
-from symq.models.definitions import dependencies
 from symq.models.kinds import Kind, comparisons, counted, summation_bounds, thresholds
 from symq.models.queueing import INTERARRIVAL, SERVICE
-from symq.models.scope import PendingDerivative, PendingLimit, Scope, plain_symbol
+from symq.models.scope import Scope, plain_symbol
 from symq.models.state_space import Variable
-from symq.models.written import Originals
+from symq.models.written import Originals, dependencies
 from symq.simplify.naming import Letters, substitute
 from symq.simplify.simplifier import Abbreviation, Simplifier
 

@@ -11,7 +11,7 @@ from sympy import Basic, Dummy, Expr, Symbol
 from symq.algebra.guards import guarded_factorial, power
 from symq.algebra.nodes import Binding, compared, is_undefined
 from symq.errors import InputError, Undefined
-from symq.language.matrices import MatrixOperation, is_matrix
+from symq.language.nodes import MatrixOperation, PendingDerivative, PendingLimit, is_matrix
 from symq.language.queries import Applied, AtTime, EventRate, Quantity, Query
 
 _INDEXED = (sympy.Sum, sympy.Product)
@@ -106,18 +106,6 @@ class Scope:
             raise InputError(f"{name} is defined in terms of itself ({' → '.join((*inside, name))})")
         visible = {key: value for key, value in bound.items() if key not in self.protected}
         return self._resolve(self.written[name], visible, (*inside, name))
-
-
-class PendingDerivative(Expr):
-    """PendingDerivative(f, x, order): a derivative that waits until the queries in f have been answered."""
-
-    is_commutative = True
-
-
-class PendingLimit(Expr):
-    """PendingLimit(f, x, a): a limit that waits until the queries in f have been answered."""
-
-    is_commutative = True
 
 
 def plain_symbol(name: str) -> Expr:

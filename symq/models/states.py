@@ -13,7 +13,7 @@ import sympy
 from sympy import Add, Basic, Expr, S
 
 from symq import limits
-from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import Split, ask, branch_on, branch_on_zero, split_cases
 from symq.algebra.assumptions.fourier_motzkin import integer_form
 from symq.algebra.assumptions.region import Region
@@ -151,7 +151,7 @@ class MoveFinder:
         if total != 1 and -1 in self.region.signs(1 - total):
             place = self.chain.describe(state)
             cause = f"the probabilities of leaving the state {place} add up to {to_unicode(total)}, above 1"
-            require(total <= 1, self.region, Reason.INADMISSIBLE, InputError(cause))
+            require(total <= 1, self.region, InputError(cause))
 
 
 def total_rates(moves: Iterable[tuple[Target, Expr]]) -> dict[Target, Expr]:
@@ -179,7 +179,7 @@ def is_active(rate: Expr, region: Region, place: str) -> bool:
     error = InputError(f"the rate is negative {place}: {to_unicode(rate)}")
     if 1 not in signs:
         raise error
-    require(rate > 0, region, Reason.INADMISSIBLE, error)
+    require(rate > 0, region, error)
     return True
 
 

@@ -18,18 +18,8 @@ from symq.language.queries import AtTime, Conditional, EventRate, LaplaceTransfo
 from symq.rendering.escaping import escape
 from symq.rendering.width import LINE, width
 
-_STANDARD = {
-    "Lq": "L_q",
-    "La": "L_a",
-    "Wq": "W_q",
-    "lamda": r"\lambda",
-    "lam": r"\lambda",
-    "omicron": "o",
-    "": "",
-    "⋱": r"\ddots",
-    "⋯": r"\cdots",
-    "⋮": r"\vdots",
-}
+_STANDARD = {"Lq": "L_q", "La": "L_a", "Wq": "W_q", "lamda": r"\lambda", "lam": r"\lambda", "omicron": "o", "": ""}
+_STANDARD |= {"⋱": r"\ddots", "⋯": r"\cdots", "⋮": r"\vdots"}
 _OPERATORS = {"min": r"\min", "max": r"\max", "log": r"\log", "sin": r"\sin", "cos": r"\cos", "atan": r"\arctan"}
 _FENCES = {"abs": (r"\lvert ", r"\rvert "), "floor": (r"\lfloor ", r"\rfloor "), "ceiling": (r"\lceil ", r"\rceil ")}
 _BIG = {"Sum": r"\sum", "Product": r"\prod", "Integral": r"\int"}

@@ -15,10 +15,10 @@ from symq.language.printing import to_text
 from symq.language.queries import LaplaceTransform, Mean
 from symq.models.written import as_written
 from symq.rendering.escaping import Tex
+from symq.rendering.notation import topic
 from symq.rendering.results import explanations
 from symq.rendering.simplified import SimplifyingPrinter
 from symq.rendering.templates import rendered
-from symq.rendering.topics import topic
 from symq.rendering.width import LINE, width
 
 _HELPERS = ("display", "ref", "tidy", "plain", "factor", "conclude", "first", "state")

@@ -62,10 +62,7 @@ def _subject(answer: Answer) -> Basic:
 
 
 def _in(medium: Latex, answers: Sequence[Answer]) -> str:
-    done = working(
-        answers,
-        pen := TemplateContext(medium, answers[0].names),
-    )
+    done = working(answers, pen := TemplateContext(medium, answers[0].names))
     parts = [done.foundation, *(text for _, text in done.by_result)]
     if len(answers) == 1 and not parts[-1].strip() and not answers[0].is_condition:
         parts.append(pen.cases(answers[0].written, answers[0].cases))

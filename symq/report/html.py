@@ -22,17 +22,8 @@ _SILENT = {
     "maketitle", "clearpage", "newpage", "nopagebreak", "noindent", "shrunk", "boldmath", "small", "centering", "hfill",
     "toprule", "midrule", "bottomrule", "hline", "medskip", "bigskip", "smallskip", "addlinespace", "protect",
 }  # fmt: skip
-_MARKS = {
-    "~": "\xa0",
-    "--": "–",
-    "---": "—",
-    "``": "“",
-    "''": "”",
-    "\\ ": " ",
-    "\\,": "\u202f",
-    "\\ldots": "…",
-    "\\dots": "…",
-}
+_MARKS = {"~": "\xa0", "--": "–", "---": "—", "``": "“", "''": "”", "\\ ": " ", "\\,": "\u202f"}
+_MARKS |= dict.fromkeys(["\\ldots", "\\dots"], "…")
 _LISTS = {"itemize": "ul", "enumerate": "ol"}
 _DISPLAYS = ("equation", "equation*", "longformula", "align", "align*")
 _BREAK, _CONTENTS = "\0", "\1"

@@ -10,7 +10,7 @@ from sympy import Basic, Expr, S
 from symq.algebra.assumptions.cases import leaves
 from symq.algebra.assumptions.conditions import branch_on
 from symq.algebra.numeric.evaluator import Point, holds_at
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.engine.engine import Engine
 from symq.errors import SymqError, Unsupported
 from symq.language.printing import to_text

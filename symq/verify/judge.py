@@ -23,8 +23,8 @@ from symq.algebra.numeric.balls import RELATIONS
 from symq.engine.answer import failure
 from symq.engine.engine import Engine
 from symq.errors import CheckFailed, NoSteadyState, Unsupported
+from symq.language.nodes import PendingLimit
 from symq.language.queries import FirstPassage
-from symq.models.scope import PendingLimit
 from symq.verify.instances import Instances
 from symq.verify.link import Link, Outcome
 from symq.verify.search import CONFIRMATIONS, INSTANCES, WitnessSearch

@@ -9,14 +9,14 @@ from itertools import chain
 import sympy
 from sympy import Basic, Expr, S
 
-from symq.algebra.assumptions.cases import Excluded, Leaf, Reason, leaves, require
+from symq.algebra.assumptions.cases import Excluded, Leaf, leaves, require
 from symq.algebra.assumptions.conditions import branch_on, branch_on_zero
 from symq.algebra.assumptions.region import Fact, linear_solutions
 from symq.algebra.assumptions.sampling import typical_point
 from symq.algebra.assumptions.signs import ZERO
 from symq.algebra.nodes import is_infinite
 from symq.algebra.zero_test import is_zero
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.engine.engine import Derived, Engine
 from symq.errors import InputError, NoSteadyState, Unsupported
 from symq.language.queries import AtTime, FirstPassage, Quantity, Query
@@ -55,9 +55,7 @@ class SideDeriver:
 
     def __call__(self, context: DerivationContext) -> Sides:
         link, evaluate = self.link, self.engine.evaluate
-        require(
-            evaluate(link.when, context), context.region, Reason.INADMISSIBLE, NotApplicable("'when' holds nowhere")
-        )
+        require(evaluate(link.when, context), context.region, NotApplicable("'when' holds nowhere"))
         if self._is_about_steady_state:
             self.engine.require_stable(context)
         sides = [evaluate(side, context) for side in (link.left, link.right)]
@@ -71,7 +69,7 @@ class SideDeriver:
             raise InputError("the two sides do not have the same shape")
         pairs = list(zip(*sides, strict=True)) if shapes[0] else [(sides[0], sides[1])]
         if link.lenient and any(is_infinite(left) != is_infinite(right) for left, right in pairs):
-            raise Excluded(Reason.INADMISSIBLE, NotApplicable("a series or an integral diverges"))
+            raise Excluded(NotApplicable("a series or an integral diverges"))
         cancelled = [evaluate(part, context) for part in link.cancelled]
         derived = Sides(pairs, tuple(part for part in cancelled if isinstance(part, Expr) and not part.is_Matrix))
         if any(map(is_infinite, derived.cancelled)):

@@ -22,7 +22,7 @@ from symq.algebra.nodes import If, is_infinite, is_undefined, size, write_out_sh
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.evaluator import Point, sign_at
 from symq.algebra.zero_test import is_zero
-from symq.errors import InputError, LimitReached, SymqError
+from symq.errors import CheckFailed, InputError, LimitReached, SymqError, Undefined, Unsupported
 
 T = TypeVar("T")
 Path = tuple[Fact, ...]
@@ -41,14 +41,21 @@ class Reason(Enum):
 class Excluded(Exception):
     """This part of the region has no value. `error` is what to tell a user who asks for nothing else."""
 
-    def __init__(self, reason: Reason, error: SymqError) -> None:
-        self.reason = reason
-        self.error = error
+    def __init__(self, error: SymqError) -> None:
+        self.error, is_unsolved = error, isinstance(error, Unsupported | CheckFailed)
+        self.reason = (
+            Reason.UNSOLVED
+            if is_unsolved
+            else Reason.UNDEFINED
+            if isinstance(error, Undefined)
+            else Reason.INADMISSIBLE
+        )
 
 
-def require(condition: Basic, region: Region, reason: Reason, error: SymqError) -> None:
+def require(condition: Basic, region: Region, error: SymqError) -> None:
+    """Go on only where the condition holds. The rest of the region is excluded, with this error."""
     if not branch_on(condition, region):
-        raise Excluded(reason, error)
+        raise Excluded(error)
 
 
 @dataclass(frozen=True)
@@ -88,7 +95,7 @@ def explore(compute: Callable[[Region], T], region: Region, only: Expr | None = 
         except Contradiction:
             if only is not None or part is region:
                 raise
-            return Gap(part, Excluded(Reason.INADMISSIBLE, InputError("the conditions contradict each other")))
+            return Gap(part, Excluded(InputError("the conditions contradict each other")))
         except Excluded as why:
             if only is not None:
                 raise

@@ -10,32 +10,8 @@ from symq.algebra.nodes import by_name, is_undefined
 from symq.algebra.numeric.evaluator import sign_at
 from symq.errors import Unsupported
 
-_REALS = [
-    Rational(text)
-    for text in [
-        "1",
-        "2",
-        "3",
-        "1/2",
-        "4",
-        "5",
-        "1/3",
-        "3/2",
-        "1/4",
-        "7",
-        "2/3",
-        "10",
-        "3/4",
-        "1/5",
-        "5/2",
-        "1/10",
-        "9/10",
-        "13",
-        "7/3",
-        "20",
-        "1/20",
-    ]
-]
+_READABLE = "1 2 3 1/2 4 5 1/3 3/2 1/4 7 2/3 10 3/4 1/5 5/2 1/10 9/10 13 7/3 20 1/20"
+_REALS = [Rational(text) for text in _READABLE.split()]
 _SCALES = [Rational(10) ** power for power in (-8, -4, 0, 0, 4, 8)]
 _ATTEMPTS = 400
 

@@ -2,13 +2,13 @@
 
 from sympy import Add, Expr, Mul, S, Sum, cos, exp, factorial, sin
 
-from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import BRANCHING, branch_on_zero
 from symq.algebra.assumptions.region import Region
 from symq.algebra.normal_form import canonical, normalize
 from symq.algebra.polys.field import Frac, collect
 from symq.algebra.unevaluated import Integral
-from symq.errors import InputError
+from symq.errors import Undefined
 
 
 def integral(function: Expr, x: Expr, low: Expr, high: Expr, region: Region) -> Expr:
@@ -47,7 +47,7 @@ def _monomial(monomial: Expr, x: Expr, low: Expr, high: Expr, region: Region) ->
     if high is S.Infinity:
         if not from_origin and not (order.is_Integer and order >= 0):
             return None
-        require(rate > 0, region, Reason.UNDEFINED, InputError("an integral does not converge"))
+        require(rate > 0, region, Undefined("an integral does not converge"))
         if from_origin:
             return factorial(order) / rate ** (order + 1)
     if not order.is_Integer or order < 0:

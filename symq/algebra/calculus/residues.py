@@ -8,7 +8,7 @@ from math import factorial
 import sympy
 from sympy import Add, Dummy, Expr, S, cos, exp, sin, sqrt
 
-from symq.algebra.assumptions.cases import Excluded, Reason
+from symq.algebra.assumptions.cases import Excluded
 from symq.algebra.assumptions.conditions import branch_on, branch_on_zero
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
@@ -92,7 +92,7 @@ def _distinct_factors(
     meetings += [f.resultant(g, name) for (f, _), (g, _) in combinations(factors, 2)]
     meetings += [coefficients(f, position)[-1] for f, _ in factors]
     if any(branch_on_zero(hidden.show(ring.polynomial(meeting)), region) for meeting in meetings):
-        raise Excluded(Reason.UNSOLVED, Unsupported("two roots coincide here, and symq cannot derive this case"))
+        raise Excluded(Unsupported("two roots coincide here, and symq cannot derive this case"))
     return factors
 
 

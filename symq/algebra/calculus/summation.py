@@ -13,7 +13,7 @@ import sympy
 from sympy import Add, Expr, FallingFactorial, Mul, S, factorial
 
 from symq import limits
-from symq.algebra.assumptions.cases import Excluded, Reason
+from symq.algebra.assumptions.cases import Excluded
 from symq.algebra.assumptions.conditions import ask, branch_on, branch_on_zero
 from symq.algebra.assumptions.pieces import Piece, in_range, pieces
 from symq.algebra.assumptions.region import Region
@@ -23,7 +23,7 @@ from symq.algebra.calculus.hypergeometric import Series, base_sum, open_sum
 from symq.algebra.nodes import WRITTEN_OUT, at, is_infinite, is_undefined
 from symq.algebra.normal_form import canonical, normalize, split_shift
 from symq.algebra.polys.field import Frac, coefficients, collect
-from symq.errors import InputError, LimitReached, Unsupported
+from symq.errors import LimitReached, Undefined, Unsupported
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,7 @@ def summation(
     result = Add(*(part.value for part in parts))
     if result is S.NaN:
         raise Excluded(
-            Reason.UNDEFINED,
-            InputError("a sum is not defined: it does not converge absolutely, or one of its terms is infinite"),
+            Undefined("a sum is not defined: it does not converge absolutely, or one of its terms is infinite")
         )
     return next((part.value for part in parts if is_infinite(part.value)), result)
 

@@ -12,7 +12,7 @@ import sympy
 from flint import acb, arb, arb_poly, arb_series, fmpq, fmpz_poly
 from sympy import Dummy, Expr
 
-from symq.algebra.nodes import Binding, by_name
+from symq.algebra.nodes import Binding, by_name, named_argument
 from symq.algebra.normal_form import normalize
 from symq.algebra.numeric.balls import Imprecise, NoEnclosure, to_mpf, to_rational
 from symq.algebra.numeric.estimates import Estimator
@@ -30,9 +30,7 @@ class InverseLaplace(Binding):
     variable = Dummy("s", positive=True)
     is_real = True
 
-    @property
-    def time(self) -> Expr:
-        return self.args[1]
+    time = named_argument(1)
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         """Away from its jumps; both ways to invert pass over the impulses that these leave."""

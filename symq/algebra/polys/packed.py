@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Atom, Basic, Expr, Symbol
 
-from symq.algebra.nodes import Special
+from symq.algebra.nodes import Special, named_argument
 from symq.algebra.polys.factoring import Polynomial
 from symq.algebra.polys.field import Field, Frac
 
@@ -45,9 +44,7 @@ class Packed(Special):
     def polynomial(self) -> Polynomial:
         return self.args[0].polynomial
 
-    @property
-    def values(self) -> Sequence[Expr]:
-        return tuple(self.args[1:])
+    values = named_argument(slice(1, None))
 
     def unpacked(self) -> Expr:
         changes = {g: x for g, x in zip(self.args[0].field.generators, self.values, strict=True) if g != x}

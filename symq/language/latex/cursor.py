@@ -16,14 +16,8 @@ FONTS = {
     f"\\{name}"
     for name in ("mathrm", "mathbb", "mathbf", "mathit", "mathsf", "mathcal", "operatorname", "boldsymbol", "bm")
 }
-_ACCENTS = {
-    "\\bar": "bar",
-    "\\overline": "bar",
-    "\\hat": "hat",
-    "\\widehat": "hat",
-    "\\tilde": "tilde",
-    "\\widetilde": "tilde",
-}
+_ACCENTS = {f"\\{wide}{name}": name for name in ("hat", "tilde") for wide in ("", "wide")}
+_ACCENTS |= {"\\bar": "bar", "\\overline": "bar"}
 
 
 class TokenCursor:

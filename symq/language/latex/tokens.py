@@ -30,20 +30,8 @@ SPELLINGS = {
     **dict.fromkeys(["\\vert", "\\lvert", "\\rvert"], "|"),
     **dict.fromkeys(["\\rightarrow", "→"], "\\to"),
     **dict.fromkeys([":=", "\\coloneqq", "=="], "="),
-    "\\lt": "<",
-    "\\gt": ">",
-    "−": "-",
-    "–": "-",
-    "\\div": "/",
-    "**": "^",
-    "∞": "\\infty",
-    "\\qquad": "\\quad",
-    "\\land": "and",
-    "\\wedge": "and",
-    "\\lor": "or",
-    "\\vee": "or",
-    "\\lbrace": "\\{",
-    "\\rbrace": "\\}",
+    **{"\\lt": "<", "\\gt": ">", "−": "-", "–": "-", "\\div": "/", "**": "^", "∞": "\\infty", "\\qquad": "\\quad"},
+    **{"\\land": "and", "\\wedge": "and", "\\lor": "or", "\\vee": "or", "\\lbrace": "\\{", "\\rbrace": "\\}"},
 }
 CLOSERS = {"(": ")", "[": "]", "{": "}", "\\{": "\\}", "\\lfloor": "\\rfloor", "\\lceil": "\\rceil"}
 RELATIONS = frozenset({"=", "<", ">", "<=", ">=", "!=", "≈"})

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.methods.birth_death.rates import BirthDeathRates, from_formulas, from_table
 from symq.methods.birth_death.solver import BirthDeathSolver
 from symq.methods.method import Method

@@ -5,7 +5,7 @@ from itertools import islice
 import sympy
 from sympy import Add, Expr, S, Tuple
 
-from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import ask, refine
 from symq.algebra.assumptions.pieces import Piece, in_range, pieces
 from symq.algebra.assumptions.region import Region
@@ -161,18 +161,18 @@ def _require_nonnegative(span: Piece, n: Expr, region: Region, what: str) -> Non
     if any((line := part.as_poly(n)) is None or line.degree() > 1 for part in moving):
         if span.low.is_Integer and span.high.is_Integer and span.high - span.low < 1000:
             for state in range(span.low, span.high + 1):
-                require(span.value.xreplace({n: S(state)}) >= 0, region, Reason.INADMISSIBLE, error)
+                require(span.value.xreplace({n: S(state)}) >= 0, region, error)
             return
         raise Unsupported(f"symq cannot show that {what} is never negative; add conditions with 'assume'")
     at_low = span.value.xreplace({n: span.low})
     if 1 not in inside.signs(span.value):
         raise error
     strict = what.endswith("rate") and not at_low.is_number
-    require(at_low > 0 if strict else at_low >= 0, region, Reason.INADMISSIBLE, error)
+    require(at_low > 0 if strict else at_low >= 0, region, error)
     for part in moving:
         far = part.diff(n) if span.high is S.Infinity else part.xreplace({n: span.high})
         same_side = far * part.xreplace({n: span.low})
-        require(same_side > 0 if strict else same_side >= 0, region, Reason.INADMISSIBLE, error)
+        require(same_side > 0 if strict else same_side >= 0, region, error)
 
 
 def servers_of(rates: BirthDeathRates, region: Region) -> Servers | None:

@@ -14,7 +14,7 @@ from symq.algebra.calculus.products import product
 from symq.algebra.calculus.summation import PartialSum, summation
 from symq.algebra.nodes import at, is_infinite, size
 from symq.algebra.normal_form import canonical, normalize
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import EventRate

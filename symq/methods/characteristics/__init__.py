@@ -6,14 +6,14 @@ characteristics 1/(1 − z) obeys a linear equation, which is solved by one inte
 
 from sympy import Basic, Expr
 
-from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.cases import require
 from symq.algebra.calculus.summation import summation
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import InputError
 from symq.language.queries import AtTime
 from symq.measures.counts import Count
 from symq.measures.paths import TransientSolver
-from symq.measures.problems import Problem
+from symq.measures.solver import Problem
 from symq.methods.characteristics.steps import Characteristics, LinearRates, SurvivingLines, linear_rates
 from symq.methods.method import Method
 
@@ -29,7 +29,7 @@ class CharacteristicsSolver(TransientSolver):
         rates = self.rates
         (n,), start, name = self.chain.symbols, self.chain.start[0], time.name if time.is_Symbol else "t"
         beyond = InputError("the birth rate is negative in the starting state", key="start")
-        require(rates.immigration + rates.birth * start >= 0, context.region, Reason.INADMISSIBLE, beyond)
+        require(rates.immigration + rates.birth * start >= 0, context.region, beyond)
         solved = context.step((self, name), lambda inner: Characteristics.of(rates, start, name, inner))
 
         def between(f: Expr, low: Expr, high: Expr, inner: DerivationContext) -> Expr:

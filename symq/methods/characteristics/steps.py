@@ -15,8 +15,7 @@ from symq.algebra.calculus.integrals import integral
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal_form import canonical
 from symq.algebra.unevaluated import Sum
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import Unsupported
 from symq.measures.transforms import series_variable
 from symq.methods.shared.single_steps import moves_by_one, rate_to

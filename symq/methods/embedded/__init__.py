@@ -4,7 +4,7 @@ from functools import partial
 
 from sympy import S
 
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import Unsupported
 from symq.methods.embedded.finite_capacity import FiniteCapacitySolver
 from symq.methods.embedded.gm1 import GM1Solver

@@ -16,12 +16,11 @@ from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import taylor
 from symq.algebra.linalg.stationary import stationary_distribution
 from symq.algebra.normal_form import normalize_rows
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import LimitReached, Unsupported
-from symq.measures.explicit import explicit_mean
 from symq.measures.fcfs import FCFSDelay, Servers
 from symq.measures.solver import Delay
+from symq.measures.sums import explicit_mean
 from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
 from symq.models.chain import QueueChain
 

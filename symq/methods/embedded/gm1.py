@@ -16,12 +16,11 @@ from symq.algebra.calculus.summation import summation
 from symq.algebra.calculus.taylor import is_rational_in, taylor
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
-from symq.measures.explicit import explicit_mean
+from symq.derivation.steps import DerivationContext, Step
 from symq.measures.fcfs import FCFSDelay, Servers
 from symq.measures.periods import ImplicitDelay
 from symq.measures.solver import Delay
+from symq.measures.sums import explicit_mean
 from symq.measures.transforms import TransformDelay, transform_variable
 from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
 from symq.models.namespace import BUSY

@@ -12,8 +12,7 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import taylor
 from symq.algebra.normal_form import canonical
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.measures.counts import Count, combined
 from symq.measures.inputs import GivenTime
 from symq.measures.periods import BusyPeriod

@@ -9,9 +9,8 @@ from sympy import Basic, Expr, S
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import taylor
-from symq.derivation.context import DerivationContext
 from symq.derivation.sketches import EmbeddedSketch, Sketch
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import Unsupported
 from symq.language.printing import to_unicode
 from symq.measures.solver import QueueSolver

@@ -5,7 +5,7 @@ zero, and on it the balance equations w·Q = 0 have one positive solution up to 
 and for a periodic chain the solution is the long-run fraction of steps.
 """
 
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.methods.finite.solver import FiniteSolver
 from symq.methods.method import Method
 from symq.methods.shared.listing import list_states

@@ -12,7 +12,7 @@ from symq.algebra.linalg.stationary import stationary_weights
 from symq.algebra.nodes import LARGE, SMALL
 from symq.algebra.normal_form import normalize, normalize_rows
 from symq.algebra.polys.field import common_denominator
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import InputError, Unsupported
 from symq.measures.solver import Delay, Solver
 from symq.measures.tagged_customer import FiniteDelay

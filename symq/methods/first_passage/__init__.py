@@ -4,12 +4,11 @@ function, which also tells whether the chain is recurrent.
 
 from sympy import Basic, Expr, S
 
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import InputError
 from symq.language.queries import Query
 from symq.measures.paths import require_one_start
-from symq.measures.problems import Problem
-from symq.measures.solver import Solver
+from symq.measures.solver import Problem, Solver
 from symq.methods.first_passage.scale_function import BirthDeathPassage, Recurrence
 from symq.methods.first_passage.solver import passage_mean
 from symq.methods.method import Method

@@ -20,11 +20,10 @@ from symq.algebra.calculus.convergence import convergence, shifted
 from symq.algebra.calculus.products import product
 from symq.algebra.calculus.summation import PartialSum, summation
 from symq.algebra.nodes import at, indicator, is_infinite
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import InputError, Unsupported
 from symq.measures.first_step import Outcome
-from symq.measures.nested_sums import sum_over
+from symq.measures.sums import sum_over
 from symq.methods.shared.single_steps import first_zero, rate_to
 from symq.models.chain import Chain
 

@@ -10,7 +10,7 @@ from sympy import Add, Basic, Dummy, Expr, S
 from symq import limits
 from symq.algebra.assumptions.conditions import branch_on, refine, split_cases
 from symq.algebra.normal_form import canonical
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import LimitReached, Unsupported
 from symq.language.queries import FirstPassage
 from symq.measures.counts import Count

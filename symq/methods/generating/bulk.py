@@ -13,11 +13,10 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.summation import summation
 from symq.algebra.numeric.fixed_point import FixedPoint
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.language.printing import to_unicode
-from symq.measures.explicit import explicit_mean
 from symq.measures.solver import Solver
+from symq.measures.sums import explicit_mean
 from symq.models.chain import Chain, QueueChain
 
 _LISTED_BULK = 6

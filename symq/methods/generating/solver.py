@@ -9,11 +9,10 @@ from sympy import Add, Basic, Expr, S
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import is_rational_in, taylor
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import Unsupported
 from symq.measures.counts import Count, combined
-from symq.measures.little import little
+from symq.measures.durations import little
 from symq.measures.solver import Delay
 from symq.measures.transforms import TransformDelay, series_variable, transform_variable
 from symq.methods.generating.equations import TransformEquations

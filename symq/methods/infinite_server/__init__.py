@@ -17,14 +17,12 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.residues import inverse_with_delays
 from symq.algebra.unevaluated import Integral
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import Unsupported
-from symq.measures.explicit import explicit_mean
 from symq.measures.inputs import GivenTime
 from symq.measures.paths import TransientSolver
-from symq.measures.problems import Problem
-from symq.measures.solver import Delay, QueueSolver
+from symq.measures.solver import Delay, Problem, QueueSolver
+from symq.measures.sums import explicit_mean
 from symq.methods.method import Method
 from symq.models.chain import Chain, QueueChain
 from symq.models.distributions.catalogue import Constant, Distribution, tail_of

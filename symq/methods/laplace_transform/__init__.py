@@ -12,33 +12,19 @@ from sympy import Basic, Dummy, Expr, S
 from symq import limits
 from symq.algebra.assumptions.conditions import branch_on, split_cases
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.sampling import typical_point as typical_point
-from symq.algebra.assumptions.spot_checks import equal_or_sampled as equal_or_sampled
 from symq.algebra.calculus.residues import inverse_laplace, series_coefficient
 from symq.algebra.calculus.taylor import taylor
-from symq.algebra.linalg.matrices import Matrices as Matrices
-from symq.algebra.nodes import is_infinite as is_infinite
-from symq.algebra.normal_form import canonical as canonical
 from symq.algebra.normal_form import normalize
-from symq.algebra.numeric.evaluator import value_at as value_at
 from symq.algebra.polys.factoring import irreducibles
-from symq.algebra.polys.field import Field as Field
-from symq.algebra.polys.field import Frac as Frac
-from symq.algebra.polys.field import weighted_total as weighted_total
 from symq.algebra.radicals import cancelled
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step as Step
+from symq.derivation.steps import DerivationContext
 from symq.errors import LimitReached
 from symq.measures.evaluation import undefined
 from symq.measures.paths import TransientSolver, graph_from_start
-from symq.measures.problems import Problem
-from symq.measures.transforms import series_variable as series_variable
-from symq.measures.transforms import transform_variable as transform_variable
+from symq.measures.solver import Problem
 from symq.methods.laplace_transform.resolvent import FinalValue, Kolmogorov, Resolvent, TimeInverse
 from symq.methods.method import Method
 from symq.models.chain import Chain
-from symq.models.state_space import State as State
-from symq.models.states import StateGraph as StateGraph
 from symq.models.states import by_state, numeric_state
 
 

@@ -17,9 +17,8 @@ from symq.algebra.nodes import is_infinite
 from symq.algebra.normal_form import canonical, normalize_rows
 from symq.algebra.numeric.evaluator import value_at
 from symq.algebra.polys.field import Field, Frac, weighted_total
-from symq.derivation.context import DerivationContext
 from symq.derivation.sketches import GraphSketch, Sketch
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.measures.first_step import first_step_system
 from symq.measures.transforms import series_variable, transform_variable
 from symq.models.chain import Chain

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.methods.method import Method
 from symq.methods.networks.closed import ClosedNetworkSolver
 from symq.methods.networks.open import OpenNetworkSolver

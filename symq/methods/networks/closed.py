@@ -24,12 +24,10 @@ from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.evaluator import gap_at
 from symq.algebra.polys.field import weighted_total
 from symq.algebra.unevaluated import Product
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import InputError, LimitReached, Unsupported
 from symq.language.queries import Mean, Probability, Query
-from symq.measures.explicit import explicit_mean
-from symq.measures.nested_sums import sum_over
+from symq.measures.sums import explicit_mean, sum_over
 from symq.measures.transforms import series_variable
 from symq.methods.networks.convolution import ConvolutionTables, Round
 from symq.methods.networks.solver import NetworkProduct, NetworkSolver, Traffic, separated, terms_of
@@ -126,9 +124,7 @@ class ClosedNetworkSolver(NetworkSolver):
             j = Dummy("j", integer=True)
             return (
                 Piece(
-                    S.Zero,
-                    S.Infinity,
-                    self.visits(station) ** n / Product(station.speed.xreplace({n: j}), (j, 1, n)),
+                    S.Zero, S.Infinity, self.visits(station) ** n / Product(station.speed.xreplace({n: j}), (j, 1, n))
                 ),
             )
         if c in (1, S.Infinity):

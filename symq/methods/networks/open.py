@@ -11,20 +11,19 @@ from functools import partial
 import sympy
 from sympy import Add, Basic, Expr, Mul, S
 
-from symq.algebra.assumptions.cases import Reason, function_of, require
+from symq.algebra.assumptions.cases import function_of, require
 from symq.algebra.assumptions.conditions import split_cases
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.summation import summation
 from symq.algebra.nodes import If
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import NoSteadyState
 from symq.language.printing import to_unicode
 from symq.language.queries import Mean, Probability
 from symq.measures.counts import combined
-from symq.measures.explicit import explicit_mean
+from symq.measures.sums import explicit_mean
 from symq.methods.birth_death.rates import from_formulas
 from symq.methods.birth_death.solver import BirthDeathSolver
 from symq.methods.birth_death.steps import Reversal
@@ -95,9 +94,7 @@ class OpenNetworkSolver(NetworkSolver):
                 f"station {station.number} is overloaded: it is visited at rate "
                 f"{to_unicode(self.visits(station))}{most}"
             )
-            require(
-                condition, context.region, Reason.INADMISSIBLE, NoSteadyState(f"{cause}, so there is no steady state")
-            )
+            require(condition, context.region, NoSteadyState(f"{cause}, so there is no steady state"))
 
     def _product(self, context: DerivationContext) -> NetworkProduct:
         aside = context.on(context.region)

@@ -16,8 +16,7 @@ from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.nodes import If, conjuncts, indicator
 from symq.algebra.numeric.balls import Number
 from symq.algebra.numeric.evaluator import Evaluator, with_rising_precision
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.measures.solver import Solver
 from symq.models.chain import Chain, NetworkChain
 from symq.models.network import Network, Station, traffic

@@ -13,11 +13,10 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.integrals import integral
 from symq.algebra.normal_form import canonical
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import LimitReached, Unsupported
 from symq.measures.paths import TransientSolver
-from symq.measures.problems import Problem
+from symq.measures.solver import Problem
 from symq.methods.method import Method
 from symq.methods.shared.single_steps import moves_by_one, rate_to
 from symq.models.chain import Chain

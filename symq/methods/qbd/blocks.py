@@ -1,16 +1,22 @@
-"""The blocks and the boundary of a quasi-birth–death process, from the search for its repeating levels."""
+"""The blocks and the boundary of a quasi-birth–death process, and exact algebra on them."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
+import mpmath
 from sympy import Add, Expr, ImmutableMatrix, S
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.linalg.graphs import closed_classes
-from symq.derivation.context import DerivationContext
+from symq.algebra.linalg.matrices import Rows
+from symq.algebra.numeric.evaluator import value_at
+from symq.algebra.polys.field import Frac
 from symq.derivation.sketches import GridSketch, Sketch
+from symq.derivation.steps import DerivationContext
 from symq.errors import Unsupported
 from symq.language.printing import to_unicode
+from symq.methods.shared.kernel import PolynomialAlgebra
 from symq.methods.shared.levels import Jump, Phase, RepeatingLevels, find_levels, phase_of, state_at
 from symq.models.chain import Chain
 from symq.models.queueing import BATCH
@@ -145,3 +151,31 @@ def _lowest_base(rows: dict[State, Row], far_rows: dict[Phase, Row], axis: int, 
         elif not same(row, far, -1):
             base = max(base, level - 1)
     return base
+
+
+class BlockAlgebra(PolynomialAlgebra):
+    """`extra` are the values of the expressions given besides."""
+
+    def __init__(self, blocks: Blocks, region: Region, extra: Sequence[Expr] = ()) -> None:
+        self.blocks, self.size = blocks, len(blocks.phases)
+        entries = [*blocks.up, *blocks.local, *blocks.down, *blocks.returns]
+        entries = list(dict.fromkeys([*entries, *(rate for row in blocks.rates.values() for rate in row.values())]))
+        super().__init__(region, [*entries, *extra])
+        self.known, self.extra = dict(zip(entries, self.values, strict=False)), self.values[len(entries) :]
+        self.up, self.local, self.down = map(self.rows, (blocks.up, blocks.local, blocks.down))
+
+    def rows(self, matrix: ImmutableMatrix) -> Rows:
+        return [[self.known[entry] for entry in row] for row in matrix.tolist()]
+
+    def vanishes(self, matrix: Rows) -> bool:
+        return not any(entry and self.is_pivot(entry) for row in matrix for entry in row)
+
+    def numbers(self, matrix: Rows) -> mpmath.matrix:
+        return mpmath.matrix([[value_at(self.field.expr(e), self.point).approximate for e in row] for row in matrix])
+
+    def expr(self, matrix: Rows) -> ImmutableMatrix:
+        return ImmutableMatrix([[self.short(entry) for entry in row] for row in matrix])
+
+    def quadratic(self, x: Frac) -> Rows:
+        """up + x·local + x²·down."""
+        return self.add(self.up, self.scale(x, self.local), self.scale(x * x, self.down))

@@ -20,10 +20,10 @@ from symq.algebra.numeric.evaluator import Point, value_at
 from symq.algebra.polys.field import Frac
 from symq.derivation.steps import Step
 from symq.errors import CheckFailed
-from symq.methods.qbd.block_algebra import BlockAlgebra
+from symq.methods.qbd.blocks import BlockAlgebra
 from symq.methods.qbd.example import BoundaryNumbers, Example, worked_example
-from symq.methods.qbd.modes import Modes
 from symq.methods.qbd.rate_matrix import RateMatrix
+from symq.methods.qbd.spectral import Modes
 from symq.methods.shared.kernel import X
 from symq.models.state_space import State
 

@@ -14,7 +14,7 @@ from symq.algebra.nodes import indicator
 from symq.algebra.normal_form import normalize
 from symq.algebra.polys.field import Frac, coefficients
 from symq.algebra.radicals import RootPlaceholders, in_factors
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import Unsupported
 from symq.measures.solver import Solver
 from symq.measures.tagged_customer import RationalDelay

@@ -10,7 +10,7 @@ from flint import fmpq
 from sympy import Add, Basic, Dummy, Expr, Mul, S
 
 from symq import limits
-from symq.algebra.assumptions.cases import Reason, require
+from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import ask, branch_on, split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
@@ -20,7 +20,7 @@ from symq.algebra.numeric.evaluator import Evaluator, value_at
 from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import RootPlaceholders, shortest_form
 from symq.derivation.steps import Step
-from symq.errors import InputError, LimitReached
+from symq.errors import LimitReached, Undefined
 from symq.measures.generating_sums import GeneratingSum
 from symq.methods.qbd.boundary import Boundary
 from symq.methods.qbd.rate_matrix import Eigenvalues
@@ -196,8 +196,8 @@ class _SumOverLevels(GeneratingSum):
     def require_convergence(self, ratio: Expr) -> None:
         within = sympy.And(ratio >= -1, ratio <= 1)
         if ratio.free_symbols and not any(ratio.has(s) for s in self.field.generators):
-            require(within, self.region, Reason.UNDEFINED, InputError("the series need not converge for |z| > 1"))
+            require(within, self.region, Undefined("the series need not converge for |z| > 1"))
         elif not ask(within, self.region):
             radius = decay(self.levels.eigenvalues(), self.region)
-            diverges = InputError("the series over the levels does not converge")
-            require(sympy.And(ratio * radius < 1, ratio * radius > -1), self.region, Reason.UNDEFINED, diverges)
+            diverges = Undefined("the series over the levels does not converge")
+            require(sympy.And(ratio * radius < 1, ratio * radius > -1), self.region, diverges)

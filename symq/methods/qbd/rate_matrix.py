@@ -16,9 +16,8 @@ from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import quadratic_roots
 from symq.derivation.steps import Step
 from symq.errors import LimitReached
-from symq.methods.qbd.block_algebra import BlockAlgebra
-from symq.methods.qbd.modes import Modes
-from symq.methods.qbd.spectrum import Spectrum
+from symq.methods.qbd.blocks import BlockAlgebra
+from symq.methods.qbd.spectral import Modes, Spectrum
 from symq.methods.shared.kernel import X, factors_of
 
 _EXACT_STEPS = 10

@@ -6,20 +6,18 @@ from math import prod
 import sympy
 from sympy import Basic, Expr, ImmutableMatrix, S
 
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import InputError
 from symq.language.queries import Quantity, Query
 from symq.measures.solver import Delay
 from symq.measures.usual_queries import LISTED_PHASES, state_queries
 from symq.methods.qbd import rate_matrix
-from symq.methods.qbd.block_algebra import BlockAlgebra
-from symq.methods.qbd.blocks import Blocks
+from symq.methods.qbd.blocks import BlockAlgebra, Blocks
 from symq.methods.qbd.boundary import Expansion, Powers, solve_boundary
 from symq.methods.qbd.delay import LevelDelay
 from symq.methods.qbd.level_sums import LevelProbabilities, decay
-from symq.methods.qbd.modes import Modes, modes
 from symq.methods.qbd.rate_matrix import Eigenvalues, FirstDescent, RateMatrix, exact_iterate
-from symq.methods.qbd.spectrum import Spectrum, spectrum
+from symq.methods.qbd.spectral import Modes, Spectrum, modes, spectrum
 from symq.methods.shared.drift import DriftCondition, LevelSolver
 
 

@@ -16,8 +16,7 @@ from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.linalg.graphs import communicating_classes
 from symq.algebra.linalg.stationary import stationary_distribution
 from symq.algebra.normal_form import normalize_rows
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.language.printing import to_unicode
 from symq.measures.solver import Solver
 from symq.methods.shared.levels import Jump, Phase, RepeatingLevels, leaving_rate

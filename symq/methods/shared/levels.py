@@ -18,8 +18,7 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.linalg.graphs import reachable
 from symq.algebra.nodes import If
-from symq.derivation.context import DerivationContext
-from symq.derivation.steps import Step
+from symq.derivation.steps import DerivationContext, Step
 from symq.errors import LimitReached, Unsupported
 from symq.language.printing import to_unicode
 from symq.models.chain import Chain

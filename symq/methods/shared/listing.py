@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from symq import limits
-from symq.derivation.context import DerivationContext
+from symq.derivation.steps import DerivationContext
 from symq.errors import LimitReached
 from symq.methods.shared.levels import NotRepeating, find_levels
 from symq.models.chain import Chain

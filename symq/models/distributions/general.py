@@ -17,7 +17,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from symq.algebra.nodes import Special
 from symq.algebra.unevaluated import floor
 from symq.errors import Unsupported
-from symq.language.laws import law_call
+from symq.language.nodes import law_call
 from symq.language.queries import GeneratingFunction, LaplaceTransform, Mean, Probability
 from symq.models.distributions.catalogue import Atoms, Distribution, tail_of
 from symq.models.distributions.reading import LawReader

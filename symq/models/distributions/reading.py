@@ -10,7 +10,7 @@ from sympy import Add, Basic, Expr, S
 from symq.algebra.linalg.graphs import communicating_classes
 from symq.algebra.zero_test import is_zero
 from symq.errors import InputError, suggestion
-from symq.language.laws import LAWS, LawCall
+from symq.language.nodes import LAWS, LawCall
 from symq.language.printing import to_unicode
 from symq.models.distributions.catalogue import (
     Constant,

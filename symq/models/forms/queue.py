@@ -11,7 +11,7 @@ from sympy import Add, Basic, Expr, S, Symbol
 
 from symq import limits
 from symq.errors import InputError, LimitReached, Unsupported, located, warn
-from symq.language.laws import LAWS, law_call
+from symq.language.nodes import LAWS, law_call
 from symq.language.vocabulary import Vocabulary
 from symq.models.chain import Chain, QueueChain
 from symq.models.distributions.catalogue import Constant, Distribution, Gamma, Mixture, Moments, exponential_rate

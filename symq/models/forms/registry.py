@@ -19,19 +19,8 @@ class Form:
     complete: Callable[[Chain, Reader], Chain] = lambda chain, _: chain
 
 
-COMMON_KEYS = (
-    "title",
-    "description",
-    "define",
-    "parameters",
-    "assume",
-    "set",
-    "results",
-    "block_names",
-    "notation",
-    "meanings",
-    "claim",
-)
+_REPORT_KEYS = ("title", "description", "results", "block_names", "meanings")
+COMMON_KEYS = (*_REPORT_KEYS, "define", "parameters", "assume", "set", "notation", "claim")
 _CHAIN_KEYS = ("start", "fifo")
 FORMS = {
     "transitions": Form(("state", "time", *_CHAIN_KEYS), transitions.read),

@@ -15,17 +15,8 @@ from symq.language.parser import as_value, parse
 from symq.language.printing import to_text, to_unicode
 from symq.language.vocabulary import PLAIN
 
-_MATRIX_KEYS = (
-    "generator",
-    "transition_matrix",
-    "routing",
-    "up",
-    "local",
-    "down",
-    "boundary_local",
-    "boundary_up",
-    "boundary_down",
-)
+_BLOCK_KEYS = ("up", "local", "down")
+_MATRIX_KEYS = ("generator", "transition_matrix", "routing", *_BLOCK_KEYS, *(f"boundary_{key}" for key in _BLOCK_KEYS))
 _DOTS = "..."
 Row = dict[tuple[bool, int], Expr]
 """Entries by (whether the target is a fixed state, that state or else the step)."""

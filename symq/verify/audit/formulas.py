@@ -21,15 +21,8 @@ _MATHEMATICS = re.compile(
     re.DOTALL,
 )
 _WRAPPERS = re.compile(r"\\(begin|end)\{(aligned|split|gathered|align\*?|equation\*?)\}")
-_IMPLICATIONS = {
-    "\\to",
-    "\\Rightarrow",
-    "\\implies",
-    "\\iff",
-    "\\Leftrightarrow",
-    "\\Longrightarrow",
-    "\\Longleftrightarrow",
-}
+_ARROWS = ("to", "implies", "iff", "Rightarrow", "Leftrightarrow", "Longrightarrow", "Longleftrightarrow")
+_IMPLICATIONS = {f"\\{name}" for name in _ARROWS}
 _NUMBERED = re.compile(r"(?:\\q?quad|\\eqno|[.,;])\s*\(\d+(?:\.\d+)*[a-z]?\)\s*$|\s\(\d+\.\d+\)\s*$")
 _NEXT_DISPLAY = re.compile(r"\$\$|\\\[|\\begin")
 _CONTEXT = 160

@@ -20,7 +20,7 @@ from symq.algebra.assumptions.conditions import BINDING
 from symq.errors import InputError, SymqError, located
 from symq.language.latex.reader import Reading
 from symq.language.latex.tokens import tokens_of
-from symq.language.matrices import is_matrix
+from symq.language.nodes import is_matrix
 from symq.language.parser import Statement, as_condition, parse, parse_statement
 from symq.language.queries import Conditional, FirstPassage, Mean, Query, StateProbability, Transform
 from symq.language.vocabulary import Notation

@@ -1,5 +1,6 @@
-"""The decaying solutions of the repeating balance equations, one group for each factor of the determinant.
+"""Spectral expansion: the roots of det(up + x·local + x²·down) in the unit disc, and the solutions that belong to them.
 
+A stable QBD with m phases has m such roots, with multiplicity; they are the eigenvalues of R.
 Let g be a factor whose roots are all inside the disc, to its full power. A row y(x) of polynomials with
 y(x)·(up + x·local + x²·down) ≡ 0 (mod g) gives the solution p(i) = Σ Res x^i·y(x)/g(x), which is the leading
 coefficient of x^i·y(x) mod g. For a simple root that is an eigenvector times the root's power. Conjugate roots stay
@@ -9,16 +10,39 @@ together, so the arithmetic needs no complex numbers, and repeated roots need no
 from dataclasses import dataclass
 from functools import cached_property
 
-from sympy import Expr, ImmutableMatrix
+from sympy import Expr, ImmutableMatrix, S
 
 from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import divide_series
 from symq.algebra.linalg.matrices import Rows, transpose
 from symq.algebra.polys.field import Frac, coefficients, remainder
 from symq.derivation.steps import Step
-from symq.methods.qbd.block_algebra import BlockAlgebra
-from symq.methods.qbd.spectrum import Spectrum
-from symq.methods.shared.kernel import Factor, X
+from symq.methods.qbd.blocks import BlockAlgebra, Blocks
+from symq.methods.shared.kernel import Factor, X, factors_of, require_same_roots
+
+
+class Spectrum(Step, rule="spectrum", foundation=True):
+    blocks: Blocks
+    determinant: Expr
+    factors: list[Factor]
+    variable: Expr = X
+
+    @property
+    def inner(self) -> list[Factor]:
+        return [part for part in self.factors if part.inside]
+
+    def check(self, region: Region) -> bool:
+        """There are as many roots inside as phases, and x = 1 is a root."""
+        counted = sum(part.inside * part.power for part in self.factors)
+        return counted == len(self.blocks.phases) and equal_or_sampled(self.determinant.xreplace({X: S.One}), 0, region)
+
+
+def spectrum(ring: BlockAlgebra) -> Spectrum:
+    determinant = ring.determinant(ring.quadratic(ring.x))
+    factors = factors_of(determinant, ring)
+    require_same_roots(factors, ring.region)
+    return Spectrum(ring.blocks, ring.field.expr(determinant), factors)
 
 
 @dataclass(frozen=True)

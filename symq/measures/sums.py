@@ -1,16 +1,41 @@
-"""Sums whose terms are themselves derived, for a symbolic value of the index."""
+"""Sums over a distribution that is given by formulas, and sums whose terms are themselves derived."""
 
-from collections.abc import Callable
+from __future__ import annotations
 
-from sympy import Add, Expr, S
+from collections.abc import Callable, Iterable
+
+from sympy import Add, Basic, Expr, S
 
 from symq.algebra.assumptions.cases import function_of
 from symq.algebra.assumptions.conditions import ask, branch_on
-from symq.algebra.assumptions.pieces import in_range
+from symq.algebra.assumptions.pieces import Piece, in_range
 from symq.algebra.assumptions.region import Region
-from symq.algebra.calculus.summation import summation
-from symq.algebra.nodes import WRITTEN_OUT
-from symq.derivation.context import DerivationContext
+from symq.algebra.calculus.summation import PartialSum, summation
+from symq.algebra.nodes import WRITTEN_OUT, is_infinite
+from symq.derivation.steps import DerivationContext, Step
+
+
+class ExplicitMean(Step, rule="explicit_mean"):
+    """subject = Σ function(index)·probability(index), in `parts`."""
+
+    subject: Basic
+    function: Expr
+    index: Expr
+    parts: tuple[PartialSum, ...]
+    result: Expr
+
+    def check(self, region: Region) -> bool:
+        return all(part.check(region) for part in self.parts)
+
+
+def explicit_mean(
+    law: Iterable[Piece], index: Expr, function: Expr, subject: Basic, context: DerivationContext
+) -> Expr:
+    parts: list[PartialSum] = []
+    sums = [summation(piece.value * function, index, piece.low, piece.high, context.region, parts) for piece in law]
+    result = Add(*({value for value in sums if is_infinite(value)} or sums))
+    context.record(ExplicitMean(subject, function, index, tuple(parts), result))
+    return result
 
 
 def sum_over(

@@ -1,14 +1,18 @@
-"""Sums, products and powers of matrices. They wait for their operands, and keep them in the written order."""
+"""Nodes for what cannot be worked out as it is read: matrix operations, laws, derivatives and limits of queries."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 from functools import reduce
+from itertools import count
 from operator import add, mul
+from typing import Any
 
 import sympy
-from sympy import Basic, Expr
+from sympy import Basic, Expr, S
+from sympy.core.symbol import Str
 
+from symq.algebra.nodes import named_argument
 from symq.errors import InputError
 
 
@@ -55,3 +59,50 @@ class MatrixPower(MatrixOperation):
 
 def is_matrix(expr: Basic, names: Collection[str] = ()) -> bool:
     return isinstance(expr, MatrixOperation | sympy.MatrixBase) or (expr.is_Symbol and expr.name in names)
+
+
+LAWS = {
+    "Exp": "Exp(rate)",
+    "Erlang": "Erlang(phases, rate of a phase)",
+    "Gamma": "Gamma(shape, rate)",
+    "Det": "Det(value)",
+    "Uniform": "Uniform(low, high)",
+    "HyperExp": "HyperExp([rates], [probabilities])",
+    "PH": "PH([start], [[generator]])",
+    "Discrete": "Discrete([values], [probabilities])",
+    "Mix": "Mix([laws], [probabilities])",
+    "Geometric": "Geometric(p)",
+    "Moments": "Moments(mean, second moment, …)",
+    "General": "General",
+}
+_SERIAL = count()
+
+
+class LawCall(Expr):
+    """LawCall(name, serial number, arguments…). The number keeps Exp(1) + Exp(1) from becoming 2·Exp(1)."""
+
+    is_commutative = True
+
+    @property
+    def name(self) -> str:
+        return str(self.args[0].name)
+
+    arguments = named_argument(slice(2, None))
+
+
+def law_call(name: str, *arguments: Any) -> Expr:
+    """Each argument is a SymPy object, a whole number or a list of them."""
+    converted = (sympy.Tuple(*a) if isinstance(a, list) else S(a) for a in arguments)
+    return LawCall(Str(name), S(next(_SERIAL)), *converted)
+
+
+class PendingDerivative(Expr):
+    """PendingDerivative(f, x, order): a derivative that waits until the queries in f have been answered."""
+
+    is_commutative = True
+
+
+class PendingLimit(Expr):
+    """PendingLimit(f, x, a): a limit that waits until the queries in f have been answered."""
+
+    is_commutative = True
