@@ -1,7 +1,5 @@
 """A limit on the processor time of one piece of work."""
 
-from __future__ import annotations
-
 import signal
 import threading
 from collections.abc import Iterator
@@ -36,6 +34,7 @@ def deadline(seconds: float) -> Iterator[None]:
 
 @contextmanager
 def solving_time() -> Iterator[None]:
+    """Raise LimitReached if the block takes more than `limits.SOLVING_SECONDS`."""
     try:
         with deadline(limits.SOLVING_SECONDS):
             yield

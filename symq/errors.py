@@ -88,6 +88,7 @@ def faults_as_errors() -> Iterator[None]:
 
 
 def warn(message: str) -> None:
+    """Issue a SymqWarning that starts with the file and the key in hand."""
     warnings.warn(": ".join(filter(None, [*_place.get(), message])), SymqWarning, stacklevel=2)
 
 

@@ -1,7 +1,5 @@
 """Laws from Python, with the names and arguments of a model file: `laws.Det(1) + laws.Exp(mu)`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -7,7 +7,7 @@ DIGITS = 100_000
 """Digits of a number written as a power or a factorial."""
 
 DEGREE = 10_000
-"""Whole-number exponent of a symbolic expression."""
+"""Integer exponent of a symbolic expression."""
 
 EXPANSION = 500_000_000
 """Bytes, by an estimate from above, of a power or product of sums that is multiplied out."""

@@ -25,6 +25,7 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 
 def check_power(base: Expr, exponent: Expr) -> None:
+    """Raise LimitReached if base^exponent would pass the limits on digits, degree or towers of exponents."""
     if exponent.is_Rational and base not in (S.Zero, S.One, S.NegativeOne, S.Exp1):
         if base.is_Rational:
             too_large = abs(exponent) * log10(max(abs(base.p), base.q)) > limits.DIGITS
@@ -46,6 +47,7 @@ def _tower_height(expr: Basic) -> int:
 
 
 def guarded_factorial(argument: Expr) -> Expr:
+    """The factorial, unless it would pass the limit on digits."""
     value = argument if argument.is_Rational or not argument.is_number else argument.evalf(3)
     if (value.is_Rational or value.is_Float) and value > 1:
         size = int(min(value, 10 * limits.DIGITS))

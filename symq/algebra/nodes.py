@@ -1,4 +1,4 @@
-"""Expression nodes that SymPy lacks, and guarded forms of the operations that can explode."""
+"""Expression nodes that SymPy lacks, and small tests on expressions."""
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
@@ -88,6 +88,7 @@ def free_symbols(expr: Basic) -> frozenset[Expr]:
 
 
 def indicator(condition: Basic) -> Expr:
+    """1 where the condition holds, else 0."""
     return If(condition, S.One, S.Zero)
 
 
@@ -117,14 +118,17 @@ def is_infinite(expr: Basic) -> bool:
 
 
 def is_undefined(expr: Basic) -> bool:
+    """Whether a part of the expression is NaN or a division by zero."""
     return bool(expr.has(S.NaN, S.ComplexInfinity))
 
 
 def has_long_sum(expr: Basic, terms: int) -> bool:
+    """Whether any node has more than this many arguments."""
     return len(expr.args) > terms or any(has_long_sum(argument, terms) for argument in expr.args)
 
 
 def long_powers(expr: Basic) -> set[Expr]:
+    """The powers whose integer exponent is too high to expand."""
     return {p for p in expr.atoms(Pow) if p.exp.is_Integer and abs(p.exp) >= WRITTEN_OUT}
 
 
@@ -158,6 +162,7 @@ def conjuncts(condition: Basic) -> tuple[Basic, ...]:
 
 
 def by_name(symbols: Iterable[Symbol]) -> list[Symbol]:
+    """The symbols in the order of their names, which is the same in every run."""
     return sorted(symbols, key=lambda symbol: symbol.name)
 
 
@@ -176,7 +181,7 @@ LARGE = 400
 
 @lru_cache(maxsize=20_000)
 def size(expr: Basic) -> int:
-    """Roughly, the number of marks that it takes to write `expr`."""
+    """Roughly, the number of characters that it takes to write `expr`."""
     if expr.is_Atom:
         return 0 if expr is S.NegativeOne else 2 if expr.is_Rational and not expr.is_Integer and abs(expr.p) > 1 else 1
     if isinstance(expr, Root) or (isinstance(expr, Special) and expr.is_named):

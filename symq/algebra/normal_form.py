@@ -1,6 +1,6 @@
 """The normal form: any expression as a rational function of independent generators.
 
-Powers split into (irreducible base)^(monomial), factorials and sums that differ by a whole shift share one
+Powers split into (irreducible base)^(monomial), factorials and sums that differ by an integer shift share one
 generator, and a radical gets its relation. Every rewriting is an identity, so a zero normal form proves that an
 expression is zero wherever it is defined. The converse can fail: generators may have relations that are not seen.
 """
@@ -52,6 +52,7 @@ _POSITIVE, _REAL = Dummy(positive=True), Dummy(real=True)
 
 
 def plainly_positive(expr: Expr) -> bool:
+    """The test of positivity that needs no region: SymPy's assumptions on the symbols."""
     return bool(expr.is_positive)
 
 
@@ -113,7 +114,7 @@ def additive_terms(expr: Expr) -> tuple[tuple[Rational, Expr], ...]:
 
 @lru_cache(maxsize=20_000)
 def split_shift(expr: Expr) -> tuple[Expr, int]:
-    """`expr` as a representative of its class modulo the integers, plus a whole number."""
+    """`expr` as a representative of its class modulo the integers, plus an integer."""
     terms = additive_terms(expr)
     shift = next((int(c.p // c.q) for c, term in terms if term == 1), 0)
     return Add(*(c * term for c, term in terms)) - shift, shift

@@ -59,6 +59,7 @@ def cancelled(expr: Expr, positive: Positivity) -> Expr:
 
 
 def in_factors(value: Frac, field: Field) -> Expr:
+    """A fraction with its denominator factored and its numerator expanded."""
     (top, bottom), below = factor_fraction(Frac(field.one.num, value.den))
     return Mul(Rational(top, bottom), field.polynomial(value.num), *(field.polynomial(f) ** m for f, m in below))
 

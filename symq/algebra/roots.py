@@ -9,8 +9,6 @@ import mpmath
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 from sympy import Add, Expr, Function, Poly, S
 
-from symq.algebra.nodes import named_argument
-
 
 class Root(Function):
     """Root(j, c₀, …, c_d) is the j-th root of c₀ + c₁x + … + c_d·x^d, counted from 1 and with multiplicity.
@@ -26,8 +24,8 @@ class Root(Function):
     def eval(cls, rank: Expr, *coefficients: Expr) -> Expr | None:
         return -coefficients[0] / coefficients[1] if len(coefficients) == 2 and rank == 1 else None
 
-    rank = named_argument(0)
-    coefficients = named_argument(slice(1, None))
+    rank = property(lambda self: self.args[0])
+    coefficients = property(lambda self: self.args[1:])
 
     def polynomial(self, variable: Expr) -> Expr:
         return Add(*(c * variable**power for power, c in enumerate(self.coefficients)))
@@ -56,8 +54,8 @@ class RootName(Expr):
 
     is_commutative = True
 
-    letter = named_argument(0)
-    rank = named_argument(1)
+    letter = property(lambda self: self.args[0])
+    rank = property(lambda self: self.args[1])
 
 
 def ranked_roots(coefficients: Sequence[Any]) -> list[Any]:

@@ -10,14 +10,20 @@ from sympy import Basic
 
 
 class Sum(sympy.Sum):
+    """A sum that SymPy never evaluates to decide a sign."""
+
     is_number = False
 
 
 class Product(sympy.Product):
+    """A product that SymPy never evaluates to decide a sign."""
+
     is_number = False
 
 
 class Integral(sympy.Integral):
+    """An integral that SymPy never evaluates to decide a sign."""
+
     is_number = False
 
 
@@ -30,6 +36,8 @@ def _is_near_integer(argument: Basic) -> bool:
 
 
 class floor(sympy.floor):
+    """A floor that stays unevaluated where an estimate would decide it."""
+
     is_number = False
 
     @classmethod
@@ -38,6 +46,8 @@ class floor(sympy.floor):
 
 
 class ceiling(sympy.ceiling):
+    """A ceiling that stays unevaluated where an estimate would decide it."""
+
     is_number = False
 
     @classmethod
@@ -46,6 +56,8 @@ class ceiling(sympy.ceiling):
 
 
 class Mod(sympy.Mod):
+    """A remainder that stays unevaluated where an estimate would decide it."""
+
     is_number = False
 
     @classmethod
@@ -58,6 +70,7 @@ _TO_SYMPY = {own: stock for stock, own in FROM_SYMPY.items()}
 
 
 def with_sympy_classes(expr: Basic) -> Basic:
+    """The expression with SymPy's own classes in place of this module's."""
     if isinstance(expr, sympy.MatrixBase):
         return expr.applyfunc(with_sympy_classes)
     if not expr.has(*_TO_SYMPY):

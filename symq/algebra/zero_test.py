@@ -54,7 +54,7 @@ def _has_algebraic_powers(expr: Expr) -> bool:
 
 
 def _is_zero_by_bases(expr: Expr, positive: Positivity) -> bool:
-    """In Σ c·b^k with a whole k, bases that look different can be equal through the equations of their roots."""
+    """In Σ c·b^k with an integer k, bases that look different can be equal through the equations of their roots."""
     field, (value,) = normalize([expr], positive)
     powers = [i for i, g in enumerate(field.generators) if g.is_Pow and g.exp.is_integer and not g.exp.is_Rational]
     exponents = {field.generators[i].exp for i in powers}

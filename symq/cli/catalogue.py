@@ -8,6 +8,7 @@ from symq.models.shipped import shipped, shipped_models
 
 
 def list_models() -> int:
+    """`symq models`: print the name and the title of each shipped model."""
     models = shipped_models()
     for name, path in sorted(models.items()):
         keys = tomllib.loads(path.read_text("utf-8"))
@@ -16,6 +17,7 @@ def list_models() -> int:
 
 
 def new(file: str, like: str | None) -> int:
+    """`symq new`: write the starter model, or a copy of a shipped one. It never overwrites a file."""
     models = shipped_models()
     if like is not None and like not in models:
         raise InputError(f"no shipped model has this name{suggestion(like, models)}", key=f"--like {like}")

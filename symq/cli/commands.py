@@ -49,6 +49,7 @@ def solve(
     format: str | None = None,
     table: str | None = None,
 ) -> int:
+    """`symq solve`: answer queries about one model."""
     bound, point = _assignments(set_, "--set"), _assignments(at, "--at")
     varied, values = read_range(table) if table else ("", [])
     model = as_model(source, [*bound, *point, varied])
@@ -147,6 +148,7 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
 
 
 def report(paths: list[str], outputs: list[str], set_: list[str], at: list[str], **options: Any) -> int:
+    """`symq report`: write a document about models and their claims."""
     from symq.cli.judging import print_judgements, status_of_judgements
     from symq.report.document import write_report
     from symq.report.verdicts import tally

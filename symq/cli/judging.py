@@ -1,7 +1,5 @@
 """The commands that judge formulas. Each returns its exit status."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -42,6 +40,7 @@ def _print_verdict(verdict: str, heading: str, lines: list[str], *, is_news: boo
 
 
 def print_judgements(judgements: Sequence[Judgement], heading: str | None) -> None:
+    """One line for each claim, with the details of its verdict."""
     if judgements and heading:
         Console(soft_wrap=True, highlight=False).print(Text(heading, "bold"))
     for judgement in judgements:
@@ -51,10 +50,12 @@ def print_judgements(judgements: Sequence[Judgement], heading: str | None) -> No
 
 
 def status_of_judgements(judgements: Sequence[Judgement]) -> int:
+    """The exit status: 1 if any claim is not as expected."""
     return int(not all(judgement.passed for judgement in judgements))
 
 
 def check(paths: list[str], jobs: int | None, *, as_json: bool) -> int:
+    """`symq check`: judge the claims of files and folders."""
     found: list[Judgement] = []
     for model, judgements in _with_progress(paths, jobs):
         found += judgements
@@ -72,6 +73,7 @@ def check(paths: list[str], jobs: int | None, *, as_json: bool) -> int:
 
 
 def list_errata(paths: list[str], output: str | None, jobs: int | None) -> int:
+    """`symq report --errata`: list the refuted claims in Markdown."""
     if output is not None and Path(output).suffix.lower() != ".md":
         raise InputError("the errata are a Markdown table, so the name must end in .md", file=output)
     found = [judgement for _, judgements in _with_progress(paths, jobs) for judgement in judgements]
@@ -84,6 +86,7 @@ def list_errata(paths: list[str], output: str | None, jobs: int | None) -> int:
 
 
 def audit(document: str, model: str | None, *, as_json: bool) -> int:
+    """`symq audit`: judge the formulas of a document."""
     found = judging.audit(document, model)
     if as_json:
         print(json.dumps(found.as_json(), indent=2))

@@ -16,6 +16,7 @@ _INTERRUPTED, _PATIENCE = 130, 5
 
 
 def status_of(command: Callable[[], int]) -> int:
+    """Run a command. Each way of failing becomes a message on standard error and an exit status."""
     try:
         with _warnings_said_once():
             return command()
@@ -90,6 +91,7 @@ def in_child(command: Callable[[], int], seconds: float) -> int:
 
 @contextmanager
 def progress(what: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A progress bar, if standard error is a terminal. It yields the function that advances the bar."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return

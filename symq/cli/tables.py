@@ -1,7 +1,5 @@
 """Values over a range of one parameter, as CSV."""
 
-from __future__ import annotations
-
 import csv
 import sys
 from collections.abc import Callable, Sequence

@@ -53,7 +53,7 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A step with the region on which it was taken and the names coined before it."""
+    """A step with the region on which it was taken and the names generated before it."""
 
     step: Step
     region: Region
@@ -100,7 +100,7 @@ class DerivationContext:
         known = next((name.symbol for name in self.names if name.meaning == meaning), None)
         if known is None:
             known = Symbol(self.fresh_name(*preferred), positive=positive or None)
-            self.names.append(Abbreviation(known, meaning, coined=True))
+            self.names.append(Abbreviation(known, meaning, is_generated=True))
         return known
 
     def on(self, region: Region) -> DerivationContext:

@@ -1,6 +1,4 @@
-"""The answer to one query: its branches, its conditions, its tidy forms and its steps."""
-
-from __future__ import annotations
+"""The answer to one query: its branches, its conditions, its simplified forms and its steps."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -69,6 +67,8 @@ def failure(tree: Tree[Any]) -> SymqError:
 
 
 class Answer:
+    """One query about one model. Its branches are derived, and then simplified, when first needed."""
+
     def __init__(self, engine: Engine, written: Basic, query: Resolved) -> None:
         self.written = written
         self.engine = engine
@@ -165,7 +165,7 @@ class Answer:
 
     @cached_property
     def branch_conditions(self) -> list[Basic]:
-        """Those of `branches`, tidily. A condition has no working of its own after its general branch."""
+        """Those of `branches`, simplified. A condition has no working of its own after its general branch."""
         simplifier = self.names.simplifier(self.region, self.names.abbreviations)
         return [S.true] if self.is_condition else [simplifier.condition(condition) for condition, _ in self.branches]
 
@@ -210,7 +210,7 @@ class Answer:
 
     @cached_property
     def _is_huge(self) -> bool:
-        """Whether tidying would leave the value as it is, after a long look at it."""
+        """Whether simplifying would leave the value as it is, after a long look at it."""
         (leaf, *others) = leaves(self.tree)
         return not others and self.large is leaf.value.value and has_long_sum(leaf.value.value, LARGE)
 
@@ -248,7 +248,7 @@ class Answer:
 
     @cached_property
     def conditions(self) -> list[Basic]:
-        """What must hold for the formula to be right, tidily."""
+        """What must hold for the formula to be right, simplified."""
         simplifier = Simplifier(Region(), self.names.abbreviations)
         indices = [
             sympy.Ge(symbol, int(kind is Kind.INTEGER), evaluate=False)
@@ -270,11 +270,12 @@ def _checked(raw: Basic, simplifier: Simplifier) -> Formula:
     if size(raw) < _CHECKED_SIZE and not equal_or_sampled(
         formula.written_out().xreplace(simplifier.meanings), raw, simplifier.region
     ):
-        raise CheckFailed("tidying changed a formula's value, so no result is given; this is a fault in symq")
+        raise CheckFailed("simplifying changed a formula's value, so no result is given; this is a fault in symq")
     return formula
 
 
 def as_piecewise(cases: list[Case]) -> Basic:
+    """The cases as one SymPy expression, with their abbreviations written out."""
     *first, last = [(case.formula.written_out(), case.condition) for case in cases]
     if not first:
         return last[0]

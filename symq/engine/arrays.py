@@ -5,8 +5,6 @@ that bound is too large, or it is not certain that the formula applies, the poin
 arithmetic, as `--at` would do it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any

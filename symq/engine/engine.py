@@ -30,6 +30,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Derived(Generic[T]):
+    """A value, with the context that holds the steps which led to it."""
+
     value: T
     context: DerivationContext
 

@@ -27,15 +27,22 @@ _VARIANTS = {"varphi": "phi", "varepsilon": "epsilon", "vartheta": "theta", "var
 
 @lru_cache(maxsize=4096)
 def canonical_name(spelling: str) -> str:
+    """The one spelling of a name.
+
+    >>> canonical_name("μ₁"), canonical_name("mu1")
+    ('mu_1', 'mu_1')
+    """
     name = re.sub(r"^([A-Za-z]+)(?=\d+(_|$))", r"\1_", spelling.strip().translate(_SPELLED))
     stem, mark, rest = name.partition("_")
     return _VARIANTS.get(stem, stem) + mark + rest
 
 
 def is_name(text: str) -> bool:
+    """Whether the text can name a parameter or a variable."""
     return re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", canonical_name(text)) is not None
 
 
 def stem_and_subscript(symbol: Expr) -> tuple[str, str]:
+    """The name before and after its first underscore."""
     stem, _, subscript = symbol.name.partition("_")
     return stem, subscript

@@ -1,7 +1,5 @@
 """Nodes for what cannot be worked out as it is read: matrix operations, laws, derivatives and limits of queries."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from functools import reduce
 from itertools import count
@@ -32,6 +30,8 @@ class MatrixOperation(Expr):
 
 
 class MatrixSum(MatrixOperation):
+    """A + B, for matrices."""
+
     def _apply(self, operands: list[Basic]) -> Basic:
         if not all(operand.is_Matrix for operand in operands):
             raise InputError("a number cannot be added to a matrix")
@@ -39,6 +39,8 @@ class MatrixSum(MatrixOperation):
 
 
 class MatrixProduct(MatrixOperation):
+    """A·B, in the order written."""
+
     def __new__(cls, *factors: Basic) -> Basic:
         return factors[0] if len(factors) == 1 else super().__new__(cls, *factors)
 
@@ -47,10 +49,12 @@ class MatrixProduct(MatrixOperation):
 
 
 class MatrixPower(MatrixOperation):
+    """Aⁿ, for a square matrix and an integer n."""
+
     def _apply(self, operands: list[Basic]) -> Basic:
         base, exponent = operands
         if not base.is_Matrix or not exponent.is_Integer or not base.is_square or abs(exponent) > 64:
-            raise InputError("a square matrix can be raised to a whole number up to 64; for more, use its entries")
+            raise InputError("a square matrix can be raised to an integer up to 64; for more, use its entries")
         if exponent < 0:
             # Free of pivots, which could vanish on some branch.
             base = base.adjugate(method="berkowitz") / base.det(method="berkowitz")
@@ -58,6 +62,7 @@ class MatrixPower(MatrixOperation):
 
 
 def is_matrix(expr: Basic, names: Collection[str] = ()) -> bool:
+    """Whether the expression is a matrix, an operation on matrices, or one of the `names` of matrices."""
     return isinstance(expr, MatrixOperation | sympy.MatrixBase) or (expr.is_Symbol and expr.name in names)
 
 
@@ -91,7 +96,7 @@ class LawCall(Expr):
 
 
 def law_call(name: str, *arguments: Any) -> Expr:
-    """Each argument is a SymPy object, a whole number or a list of them."""
+    """Each argument is a SymPy object, an integer or a list of them."""
     converted = (sympy.Tuple(*a) if isinstance(a, list) else S(a) for a in arguments)
     return LawCall(Str(name), S(next(_SERIAL)), *converted)
 

@@ -18,7 +18,7 @@ _FIRST_GREEK = ("lambda", "mu")
 
 @lru_cache(maxsize=4096)
 def is_count(symbol: Expr) -> bool:
-    """Whether a symbol is a whole number or, where nothing is known of it, is named like one."""
+    """Whether a symbol is an integer or, where nothing is known of it, is named like one."""
     return bool(symbol.is_integer) or (symbol.is_real is None and symbol.name in _COUNTS)
 
 
@@ -35,6 +35,7 @@ def symbol_key(symbol: Expr) -> tuple[Any, ...]:
 
 
 def is_negative_term(term: Expr) -> bool:
+    """Whether the term is written with a leading minus sign."""
     coefficient = term.as_coeff_Mul()[0]
     return bool(coefficient.p < 0 if coefficient.is_Rational else coefficient.is_extended_negative)
 
@@ -70,6 +71,7 @@ def _term_key(term: Expr, counting: bool) -> tuple[Any, ...]:
 
 @lru_cache(maxsize=4096)
 def factor_key(part: Expr) -> tuple[Any, ...]:
+    """The sort key of a factor in a product."""
     base, exponent = (part.base, part.exp) if part.is_Pow else (part, S.One)
     if base.is_Symbol and exponent.is_Integer:
         key = symbol_key(base)
@@ -93,14 +95,14 @@ def _spelling(expr: Expr) -> str:
 
 
 def is_divisor(part: Expr) -> bool:
-    """Whether a factor goes below the line. (1/2)^(−x) does not, since it would read back as 2^x."""
+    """Whether a factor goes in the denominator. (1/2)^(−x) does not, since it would read back as 2^x."""
     if not part.is_Pow or (part.base.is_Rational and part.base.p == 1):
         return False
     return all(map(is_negative_term, Add.make_args(part.exp)))
 
 
 def fraction_parts(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
-    """Whether a product is negated, and its factors above and below the line, in order."""
+    """Whether a product is negated, and the factors of its numerator and its denominator, in order."""
     coefficient, rest = expr.as_coeff_Mul()
     if not coefficient.is_Rational:
         _, above, below = fraction_parts(rest)

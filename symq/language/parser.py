@@ -1,7 +1,5 @@
 """Text to SymPy expressions in plain symbols. Nothing here evaluates text as Python; `scope` gives names meaning."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -152,12 +150,14 @@ def _with_calls(tokens: list[Token], vocabulary: Vocabulary, notes: list[str]) -
 
 
 def as_condition(expr: Basic) -> Basic:
+    """The expression itself, or an InputError if it is no condition."""
     if not isinstance(expr, Boolean) or expr.is_Symbol:
         raise InputError("expected a condition, such as n > 0")
     return expr
 
 
 def as_value(expr: Basic) -> Expr:
+    """The expression itself, or an InputError if it is a condition or a list."""
     if not isinstance(expr, Expr):
         raise InputError("expected a value, not a condition or a list; if(condition, 1, 0) makes a condition a number")
     return expr

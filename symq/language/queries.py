@@ -6,6 +6,8 @@ from symq.algebra.nodes import named_argument
 
 
 class Query(Expr):
+    """A question that a solver answers. `name` is its spelling in the language."""
+
     is_commutative = True
     name = ""
 
@@ -24,18 +26,26 @@ class Conditional(Query):
 
 
 class Probability(Conditional):
+    """P(event | given)."""
+
     name = "P"
 
 
 class Mean(Conditional):
+    """E(function | given)."""
+
     name = "E"
 
 
 class Variance(Conditional):
+    """Var(function | given)."""
+
     name = "Var"
 
 
 class StateProbability(Query):
+    """p(i, j, …): the probability of a state, or of a level."""
+
     name = "p"
 
 
@@ -47,18 +57,26 @@ class Transform(Query):
 
 
 class GeneratingFunction(Transform):
+    """pgf(X, z) = E(z^X)."""
+
     name = "pgf"
 
 
 class LaplaceTransform(Transform):
+    """lst(X, s) = E(exp(−sX))."""
+
     name = "lst"
 
 
 class Density(Transform):
+    """pdf(X, t)."""
+
     name = "pdf"
 
 
 class EventRate(Query):
+    """rate(event): how often the transitions with that mark happen."""
+
     name = "rate"
 
 
@@ -115,4 +133,6 @@ class NormalisingConstant(Query):
 
 
 class FirstPassage(Query):
+    """hit(event): the time until the event first holds."""
+
     name = "hit"

@@ -123,16 +123,19 @@ def _is_call(bracket: Bracket, vocabulary: Vocabulary) -> bool:
 
 
 def unit_notes(tokens: Sequence[Token]) -> Iterator[str]:
+    """A note for each name that stands where a unit would, as in `100/30min`."""
     for before, token in pairwise(tokens):
         if token.type == "NAME" and (before.type == "NUMBER" or before == "/") and _UNITS.fullmatch(token):
             yield unit_note(token)
 
 
 def unit_note(name: str) -> str:
+    """Says that a name which looks like a unit is read as a parameter."""
     return f"{name} is read as the name of a parameter; symq has no units, so give all times and rates in one unit"
 
 
 def division_note(text: str) -> str:
+    """Says that a/b c is read as (a/b)·c."""
     shown = " ".join(text.split())
     shown = shown if len(shown) <= 60 else shown[:59] + "…"
     return f'in "{shown}", a/b c is read as (a/b)*c; put a whole denominator in brackets, or write the * to confirm it'

@@ -23,7 +23,7 @@ from symq.models.queueing import BATCH
 
 
 class Conditioning(Step, rule="conditioning"):
-    """subject = joint/chance, where `chance` is the probability of the given event."""
+    """subject = joint/probability, where `probability` is that of the given event."""
 
     subject: queries.Conditional
     joint: Expr
@@ -48,6 +48,8 @@ class VarianceFromMoments(Step, rule="spread"):
 
 
 class Measures:
+    """The answers to queries, from one solver. `evaluate` answers the queries nested inside one."""
+
     def __init__(self, solver: Solver, evaluate: Evaluation) -> None:
         self.solver = solver
         self.chain = solver.chain

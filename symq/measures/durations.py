@@ -180,6 +180,8 @@ def mean_of_size(solver: Solver, number: Expr, context: DerivationContext) -> Ex
 
 
 def little(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
+    """The mean of W or Wq by Little's law: the mean of L or Lq over the throughput."""
+
     def derive(inner: DerivationContext) -> Expr:
         number = {SOJOURN: SIZE, WAIT: WAITING}[time]
         mean, rate = mean_of_size(solver, number, inner), joining_divisor(solver.throughput(inner), inner)

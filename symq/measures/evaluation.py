@@ -30,6 +30,7 @@ _PENDING = (Query, MatrixOperation, PendingDerivative, PendingLimit, *BINDING, *
 
 
 def undefined(cause: str) -> Excluded:
+    """The exception that excludes the part of the region on which an expression has no value."""
     return Excluded(Undefined(cause))
 
 
@@ -37,7 +38,7 @@ def nonzero(divisor: Expr, context: DerivationContext, cause: str) -> Expr:
     """`divisor`, on the part of the region where it is not zero.
 
     A sum over a range of counts is zero where the range is empty, so each count is tried at the ends of its own range.
-    Other zeros are not searched for, but kept in `work`, to be tested when the formula gets values.
+    Other zeros are not searched for, but kept in the context, to be tested when the formula gets values.
     """
     region = context.region
     if (signs := region.signs(divisor)) == {0}:
@@ -98,7 +99,7 @@ class Evaluation:
             return expr.carried_out(arguments)
         if any(isinstance(a, sympy.MatrixBase) for a in arguments):
             raise Unsupported(
-                "matrices can be added, multiplied and raised to a whole power; for more, use entries such as R[0, 1]"
+                "matrices can be added, multiplied and raised to integer powers; for more, use entries such as R[0, 1]"
             )
         if isinstance(expr, Expr) and not all(isinstance(a, Expr | sympy.Tuple) for a in arguments):
             raise InputError("'stable' is a condition, not a number")
@@ -128,7 +129,7 @@ class Evaluation:
                 )
             return integral(function, x, low, high, context.region)
         if not all(end.is_integer or end.is_infinite for end in (low, high)):
-            raise InputError('the bounds of a sum or a product must be whole numbers; declare them "integer"')
+            raise InputError('the bounds of a sum or a product must be integers; declare them "integer"')
         if isinstance(expr, sympy.Sum):
             return sum_over(lambda value, part: self(body.xreplace({index: value}), part), index, low, high, context)
         if (high - low).is_Integer and high - low < WRITTEN_OUT:
@@ -166,7 +167,7 @@ class Evaluation:
         function = function.xreplace(back)
         if isinstance(expr, PendingDerivative):
             if x.is_integer:
-                raise InputError(f"{x.name} is a whole number, so there is no derivative in it")
+                raise InputError(f"{x.name} is an integer, so there is no derivative in it")
             if function.is_infinite:
                 raise undefined("what is to be differentiated diverges")
             return function.diff(x, extra).xreplace({x: variable})

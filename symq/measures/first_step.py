@@ -1,7 +1,5 @@
 """First-step analysis: equations for a chain's future, by conditioning on its first jump."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 

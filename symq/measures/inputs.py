@@ -1,7 +1,5 @@
 """Queries about the laws that a queue is given: A, S and X. They need no steady state."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from sympy import Basic, Expr, S

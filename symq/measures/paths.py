@@ -1,7 +1,5 @@
 """Means of functions of a chain's path from its start: at a time, over several times, and of first passages."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import replace
 
@@ -117,7 +115,7 @@ class FromStart(Solver):
         for time in sorted(times, key=sympy.default_sort_key):
             if not isinstance(time, UpTo) and time is not S.Infinity:
                 if self.chain.discrete and not time.is_integer:
-                    raise InputError("in discrete time, a time is a whole number of steps")
+                    raise InputError("in discrete time, a time is an integer of steps")
                 require(time >= 0, context.region, InputError("a time cannot be negative"))
             ordered.insert(sum(not branch_on(time < other, context.region) for other in ordered), time)
         return ordered

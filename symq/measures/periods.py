@@ -1,7 +1,5 @@
 """Busy and idle periods: the stretches of time with L > 0 and with L = 0."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from itertools import product
 from math import factorial
@@ -48,6 +46,9 @@ class RenewalReward(Step, rule="renewal_reward"):
 
 
 def mean_period(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
+    """The mean busy or idle period by renewal–reward: its fraction of the time, over the rate at which such periods
+    start.
+    """
     empty = indicator(sympy.Eq(solver.chain.size, 0))
     rate = solver.arrival_rate(context) * solver.mean_on_arrival(empty, Probability(sympy.Eq(L_AT_ARRIVAL, 0)), context)
     nonzero(rate, context, "in the steady state no busy period starts")

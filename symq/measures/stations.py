@@ -1,7 +1,5 @@
 """One station of a network as a queue of its own, for the times of one visit."""
 
-from __future__ import annotations
-
 from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.region import Region

@@ -1,7 +1,5 @@
 """Sums over a distribution that is given by formulas, and sums whose terms are themselves derived."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 
 from sympy import Add, Basic, Expr, S
@@ -31,6 +29,7 @@ class ExplicitMean(Step, rule="explicit_mean"):
 def explicit_mean(
     law: Iterable[Piece], index: Expr, function: Expr, subject: Basic, context: DerivationContext
 ) -> Expr:
+    """Σ function(index)·p(index), for probabilities that are given by a formula on each piece of the range."""
     parts: list[PartialSum] = []
     sums = [summation(piece.value * function, index, piece.low, piece.high, context.region, parts) for piece in law]
     result = Add(*({value for value in sums if is_infinite(value)} or sums))

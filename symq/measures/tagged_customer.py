@@ -5,8 +5,6 @@ only the rest of the state. The customer then leaves when L reaches 0. W is the 
 it in which Lq > 0. Little's law checks the promise: a mean that differs from E(L)/throughput refutes it.
 """
 
-from __future__ import annotations
-
 from abc import abstractmethod
 
 import sympy
@@ -167,6 +165,8 @@ class RationalDelay(Delay):
 
 
 class FiniteDelay(RationalDelay):
+    """W or Wq in a finite chain, from the stationary probability of each state."""
+
     def __init__(
         self, solver: Solver, probabilities: dict[State, Expr], in_queue: bool, weight: Expr, context: DerivationContext
     ) -> None:

@@ -1,7 +1,5 @@
 """A time whose Laplace transform is known: its moments by a series, and its tail by inversion."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from math import factorial
 
@@ -62,6 +60,8 @@ def cancelled_transform(delay: Delay, context: DerivationContext) -> tuple[Expr,
 
 
 def tail_from_transform(delay: Delay, t: Expr, context: DerivationContext) -> Expr:
+    """P(D > t), by partial fractions of its Laplace transform (f(0) − f(s))/s. The transform f must be rational."""
+
     def derive(inner: DerivationContext) -> PartialFractions:
         time = Dummy(inner.fresh_name(*"tx"), positive=True)
         s, transform = cancelled_transform(delay, inner)
@@ -113,6 +113,7 @@ class TailInverse(Step, rule="tail_inverse"):
 
 
 def unchanged(expr: Expr) -> Expr:
+    """The identity function."""
     return expr
 
 
@@ -174,8 +175,10 @@ class TransformDelay(Delay):
 
 
 def transform_variable(context: DerivationContext) -> Expr:
+    """A fresh variable for a Laplace transform: s, if that letter is free."""
     return Dummy(context.fresh_name("s", "u", "w"), positive=True)
 
 
 def series_variable(context: DerivationContext) -> Expr:
+    """A fresh variable for a generating function: z, if that letter is free."""
     return Dummy(context.fresh_name("z", "w", "y"), positive=True)

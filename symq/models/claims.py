@@ -12,6 +12,8 @@ VERDICTS = ("proved", "refuted", "supported", "undecided")
 
 @dataclass(frozen=True)
 class Claim:
+    """One `[[claim]]` table, as written. docs/claims.md describes the keys."""
+
     states: str
     ref: str = ""
     when: str | None = None
@@ -22,6 +24,7 @@ class Claim:
 
 
 def read_claims(tables: Any) -> tuple[Claim, ...]:
+    """The claims of a file, with their keys and types checked."""
     if isinstance(tables, dict):
         raise InputError("write [[claim]], with double brackets", key="claim")
     claims = []

@@ -24,6 +24,7 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 
 def read_text(file: Path) -> str:
+    """A file's text, in any of the encodings that editors save. Each failure names the file."""
     with located(file=file.as_posix()):
         try:
             with file.open("rb") as stream:

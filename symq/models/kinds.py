@@ -11,6 +11,8 @@ from symq.models.chain import Chain
 
 
 class Kind(Enum):
+    """The values that a parameter or a free variable may take."""
+
     POSITIVE = "positive"
     PROBABILITY = "probability"
     INTEGER = "integer"
@@ -55,15 +57,15 @@ _ASSUMPTIONS = {
 _DESCRIPTIONS = {
     Kind.POSITIVE: "a positive number",
     Kind.PROBABILITY: "a probability",
-    Kind.INTEGER: "a positive whole number",
-    Kind.COUNT: "a whole number from 0 up",
+    Kind.INTEGER: "a positive integer",
+    Kind.COUNT: "a non-negative integer",
     Kind.NONNEGATIVE: "a number from 0 up",
     Kind.REAL: "a real number",
 }
 
 
 def counted(expr: Basic) -> set[str]:
-    """The names that are added, with whole coefficients, to make up `expr`."""
+    """The names that are added, with integer coefficients, to make up `expr`."""
     terms = (term.as_coeff_Mul() for term in Add.make_args(expr))
     return {rest.name for c, rest in terms if c.is_Integer and rest.is_Symbol and not rest.is_Dummy}
 
@@ -90,6 +92,7 @@ def thresholds(differences: Iterable[Expr], variables: Collection[Expr]) -> set[
 
 
 def summation_bounds(expr: Basic) -> set[str]:
+    """The names that the ends of sums and products use as counts."""
     ends = (end for whole in expr.atoms(sympy.Sum, sympy.Product) for limit in whole.limits for end in limit[1:])
     return set().union(*map(counted, ends))
 

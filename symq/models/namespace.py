@@ -1,7 +1,5 @@
 """The names that a query or a claim about a model can use, and the typing of its free variables."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches

@@ -53,7 +53,7 @@ class Station:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """It is open if it has `arrivals` from outside, else closed with a `population`. `rooms` make it a
+    """It is open if it has `arrivals` from outside, else closed with a `population`. `capacities` make it a
     blocking tandem.
     """
 
@@ -61,7 +61,8 @@ class Network:
     routing: ImmutableMatrix
     arrivals: tuple[Expr, ...] | None
     population: Expr | None
-    rooms: tuple[Expr, ...] | None
+    capacities: tuple[Expr, ...] | None
+    rooms = property(lambda self: self.capacities, doc="The name that templates use.")
 
     def leaving(self, i: int) -> Expr:
         """The probability of leaving the network from the station at position i."""

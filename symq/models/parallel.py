@@ -1,7 +1,5 @@
 """Work on many models on several cores."""
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import signal

@@ -1,7 +1,5 @@
 """A queue as Kendall's notation describes it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from sympy import Basic, Dummy, Expr, S

@@ -1,7 +1,5 @@
 """What each name means: turns expressions as written, in plain symbols, into expressions in typed ones."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -109,4 +107,5 @@ class Scope:
 
 
 def plain_symbol(name: str) -> Expr:
+    """The symbol for a name before its kind is known."""
     return Symbol(name)

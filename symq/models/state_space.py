@@ -1,7 +1,5 @@
 """The states of a model: integer variables with their ranges."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 

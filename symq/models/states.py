@@ -31,6 +31,8 @@ Target = TypeVar("Target")
 
 @dataclass(frozen=True)
 class Move:
+    """One transition as it acts on one state."""
+
     target: State
     rate: Expr
     transition: Transition
@@ -141,7 +143,7 @@ class MoveFinder:
             if any(value.free_symbols for value in values):
                 names = ", ".join(sorted({s.name for value in values for s in value.free_symbols}))
                 raise Unsupported(f"the size of a jump must be a number here; give {names} a value with --set")
-            raise InputError(f"from the state {self.chain.describe(state)} it leads to a value that is not whole")
+            raise InputError(f"from the state {self.chain.describe(state)} it leads to a value that is not an integer")
         target = tuple(map(int, values))
         if checked and not self.contains(target):
             raise leaves_range(self.chain, state, target)
@@ -165,6 +167,7 @@ def total_rates(moves: Iterable[tuple[Target, Expr]]) -> dict[Target, Expr]:
 def leaves_range(
     chain: Chain, state: Iterable[Expr | int], target: Iterable[Expr | int], key: str | None = None
 ) -> InputError:
+    """The error for a move to a state outside the declared ranges."""
     cause = f"it leaves the declared range, from {chain.describe(list(state))} to {chain.describe(list(target))}"
     return InputError(f"{cause}; restrict it with 'when'", key=key)
 
@@ -193,12 +196,14 @@ class StateGraph:
 
 
 def state_order(chain: Chain) -> Callable[[State], tuple[int, ...]]:
+    """The sort key of states: lexicographic, with labels in the order declared."""
     return lambda state: tuple(
         v.values.index(x) if v.values else x for v, x in zip(chain.variables, state, strict=True)
     )
 
 
 def starting_states(chain: Chain, region: Region) -> list[State]:
+    """Where the search for states begins: at every row of a matrix, or else at the start."""
     if chain.is_table:
         if prod(len(v.listing()) for v in chain.variables) > limits.STATES:
             raise LimitReached(f"the chain has more states than the limit of {limits.STATES}")
@@ -260,6 +265,8 @@ def state_graph(
 
 
 def several_classes(chain: Chain, closed: list[list[State]]) -> NoSteadyState:
+    """The error for a chain with more than one closed class."""
+
     def listed(states: list[State]) -> str:
         return "{" + "; ".join(map(chain.describe, states[:4])) + ("; …}" if len(states) > 4 else "}")
 

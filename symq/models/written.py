@@ -26,6 +26,7 @@ Originals = dict[str, Symbol]
 
 
 def name_of(key: object, originals: Originals | None = None) -> str:
+    """The canonical name for a key that is text or a SymPy symbol."""
     if isinstance(key, Symbol):
         return str(as_written(key, originals=originals).name)
     if not isinstance(key, str):

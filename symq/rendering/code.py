@@ -1,7 +1,5 @@
 """A formula as code for another system. What that system would not read alike is refused."""
 
-from __future__ import annotations
-
 import keyword
 import re
 from collections.abc import Callable
@@ -93,6 +91,7 @@ def _identifier(name: str) -> str:
 
 
 def code_of(expr: Basic, language: str) -> str:
+    """The formula as an expression of the language, or Unsupported if a part has no form there."""
     if language not in _LANGUAGES:
         raise InputError(f"unknown format{suggestion(language, FORMATS)}", key=f"--format {language}")
     printer, renamed = _LANGUAGES[language]

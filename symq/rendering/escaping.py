@@ -28,6 +28,7 @@ _ACCENTS = frozenset("\u0300\u0301\u0302\u0303\u0306\u0307\u0308\u030a\u030b\u03
 
 
 def escape(text: str) -> Tex:
+    """LaTeX that prints the text as typed."""
     escaped = "".join(map(_character, unicodedata.normalize("NFC", text)))
     for pair in ("--", "--", "''", ",,"):  # TeX would join these into one mark
         escaped = escaped.replace(pair, pair[0] + "{}" + pair[1])

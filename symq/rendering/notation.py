@@ -1,7 +1,5 @@
 """Values in a model's own notation: its labels, its letters and its names for blocks."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence

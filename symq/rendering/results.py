@@ -1,7 +1,5 @@
 """One result, as terminal text or as a LaTeX formula."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import sympy
@@ -20,7 +18,7 @@ to_grid = GridPrinter()
 
 
 def explanations(cases: list[Case]) -> list[tuple[Basic, Basic, Basic]]:
-    """(name, meaning, condition) for the coined names. The condition is true unless the cases differ on a name."""
+    """(name, meaning, condition) for the generated names. The condition is true unless the cases differ on a name."""
     meanings: dict[Basic, dict[Basic, list[Basic]]] = {}
     for case in cases:
         for name, meaning in case.formula.where:
@@ -43,6 +41,7 @@ def _shared(conditions: list[Basic]) -> Basic:
 
 
 def latex_of(cases: list[Case]) -> str:
+    """A result's cases as one LaTeX formula, followed by the definitions of its names."""
     formula = to_latex(cases[0].formula.expr)
     if len(cases) > 1:
         rows = (rf"{to_latex(case.formula.expr)} & \text{{if }} {to_latex(case.condition)}" for case in cases)
@@ -58,6 +57,7 @@ def latex_of(cases: list[Case]) -> str:
 
 
 def number_text(number: Any) -> str:
+    """A value for the terminal: a decimal, after the exact fraction if that is short."""
     if isinstance(number, list):
         return to_grid(sympy.Matrix([[sympy.Symbol(entry.digits()) for entry in row] for row in number]))
     if not isinstance(number, Real):

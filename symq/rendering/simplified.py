@@ -1,7 +1,5 @@
 """Formulas simplified for the step in hand, with each new name explained once."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import sympy
@@ -31,14 +29,14 @@ class SimplifyingPrinter(NotationPrinter):
         self._unexplained: list[tuple[Basic, ...]] = []
         self.focus(Region(), ())
 
-    def focus(self, region: Region, coined: Sequence[Abbreviation]) -> None:
-        """Tidy on this region from now on."""
+    def focus(self, region: Region, generated: Sequence[Abbreviation]) -> None:
+        """Simplify on this region from now on."""
         self.region = region
         own = self.names.abbreviations if self.names else ()
         simple = [abbreviation for abbreviation in own if abbreviation.meaning.is_rational_function()]
         letters = self.names.letters if self.names else None
         self._simplifier, self._own = (
-            UncancelledSimplifier(region, [*coined, *own], letters),
+            UncancelledSimplifier(region, [*generated, *own], letters),
             UncancelledSimplifier(region, simple, letters),
         )
         self._bare = Simplifier(region, (), letters)
@@ -65,9 +63,9 @@ class SimplifyingPrinter(NotationPrinter):
         return formula.expr
 
     def explain(self, meaning: Expr) -> Basic:
-        """The coined name for `meaning`, which the template is about to define itself; else the meaning."""
+        """The generated name for `meaning`, which the template is about to define itself; else the meaning."""
         for abbreviation in self._simplifier.abbreviations:
-            if abbreviation.coined and abbreviation.meaning == meaning:
+            if abbreviation.is_generated and abbreviation.meaning == meaning:
                 self.first("name", abbreviation.symbol, self._simplifier.formula(abbreviation.symbol).expr)
                 return abbreviation.symbol
         return self.tidy(meaning)

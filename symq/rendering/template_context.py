@@ -1,7 +1,5 @@
 """The object that templates write with."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -69,7 +67,7 @@ class TemplateContext(SimplifyingPrinter):
     def conclude(
         self, subject: Basic | str, value: Basic, as_rates: bool = False, caller: Callable[[], str] | None = None
     ) -> Tex:
-        """subject = [the caller's working =] value, tidied, with any new name explained. A text subject is LaTeX."""
+        """subject = [the caller's working =] value, simplified, with new names explained. A text subject is LaTeX."""
         simplifier = self._bare if as_rates else self._simplifier
         formula = simplifier.formula(
             value if value.is_Matrix or is_infinite(value) else shortest_form(value, self.region.is_positive)

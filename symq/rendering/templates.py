@@ -33,6 +33,7 @@ def _part_name(file: Path) -> str | None:
 
 
 def rendered(name: str, own: Path | None, variables: dict[str, Any]) -> str:
+    """Render a template, from the user's `own` if it is there. A fault in a user's template names its file and line."""
     try:
         return _environment(own).get_template(name).render(variables)
     except (jinja2.TemplateError, TypeError) as error:

@@ -117,7 +117,7 @@ class Terminal(Latex):
 
 
 def _tight(text: str, loose: str) -> str:
-    """`text` in brackets unless it binds tightly: below the line only a single item does."""
+    """`text` in brackets unless it binds tightly: in a denominator only a single item does."""
     outside = text
     while (reduced := re.sub(r"\([^()]*\)", "", outside)) != outside:
         outside = reduced

@@ -14,6 +14,8 @@ _WIDE = {"\\sum": 1.0, "\\prod": 1.0, "\\quad": 2.0, "\\qquad": 4.0, "\\cdots": 
 
 
 def width(tex: str) -> float:
+    """The estimated width. A fraction counts as its wider half, and a matrix as its columns."""
+
     def matrix(match: re.Match[str]) -> str:
         rows = [[width(cell) + 2 for cell in row.split("&")] for row in match[2].split("\\\\")]
         return "x" * round(2 + sum(max(row[j] for row in rows if j < len(row)) for j in range(max(map(len, rows)))))

@@ -1,7 +1,5 @@
 """The working for a list of results: first the steps that solve the model, then each result's own."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +18,8 @@ from symq.rendering.terminal import Terminal
 
 @dataclass(frozen=True)
 class Working:
+    """The rendered steps that solve the model, and those of each result."""
+
     foundation: Tex
     by_result: list[tuple[Any, Tex]]
     """Each answer, or in a chapter each result, with its own steps."""
@@ -70,8 +70,10 @@ def _in(medium: Latex, answers: Sequence[Answer]) -> str:
 
 
 def as_text(answers: Sequence[Answer], columns: int = 100) -> str:
+    """The working of these answers for a terminal."""
     return _in(Terminal(columns), answers)
 
 
 def as_markdown(answers: Sequence[Answer]) -> str:
+    """The working of these answers in Markdown with LaTeX formulas."""
     return _in(Markdown(), answers)

@@ -1,7 +1,5 @@
 """One model's part of a report: what is found for it, and its text."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property

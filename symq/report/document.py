@@ -1,7 +1,5 @@
 """The report as a whole: an article, a book or slides, as LaTeX, PDF or HTML."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Sequence
 from functools import partial

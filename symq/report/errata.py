@@ -1,7 +1,5 @@
 """The refuted claims, as a Markdown table for each document."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import groupby
 from pathlib import PurePath
@@ -18,6 +16,7 @@ def document_of(judgement: Judgement) -> str:
 
 
 def errata(judgements: Iterable[Judgement]) -> str:
+    """The Markdown page of the claims that have a witness against them."""
     parts = ["# Errata", "Written by `symq report --errata`. Each formula below is refuted by the values beside it."]
     for document, members in groupby((j for j in judgements if j.witness), document_of):
         parts += [f"## {_text(document)}", "\n".join([_HEAD, *map(_row, members)])]

@@ -1,7 +1,5 @@
 """A report's LaTeX as one HTML page. It reads the part of LaTeX that docs/reports.md lists."""
 
-from __future__ import annotations
-
 import base64
 import re
 from html import escape
@@ -35,6 +33,7 @@ def svg_in_latex(markup: str) -> Tex:
 
 
 def page(source: str) -> str:
+    """A whole LaTeX document as a self-contained HTML page."""
     preamble, found, body = source.partition("\\begin{document}")
     title = re.search(r"(?m)^\\title\{(.*)\}$", preamble)
     name = escape(unescape(title[1])) if title else ""
@@ -45,6 +44,7 @@ def page(source: str) -> str:
 
 
 def fragment(source: str, heading: str = "") -> str:
+    """The body of a LaTeX document as HTML with its style, for a page or a notebook."""
     reader = _Reader(source)
     body = _paragraphs(reader.until(None))
     body = re.sub("\2(.*?)\2", lambda m: f'<a href="#{m[1]}">({reader.labels.get(m[1], "?")})</a>', body)

@@ -1,7 +1,5 @@
 """LaTeX mathematics as MathML."""
 
-from __future__ import annotations
-
 import html
 import re
 from functools import lru_cache

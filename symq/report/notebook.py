@@ -1,7 +1,5 @@
 """Models, solutions and verdicts as HTML for a notebook. Importing this module registers them."""
 
-from __future__ import annotations
-
 from symq.display import html_of
 from symq.models.model import Model
 from symq.rendering.media import Latex

@@ -17,6 +17,7 @@ SIGNATURE = "% Written by symq"
 
 
 def check_target(path: Path) -> None:
+    """Refuse an output path that cannot take a report, before any work is done."""
     if path.suffix.lower() not in (".tex", ".pdf", ".html"):
         raise InputError("the report's name must end in .tex, .pdf or .html", file=str(path))
     if path.is_dir():

@@ -18,6 +18,7 @@ _HOW = {
 
 
 def witness_text(witness: Witness, links: int) -> str:
+    """The values at which a claim fails, and its two sides there."""
     left, right = witness.shown()
     values = ", ".join(f"{to_unicode(Symbol(name))} = {to_unicode(value)}" for name, value in witness.at.items())
     place = (f"in link {witness.link}, " if links > 1 else "") + (f"at {values} " if values else "")
@@ -25,6 +26,7 @@ def witness_text(witness: Witness, links: int) -> str:
 
 
 def discrepancy_text(found: Discrepancy) -> str:
+    """How the refuted side differs from the derived formula."""
     amount = "" if found.amount is None else to_unicode(found.amount)
     how = _HOW.get(found.kind, "").format(amount)
     derived = "" if found.derived is None else f"the derived formula is {to_unicode(found.derived)}"
@@ -32,6 +34,7 @@ def discrepancy_text(found: Discrepancy) -> str:
 
 
 def finding_lines(finding: Finding, links: int = 1) -> list[str]:
+    """The lines that explain a verdict: witness, discrepancy and reason."""
     witness = witness_text(finding.witness, links) if finding.witness else ""
     how = discrepancy_text(finding.discrepancy) if finding.discrepancy else ""
     return list(filter(None, [witness, how, finding.reason]))
@@ -49,11 +52,13 @@ def details(judgement: Judgement) -> list[str]:
 
 
 def counted(verdicts: Iterable[str]) -> str:
+    """The number of each verdict, strongest first."""
     counts = Counter(verdicts)
     return ", ".join(f"{counts[verdict]} {verdict}" for verdict in reversed(WEAKEST_FIRST) if counts[verdict])
 
 
 def tally(judgements: Sequence[Judgement]) -> str:
+    """The last line of `symq check`."""
     verdicts = counted(judgement.verdict for judgement in judgements)
     failed = sum(not judgement.passed for judgement in judgements)
     outcome = f"{failed} not as expected" if failed else "all as expected"

@@ -122,7 +122,7 @@ class _Forms:
         return min(candidates, key=lambda candidate: candidate[0])[1]
 
     def _with_decaying_exponentials(self, value: Frac) -> Frac:
-        """Where eˣ stands below the line, e⁻ˣ becomes the generator: 1 − e⁻ˣ, not (eˣ − 1)/eˣ."""
+        """Where eˣ stands in the denominator, e⁻ˣ becomes the generator: 1 − e⁻ˣ, not (eˣ − 1)/eˣ."""
         for position, generator in enumerate(self.generators):
             if isinstance(generator, exp) and degree(value.den, position) > 0:
                 value = value.substitute(position, 1 / Frac(self.field.ring.gen(position)))

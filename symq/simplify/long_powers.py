@@ -1,7 +1,7 @@
 """Formulas with high powers, left as short as they came: (1 − ρ)/(1 − ρ²⁰¹), not 1 over 201 terms.
 
 Cancelling would write the long sums out. With a symbol in place of each high exponent nothing of that kind cancels,
-so the usual tidying applies. The price is a case of its own wherever a factor that was not cancelled vanishes.
+so the usual simplification applies. The price is a case of its own wherever a factor that was not cancelled vanishes.
 """
 
 from dataclasses import replace
@@ -49,7 +49,7 @@ def _opened(expr: Basic) -> tuple[Basic, dict[Expr, Expr]]:
 
 
 def _uncancelled(expr: Basic) -> list[Expr] | None:
-    """The factors below the line that only the short form has. None if cancelling makes `expr` no longer."""
+    """The factors of the denominator that only the short form has. None if cancelling makes `expr` no longer."""
     if not isinstance(expr, Expr) or expr.is_Matrix or has_long_sum(expr, SMALL):
         return None
     if expr.has(S.Infinity, Packed, *BRANCHING) or not long_powers(expr):

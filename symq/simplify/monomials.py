@@ -18,6 +18,8 @@ def keep_apart(constant: Rational, rest: Expr) -> Expr:
 
 
 class Style(Protocol):
+    """What writing a monomial needs from its caller: signs, and how to write the parts inside a generator."""
+
     positive: Positivity
 
     def write(self, expr: Expr) -> Expr: ...
@@ -82,7 +84,7 @@ def _pair_factorials(powers: Powers) -> None:
 
 
 def _group_bases(powers: Powers, inner: Callable[[Expr], Expr]) -> list[Expr]:
-    """Bases whose exponents are whole multiples of one expression go under one exponent."""
+    """Bases whose exponents are integer multiples of one expression go under one exponent."""
     parts, groups = [], defaultdict(list)
     # Several numbers are the primes of fractions, such as (1/2)^a·(4/5)^b, and go back under each index.
     primes = [base for base, exponent in powers.items() if base.is_Rational and len(exponent.free_symbols) > 1]

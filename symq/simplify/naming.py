@@ -16,7 +16,7 @@ _LONG_RADICAND = 8
 
 @dataclass(frozen=True)
 class Formula:
-    """An expression, and the names that symq coined in it, each before the names that its meaning uses."""
+    """An expression, and the names that symq generated for it, each before the names that its meaning uses."""
 
     expr: Basic
     where: tuple[tuple[Expr, Expr], ...] = ()

@@ -33,36 +33,36 @@ from symq.simplify.naming import Formula, Letters, substitute, with_roots_named
 
 @dataclass(frozen=True)
 class Abbreviation:
-    """A name for an expression. A `coined` one is symq's own, so it must be explained wherever it is used."""
+    """A name for an expression. One that `is_generated` is symq's own, so it must be explained wherever it is used."""
 
     symbol: Symbol
     meaning: Expr
-    coined: bool = False
+    is_generated: bool = False
 
 
 class Simplifier:
-    """Tidies on one region. A later abbreviation's meaning may use the names of earlier ones."""
+    """Simplifies on one region. A later abbreviation's meaning may use the names of earlier ones."""
 
     def __init__(
         self, region: Region, abbreviations: Sequence[Abbreviation] = (), letters: Letters | None = None
     ) -> None:
         self.region = region
         self.letters = letters or Letters()
-        self.abbreviations = [a for a in abbreviations if region.apply(a.meaning).free_symbols or a.coined]
+        self.abbreviations = [a for a in abbreviations if region.apply(a.meaning).free_symbols or a.is_generated]
         self.meanings: dict[Expr, Expr] = {}
         for abbreviation in self.abbreviations:
             self.meanings[abbreviation.symbol] = region.apply(abbreviation.meaning.xreplace(self.meanings))
         self._prefer_own_names()
-        coined = frozenset(a.symbol for a in self.abbreviations if a.coined)
-        self.writer = Writer(self._is_positive, self._looks_positive, coined)
+        generated = frozenset(a.symbol for a in self.abbreviations if a.is_generated)
+        self.writer = Writer(self._is_positive, self._looks_positive, generated)
 
     def _prefer_own_names(self) -> None:
-        """A coined name that means what one of the user's does gives way to it."""
-        for own in [a for a in self.abbreviations if not a.coined and a.meaning.has(sympy.Sum)]:
+        """A generated name that means what one of the user's does gives way to it."""
+        for own in [a for a in self.abbreviations if not a.is_generated and a.meaning.has(sympy.Sum)]:
             for i, other in enumerate(self.abbreviations):
-                if other.coined and _are_equal(self.meanings[own.symbol], self.meanings[other.symbol]):
+                if other.is_generated and _are_equal(self.meanings[own.symbol], self.meanings[other.symbol]):
                     if not any(a.meaning.has(other.symbol) for a in self.abbreviations):
-                        self.abbreviations[i] = Abbreviation(own.symbol, other.meaning, coined=True)
+                        self.abbreviations[i] = Abbreviation(own.symbol, other.meaning, is_generated=True)
                         self.abbreviations.remove(own)
                     break
 
@@ -72,7 +72,7 @@ class Simplifier:
     @cached_property
     def _typical(self) -> dict[Expr, Expr]:
         """A point of the region, where possible with the user's abbreviations below 1 and no count at a bound."""
-        ratios = [self.meanings[a.symbol] for a in self.abbreviations if not a.coined]
+        ratios = [self.meanings[a.symbol] for a in self.abbreviations if not a.is_generated]
         ratios = [r for r in ratios if r.is_rational_function()]
         candidates = islice(points(self.region, set().union(*(r.free_symbols for r in ratios)), generic=True), 8)
         counts = [fact.expr for fact in self.region.facts if integer_form(fact.expr)]
@@ -103,25 +103,25 @@ class Simplifier:
         return self._explained(written)
 
     def _meaning(self, symbol: Expr) -> Expr:
-        """The meaning of a coined name, in the names before it and the user's own."""
+        """The meaning of a generated name, in the names before it and the user's own."""
         position, meaning = next((i, a.meaning) for i, a in enumerate(self.abbreviations) if a.symbol == symbol)
         usable = [
             a
             for i, a in enumerate(self.abbreviations)
-            if (i < position if a.coined else a.meaning.is_rational_function())
+            if (i < position if a.is_generated else a.meaning.is_rational_function())
         ]
         return self._shortest(self.region.apply(meaning), usable)
 
     def _explained(self, written: Basic) -> Formula:
         where, used = [], set(written.free_symbols)
         for abbreviation in reversed(self.abbreviations):
-            if abbreviation.coined and abbreviation.symbol in used:
+            if abbreviation.is_generated and abbreviation.symbol in used:
                 where.append((abbreviation.symbol, meaning := self._meaning(abbreviation.symbol)))
                 used |= meaning.free_symbols
         return with_roots_named(Formula(written, tuple(where)), self.letters)
 
     def expression(self, expr: Basic) -> Basic:
-        """A number, a matrix or a condition in its tidy form."""
+        """A number, a matrix or a condition in its simplified form."""
         if isinstance(expr, sympy.MatrixBase):
             return sympy.ImmutableMatrix(expr.applyfunc(self.expression))
         if not isinstance(expr, Expr):
@@ -132,8 +132,8 @@ class Simplifier:
         return self._shortest(self.region.apply(expr), self.abbreviations)
 
     def _shortest(self, expr: Expr, abbreviations: Sequence[Abbreviation]) -> Expr:
-        waiting = sorted(abbreviations, key=lambda a: not a.coined)
-        if waiting and waiting[0].coined and _divides_by_sum(expr):
+        waiting = sorted(abbreviations, key=lambda a: not a.is_generated)
+        if waiting and waiting[0].is_generated and _divides_by_sum(expr):
             # A name that does away with the normalising sum always wins, and writing that sum out is slow.
             named = [option for option in self._rewritings(expr, waiting[0]) if not option.has(sympy.Sum)]
             if len(named) == 1:
@@ -143,12 +143,12 @@ class Simplifier:
             return best
         for abbreviation in waiting:
             options = [(self.writer.write(option), option) for option in self._rewritings(expr, abbreviation)]
-            if abbreviation.coined and (direct := self._by_name(best, abbreviation)) != best:
+            if abbreviation.is_generated and (direct := self._by_name(best, abbreviation)) != best:
                 options.insert(0, (direct, direct))
             if not options:
                 continue
             written, option = min(options, key=lambda pair: size(pair[0]) + 4 * pair[0].has(1 / abbreviation.symbol))
-            if abbreviation.coined:
+            if abbreviation.is_generated:
                 better = size(written) < min(size(best) - 1, 0.8 * size(best)) or (
                     not best.free_symbols & self.writer.named and size(written) < size(best)
                 )
@@ -187,7 +187,7 @@ class Simplifier:
         ]
         opaque = [i for i in solvable if _is_opaque(field.generators[i]) or field.generators[i] in self.writer.named]
         symbols = [i for i in solvable if field.generators[i].is_Symbol and field.generators[i] not in self.meanings]
-        for position in opaque if opaque or abbreviation.coined else symbols[:3]:
+        for position in opaque if opaque or abbreviation.is_generated else symbols[:3]:
             if plain.has(field.generators[position]):
                 rest, slope = coefficients(equation, position)
                 generator = field.generators[position]
@@ -205,7 +205,7 @@ class Simplifier:
         fact = Fact.of(condition)
         if integer_form(fact.expr):
             return _integer_relation(fact)
-        own = [a for a in self.abbreviations if not a.coined and a.meaning.is_rational_function()]
+        own = [a for a in self.abbreviations if not a.is_generated and a.meaning.is_rational_function()]
         options = [fact.expr, *(option for a in own for option in self._rewritings(fact.expr, a))]
         relations = [self._relation(Fact(option, fact.signs)) for option in options]
         return min(

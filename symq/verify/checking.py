@@ -1,7 +1,5 @@
 """Judge the claims of model files."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import cast
@@ -51,6 +49,7 @@ def require_a_valid_claim(found: Sequence[Judgement]) -> None:
 
 
 def judgements(model: Model, claims: Iterable[Claim] | None = None) -> Iterator[Judgement]:
+    """Judge the model's claims, or the given ones, and their corrections, one at a time."""
     model.build()
     for claim in model.claims if claims is None else claims:
         judgement = _judge(model, claim, f"claim {claim.ref}")

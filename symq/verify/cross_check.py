@@ -1,7 +1,5 @@
 """Compare the derived sides of a link with the independent numerical solver."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass

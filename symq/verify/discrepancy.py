@@ -1,7 +1,5 @@
 """Say how a refuted formula differs from the derived one, where that is simple."""
 
-from __future__ import annotations
-
 from sympy import Basic, Expr, Sum
 
 from symq.algebra.assumptions.region import Region

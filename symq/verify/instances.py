@@ -26,6 +26,8 @@ _numerical_solver = lru_cache(maxsize=32)(NumericalSolver)
 
 
 class Instances:
+    """Builds a claim's model at the points that are tried, for a claim that has no symbolic derivation."""
+
     def __init__(self, model: Model, values: Values, free: Collection[Expr]) -> None:
         self.model = model
         self.values = values

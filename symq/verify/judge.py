@@ -5,8 +5,6 @@ arithmetic separates the sides. Either way the numerical solver is asked for the
 the derivation there is no verdict.
 """
 
-from __future__ import annotations
-
 from contextlib import suppress
 from itertools import chain, islice
 

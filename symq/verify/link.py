@@ -1,7 +1,5 @@
 """One link of a claim, and whether it holds at a point."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import IntEnum
 

@@ -1,7 +1,5 @@
 """The search for a witness against a link: at points of a branch, or in instances of the model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice

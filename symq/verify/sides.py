@@ -1,7 +1,5 @@
 """Derive the two sides of a link, on each branch of the parameters."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain

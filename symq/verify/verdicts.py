@@ -105,6 +105,8 @@ class Finding:
 
 @dataclass(frozen=True)
 class Judgement(Displayable):
+    """A claim with its verdict, and the verdict on its correction if it has one."""
+
     file: str | None
     claim: Claim
     statement: Statement

@@ -60,18 +60,24 @@ def require(condition: Basic, region: Region, error: SymqError) -> None:
 
 @dataclass(frozen=True)
 class Leaf(Generic[T]):
+    """A part of the region on which the computation gave a value."""
+
     region: Region
     value: T
 
 
 @dataclass(frozen=True)
 class Gap:
+    """A part of the region on which it gives none, with the reason."""
+
     region: Region
     why: Excluded
 
 
 @dataclass(frozen=True)
 class Fork(Generic[T]):
+    """A region split by a fact into the part where it holds and the part where it does not."""
+
     region: Region
     fact: Fact
     yes: Tree[T]
@@ -113,6 +119,7 @@ def explore(compute: Callable[[Region], T], region: Region, only: Expr | None = 
 
 
 def ends(tree: Tree[T]) -> Iterator[Leaf[T] | Gap]:
+    """The leaves and the gaps, from left to right."""
     if isinstance(tree, Fork):
         yield from ends(tree.yes)
         yield from ends(tree.no)
@@ -121,6 +128,7 @@ def ends(tree: Tree[T]) -> Iterator[Leaf[T] | Gap]:
 
 
 def leaves(tree: Tree[T]) -> list[Leaf[T]]:
+    """The parts that have a value."""
     return [end for end in ends(tree) if isinstance(end, Leaf)]
 
 
@@ -179,7 +187,7 @@ def _extends(general: Leaf[T], special: Leaf[T], formula: Callable[[T], Expr]) -
     if size(wide) + size(narrow) > _MERGED_SIZE:
         return False
     try:
-        # A tidy formula is cancelled, so a singularity that cancels needs no branch.
+        # A simplified formula is cancelled, so a singularity that cancels needs no branch.
         there = write_out_short(special.region.apply(canonical(wide) if wide.is_rational_function() else wide))
         return not is_undefined(there) and is_zero(there - narrow) and _is_defined_on(there, special.region)
     except ZeroDivisionError:
@@ -197,6 +205,7 @@ def _is_defined_on(expr: Expr, region: Region) -> bool:
 
 
 def as_expr(tree: Tree[Expr]) -> Expr:
+    """The tree as nested `If`s. A gap raises its error."""
     if isinstance(tree, Fork):
         return If(tree.fact.relation(), as_expr(tree.yes), as_expr(tree.no))
     if isinstance(tree, Gap):

@@ -14,7 +14,7 @@ Row = dict[Expr, int]
 
 @lru_cache(maxsize=20_000)
 def integer_form(expr: Expr) -> Row | None:
-    """A positive multiple of `expr` with whole coefficients, if it is linear in integer symbols."""
+    """A positive multiple of `expr` with integer coefficients, if it is linear in integer symbols."""
     terms = expr.as_coefficients_dict()
     if not all(c.is_Rational and (t is S.One or (t.is_Symbol and t.is_integer)) for t, c in terms.items()):
         return None

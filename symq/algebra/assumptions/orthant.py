@@ -51,7 +51,7 @@ class OrthantSubstitution:
         return times(_signs(value.num, ring), _signs(value.den, ring) - ZERO)
 
     def restricted(self, expr: Expr, *, strict: bool) -> OrthantSubstitution:
-        """The chart of the part of the region where `expr` is positive, or, unless `strict`, zero."""
+        """The substitution for the part of the region where `expr` is positive, or, unless `strict`, zero."""
         orthant = self._covering(expr)
         ring, (value,) = normalize([expr.xreplace(orthant.images)])
         inexact = OrthantSubstitution(orthant.images, exact=False)

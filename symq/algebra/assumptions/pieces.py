@@ -101,7 +101,7 @@ def _thresholds(comparison: Basic, index: Expr, region: Region) -> list[Expr]:
             continue
         root = canonical(-polynomial.nth(0) / polynomial.nth(1))
         if not root.is_number and not root.is_integer:
-            raise Unsupported('a threshold on the state must be a whole number; declare its parameters "integer"')
+            raise Unsupported('a threshold on the state must be an integer; declare its parameters "integer"')
         points += [ceiling(root), floor(root) + 1]
         if len(factors) == 1 and comparison.rel_op not in ("==", "!=") and polynomial.nth(1).is_number:
             rising = (polynomial.nth(1) * min(direction) > 0) == (comparison.rel_op in (">", ">="))

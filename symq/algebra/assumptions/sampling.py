@@ -27,7 +27,7 @@ def points(region: Region, symbols: Iterable[Expr], *, generic: bool = False) ->
     for attempt in range(_ATTEMPTS if free else 1):
         reach = 2 + attempt // 3 + 3 * generic
         point = {symbol: _draw(symbol, reach, random, generic) for symbol in free}
-        if attempt > 40 and attempt % 4 == 0:  # for a region that confines whole numbers to their first values
+        if attempt > 40 and attempt % 4 == 0:  # for a region that confines integers to their first values
             point |= {symbol: _draw(symbol, 3, random, generic=False) for symbol in free if symbol.is_integer}
         if (attempt > 40 and attempt % 2) or (generic and attempt % 2):
             point = _through_orthant(region, point, random, generic)
@@ -55,6 +55,7 @@ def extreme_points(region: Region, symbols: Iterable[Expr]) -> Iterator[dict[Exp
 
 
 def typical_point(region: Region, symbols: Iterable[Expr]) -> dict[Expr, Expr] | None:
+    """The first generic point of the region, or None if none is found."""
     return next(points(region, symbols, generic=True), None)
 
 
@@ -91,6 +92,7 @@ def is_admitted(symbol: Expr, value: Expr) -> bool:
 
 
 def is_inside(region: Region, point: dict[Expr, Expr]) -> bool:
+    """Whether the point certainly has each symbol's kind and satisfies every fact of the region."""
     if not all(is_admitted(symbol, value) for symbol, value in point.items()):
         return False
     try:

@@ -1,7 +1,5 @@
 """The closed form of a fixed point whose equation has a linear or a quadratic factor for it."""
 
-from __future__ import annotations
-
 from itertools import islice
 
 from sympy import Dummy, Expr

@@ -22,6 +22,7 @@ def shifted(expr: Expr, index: Expr, step: int = 1) -> Expr:
 
 
 def term_ratio(term: Expr, index: Expr, region: Region) -> Expr:
+    """term(index + 1)/term(index), cancelled."""
     radicals = [f for f in sympy.Mul.make_args(term) if f.is_Pow and f.exp.is_Rational and not f.exp.is_Integer]
     rest = term / sympy.Mul(*radicals)
     under = (term_ratio(radical.base, index, region) ** radical.exp for radical in radicals)

@@ -17,6 +17,8 @@ _NEAR = 8
 
 
 class Series(Enum):
+    """The kind of series that closed a sum. Templates name it in the working."""
+
     GEOMETRIC = "geometric"
     POLYNOMIAL = "polynomial"
     TELESCOPING = "telescoping"
@@ -113,7 +115,7 @@ def _classical(
 
 
 def _function(upper: list[Expr], lower: list[Expr], x: Expr) -> Expr:
-    """pFq, by a logarithm or a Bessel function where small whole parameters allow it."""
+    """pFq, by a logarithm or a Bessel function where small integer parameters allow it."""
     if all(a.is_Integer and a <= _NEAR for a in upper + lower) and x.is_positive and x != 1 and len(lower) == 1:
         if upper == [1] and (missing := lower[0] - 1) > 0:  # the exponential series without its first terms
             return factorial(missing) * (exp(x) - Add(*(x**j / factorial(j) for j in range(missing)))) / x**missing
@@ -135,5 +137,6 @@ def _short_sum(term: Expr, index: Expr, low: Expr, high: Expr) -> Expr:
 
 
 def open_sum(term: Expr, index: Expr, low: Expr, high: Expr) -> Expr:
+    """The sum left unevaluated, over an index of its own."""
     running = Dummy("j", integer=True)
     return Sum(term.xreplace({index: running}), (running, low, high))

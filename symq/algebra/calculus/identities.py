@@ -1,7 +1,5 @@
 """Proofs of identities that the normal form alone does not see: by cases, by shifting a sum, and by induction."""
 
-from __future__ import annotations
-
 from sympy import Expr, S, Sum, expand_power_exp
 
 from symq.algebra.assumptions.conditions import ask

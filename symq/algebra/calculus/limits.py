@@ -1,7 +1,5 @@
 """Limits. At infinity they come from the dominant term c·xᵈ·bˣ; SymPy is asked only for what is not of that form."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import reduce

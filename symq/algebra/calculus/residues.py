@@ -83,8 +83,8 @@ def _distinct_factors(
 ) -> list[tuple[Polynomial, int]]:
     """The irreducible factors in one generator, on a region where no two of their roots meet.
 
-    The region is split where they do. On the thin side the caller, run again, brings a polynomial that factors
-    differently, unless the equality could not be solved for a parameter; then that side is given up.
+    The region is split where they do. On the side with the equality the caller, run again, brings a polynomial that
+    factors differently, unless the equality could not be solved for a parameter; then that side is given up.
     """
     factors = [(f, m) for f, m in irreducibles(polynomial)[1] if degree(f, position) > 0]
     name = ring.ring.names()[position]

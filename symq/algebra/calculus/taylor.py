@@ -1,7 +1,5 @@
 """Taylor coefficients by the arithmetic of series, which also resolves 0/0 without taking a limit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import factorial
 
@@ -16,7 +14,13 @@ _DEEPEST_ZERO = 12
 
 
 def taylor(function: Expr, x: Expr, point: Expr, order: int, positive: Positivity = plainly_positive) -> list[Expr]:
-    """The coefficients up to `order` of a rational function of x and of functions that are smooth at the point."""
+    """The coefficients up to `order` of a rational function of x and of functions that are smooth at the point.
+
+    >>> from sympy import exp, Symbol
+    >>> x = Symbol("x")
+    >>> taylor((1 - exp(-x)) / x, x, S.Zero, 2)
+    [1, -1/2, 1/6]
+    """
     parts = {part: Dummy() for part in _transcendental(function, x)}
     field, (value,) = normalize([function.xreplace(parts)], positive)
     sides, h = (field.polynomial(value.num), field.polynomial(value.den)), Dummy("h")
@@ -46,6 +50,7 @@ def divide_series(numerator: Sequence[Frac], denominator: Sequence[Frac], order:
 
 
 def is_rational_in(expr: Expr, x: Expr) -> bool:
+    """Whether x enters only through sums, products and integer powers."""
     return not _transcendental(expr, x)
 
 

@@ -1,10 +1,8 @@
-"""Solve sparse linear equations in polynomials without a gcd of large ones.
+"""Forward substitution (the recursive method): sparse linear equations in polynomials, without a gcd of large ones.
 
-A few unknowns, the seeds, are left open. An equation in which all unknowns but one are known gives that one, and if
-its coefficient is a monomial nothing is divided but by monomials. The equations that are left over fix the seeds.
+A few unknowns are left free. An equation in which all unknowns but one are known gives that one, and if
+its coefficient is a monomial nothing is divided but by monomials. The equations that are left over fix the free ones.
 """
-
-from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +12,7 @@ from symq.algebra.linalg.fraction_free import Equation
 from symq.algebra.polys.factoring import Polynomial
 
 _Known = tuple[dict[int, Polynomial], Polynomial]
-"""An unknown as Σ coefficient·seed over a monomial."""
+"""An unknown as a combination of the free ones, over a monomial."""
 
 _FEW_FREE = 3
 
@@ -23,30 +21,31 @@ _FEW_FREE = 3
 class SubstitutionPlan:
     """`steps` has the pairs (equation, the unknown that it gives), in order."""
 
-    seeds: list[int]
+    free: list[int]
     steps: list[tuple[int, int]]
+    seeds = property(lambda self: self.free, doc="The name that templates use.")
 
 
 def plan_substitution(equations: Sequence[Equation], most_free: int) -> SubstitutionPlan | None:
-    """For as many equations as unknowns; None if too many seeds are needed. It tries from each end."""
+    """For as many equations as unknowns; None if too many free unknowns are needed. It tries from each end."""
     best = None
     for first in (0, len(equations) - 1, None):
-        best = _plan_from(equations, first, len(best.seeds) - 1 if best else most_free) or best
-        if best and len(best.seeds) <= _FEW_FREE:
+        best = _plan_from(equations, first, len(best.free) - 1 if best else most_free) or best
+        if best and len(best.free) <= _FEW_FREE:
             break
     return best
 
 
 def _plan_from(equations: Sequence[Equation], first: int | None, most_free: int) -> SubstitutionPlan | None:
-    """Each seed after the `first` is the one that leads furthest."""
+    """Each free unknown after the `first` is the one that leads furthest."""
     occurs: list[list[int]] = [[] for _ in equations]
     for row, equation in enumerate(equations):
         for unknown in equation:
             occurs[unknown].append(row)
     open_in = [set(equation) for equation in equations]
 
-    def follows(seed: int) -> list[tuple[int, int]]:
-        steps, found, queue = [], {seed}, [seed]
+    def follows(choice: int) -> list[tuple[int, int]]:
+        steps, found, queue = [], {choice}, [choice]
         for known in queue:
             for row in occurs[known]:
                 if len(rest := open_in[row] - found) == 1 and len(equations[row][unknown := rest.pop()]) == 1:
@@ -55,42 +54,42 @@ def _plan_from(equations: Sequence[Equation], first: int | None, most_free: int)
                     queue.append(unknown)
         return steps
 
-    march = SubstitutionPlan([], [])
+    plan = SubstitutionPlan([], [])
     while any(open_in):
-        if len(march.seeds) == most_free:
+        if len(plan.free) == most_free:
             return None
         fewest = min(len(rest) for rest in open_in if rest)
         near = sorted({unknown for rest in open_in if len(rest) <= max(fewest, 2) for unknown in rest})
-        near = near if march.seeds or first is None else [first]
-        seed, steps = max(((unknown, follows(unknown)) for unknown in near), key=lambda pair: len(pair[1]))
-        march.seeds.append(seed)
-        march.steps.extend(steps)
-        for unknown in (seed, *(unknown for _, unknown in steps)):
+        near = near if plan.free or first is None else [first]
+        choice, steps = max(((unknown, follows(unknown)) for unknown in near), key=lambda pair: len(pair[1]))
+        plan.free.append(choice)
+        plan.steps.extend(steps)
+        for unknown in (choice, *(unknown for _, unknown in steps)):
             for row in occurs[unknown]:
                 open_in[row].discard(unknown)
-    return march
+    return plan
 
 
-def remaining_equations(equations: Sequence[Equation], march: SubstitutionPlan, one: Polynomial) -> list[Equation]:
-    """The equations that no step used, in the seeds alone, which are numbered in their order."""
-    known = _substituted(equations, march, {seed: ({i: one}, one) for i, seed in enumerate(march.seeds)})
-    used = {row for row, _ in march.steps}
+def remaining_equations(equations: Sequence[Equation], plan: SubstitutionPlan, one: Polynomial) -> list[Equation]:
+    """The equations that no step used, in the free unknowns alone, numbered in their order."""
+    known = _substituted(equations, plan, {choice: ({i: one}, one) for i, choice in enumerate(plan.free)})
+    used = {row for row, _ in plan.steps}
     return [_combined(equation, known)[0] for row, equation in enumerate(equations) if row not in used]
 
 
 def from_free_unknowns(
-    equations: Sequence[Equation], march: SubstitutionPlan, values: Sequence[Polynomial]
+    equations: Sequence[Equation], plan: SubstitutionPlan, values: Sequence[Polynomial]
 ) -> list[Polynomial]:
-    """Every unknown, given the seeds, times the monomial that makes them all polynomials."""
+    """Every unknown, given the free ones, times the monomial that makes them all polynomials."""
     one = values[0].context().constant(1)
-    known = _substituted(equations, march, {seed: ({0: x}, one) for seed, x in zip(march.seeds, values, strict=True)})
+    known = _substituted(equations, plan, {choice: ({0: x}, one) for choice, x in zip(plan.free, values, strict=True)})
     scale = reduce(_lcm, (below for _, below in known.values()))
     # Each is dropped as it is scaled, so that the unknowns are never held twice.
     return [above[0] * (scale / below) for above, below in map(known.pop, range(len(equations)))]
 
 
-def _substituted(equations: Sequence[Equation], march: SubstitutionPlan, known: dict[int, _Known]) -> dict[int, _Known]:
-    for row, unknown in march.steps:
+def _substituted(equations: Sequence[Equation], plan: SubstitutionPlan, known: dict[int, _Known]) -> dict[int, _Known]:
+    for row, unknown in plan.steps:
         others = dict(equations[row])
         pivot = others.pop(unknown)
         above, below = _combined(others, known)
@@ -104,8 +103,8 @@ def _combined(equation: Equation, known: dict[int, _Known]) -> _Known:
     for unknown, coefficient in equation.items():
         above, below = known[unknown]
         factor = coefficient * (scale / below)
-        for seed, part in above.items():
-            total[seed] = total[seed] + factor * part if seed in total else factor * part
+        for choice, part in above.items():
+            total[choice] = total[choice] + factor * part if choice in total else factor * part
     return total, scale
 
 

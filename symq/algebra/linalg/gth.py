@@ -22,8 +22,11 @@ class GTHStep:
 def gth_eliminate(entries: Entries, one: Any, size: Callable[[Any], int]) -> list[GTHStep]:
     """State reduction (Grassmann, Taksar and Heyman), cheapest state first.
 
-    Removing s adds q(i, s)·q(s, j)/Σ_k q(s, k) to q(i, j), which leaves the others' weights in proportion.
-    Nothing is subtracted, so no pivot can vanish.
+    Removing s adds q(i, s)·q(s, j)/Σ_k q(s, k) to q(i, j), which leaves the others' weights in proportion. Nothing is
+    subtracted, so no pivot can vanish.
+
+    >>> gth_eliminate([{1: 1.0}, {0: 4.0}], 1.0, lambda entry: 1)
+    [GTHStep(state=1, shares={0: 0.25})]
     """
     out = [dict(row) for row in entries]
     into: list[set[int]] = [set() for _ in entries]

@@ -118,4 +118,5 @@ class Matrices:
 
 
 def transpose(matrix: Rows) -> Rows:
+    """The columns as rows."""
     return [list(column) for column in zip(*matrix, strict=True)]

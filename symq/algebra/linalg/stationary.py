@@ -26,25 +26,34 @@ _SUBSTITUTED_SYMBOLS = 6
 
 
 class StationaryWeights(NamedTuple):
-    """Coprime polynomial weights, with the removals or the march that led to them; with neither, minors did."""
+    """Coprime polynomial weights, and how they were found: by GTH, by forward substitution, or else by minors."""
 
     weights: list[Polynomial]
     removals: list[GTHStep] | None = None
-    march: SubstitutionPlan | None = None
+    plan: SubstitutionPlan | None = None
 
 
 def stationary_weights(entries: Entries, field: Field) -> StationaryWeights:
+    """Solve w·Q = 0: by minors if Q is small with many symbols, by forward substitution if it is sparse, else by GTH.
+
+    >>> from sympy import symbols
+    >>> from symq.algebra.normal_form import normalize
+    >>> field, (up, down) = normalize(symbols("a b", positive=True))
+    >>> found = stationary_weights([{1: up}, {0: down, 2: up}, {1: down}], field)
+    >>> [field.polynomial(weight) for weight in found.weights]
+    [b**2, a*b, a**2]
+    """
     if not field.generators:
         return _in_numbers(entries, field)
     size = len(entries)
     if size <= _DENSE_SIZE and len(field.generators) > max(size, _SUBSTITUTED_SYMBOLS):
         equations, scales = _balance(entries, field)
         return StationaryWeights(_scaled(cramer(equations[:-1], field), scales))
-    # A march subtracts, and with many symbols far more terms can arise on the way than are left in the end.
+    # Substitution subtracts, so with many symbols it suffers from intermediate expression swell.
     if size > _SHOWN_STEPS and len(field.generators) <= _SUBSTITUTED_SYMBOLS:
         equations, scales = _balance(entries, field)
-        if march := plan_substitution(equations, max(_DENSE_SIZE, 2 * isqrt(size))):
-            return StationaryWeights(_scaled(_by_substitution(equations, march, field), scales), march=march)
+        if plan := plan_substitution(equations, max(_DENSE_SIZE, 2 * isqrt(size))):
+            return StationaryWeights(_scaled(_by_substitution(equations, plan, field), scales), plan=plan)
     removals = gth_eliminate(entries, field.one, len)
     return StationaryWeights(_coprime(gth_weights(removals, field)), removals)
 
@@ -98,11 +107,11 @@ def _balance(entries: Entries, field: Field) -> tuple[list[Equation], list[Polyn
     return equations, scales
 
 
-def _by_substitution(equations: list[Equation], march: SubstitutionPlan, field: Field) -> list[Polynomial]:
-    """The balance equations add up to zero, so the longest of those for the seeds follows from the others."""
-    left = sorted(remaining_equations(equations, march, field.one.num), key=lambda row: sum(map(len, row.values())))
+def _by_substitution(equations: list[Equation], plan: SubstitutionPlan, field: Field) -> list[Polynomial]:
+    """The balance equations add up to zero, so the longest of those for the free unknowns follows from the others."""
+    left = sorted(remaining_equations(equations, plan, field.one.num), key=lambda row: sum(map(len, row.values())))
     solve = cramer if len(left) < _DENSE_SIZE else bareiss
-    seeds = _coprime(solve(left[:-1], field))
+    free = _coprime(solve(left[:-1], field))
     return from_free_unknowns(
-        equations, march, seeds if seeds[0].leading_coefficient() > 0 else [-seed for seed in seeds]
+        equations, plan, free if free[0].leading_coefficient() > 0 else [-choice for choice in free]
     )

@@ -61,18 +61,21 @@ def to_rational(value: Number) -> Expr:
     return S(int(mantissa)) * S(2) ** int(exponent)
 
 
-def is_whole(value: Number) -> bool:
+def is_integer(value: Number) -> bool:
+    """Whether the value is exactly an integer. A ball never is."""
     return isinstance(value, fmpq) and value.q == 1
 
 
 def is_negative_integer(value: Number) -> bool:
-    return is_whole(value) and value < 0
+    """Whether the value is exactly one of −1, −2, …."""
+    return is_integer(value) and value < 0
 
 
 def power(base: Number, exponent: Number) -> Number:
-    if isinstance(base, fmpq) and base == 0 and not is_whole(exponent):
+    """The principal value of base^exponent. It stays exact where it is rational and not too long."""
+    if isinstance(base, fmpq) and base == 0 and not is_integer(exponent):
         return fmpq(0) ** sign(exponent)
-    if not is_whole(exponent):
+    if not is_integer(exponent):
         if exponent == fmpq(1, 2) and isinstance(base, fmpq) and base.p.is_square() and base.q.is_square():
             return fmpq(base.p.isqrt(), base.q.isqrt())
         return acb(base) ** acb(exponent)
@@ -82,6 +85,7 @@ def power(base: Number, exponent: Number) -> Number:
 
 
 def hypergeometric(upper: list[Number], lower: list[Number], argument: Number) -> Number:
+    """An enclosure of pFq(upper; lower; argument)."""
     if (len(upper), len(lower)) == (2, 1):
         return argument.hypgeom_2f1(*upper, *lower)
     if (len(upper), len(lower)) == (1, 1):
@@ -104,12 +108,12 @@ def _kummer_series(a: Number, b: Number, z: Number) -> Number:
 
 def _factorial(x: Number) -> Number:
     if is_negative_integer(x):
-        raise ZeroDivisionError("the factorial of a negative whole number")
-    return fmpq(fmpz.fac_ui(int(x.p))) if is_whole(x) and x < 50_000 else acb(x + 1).gamma()
+        raise ZeroDivisionError("the factorial of a negative integer")
+    return fmpq(fmpz.fac_ui(int(x.p))) if is_integer(x) and x < 50_000 else acb(x + 1).gamma()
 
 
 def _rising(x: Number, length: Number) -> Number:
-    if not is_whole(length) or not 0 <= length < 5000:
+    if not is_integer(length) or not 0 <= length < 5000:
         return acb(x).rising(acb(length))
     result = fmpq(1)
     for i in range(int(length.p)):

@@ -1,7 +1,5 @@
 """Enclosures of infinite series and of integrals: a finite part in ball arithmetic, and a bound on the whole tail."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import reduce
 from math import prod
@@ -13,7 +11,7 @@ from flint import acb, arb, fmpq
 from sympy import Basic, Expr, S
 
 from symq.algebra.nodes import If, free_symbols
-from symq.algebra.numeric.balls import FUNCTIONS, PRECISIONS, RELATIONS, NoEnclosure, Number, is_whole
+from symq.algebra.numeric.balls import FUNCTIONS, PRECISIONS, RELATIONS, NoEnclosure, Number, is_integer
 from symq.algebra.numeric.envelopes import NoBound, Tail, dies_out
 from symq.algebra.unevaluated import ceiling, floor
 from symq.errors import Unsupported
@@ -155,7 +153,7 @@ class _Compiler:
         return sympy.Mul(*(f for f in rest if not isinstance(f, sympy.exp)), exponential, evaluate=False)
 
     def _is_integer(self, expr: Expr) -> bool:
-        return self.x not in free_symbols(expr) and is_whole(self.evaluate(expr))
+        return self.x not in free_symbols(expr) and is_integer(self.evaluate(expr))
 
     def _operation(self, expr: Expr) -> Callable[..., Any]:
         if expr.is_Add or expr.is_Mul:

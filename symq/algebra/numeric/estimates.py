@@ -3,8 +3,6 @@
 An estimate may support a claim or be shown as a numerical value. It never proves or refutes anything.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import pairwise
@@ -140,6 +138,7 @@ def estimate_at(expr: Expr, point: Point) -> Estimate:
 
 
 def value_or_estimate(expr: Expr, point: Point) -> Value | Estimate:
+    """The rigorous value at a point if there is one, else an estimate."""
     try:
         return value_at(expr, point)
     except NoEnclosure:

@@ -89,8 +89,8 @@ class Evaluator:
 
     def integer(self, expr: Expr) -> int:
         value = self(expr)
-        if not balls.is_whole(value):
-            raise Unsupported("a bound of a sum or a product is not a whole number")
+        if not balls.is_integer(value):
+            raise Unsupported("a bound of a sum or a product is not an integer")
         return int(value.p)
 
     def _evaluate(self, expr: Basic) -> Number:
@@ -154,7 +154,7 @@ class Evaluator:
             raise Unsupported("an infinite product cannot be evaluated")
         # Exact powers of fractions would grow with every term, and the sum is a ball in any case.
         has_ties = body.has(If, sympy.Min, sympy.Max, sympy.floor, sympy.ceiling, sympy.Mod)
-        rounded = {s: v if has_ties or balls.is_whole(v) else acb(v) for s, v in self.values.items()}
+        rounded = {s: v if has_ties or balls.is_integer(v) else acb(v) for s, v in self.values.items()}
         return self.at(rounded)._series(body, index, first)
 
     def _finite(self, body: Expr, index: Expr, first: int, last: int, *, is_sum: bool) -> Number:
@@ -199,6 +199,7 @@ def with_rising_precision(compute: Callable[[Evaluator], Any], point: Point, kin
 
 
 def holds_at(condition: Basic, point: Point) -> bool:
+    """Decide a condition at a point rigorously, raising the precision as needed."""
     return bool(with_rising_precision(lambda evaluate: evaluate.truth(condition), point))
 
 

@@ -1,7 +1,5 @@
 """A number defined by a fixed-point equation, for roots that have no closed form."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import flint

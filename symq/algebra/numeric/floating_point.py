@@ -1,7 +1,5 @@
 """Elementary formulas on NumPy arrays, with a running bound on the rounding error."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import reduce
 from typing import Any
@@ -20,6 +18,7 @@ _LOGIC = (sympy.And, sympy.Or, sympy.Not, sympy.Rel, sympy.logic.boolalg.Boolean
 
 
 def all_of(flags: list[Any]) -> Any:
+    """The elementwise conjunction of Boolean arrays."""
     return reduce(numpy.logical_and, flags, numpy.True_)
 
 

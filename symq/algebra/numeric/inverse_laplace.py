@@ -1,7 +1,5 @@
 """The inverse of a Laplace transform that has no closed inverse, as an object with numerical values."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from math import ceil
 from typing import Any

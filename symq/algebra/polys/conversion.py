@@ -4,8 +4,6 @@
 the same tree as they would, many times faster.
 """
 
-from __future__ import annotations
-
 import gc
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

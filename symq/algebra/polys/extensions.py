@@ -33,7 +33,7 @@ def _remainders(value: Frac, field: Field, position: int) -> Iterator[tuple[Frac
 
 
 def rationalized(value: Frac, field: Field) -> Frac:
-    """The same value with no algebraic generator below the line. In a simple extension this form is unique."""
+    """The same value with no algebraic generator in the denominator. In a simple extension this form is unique."""
     value = field.reduce(value)
     if len(field.relations) > 1 and _is_constant(value.den, field) and is_number_field(field):
         with suppress(ZeroDivisionError):
@@ -93,6 +93,7 @@ def is_simple(field: Field, value: Frac | None = None) -> bool:
 
 
 def shortest_fraction(value: Frac, field: Field) -> Frac:
+    """The shortest equal fraction: as given, with a rationalised denominator, or from Euclid's remainders."""
     if not value or not is_simple(field, value):
         return value
     candidates = [plain := rationalized(value, field), value]
@@ -103,7 +104,7 @@ def shortest_fraction(value: Frac, field: Field) -> Frac:
 
 
 def _length(value: Frac) -> float:
-    """Its length when factored. A factor below the line that has both signs may vanish, so it counts for more."""
+    """Its length when factored. A factor of the denominator that has both signs may vanish, so it counts for more."""
     (top, bottom), factors = factor_fraction(value)
     marks = [(len(str(part)) + 2) * (2 if power < 0 and min(part.coeffs()) < 0 else 1) for part, power in factors]
     return sum(marks) + len(str(top * bottom))

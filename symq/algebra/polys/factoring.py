@@ -1,4 +1,4 @@
-"""Greatest common divisors and irreducible factors of flint's polynomials, and factors of whole numbers."""
+"""Greatest common divisors and irreducible factors of flint's polynomials, and factors of integers."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache

@@ -22,7 +22,7 @@ _MANY_PAIRS, _HIGH_DEGREE = 10**6, 2000
 
 
 class Frac:
-    """A quotient of polynomials in lowest terms, with a positive leading coefficient below the line."""
+    """A quotient of polynomials in lowest terms, with a positive leading coefficient in the denominator."""
 
     __slots__ = ("den", "num")
 
@@ -180,6 +180,7 @@ def remainder(polynomial: Polynomial, modulus: Polynomial, position: int) -> Fra
 
 
 def common_denominator(fractions: Iterable[Frac]) -> Polynomial:
+    """The least common multiple of the denominators. There must be at least one fraction."""
     result = None
     for fraction in fractions:
         result = fraction.den if result is None else result * (fraction.den / result.gcd(fraction.den))
@@ -255,7 +256,7 @@ class Field:
 
 
 def factor_fraction(fraction: Frac) -> tuple[tuple[int, int], list[tuple[Polynomial, int]]]:
-    """The constant (numerator, denominator) and the irreducible factors, with negative powers below the line."""
+    """The constant, as a pair of integers, and the irreducible factors. The denominator's have negative powers."""
     (top, above), (bottom, below) = irreducibles(fraction.num), irreducibles(fraction.den)
     return (top, bottom), above + [(part, -power) for part, power in below]
 

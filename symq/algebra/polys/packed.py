@@ -1,7 +1,5 @@
 """A long polynomial as one node, so that a derivation can compute with it without SymPy walking its terms."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -87,9 +85,11 @@ class Packer:
 
 
 def unpacked(expr: Basic) -> Basic:
+    """The expression with each packed polynomial expanded into SymPy terms."""
     nodes = expr.atoms(Packed)
     return expr.xreplace({node: node.unpacked() for node in nodes}) if nodes else expr
 
 
 def is_at_symbols(node: Packed) -> bool:
+    """Whether the polynomial's variables stand for plain symbols."""
     return all(isinstance(value, Symbol) for value in node.values)

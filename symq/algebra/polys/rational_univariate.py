@@ -1,7 +1,7 @@
 """The factor of a rational polynomial that has its first few roots, written in one algebraic number.
 
 Over all subsets S of that many roots, let θ(S) be a fixed combination of the coefficients of ∏(x − r), r in S. Then
-P(y) = ∏(y − θ(S)) has whole coefficients, as has Σ c(S)·P(y)/(y − θ(S)) for each coefficient c. So ball arithmetic
+P(y) = ∏(y − θ(S)) has integer coefficients, as has Σ c(S)·P(y)/(y − θ(S)) for each coefficient c. So ball arithmetic
 finds both exactly, and c is their quotient by P′ at θ (a rational univariate representation).
 """
 
@@ -19,7 +19,7 @@ from symq.errors import LimitReached
 
 
 def leading_factor(coefficients: Sequence[int], count: int, x: Expr) -> Expr:
-    """∏(x − r) over the first `count` roots, by rank, of an irreducible polynomial with whole coefficients."""
+    """∏(x − r) over the first `count` roots, by rank, of an irreducible polynomial with integer coefficients."""
     if comb(len(coefficients) - 1, count) > limits.ALGEBRAIC_DEGREE:
         raise LimitReached(
             f"the answer is an algebraic number of a degree above the limit of {limits.ALGEBRAIC_DEGREE}"

@@ -1,7 +1,5 @@
 """What an author says after a formula about where it holds, as a condition of the plain language."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 

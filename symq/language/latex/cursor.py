@@ -1,7 +1,5 @@
 """Take groups, arguments, scripts and symbols off a run of LaTeX tokens."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """LaTeX as authors write it, translated into the plain language. Nothing is guessed: what is unclear is an error."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field

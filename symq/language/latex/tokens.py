@@ -1,7 +1,5 @@
 """The tokens of LaTeX mathematics, and how to walk them without entering a group."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -47,6 +45,7 @@ class Token:
 
 
 def tokens_of(source: str, offset: int = 0) -> list[Token]:
+    """The tokens that carry meaning, each in one spelling and with its place. Spacing and sizing are dropped."""
     found, sized = [], False
     for match in (match for match in _TOKEN.finditer(source) if not match[0].isspace()):
         text = "\\\\" if match[0].startswith("\\\\") else re.sub(r"^(\\[a-z]+)\s+\{", r"\1{", match[0])
@@ -63,6 +62,7 @@ def words_of(text: str) -> str | None:
 
 
 def depth_change(text: str) -> int:
+    """1 for a token that opens a group or an environment, −1 for one that closes it, else 0."""
     opens, closes = text in CLOSERS or text.startswith("\\begin"), text in CLOSERS.values() or text.startswith("\\end")
     return int(opens) - int(closes)
 

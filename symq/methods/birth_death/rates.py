@@ -83,6 +83,7 @@ class BirthDeathRates(Step, rule="birth_death_rates", foundation=True):
 
 
 def from_table(chain: Chain, graph: StateGraph) -> BirthDeathRates:
+    """The rates across each cut of a listed chain. Neighbouring cuts with equal rates share a piece."""
     cuts: list[Piece] = []
     for i, (state,) in enumerate(graph.states[:-1]):
         rates = Tuple(graph.rates[i][i + 1], graph.rates[i + 1][i])
@@ -127,9 +128,9 @@ def from_formulas(chain: Chain, region: Region) -> BirthDeathRates:
 
 def _compact(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> Expr:
     """A rate on a range as one formula, however many transitions make it up."""
-    settled = refine(rate, in_range(n, low, high, region))
-    if not settled.has(If):
-        return settled
+    refined = refine(rate, in_range(n, low, high, region))
+    if not refined.has(If):
+        return refined
     *spans, last = pieces(rate, n, low, high, region) or [Piece(low, high, S.Zero)]
     result = last.value
     for span in reversed(spans):
@@ -176,6 +177,7 @@ def _require_nonnegative(span: Piece, n: Expr, region: Region, what: str) -> Non
 
 
 def servers_of(rates: BirthDeathRates, region: Region) -> Servers | None:
+    """The number and the rate of the servers, if the death rates are min(n, c)·μ; else None."""
     n = rates.index
     if rates.chain.size != n or rates.low != 0 or not rates.cuts:
         return None

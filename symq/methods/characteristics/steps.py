@@ -127,7 +127,7 @@ class SurvivingLines(Step, rule="surviving_lines"):
         ratio = canonical(rates.birth * solved.spread / (1 + rates.birth * solved.spread))
 
         def others(lines: Expr) -> Expr:
-            """The chance of k − lines individuals beyond one in each surviving line."""
+            """The probability of k − lines individuals beyond one in each surviving line."""
             m = k - lines
             if rates.birth == 0:
                 return indicator(sympy.Eq(m, 0)) if mean == 0 else exp(-mean) * mean**m / factorial(m)

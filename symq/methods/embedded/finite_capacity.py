@@ -4,8 +4,6 @@ With Poisson arrivals it counts those left behind, 0 … K − 1, which is also 
 exponential service it counts those found by any arrival, 0 … K.
 """
 
-from __future__ import annotations
-
 import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix, S
 
@@ -52,7 +50,7 @@ class FiniteCapacitySolver(EmbeddedSolver):
         self.capacity = int(capacity)
 
     def _matrix(self) -> ImmutableMatrix:
-        """Each row has the chances of 0, 1, 2, … events, and what is left of them at the end that stops the count."""
+        """Each row has the probabilities of 0, 1, 2, … events; their tail goes to the state that stops the count."""
         embedded, capacity = self.embedded, self.capacity
         probabilities = taylor(self.specialised(embedded.pgf), self.z, S.Zero, capacity)
         rows = []
@@ -97,5 +95,5 @@ class FiniteCapacitySolver(EmbeddedSolver):
 
     def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         if self.embedded.at_departures:
-            raise Unsupported("with general service times and a finite room, symq gives only the means of W and Wq")
+            raise Unsupported("with general service times and a finite capacity, symq gives only the means of W and Wq")
         return FCFSDelay(self, Servers(S.One, self.embedded.rate), S(self.capacity), in_queue, weight, geometric=False)

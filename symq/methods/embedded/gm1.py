@@ -4,8 +4,6 @@ They form a Markov chain, since exponential services have no memory. Its balance
 solution (1 − σ)σ^k if σ = Ã(μ − μσ), and that has a root in (0, 1) exactly when ρ < 1.
 """
 
-from __future__ import annotations
-
 from sympy import Add, Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.pieces import Piece

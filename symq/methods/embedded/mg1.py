@@ -4,8 +4,6 @@ They form a Markov chain, since the arrivals during a service are independent of
 one, so departures leave what arrivals find, and by PASTA that is the law over time. It applies for ρ < 1.
 """
 
-from __future__ import annotations
-
 from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.region import Region

@@ -1,7 +1,5 @@
 """What the two embedded chains share: the number of Poisson points that fall in a general time."""
 
-from __future__ import annotations
-
 from math import factorial
 
 from sympy import Basic, Expr, S
@@ -47,7 +45,7 @@ class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
         return self.rate**count * self.general.tilted(count, self.rate) / factorial(count)
 
     def check(self, region: Region) -> bool:
-        """The generating function has these chances as its coefficients, and this mean as its slope at 1."""
+        """The generating function has these probabilities as its coefficients, and this mean as its slope at 1."""
         near_zero, near_one = (taylor(self.pgf, self.z, point, 2) for point in (S.Zero, S.One))
         wanted = [*map(self.probability, range(3)), S.One, self.mean]
         return all(equal_or_sampled(a, b, region) for a, b in zip([*near_zero, *near_one], wanted, strict=False))

@@ -62,8 +62,8 @@ class FiniteSolver(Solver):
         position = {i: place for place, i in enumerate(found.closed[0])}
         rows = [{position[j]: rate for j, rate in found.graph.rates[i].items()} for i in position]
         field, rates, _ = normalize_rows(rows, context.region.is_positive)
-        polynomials, removals, march = stationary_weights(rates, field)
-        return Elimination([found.graph.states[i] for i in position], field, polynomials, rates, removals, march)
+        polynomials, removals, plan = stationary_weights(rates, field)
+        return Elimination([found.graph.states[i] for i in position], field, polynomials, rates, removals, plan)
 
     def distribution_queries(self, index: str, z: str, context: DerivationContext) -> list[str]:
         if self.chain.queue:

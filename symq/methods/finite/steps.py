@@ -76,11 +76,12 @@ class Weights(Step, foundation=True):
 
 
 class Elimination(Weights, rule="elimination"):
-    """The balance equations with the off-diagonal `rates`, solved by `removals`, by a `march`, or else by minors."""
+    """The balance equations with the off-diagonal `rates`, solved by GTH `removals`, by a `plan`, or else by minors."""
 
     rates: list[dict[int, Frac]]
     removals: list[GTHStep] | None
-    march: SubstitutionPlan | None = None
+    plan: SubstitutionPlan | None = None
+    march = property(lambda self: self.plan, doc="The name that templates use.")
 
     def leaving(self, position: int) -> Expr:
         return self.field.expr(self.field.total(self.rates[position].values()))

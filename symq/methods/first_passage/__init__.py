@@ -31,7 +31,7 @@ class PassageSolver(Solver):
         passage = BirthDeathPassage(chain, [S.false], chain.start[0], context.region)
         if passage.one_way is not None or passage.stops_below or passage.stops_above:
             raise InputError(
-                "the chain is not irreducible; ask for the chance of a passage, such as P(hit(n == 0) < oo)"
+                "the chain is not irreducible; ask for the probability of a passage, such as P(hit(n == 0) < oo)"
             )
         if passage.high is not S.Infinity:
             return S.true

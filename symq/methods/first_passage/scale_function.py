@@ -1,7 +1,7 @@
 """First passages of a birth–death chain, with symbols for the start and for the ends.
 
 With γ(j) the product of death/birth over the states above the lower end up to j, the sums S(x) of γ below x are
-harmonic. So they give the chance of reaching the upper end first, and with the weights 1/(death(j)·γ(j − 1))
+harmonic. So they give the probability of reaching the upper end first, and with the weights 1/(death(j)·γ(j − 1))
 the mean time.
 """
 
@@ -66,7 +66,7 @@ class ScaleFunction(Step, rule="ladder"):
 
 
 class HittingProbability(Step, rule="ladder_chance"):
-    """The chance `result` of reaching the upper end first, or of escaping upwards, is S(start)/S(upper end)."""
+    """The probability `result` of reaching the upper end first, or of escaping upwards, is S(start)/S(upper end)."""
 
     ladder: ScaleFunction
     start: Expr
@@ -160,7 +160,7 @@ class BirthDeathPassage:
         )
 
     def _upwards(self, context: DerivationContext) -> Expr:
-        """The chance that the chain does not end at the lower end."""
+        """The probability that the chain does not end at the lower end."""
         if self.one_way is not None:
             return S(int(self.one_way is self.birth))
         if not self.stops_below or not (self.stops_above or self.high is S.Infinity):
@@ -215,6 +215,6 @@ class BirthDeathPassage:
 
     def transform(self, outcome: Outcome, s: Expr, context: DerivationContext) -> Expr:
         raise Unsupported(
-            "with symbolic or infinitely many states on the way, symq gives the chance and the mean time of "
+            "with symbolic or infinitely many states on the way, symq gives the probability and the mean time of "
             "a passage only"
         )

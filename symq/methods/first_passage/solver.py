@@ -1,7 +1,5 @@
 """Means of functions of first-passage times, reduced to the time T of the first event and to which event that is."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import sympy

@@ -4,8 +4,6 @@ L rises by single steps, so the kernel λz^(r + 1) − (λ + μ)z^r + μ has one
 others cancel, which leaves the generating function (1 − σ)/(1 − σz).
 """
 
-from __future__ import annotations
-
 from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.pieces import Piece
@@ -31,6 +29,8 @@ def has_large_bulk(chain: Chain, context: DerivationContext) -> QueueChain | Non
 
 
 class BulkRoot(Step, rule="bulk_root", foundation=True):
+    """The number present is geometric in the root σ in (0, 1) of λ = μ·(σ + σ² + … + σʳ)."""
+
     arrival: Expr
     service: Expr
     size: Expr
@@ -45,6 +45,8 @@ class BulkRoot(Step, rule="bulk_root", foundation=True):
 
 
 class BulkSolver(Solver):
+    """The steady state of M/M/1 with service in batches of at most r."""
+
     def __init__(self, chain: QueueChain, context: DerivationContext) -> None:
         super().__init__(chain)
         self.arrival, self.service = 1 / chain.queue.arrival.mean, 1 / chain.queue.service.mean

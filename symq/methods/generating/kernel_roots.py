@@ -5,8 +5,6 @@ each root of its denominator in that disc must cancel. That fixes the unknowns u
 the factor.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from sympy import Add, Expr, Mul, S
@@ -67,6 +65,9 @@ class KernelRoots(Step, rule="kernel_roots", foundation=True):
 
 
 def solve_transform_equations(equations: TransformEquations, region: Region) -> KernelRoots:
+    """Find the unknown boundary probabilities: the transforms have no pole in the unit disc, and they sum to 1 at z =
+    1.
+    """
     return (_by_roots if is_rational_in(equations.batch, equations.z) else _without_roots)(equations, region)
 
 

@@ -1,7 +1,5 @@
 """The steady state by generating functions."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 from sympy import Add, Basic, Expr, S

@@ -4,8 +4,6 @@ Each arrival is still present at time t or not, independently of the others, so 
 process: from an empty start L(t) is Poisson with mean λ·∫ P(S > u) du over 0…t, and in the limit with mean λ·E(S).
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import sympy

@@ -4,8 +4,6 @@ The Laplace transform of Kolmogorov's forward equations is φ(s)·(sI − Q) = p
 rational in s, and partial fractions invert it. In discrete time the generating function satisfies φ(z)·(I − zP) = p(0).
 """
 
-from __future__ import annotations
-
 import sympy
 from sympy import Basic, Dummy, Expr, S
 

@@ -11,7 +11,7 @@ from symq.models.chain import Chain, NetworkChain
 
 
 def _match(chain: Chain, context: DerivationContext, *, is_open: bool) -> NetworkChain | None:
-    if not isinstance(chain, NetworkChain) or chain.network.rooms is not None:
+    if not isinstance(chain, NetworkChain) or chain.network.capacities is not None:
         return None
     return chain if (chain.network.population is None) == is_open else None
 

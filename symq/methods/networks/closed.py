@@ -4,8 +4,6 @@ With the visit ratios π, the probability of a state is ∏ π(i)^n(i)/(μ(i, 1)
 these products over all the ways to place N customers (Gordon and Newell's theorem).
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -39,6 +37,8 @@ _SYMBOLIC_ROUNDS = 9
 
 
 class Convolution(Step, rule="convolution", foundation=True):
+    """The normalising constants G(0), …, G(N), by Buzen's convolution."""
+
     tables: ConvolutionTables
 
     @property
@@ -109,6 +109,8 @@ class VisitRate(Step, rule="visit_rate"):
 
 
 class ClosedNetworkSolver(NetworkSolver):
+    """The steady state of a closed network, by Gordon and Newell's product form."""
+
     def __init__(self, chain: NetworkChain, context: DerivationContext, *, by_mean_values: bool = False) -> None:
         super().__init__(chain, context)
         self.population: Expr = context.region.apply(S(self.network.population))

@@ -4,8 +4,6 @@ Neither lists the states. Buzen's convolution adds one station at a time; mean v
 time, since an arriving customer finds the network as it would be without that customer.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache

@@ -4,8 +4,6 @@ If each station could serve its total input by itself, the steady state is the p
 would have as separate birth–death queues with Poisson arrivals at those rates (Jackson's theorem).
 """
 
-from __future__ import annotations
-
 from functools import partial
 
 import sympy
@@ -65,6 +63,8 @@ class StationLaw(Step, rule="station_law", foundation=True):
 
 
 class OpenNetworkSolver(NetworkSolver):
+    """The steady state of an open network, by Jackson's theorem: the stations are independent birth–death chains."""
+
     def alone(self, station: Station, context: DerivationContext) -> BirthDeathSolver:
         """The station as a queue by itself. Its steps are checked, and left out of the working."""
 

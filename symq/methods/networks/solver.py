@@ -1,7 +1,5 @@
 """What open and closed networks share: the traffic equations, the check of the product form, and one visit."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from random import Random
 
@@ -25,6 +23,8 @@ _STATES_CHECKED = 8
 
 
 class Traffic(Step, rule="traffic", foundation=True):
+    """The traffic equations λ = γ + λ·P. In a closed network γ = 0, and the rates are scaled to add up to 1."""
+
     network: Network
     rates: list[Expr]
 

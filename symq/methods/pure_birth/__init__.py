@@ -1,7 +1,5 @@
 """A chain that only moves up, by single steps: each forward equation is solved from the one before."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 from sympy import Add, Basic, Dummy, Expr, S, exp

@@ -1,7 +1,5 @@
 """The boundary equations and the normalisation, which pick the steady state among the decaying solutions."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
@@ -61,6 +59,8 @@ class Powers(Basis):
 
 
 class Expansion(Basis):
+    """The decaying solutions in the basis of the spectral modes."""
+
     def __init__(self, modes: Modes) -> None:
         self.ring, self.modes = modes.ring, modes
 
@@ -148,6 +148,7 @@ class Boundary(Step, rule="boundary", foundation=True):
 
 
 def solve_boundary(basis: Basis) -> Boundary:
+    """Solve the balance equations of the boundary and the first repeating level, with the normalisation."""
     ring, blocks = basis.ring, basis.ring.blocks
     identity, column = ring.identity(ring.size), {state: j for j, state in enumerate(blocks.boundary)}
 

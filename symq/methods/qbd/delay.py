@@ -22,6 +22,8 @@ from symq.methods.qbd.level_sums import LevelProbabilities, Z
 
 
 class LevelDelay(RationalDelay):
+    """W or Wq in a QBD whose level is L."""
+
     def __init__(
         self, solver: Solver, levels: LevelProbabilities, in_queue: bool, weight: Expr, context: DerivationContext
     ) -> None:

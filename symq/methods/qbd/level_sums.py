@@ -74,6 +74,8 @@ def added_up(function: Expr, boundary: Boundary, point: dict[Expr, Expr]) -> flo
 
 
 class LevelProbabilities:
+    """The probability vector of each level of a solved QBD, and means as sums over the levels."""
+
     def __init__(self, boundary: Boundary, eigenvalues: Callable[[], Eigenvalues]) -> None:
         self.boundary, self.ring, self.blocks = boundary, boundary.ring, boundary.ring.blocks
         self.eigenvalues = eigenvalues

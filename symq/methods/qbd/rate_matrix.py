@@ -24,6 +24,8 @@ _EXACT_STEPS = 10
 
 
 class Route(Enum):
+    """The structure of the blocks that gave R in closed form. The template explains each."""
+
     LEVEL_CUT = "level_cut"
     TRIANGULAR = "triangular"
     SINGLE_ENTRY = "single_entry"
@@ -103,6 +105,7 @@ class FirstDescent(Step, rule="first_descent"):
 
 
 def has_rank_one(block: Rows, ring: BlockAlgebra) -> bool:
+    """Whether the block is a column times a row."""
     return len(ring.echelon(block)[1]) == 1
 
 

@@ -23,6 +23,8 @@ from symq.methods.shared.kernel import Factor, X, factors_of, require_same_roots
 
 
 class Spectrum(Step, rule="spectrum", foundation=True):
+    """The factors of det(up + x·local + x²·down), each with its number of roots in the unit disc."""
+
     blocks: Blocks
     determinant: Expr
     factors: list[Factor]
@@ -39,6 +41,7 @@ class Spectrum(Step, rule="spectrum", foundation=True):
 
 
 def spectrum(ring: BlockAlgebra) -> Spectrum:
+    """Factor the determinant, and split the region wherever the roots inside the disc change."""
     determinant = ring.determinant(ring.quadratic(ring.x))
     factors = factors_of(determinant, ring)
     require_same_roots(factors, ring.region)
@@ -55,6 +58,8 @@ class Mode:
 
 
 class Modes(Step, rule="modes", foundation=True):
+    """A basis of the solutions of the repeating equations that decay with the level."""
+
     ring: BlockAlgebra
     modes: list[Mode]
     variable: Expr = X
@@ -107,6 +112,7 @@ def residue(polynomial: Frac, modulus: Frac, ring: BlockAlgebra) -> list[Frac]:
 
 
 def modes(spectrum: Spectrum, region: Region) -> Modes:
+    """For each factor f with roots in the disc, the vectors v(x) with v(x)·(up + x·local + x²·down) ≡ 0 modulo f."""
     ring = BlockAlgebra(spectrum.blocks, region, [part.inner**part.power for part in spectrum.inner])
     quadratic, found = ring.quadratic(ring.x), []
     for part, modulus in zip(spectrum.inner, ring.extra, strict=True):

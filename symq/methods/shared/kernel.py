@@ -4,8 +4,6 @@ No root of a chain's kernel crosses the unit circle while the chain stays stable
 factor's roots are inside can be counted at one point, in ball arithmetic, and holds on any connected stable region.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """A chain with one unbounded variable, the level: the search for the jumps that repeat at high levels."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace

@@ -15,11 +15,13 @@ from symq.models.queueing import BATCH
 
 
 def rate_to(chain: Chain, jump: Expr | int) -> Expr:
+    """The total rate of the transitions from n to n + jump, as a function of n."""
     (n,) = chain.symbols
     return Add(*(If(sympy.And(t.guard, sympy.Eq(t.target[0] - n, jump)), t.rate, 0) for t in chain.transitions))
 
 
 def moves_by_one(chain: Chain, region: Region) -> bool:
+    """Whether the chain has one integer variable, and no transition changes it by more than one."""
     if len(chain.variables) > 1 or chain.variables[0].values or chain.absent is not S.false:
         return False
     (variable,), (n,) = chain.variables, chain.symbols
@@ -33,6 +35,7 @@ def moves_by_one(chain: Chain, region: Region) -> bool:
 
 
 def rate_pieces(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region) -> list[Piece]:
+    """The rate on low..high, cut into pieces with one formula each. An empty range has none."""
     if not ask(high >= low - 1, region) and not branch_on(high >= low, region):
         return []
     return pieces(rate, n, low, high, region)
@@ -68,7 +71,7 @@ def _is_active_at(span: Piece, n: Expr, region: Region) -> bool:
 
 
 def _whole_root(part: Expr, n: Expr, region: Region) -> Expr | None:
-    """The zero of a factor, if it is linear in n with a whole root; else 0 if it vanishes there, as √n does."""
+    """The zero of a factor, if it is linear in n with an integer root; else 0 if it vanishes there, as √n does."""
     line = part.as_poly(n)
     if line is not None and line.degree() == 1:
         root = canonical(-line.nth(0) / line.nth(1))

@@ -98,7 +98,7 @@ class PhaseType(Distribution):
 
 @dataclass(frozen=True)
 class Gamma(Distribution):
-    """With a whole shape it is Erlang's law, and with shape 1 the exponential law."""
+    """With an integer shape it is Erlang's law, and with shape 1 the exponential law."""
 
     shape: Expr
     rate: Expr
@@ -128,6 +128,8 @@ class Gamma(Distribution):
 
 @dataclass(frozen=True)
 class Constant(Distribution):
+    """The deterministic law."""
+
     value: Expr
     is_finite = True
 
@@ -140,6 +142,8 @@ class Constant(Distribution):
 
 @dataclass(frozen=True)
 class Uniform(Distribution):
+    """The continuous uniform law on [low, high]."""
+
     low: Expr
     high: Expr
 
@@ -175,6 +179,8 @@ class Geometric(Distribution):
 
 @dataclass(frozen=True)
 class Mixture(Distribution):
+    """One of several laws, chosen with the given probabilities."""
+
     parts: tuple[Distribution, ...]
     probabilities: tuple[Expr, ...]
 
@@ -289,6 +295,7 @@ class Moments(Distribution):
 
 
 def exponential_rate(law: Distribution) -> Expr | None:
+    """The rate of the law if it is exponential, else None."""
     return law.rate if isinstance(law, Gamma) and law.shape == 1 else None
 
 

@@ -121,6 +121,8 @@ class Tilted(LawProperty):
 
 
 class CountMoment(Tilted):
+    """The same unknown for a general law on the integers, such as a batch size."""
+
     counts = True
 
 
@@ -194,7 +196,7 @@ def mean_name(name: str) -> str:
 
 @dataclass(frozen=True)
 class General(Distribution):
-    """Any law of a positive time with finite moments or, if it `counts`, of a positive whole number."""
+    """Any law of a positive time with finite moments or, if it `counts`, of a positive integer."""
 
     name: str
     own_mean: Expr

@@ -1,7 +1,5 @@
 """From a law as written to a `Distribution`, with the conditions under which its parameters make a law."""
 
-from __future__ import annotations
-
 import re
 
 import sympy
@@ -30,7 +28,7 @@ _ARGUMENTS = {"Exp": "v", "Erlang": "vv", "Gamma": "vv", "Det": "v", "Uniform": 
 
 
 def counted_in(expr: Basic, *, counts: bool) -> list[Expr]:
-    """The arguments that are whole numbers: numbers of phases and, if the law `counts`, its values."""
+    """The arguments that are integers: numbers of phases and, if the law `counts`, its values."""
     found = []
     for call in expr.atoms(LawCall):
         if call.arguments and (call.name == "Erlang" or (counts and call.name in ("Det", "Discrete"))):
@@ -78,7 +76,7 @@ class LawReader:
 
     def _erlang(self, phases: Expr, rate: Expr) -> Distribution:
         if phases.is_integer is False:
-            raise InputError("Erlang needs a whole number of phases; for any other shape write Gamma")
+            raise InputError("Erlang needs an integer of phases; for any other shape write Gamma")
         return self._gamma(phases, rate)
 
     def _gamma(self, shape: Expr, rate: Expr) -> Distribution:

@@ -1,4 +1,4 @@
-"""Models given by balance equations: reading them. `symq.models.recovery` finds the transitions behind them."""
+"""Models given by balance equations: reading them. `recovery` finds the transitions behind them."""
 
 from dataclasses import replace
 from itertools import pairwise, product
@@ -22,6 +22,7 @@ _LARGEST_SYSTEM = 400
 
 
 def read(reader: Reader) -> Chain:
+    """The states of a model given by `balance`. Its equations are left in the reader, for `recover`."""
     variables = reader.variables()
     for number, raw in enumerate(reader.get("balance", list), 1):
         with located(key=(key := f"balance[{number}]")):

@@ -35,6 +35,7 @@ def _blocks(reader: Reader) -> dict[str, Entries]:
 
 
 def read(reader: Reader) -> Chain:
+    """The chain on (level, phase) that the six blocks describe."""
     reader.matrices.update(blocks := _blocks(reader))
     level, phase = reader.symbol("level", "up"), reader.symbol("phase", "up")
     m, first = len(blocks["local"]), len(blocks["boundary_local"])
@@ -61,6 +62,7 @@ def read(reader: Reader) -> Chain:
 
 
 def check_rows(chain: Chain, reader: Reader) -> Chain:
+    """The chain, if each row across the blocks adds up to 0, or to 1 in discrete time."""
     wanted = S(int(chain.discrete))
     for place, keys in _LEVELS.items():
         for i, parts in enumerate(zip(*(reader.matrices[key] for key in keys), strict=True)):

@@ -40,6 +40,7 @@ def _key(reader: Reader) -> str:
 
 
 def read(reader: Reader) -> Chain:
+    """The chain of a `generator` or a `transition_matrix`."""
     key = _key(reader)
     shape = len(reader.matrix(key)), len(reader.matrix(key)[0])
     if shape[0] != shape[1]:
@@ -70,7 +71,7 @@ def read(reader: Reader) -> Chain:
 
 
 def _labelled(reader: Reader, n: Expr, labels: list[object], used: set[str]) -> Variable:
-    """A label that is a whole number is the value of n. Any other stands for its row, if that number is free."""
+    """A label that is an integer is the value of n. Any other stands for its row, if that number is free."""
     numbers = [whole_number(label) for label in labels]
     given = [number for number in numbers if number is not None]
     if len(set(given)) < len(given):
@@ -87,11 +88,12 @@ def _labelled(reader: Reader, n: Expr, labels: list[object], used: set[str]) -> 
     with located(key="states"):
         if codes != list(range(len(codes))) or any(re.fullmatch(r"-?\d*\.\d+", str(label)) for label in labels):
             pairs = ", ".join(f'{code} for "{label}"' for label, code in zip(labels, codes, strict=True))
-            warn(f"not every label is a whole number, so n is {pairs}")
+            warn(f"not every label is an integer, so n is {pairs}")
     return variable
 
 
 def check_rows(chain: Chain, reader: Reader) -> Chain:
+    """The chain, if each row adds up to 0, or to 1 in discrete time."""
     key = _key(reader)
     rows, wanted = reader.matrices[key], S(int(chain.discrete))
     for i, row in enumerate(rows):
@@ -103,6 +105,7 @@ def check_rows(chain: Chain, reader: Reader) -> Chain:
 
 
 def adds_up(row: Sequence[Expr | None], wanted: Expr) -> bool:
+    """Whether the row has this total, exactly or within rounding. A starred entry, None, takes up the rest."""
     return any(entry is None for entry in row) or is_rounding_of(wanted, row) or is_zero(Add(*row) - wanted)
 
 

@@ -1,7 +1,5 @@
 """Models given by a routing matrix: open and closed networks, and tandems with blocking."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
@@ -27,6 +25,7 @@ Move = tuple[Basic, dict[Expr, int], Expr, str | None]
 
 
 def read(reader: Reader) -> Chain:
+    """The chain of a network given by `routing`."""
     size = len(reader.matrix("routing"))
     if len(reader.matrix("routing")[0]) != size:
         raise InputError(
@@ -38,7 +37,7 @@ def read(reader: Reader) -> Chain:
             "an open network needs arrival_rates and a closed one a population; give one of them", key="routing"
         )
     routing = ImmutableMatrix([with_total_one(row) for row in entries(reader, "routing", starred=False)])
-    arrivals = population = rooms = None
+    arrivals = population = capacities = None
     if "population" in reader.keys:
         if (
             population := reader.count(reader.keys["population"], "population")
@@ -47,13 +46,13 @@ def read(reader: Reader) -> Chain:
     else:
         arrivals = tuple(reader.rate(raw, key) for raw, key in _by_station(reader, "arrival_rates", size))
     if "capacity" in reader.keys:
-        rooms = tuple(reader.count(raw, key) for raw, key in _by_station(reader, "capacity", size))
+        capacities = tuple(reader.count(raw, key) for raw, key in _by_station(reader, "capacity", size))
     servers = [reader.count(raw, key) for raw, key in _by_station(reader, "servers", size, 1)]
     taken = {
         s.name for s in sympy.Tuple(routing, *servers, *(arrivals or [population])).free_symbols
     } | reader.definitions.keys()
     sizes = [reader.symbol(f"L_{i + 1}", "routing") for i in range(size)]
-    tops = rooms or [population or S.Infinity] * size
+    tops = capacities or [population or S.Infinity] * size
     variables = [Variable(symbol, S.Zero, top) for symbol, top in zip(sizes, tops, strict=True)]
     stations = []
     for i, (raw, key) in enumerate(_by_station(reader, "service_rates", size)):
@@ -61,16 +60,16 @@ def read(reader: Reader) -> Chain:
         rate = reader.with_written(raw, own, key)
         if rate.has(*sizes[:i], *sizes[i + 1 :]):
             raise Unsupported("a service rate may depend only on the number at its own station", key=key)
-        blocked = reader.symbol(f"B_{i + 1}", "capacity") if rooms and i + 1 < size else S.Zero
+        blocked = reader.symbol(f"B_{i + 1}", "capacity") if capacities and i + 1 < size else S.Zero
         variables += [Variable(blocked, S.Zero, sympy.Min(servers[i], tops[i]))] if blocked != 0 else []
         stations.append(Station.of(i + 1, sizes[i], servers[i], rate, blocked))
-    network = Network(tuple(stations), routing, arrivals, population, rooms)
+    network = Network(tuple(stations), routing, arrivals, population, capacities)
     conditions = _conditions(network)
     _name_stations(network, reader)
     symbols = [variable.symbol for variable in variables]
     transitions = tuple(
         Transition(guard, tuple(n + change.get(n, 0) for n in symbols), rate, event, "routing")
-        for guard, change, rate, event in (_blocking_moves(network) if rooms else _moves(network))
+        for guard, change, rate, event in (_blocking_moves(network) if capacities else _moves(network))
         if rate != 0
     )
     start = reader.start(tuple(variables))
@@ -117,8 +116,8 @@ def _conditions(network: Network) -> list[Basic]:
             "the rate must be positive",
             strictly=True,
         )
-        if network.rooms:
-            need(network.rooms[i], f"capacity, {place}", "the capacity must be at least 1", strictly=True)
+        if network.capacities:
+            need(network.capacities[i], f"capacity, {place}", "the capacity must be at least 1", strictly=True)
     return found
 
 
@@ -149,7 +148,7 @@ def complete(chain: Chain, reader: Reader) -> Chain:
         raise InputError("no customer arrives; a closed network has a population instead", key="arrival_rates")
     if network.arrivals is not None:
         for station, rate in zip(network.stations, traffic(network), strict=True):
-            if station.is_plain and not network.rooms:
+            if station.is_plain and not network.capacities:
                 load = rate / (station.rate * (1 if station.servers is S.Infinity else station.servers))
                 reader.definitions.setdefault(
                     f"rho_{station.number}", as_written(Simplifier(Region()).expression(load))
@@ -170,7 +169,7 @@ def _moves(network: Network) -> Iterator[Move]:
 
 def _blocking_moves(network: Network) -> Iterator[Move]:
     """A served customer keeps its server until the next station has room. One who moves on may free a whole row."""
-    stations, rooms, last = network.stations, network.rooms or (), len(network.stations) - 1
+    stations, capacities, last = network.stations, network.capacities or (), len(network.stations) - 1
     in_series = ImmutableMatrix(last + 1, last + 1, lambda i, j: int(j == i + 1))
     if network.arrivals is None or network.routing != in_series or any(network.arrivals[1:]):
         raise Unsupported(
@@ -178,7 +177,7 @@ def _blocking_moves(network: Network) -> Iterator[Move]:
         )
 
     def has_room(i: int) -> Basic:
-        return S.true if i > last or rooms[i] is S.Infinity else stations[i].size < rooms[i]
+        return S.true if i > last or capacities[i] is S.Infinity else stations[i].size < capacities[i]
 
     yield has_room(0), {stations[0].size: 1}, network.arrivals[0], "arrival"
     for i, station in enumerate(stations):

@@ -1,7 +1,5 @@
 """Kendall's notation. Where its times are made of exponential phases, a queue expands to a chain like any other."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -32,6 +30,8 @@ _DISCIPLINES = (*_IN_ORDER, "LCFS", "LIFO", "PS", "SIRO", "GD")
 
 @dataclass(frozen=True)
 class Kendall:
+    """The fields of a Kendall string, as text."""
+
     arrivals: str
     service: str
     servers: str
@@ -45,6 +45,7 @@ def _fields(text: str) -> list[str]:
 
 
 def looks_like_kendall(text: str) -> bool:
+    """Whether a command's argument is meant as a Kendall string and not as a path."""
     parts = _fields(text)
     return len(parts) > 1 and all(_PROCESS.fullmatch(part) for part in parts[:2]) and not text.endswith(".toml")
 
@@ -77,6 +78,7 @@ def parse_kendall(text: str, parameters: Collection[str] = ()) -> Kendall:
 
 
 def read(reader: Reader) -> Chain:
+    """The chain of a `queue`, with transitions if its times are made of exponential phases."""
     named = {str(name) for key in ("parameters", "set", "define") for name in reader.get(key, dict, {})}
     kendall = parse_kendall(reader.get("queue", str), named)
     c, capacity, population = (

@@ -1,7 +1,5 @@
 """Typed access to the keys of a declaration, with errors that name the key."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -24,12 +22,14 @@ _TYPE_NAMES = {str: "text", bool: "true or false", list: "a list", dict: "a tabl
 
 
 def check_keys(table: Mapping[Any, Any], known: Collection[str], prefix: str = "") -> None:
+    """Raise an InputError for the first unknown key, with the nearest known one."""
     for key in table:
         if key not in known:
             raise InputError(f"unknown key{suggestion(str(key), known)}", key=f"{prefix}{key}")
 
 
 def typed(value: Any, kind: type, key: str) -> Any:
+    """The value, which must be of this type. Tuples, arrays and matrices pass as lists."""
     if (kind is list and isinstance(value, tuple | sympy.MatrixBase)) or hasattr(value, "tolist"):
         value = value.tolist() if hasattr(value, "tolist") else list(value)
     if not isinstance(value, kind):
@@ -96,12 +96,12 @@ class Reader:
             return as_condition(self._expression(raw))
 
     def count(self, raw: object, key: str) -> Expr:
-        """A whole number, a symbolic one, or ∞."""
+        """An integer, a symbolic one, or ∞."""
         value = self.value(raw, key)
         self.counts.append(value)
         varying = any(symbol.is_Dummy for symbol in value.free_symbols)
         if varying or (value.is_number and not value.is_Integer and not value.is_infinite):
-            raise InputError("expected a whole number, a parameter or oo", key=key)
+            raise InputError("expected an integer, a parameter or oo", key=key)
         return value
 
     def matrix(self, key: str) -> list[list[Any]]:

@@ -69,6 +69,7 @@ def _slope(expr: Expr, unknown: Expr) -> Expr:
 
 
 def recover(chain: Chain, equations: Sequence[Equation]) -> Chain:
+    """The chain with transitions, if some reading of the equations is the balance of a Markov chain."""
     equations = [replace(e, expr=write_out_short(e.expr)) for e in equations if not _is_normalisation(e, chain)]
     sweeping = [e for e in equations if e.expr.has(sympy.Sum) or terms_of(e.expr)[1] != 0]
     if len(sweeping) > 1 or any(e.expr.free_symbols & set(chain.symbols) for e in sweeping):

@@ -10,6 +10,7 @@ from symq.models.state_space import Variable
 
 
 def read(reader: Reader) -> Chain:
+    """The chain of a model given by `transitions`."""
     variables = reader.variables()
     found = []
     for number, raw in enumerate(reader.get("transitions", list), 1):
@@ -32,6 +33,7 @@ def read(reader: Reader) -> Chain:
 
 
 def read_birth_death(reader: Reader) -> Chain:
+    """The chain of a model given by `birth` and `death`."""
     n = reader.symbol("n", "birth")
     if "death" not in reader.keys:
         raise InputError("this key is missing; write death = 0 for a pure birth process", key="death")
@@ -44,6 +46,7 @@ def read_birth_death(reader: Reader) -> Chain:
 
 
 def steps_up_and_down(variable: Variable, up: Expr, down: Expr, events: tuple[str, str]) -> tuple[Transition, ...]:
+    """The two transitions of a birth–death chain that stays in the variable's range."""
     n = variable.symbol
     has_room: Basic = S.true if variable.high is S.Infinity else n < variable.high
     return (

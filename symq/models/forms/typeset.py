@@ -1,7 +1,5 @@
 """Matrices written in LaTeX, including a generator whose band goes on with dots."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

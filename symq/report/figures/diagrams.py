@@ -1,7 +1,5 @@
 """Rate diagrams: where the states go and how the arrows bend. `diagram.tex` draws them in TikZ."""
 
-from __future__ import annotations
-
 import cmath
 from collections.abc import Callable, Iterable
 from math import cos, degrees, pi, radians, sin

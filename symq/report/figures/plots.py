@@ -1,7 +1,5 @@
 """The numbers behind the plots: the distribution, the tail of the waiting time, and a mean against the load."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -42,6 +40,8 @@ class Plot:
 
 @dataclass(frozen=True)
 class Plots:
+    """The plots of one model, and the values of the parameters at which they are drawn."""
+
     point: dict[Expr, Expr]
     panels: list[Plot]
 
@@ -90,7 +90,7 @@ def _point(mean: Result, given: Values) -> dict[Expr, Expr] | None:
     there = mean.solution.model.build(mean.solution.values | own).names.values
     fixed = [sympy.Eq(s, there[s.name]) for s in by_name(symbols) if s.name in there and there[s.name] != s]
     region = instance.region.given(*fixed, *([mean.answer.domain] if not mean.answer.domain.has(sympy.Or) else []))
-    # Counts of one hide what they are for.
+    # With one server or one place, a plot would not show the effect of having several.
     roomy = region.given(*(s >= 3 for s in by_name(symbols) if s.is_integer and s not in region.substitution))
     for part in (region_ for region_ in (roomy, region) if not region_.empty):
         valued = [(p, _number(mean, p)) for p in islice(points(part, symbols), _CANDIDATES)]

@@ -30,6 +30,8 @@ class Arrow:
 
 @dataclass(frozen=True)
 class Diagram:
+    """Placed nodes and the arrows between them."""
+
     nodes: list[Node]
     arrows: list[Arrow]
     kind: str = "rates"

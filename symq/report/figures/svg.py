@@ -1,7 +1,5 @@
 """The figures as SVG, with the geometry that TikZ gives them. Labels are MathML."""
 
-from __future__ import annotations
-
 import cmath
 from math import hypot, radians
 
@@ -57,6 +55,7 @@ def _curve(arrow: Arrow, nodes: list[Node]) -> list[complex]:
 
 
 def diagram_svg(diagram: Diagram) -> str:
+    """A diagram as an inline SVG element."""
     parts, corners = [], []
     for node in diagram.nodes:
         centre, half = _centre(node), complex(_half_width(node), _HEIGHT)
@@ -83,6 +82,7 @@ def diagram_svg(diagram: Diagram) -> str:
 
 
 def plot_svg(plot: Plot, x_label: str, y_label: str) -> str:
+    """A plot with its axes as an inline SVG element."""
     (across, up), size = plot.ticks, complex(170, 130)
     pad = 0.7 if plot.kind == "distribution" else 0
     span = max(across[-1], plot.data[-1][0]) + 2 * pad

@@ -1,7 +1,5 @@
 """Find the chains of relations in a LaTeX or Markdown text."""
 
-from __future__ import annotations
-
 import re
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -30,6 +28,8 @@ _CONTEXT = 160
 
 @dataclass(frozen=True)
 class Side:
+    """One member of a chain of relations, with its line in the document."""
+
     text: str
     line: int
 
@@ -57,6 +57,8 @@ def _blanked(text: str, spans: list[tuple[int, int]]) -> str:
 
 
 class Document:
+    """A LaTeX or Markdown text without its comments and code, and the formulas in it."""
+
     def __init__(self, text: str, *, is_markdown: bool) -> None:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
         if is_markdown:

@@ -4,8 +4,6 @@ An equals sign can state an identity, define a symbol, give a value, or pose an 
 wrong, so a link that does not hold is refuted only if nothing suggests one of the others.
 """
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterator
@@ -64,6 +62,8 @@ class AuditedLink:
 
 @dataclass(frozen=True)
 class Remark:
+    """A formula that was not judged, with the reason: it could not be read, or it is a definition."""
+
     line: int
     text: str
     reason: str
@@ -71,6 +71,8 @@ class Remark:
 
 @dataclass
 class Audit:
+    """What an audit found in one document."""
+
     file: str
     links: list[AuditedLink] = field(default_factory=list)
     unread: list[Remark] = field(default_factory=list)

@@ -1,7 +1,5 @@
 """The repeating blocks of a chain, read off its truncation, and R by plain iteration."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 
@@ -16,6 +14,8 @@ _LEVEL, _STEPS = 20, 5000
 
 
 class NumericalBlocks:
+    """The blocks of a QBD in numbers, and its R."""
+
     def __init__(self, truncated: TruncatedChain) -> None:
         chain = truncated.chain
         axes = chain.unbounded
@@ -55,6 +55,7 @@ class NumericalBlocks:
 
 
 def entry(matrix: mpmath.matrix, indices: Sequence[Expr]) -> Real:
+    """One entry of a numerical block, if the truncation has that many phases."""
     if max(indices) >= matrix.rows:
         raise Unsupported("the numerical solver finds fewer phases")
     return matrix[tuple(map(int, indices))]

@@ -15,7 +15,7 @@ Values = dict[State, Real]
 
 
 class Customer:
-    """Later arrivals are left out. Once in service, each departure is this customer's with equal chance."""
+    """Later arrivals are left out. Once in service, each departure is this customer's with equal probability."""
 
     def __init__(
         self, chain: TruncatedChain, waiting: Callable[[State], Real], starts: list[State], *, in_queue: bool

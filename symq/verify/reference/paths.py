@@ -1,7 +1,5 @@
 """A chain from its start, by brute force: uniformization for a time, and elimination for a first passage."""
 
-from __future__ import annotations
-
 import mpmath
 import sympy
 from sympy import Dummy, Expr, S

@@ -19,6 +19,8 @@ _MOST_STATES = 8000
 
 
 class TruncatedChain(Walker):
+    """The stationary distribution of a chain that is cut off where its tail is negligible."""
+
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
         self.law = self._solve()
