@@ -44,6 +44,10 @@ class LimitReached(Unsupported):
     """The work would pass one of the limits in `symq.limits`."""
 
 
+class QueryTooLarge(LimitReached):
+    """A limit on what is asked, and not on one way to derive it, so no other method is tried."""
+
+
 class CheckFailed(SymqError):
     """symq caught a fault of its own, such as a step that failed its check, and withheld the result."""
 

@@ -13,7 +13,7 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import typical_point
 from symq.algebra.large_expressions import expand_packed
 from symq.derivation.steps import DerivationContext
-from symq.errors import CheckFailed, InputError, LimitReached, NoSteadyState, SymqError, Unsupported
+from symq.errors import CheckFailed, InputError, LimitReached, NoSteadyState, QueryTooLarge, SymqError, Unsupported
 from symq.language.queries import AtTime, Conditional, FirstPassage, Quantity, Query, Transform
 from symq.measures.dispatch import Measures
 from symq.measures.evaluation import Evaluation
@@ -83,7 +83,7 @@ class Engine:
                     continue
                 result = compute(solver, attempt)
             except Unsupported as error:
-                if solver and not reached and not isinstance(error, LimitReached):
+                if isinstance(error, QueryTooLarge) or (solver and not reached and not isinstance(error, LimitReached)):
                     raise
                 (reached if solver else reasons).append(error)
                 continue

@@ -62,7 +62,7 @@ class Network:
     arrivals: tuple[Expr, ...] | None
     population: Expr | None
     capacities: tuple[Expr, ...] | None
-    rooms = property(lambda self: self.capacities, doc="The name that templates use.")
+    rooms = property(lambda self: self.capacities, doc="An older name, which users' templates may call.")
 
     def leaving(self, i: int) -> Expr:
         """The probability of leaving the network from the station at position i."""

@@ -24,7 +24,7 @@ class QueueSystem:
     patience: Expr | None = None
     """The rate at which each waiting customer leaves."""
 
-    room = property(lambda self: self.capacity, doc="The name that templates use.")
+    room = property(lambda self: self.capacity, doc="An older name, which users' templates may call.")
 
     @property
     def arrival(self) -> Distribution:

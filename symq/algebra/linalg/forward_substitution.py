@@ -23,7 +23,7 @@ class SubstitutionPlan:
 
     free: list[int]
     steps: list[tuple[int, int]]
-    seeds = property(lambda self: self.free, doc="The name that templates use.")
+    seeds = property(lambda self: self.free, doc="An older name, which users' templates may call.")
 
 
 def plan_substitution(equations: Sequence[Equation], most_free: int) -> SubstitutionPlan | None:

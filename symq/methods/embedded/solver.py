@@ -27,7 +27,7 @@ class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
     z: Expr
     capacity: Expr
 
-    room = property(lambda self: self.capacity, doc="The name that templates use.")
+    room = property(lambda self: self.capacity, doc="An older name, which users' templates may call.")
 
     @property
     def pgf(self) -> Expr:

@@ -81,7 +81,7 @@ class Elimination(Weights, rule="elimination"):
     rates: list[dict[int, Frac]]
     removals: list[GTHStep] | None
     plan: SubstitutionPlan | None = None
-    march = property(lambda self: self.plan, doc="The name that templates use.")
+    march = property(lambda self: self.plan, doc="An older name, which users' templates may call.")
 
     def leaving(self, position: int) -> Expr:
         return self.field.expr(self.field.total(self.rates[position].values()))

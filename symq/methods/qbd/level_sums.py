@@ -20,7 +20,7 @@ from symq.algebra.numeric.evaluator import Evaluator, value_at
 from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import RootPlaceholders, shortest_form
 from symq.derivation.steps import Step
-from symq.errors import LimitReached, Undefined
+from symq.errors import QueryTooLarge, Undefined
 from symq.measures.generating_sums import GeneratingSum
 from symq.methods.qbd.boundary import Boundary
 from symq.methods.qbd.rate_matrix import Eigenvalues
@@ -83,7 +83,7 @@ class LevelProbabilities:
 
     def _vector(self, offset: int) -> list[Frac]:
         if offset > limits.LEVELS:
-            raise LimitReached(
+            raise QueryTooLarge(
                 f"symq works out at most {limits.LEVELS} levels in symbols; ask for level k and use --at"
             )
         return self.boundary.basis.level(self.boundary.weights, offset)[0]
