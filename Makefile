@@ -16,6 +16,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Spoil every proved claim, and see that no spoilt one is proved. Then compare every route to a value on random models.
 VALUES ?= 5000

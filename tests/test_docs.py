@@ -1,6 +1,5 @@
 """The examples in the README and the docs work as printed."""
 
-import ast
 import doctest
 import re
 import shlex
@@ -12,8 +11,9 @@ from typer.testing import CliRunner
 
 import symq
 from symq.cli import app
+from symq.methods.registry import METHODS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "derivations" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # One model for each method. `make report` has them all, and takes too long for a test.
 REPORTED = [
     path
@@ -30,15 +30,16 @@ REPORTED = [
     )
     for path in (ROOT / "derivations").glob(name)
 ]
-LAYERS = ["algebra", "language", "models", "methods", "verify", "report", "cli"]
 
 
-def examples(language):
+def examples(language, joined=False):
+    """The blocks in a language; if `joined`, those of a page as one, since later commands use earlier ones' files."""
     blocks = ((page, re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)) for page in PAGES)
+    blocks = ((page, ["".join(texts)] if joined else texts) for page, texts in blocks if texts)
     return [pytest.param(text, id=f"{page.stem}-{i}") for page, texts in blocks for i, text in enumerate(texts)]
 
 
-@pytest.mark.parametrize("text", examples("console"))
+@pytest.mark.parametrize("text", examples("console", joined=True))
 def test_commands(text, tmp_path, monkeypatch):
     (tmp_path / "derivations").symlink_to(ROOT / "derivations")
     (tmp_path / "docs").symlink_to(ROOT / "docs")
@@ -63,7 +64,7 @@ def test_model_files(text):
     assert all(judgement.passed for judgement in symq.check(model))
 
 
-def test_the_readmes_first_command_writes_a_report(tmp_path):
+def test_make_report_writes_a_report(tmp_path):
     recipe = re.search(
         r"\$\(BIN\)/symq (report derivations -o )build/derivations.html", (ROOT / "Makefile").read_text()
     )
@@ -76,14 +77,15 @@ def test_the_readmes_first_command_writes_a_report(tmp_path):
         assert "M/M/m" in compiled_text(tmp_path / "all.tex")
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    nodes = (
-        node for path in (ROOT / "symq" / layer).rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))
-    )
-    used = {
-        node.module.split(".")[1]
-        for node in nodes
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("symq.")
-    }
-    assert used and not used & set(LAYERS[LAYERS.index(layer) + 1 :])
+def test_the_table_of_methods_is_the_registry():
+    rows = "".join(f"| {method.problem.value} | `{method.name}` | {method.needs} |\n" for method in METHODS)
+    assert f"|---|\n{rows}\n" in (ROOT / "docs" / "methods.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_and_paths_lead_somewhere(page):
+    text = page.read_text("utf-8")
+    links = [page.parent / link for link in re.findall(r"(?<!\\)\]\(([\w./-]+)[#)]", re.sub("`.*?`", "", text))]
+    paths = re.findall(r"`([\w/]+\.py)`", text)
+    assert [link for link in links if not link.exists()] == []
+    assert [path for path in paths if not (ROOT / path).exists() and not any((ROOT / "symq").rglob(path))] == []

@@ -48,7 +48,7 @@ def test_set_binds_before_deriving():
         (["M/M/1", "--at", "lambda=4", "--at", "mu=3"], 2, "not stable"),
         (["M/M/1", "--at", "lamda=1"], 2, "did you mean 'lambda'"),
         (["M/M/1", "--at", "mu=0"], 2, "mu must be a positive number"),
-        (["M/M/c", "--set", "c=2.5"], 2, "whole number"),
+        (["M/M/c", "--set", "c=2.5"], 2, "positive integer"),
         (["M/M/1", "--at", "mu"], 2, "NAME=VALUE"),
         (["M/M/1", "--method", "finit"], 2, "did you mean 'finite'"),
         (["missing.toml"], 2, "missing.toml: there is no such file"),

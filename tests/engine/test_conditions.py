@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import symq
 from symq.cli import app
+from symq.simplify.poles import vanishing_denominators
 
 RUIN = """
 time = "discrete"
@@ -123,7 +124,7 @@ def test_an_estimate_is_marked():
 def test_a_formula_has_no_needless_pole(query):
     solution = solved(SLOW_START)
     result, wanted = solution.result(query), numerical_value(solution.model, query, ON_THE_POLE)
-    assert not symq.algebra.poles.vanishing_denominators(result.answer.expr, result.answer.branches[0][1].region)
+    assert not vanishing_denominators(result.answer.expr, result.answer.branches[0][1].region)
     assert float(result.expr.subs({solution.symbols[n]: x for n, x in ON_THE_POLE.items()})) == pytest.approx(wanted)
     assert result.function(*ON_THE_POLE)(*ON_THE_POLE.values()) == pytest.approx(wanted, rel=1e-10)
 

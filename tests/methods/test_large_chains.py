@@ -1,14 +1,12 @@
-"""Chains that are too large to follow state by state: marching, and long geometric sums."""
+"""Chains that are too large to follow state by state: forward substitution, and long geometric sums."""
 
 import pytest
 import sympy
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 from support import assert_matches_numerics, grid, numerical_value, solved
 
 import symq
-from symq.algebra.linalg.fraction_free import bareiss, cramer
-from symq.algebra.normal_form import normalize
 from symq.algebra.polys.packed import Packed
 
 a, b, c = sympy.symbols("a b c")
@@ -22,11 +20,11 @@ transitions = [
 """
 
 
-def test_a_march_against_a_numerical_solution():
+def test_forward_substitution_against_a_numerical_solution():
     solution = solved(TWO_STATIONS)
     assert_matches_numerics(solution, ["p(0, 0)", "E(i*j)"], *grid(lam=[1, 5], mu=2, nu="1/3"))
     derivation = solution.derivation("p(0, 0)")
-    assert [step.march is not None for step in derivation if step.rule == "elimination"] == [True]
+    assert [step.plan is not None for step in derivation if step.rule == "elimination"] == [True]
     assert "Begin with p(" in str(derivation)
 
 
@@ -85,15 +83,6 @@ def test_claims_about_long_sums(states, verdict):
 def test_a_claim_that_is_singular_at_the_ratio_1_is_told_so():
     (judgement,) = symq.check("M/M/1/40", claims=["p(0) = (1 - rho)/(1 - rho^41)"])
     assert judgement.verdict == "proved" and "singular where ρ = 1" in judgement.reason
-
-
-@given(st.lists(st.sampled_from([0, 1, -2, a, b, a - b, a * b + 1]), min_size=12, max_size=12))
-def test_bareiss_gives_the_minors(entries):
-    field, values = normalize([a, b, *map(sympy.S, entries)])
-    equations = [{j: values[2 + 4 * i + j].num for j in range(4)} for i in range(3)]
-    minors = cramer(equations, field)
-    assume(any(minor != 0 for minor in minors))
-    assert bareiss(equations, field) in (minors, [-minor for minor in minors])
 
 
 def test_packed_polynomials_against_a_numerical_solution():

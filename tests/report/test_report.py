@@ -64,7 +64,7 @@ def test_the_working_tells_the_story_for_any_birth_death_model():
 
 def test_a_step_that_repeats_a_result_still_ends_in_its_formula():
     solution = solved("M/M/2")
-    text = as_text([solution.result(query) for query in ("P(Wq > t)", "P(W > t)")], columns=1000)
+    text = as_text([solution.result(query).answer for query in ("P(Wq > t)", "P(W > t)")], columns=1000)
     endings = re.findall(r"ultiplying by p\(0\),\n\n(.)", text)
     assert len(endings) > 1 and set(endings) == {" "}
 

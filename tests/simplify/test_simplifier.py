@@ -35,6 +35,6 @@ def test_textbook_forms(expr, plain, abbreviated):
 
 def test_a_large_repeated_piece_is_named_and_explained():
     name, piece = symbols("D", positive=True), lam**3 + lam * mu * theta + mu**3 + theta**2 * eta
-    formula = Simplifier(Region(), [Abbreviation(name, piece, coined=True)]).formula(lam * mu / piece)
+    formula = Simplifier(Region(), [Abbreviation(name, piece, is_generated=True)]).formula(lam * mu / piece)
     assert formula.expr == lam * mu / name
     assert (formula.written_out() - lam * mu / piece).cancel() == 0
