@@ -55,7 +55,7 @@ class Solution(Displayable):
                 raise InputError(
                     "the file declares no model: it needs transitions, birth, balance, a matrix or a queue"
                 )
-            self.solver = Engine(self.instance, method)
+            self.engine = self.solver = Engine(self.instance, method)  # `solver` is what older templates call it
         self._answers: dict[object, Answer] = {}
 
     def __repr__(self) -> str:
@@ -64,9 +64,9 @@ class Solution(Displayable):
     @property
     def method(self) -> str:
         """The name of the method, chosen from the structure of the chain."""
-        if self.solver.method_used is None:
+        if not self.engine.used:
             self.result("stable")
-        return self.solver.method_used or "birth-death"
+        return self.engine.main_use.method.name
 
     @property
     def symbols(self) -> dict[str, Symbol]:
@@ -94,7 +94,7 @@ class Solution(Displayable):
         if overriding := point.keys() & self.instance.names.bound.keys() - self.values.keys():
             # The file's own `set` gives way, and there is no symbol left in for these.
             again = Solution(
-                self.model, self.values | {name: point.pop(name) for name in overriding}, self.solver.forced
+                self.model, self.values | {name: point.pop(name) for name in overriding}, self.engine.forced
             )
             return again.result(query, set=set, at=point)
         with located(file=self.model.file, key=label):
@@ -106,7 +106,7 @@ class Solution(Displayable):
                 is_echo = written.is_Symbol and resolved.exprs[0] in resolved.free and written.name not in point
                 self.instance.names.question_free_names(resolved.free, is_whole_query=is_echo)
                 try:
-                    self._answers[key] = Answer(self.solver, written, resolved)
+                    self._answers[key] = Answer(self.engine, written, resolved)
                 except (Unsupported, NoSteadyState, InputError) as error:
                     # A probability of 0 or 1, say, can make a model that has none of the general one's faults.
                     if not at:
@@ -122,9 +122,9 @@ class Solution(Displayable):
         """The query, derived with the values of `at` bound first."""
         values = {name_of(name): value for name, value in at.items()}
         own = {n: v for n, v in values.items() if self.model.owns(n) or n in self.instance.names.kinds}
-        again = Solution(self.model, {**self.values, **own}, self.solver.forced)
+        again = Solution(self.model, {**self.values, **own}, self.engine.forced)
         result = again.result(query, set={**given, **{n: v for n, v in values.items() if n not in own}})
-        self.solver.method_used = self.solver.method_used or again.solver.method_used
+        self.engine.used += again.engine.used
         return result
 
     def value(self, query: str | Basic, at: Values | None = None, **named: Any) -> Any:
@@ -140,13 +140,14 @@ class Solution(Displayable):
         """The stability condition, the distribution and the means that this model has, if need be at given values."""
         try:
             with located(file=self.model.file):
-                return usual_queries(self.solver)
+                return usual_queries(self.engine)
         except (Unsupported, NoSteadyState):
             if not (own := {name: value for name, value in (at or {}).items() if self.model.owns(name_of(name))}):
                 raise
-            return Solution(self.model, {**self.values, **own}, self.solver.forced).usual_queries()
+            return Solution(self.model, {**self.values, **own}, self.engine.forced).usual_queries()
 
     def free_names(self, query: str | Basic) -> set[str]:
+        """The names in a query that are not the model's."""
         with located(file=self.model.file, key=str(query)):
             written = as_written(query, self.instance.names.vocabulary, self.model.originals)
             return {symbol.name for symbol in self.instance.names.resolve([written]).free}
@@ -343,7 +344,7 @@ class Result:
         if (
             len(answer.cases) == 1
             and (formula.is_Integer or not isinstance(formula, Expr))
-            and not formula.free_symbols
+            and not (formula.free_symbols or self.is_rederived)
         ):
             return []
         if number is None:

@@ -54,6 +54,7 @@ class Special(Expr):
         return self.enclosure(evaluate)
 
     def is_below_one(self, is_positive: Callable[[Expr], bool]) -> bool:
+        """Whether the quantity is known to be less than 1."""
         return False
 
     def notation(self) -> Basic | None:
@@ -68,6 +69,7 @@ class Binding(Special):
 
     @classmethod
     def of(cls, body: Expr, variable: Expr, *others: Expr) -> Expr:
+        """The node in which `variable` is bound in `body`."""
         return cls(body.xreplace({variable: cls.variable}), *others)
 
     body = named_argument(0)
@@ -181,7 +183,7 @@ LARGE = 400
 
 @lru_cache(maxsize=20_000)
 def size(expr: Basic) -> int:
-    """Roughly, the number of characters that it takes to write `expr`."""
+    """Roughly, the number of symbols, numbers and operators in `expr`."""
     if expr.is_Atom:
         return 0 if expr is S.NegativeOne else 2 if expr.is_Rational and not expr.is_Integer and abs(expr.p) > 1 else 1
     if isinstance(expr, Root) or (isinstance(expr, Special) and expr.is_named):

@@ -38,6 +38,7 @@ class RootPlaceholders:
         self._symbols: dict[Expr, Expr] = {}
 
     def hide(self, expr: Expr) -> Expr:
+        """The expression with a symbol for each root."""
         changes = {}
         for atom in _algebraic_atoms(expr):
             root, power = (sympy.sqrt(atom.base), atom.exp.p) if atom.is_Pow else (atom, 1)
@@ -48,6 +49,7 @@ class RootPlaceholders:
         return expr.xreplace(changes)
 
     def show(self, expr: Expr) -> Expr:
+        """The inverse of `hide`."""
         return expr.xreplace(self.meanings)
 
 

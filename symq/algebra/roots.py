@@ -18,6 +18,7 @@ class Root(Function):
 
     @classmethod
     def of(cls, polynomial: Expr, variable: Expr, rank: Expr | int) -> Expr:
+        """The root of this rank, from 1, of a polynomial in `variable`."""
         return cls(rank, *reversed(Poly(polynomial, variable, expand=True).all_coeffs()))
 
     @classmethod
@@ -28,6 +29,7 @@ class Root(Function):
     coefficients = property(lambda self: self.args[1:])
 
     def polynomial(self, variable: Expr) -> Expr:
+        """The defining polynomial in `variable`."""
         return Add(*(c * variable**power for power, c in enumerate(self.coefficients)))
 
     def _eval_derivative(self, symbol: Expr) -> Expr:

@@ -8,7 +8,7 @@ from symq.models.shipped import shipped, shipped_models
 
 
 def list_models() -> int:
-    """`symq models`: print the name and the title of each shipped model."""
+    """`symq list`: print the name and the title of each shipped model."""
     models = shipped_models()
     for name, path in sorted(models.items()):
         keys = tomllib.loads(path.read_text("utf-8"))

@@ -23,15 +23,16 @@ class Step:
 
     A subclass is a frozen dataclass. Its `rule` is public: JSON has it, and it names the template in `steps/`, which
     reads the fields. A `foundation` step belongs to solving the model, and not to answering one query. One that is
-    `restated` is shown again on a special branch.
+    `restated` is shown again on a special branch, and a brief report leaves out one that `is_detail`.
     """
 
     rule: ClassVar[str]
     foundation: ClassVar[bool] = False
     restated: ClassVar[bool] = False
+    is_detail: ClassVar[bool] = False
 
     def __init_subclass__(cls, rule: str = "", foundation: bool = False, restated: bool = False) -> None:
-        cls.rule, cls.foundation, cls.restated = rule, foundation or cls.foundation, restated
+        cls.rule, cls.foundation, cls.restated = rule, foundation or cls.foundation, restated or cls.restated
         dataclass(frozen=True, eq=False)(cls)
 
     @property
@@ -48,6 +49,7 @@ class Step:
         return None
 
     def check(self, region: Region) -> bool:
+        """Whether the result satisfies the rule's equations on the region."""
         raise NotImplementedError
 
 
@@ -93,6 +95,7 @@ class DerivationContext:
         return self.once(key, lambda inner: inner.record(take(inner)))
 
     def fresh_name(self, *preferred: str) -> str:
+        """The first preferred name that is not in use."""
         return unused_name(preferred, self.taken | {name.symbol.name for name in self.names})
 
     def abbreviate(self, meaning: Expr, *preferred: str, positive: bool = True) -> Symbol:
@@ -104,10 +107,11 @@ class DerivationContext:
         return known
 
     def on(self, region: Region) -> DerivationContext:
-        """Fresh work on a part of the region. `absorb` takes its steps over."""
+        """An empty context on a subregion, which shares the memo. `absorb` takes its steps over."""
         return DerivationContext(region, self.memo, self.taken, names=list(self.names))
 
     def absorb(self, other: DerivationContext) -> None:
+        """Take over the other context's steps, divisors and abbreviations."""
         self.entries += [entry for entry in other.entries if entry not in self.entries]
         self.divisors += [divisor for divisor in other.divisors if divisor not in self.divisors]
         known = {name.symbol.name for name in self.names}
@@ -120,7 +124,11 @@ class DerivationContext:
         """
         region: Region | None = self.region
         while region is not None and (region, key) not in self.memo:
-            region = region.parent if region.parent and _pinned(region.parent) == _pinned(region) else None
+            region = (
+                region.parent
+                if region.parent and _fixed_real_parameters(region.parent) == _fixed_real_parameters(region)
+                else None
+            )
         if region is None:
             self._compute(key, compute)
         result, inner = self.memo[region or self.region, key]
@@ -139,5 +147,5 @@ class DerivationContext:
             raise
 
 
-def _pinned(region: Region) -> set[Expr]:
+def _fixed_real_parameters(region: Region) -> set[Expr]:
     return {symbol for symbol in region.substitution if not symbol.is_integer}

@@ -81,7 +81,7 @@ class Answer:
             raise failure(self.tree)
 
     def _derive(self, context: DerivationContext) -> Basic:
-        value = self.engine.value(self.query, context)
+        value = self.engine.evaluate_packed(self.query, context)
         if large_fraction_symbols(value):
             # A quotient of cancelled fractions may still cancel, but past some size that is not worth finding out.
             return value if has_long_sum(value, LARGE) else canonical(value)
@@ -132,7 +132,7 @@ class Answer:
 
     @cached_property
     def divisors(self) -> list[Expr]:
-        """The denominators that the query has as it is written, outside its choices, and that ask nothing."""
+        """The denominators written in the query, outside `if` and limits, that contain no query."""
         outside = self.query.xreplace({choice: sympy.Dummy() for choice in self.query.atoms(If, PendingLimit)})
         return [
             p.base for p in outside.atoms(sympy.Pow) if p.exp.is_negative and not p.base.has(Query, PendingDerivative)
@@ -165,7 +165,7 @@ class Answer:
 
     @cached_property
     def branch_conditions(self) -> list[Basic]:
-        """Those of `branches`, simplified. A condition has no working of its own after its general branch."""
+        """The simplified condition of each branch. A Boolean answer has the one branch True."""
         simplifier = self.names.simplifier(self.region, self.names.abbreviations)
         return [S.true] if self.is_condition else [simplifier.condition(condition) for condition, _ in self.branches]
 

@@ -20,6 +20,7 @@ from symq.measures.evaluation import Evaluation
 from symq.measures.inputs import Inputs, is_about_inputs
 from symq.measures.paths import FromStart, restarted
 from symq.measures.solver import Problem, Solver
+from symq.methods.method import Method
 from symq.methods.registry import METHODS, candidates, method_name, refusal
 from symq.models.chain import Chain, QueueChain
 from symq.models.model import Instance
@@ -36,6 +37,16 @@ class Derived(Generic[T]):
     context: DerivationContext
 
 
+@dataclass(frozen=True)
+class Use:
+    """A `method` that answered a query, from this `chain`. `is_aside` marks a query that only some methods take."""
+
+    method: Method[Any]
+    chain: Chain
+    is_fallback: bool = False
+    is_aside: bool = False
+
+
 def _is_from_start(query: Query) -> bool:
     """Whether the query itself, and not only one inside it, is about a time or a first passage."""
     arguments = sympy.Tuple(*query.args)
@@ -45,17 +56,18 @@ def _is_from_start(query: Query) -> bool:
 
 
 class Engine:
-    """Answers the queries about one instance of a model. `forced` is the name of a steady-state method, or None.
-
-    `method_used` and `solver_used` are those of the first answer, or of the last that had to fall back on them.
-    """
+    """Answers the queries about one instance of a model. `forced` is the name of a steady-state method, or None."""
 
     def __init__(self, instance: Instance, method: str | None = None) -> None:
         self.instance = instance
         self.forced = method_name(method)
         self.evaluate = Evaluation(lambda query, context: expand_packed(self._ask(query, context)))
-        self.method_used: str | None = None
-        self.solver_used: Solver | None = None
+        self.used: list[Use] = []
+
+    @property
+    def main_use(self) -> Use:
+        """The method to name for the answers so far, in any order: a fallback, else that of the steady state."""
+        return min(self.used, key=lambda use: (not use.is_fallback, use.is_aside, METHODS.index(use.method)))
 
     @property
     def chain(self) -> Chain:
@@ -71,33 +83,44 @@ class Engine:
         context: DerivationContext,
         query: Query | None = None,
     ) -> T:
-        """`compute` with the solver of the first method that matches. If that reaches a limit, the next is tried."""
-        name, quantity = self.forced if problem is Problem.STEADY_STATE else None, query and _own_quantity(query)
-        reasons: list[Unsupported] = []
-        reached: list[Unsupported] = []
+        """`compute` with the solver of the first method that matches. If that reaches a limit, the next is tried.
+
+        After a limit, any refusal moves on to the next method. If all fail, the first limit is raised, or else the
+        first reason from a `match`.
+        """
+        name = self.forced if problem is Problem.STEADY_STATE else None
+        quantity = query and _own_quantity(query)
+        mismatches: list[Unsupported] = []
+        limits_reached: list[Unsupported] = []
         for method in candidates(problem, name, quantity):
             attempt, solver = context.on(context.region), None
+            use = Use(method, chain, bool(limits_reached), bool(quantity) or problem is not Problem.STEADY_STATE)
             try:
-                solver = attempt.once((method, chain.start), partial(method.solver, chain))
-                if solver is None or (query and not solver.offers(query)):
+                if (solver := attempt.once((method, chain.start), partial(method.solver, chain))) is None:
+                    continue
+                if query and not solver.offers(query):
+                    mismatches.append(Unsupported(f"the {method.name} method has no phases; ask for P(L == k)"))
                     continue
                 result = compute(solver, attempt)
+            except NoSteadyState:
+                self.used.append(use)
+                raise
             except Unsupported as error:
-                if isinstance(error, QueryTooLarge) or (solver and not reached and not isinstance(error, LimitReached)):
+                is_limit = isinstance(error, LimitReached)
+                if isinstance(error, QueryTooLarge) or (solver and not limits_reached and not is_limit):
                     raise
-                (reached if solver else reasons).append(error)
+                (limits_reached if solver or is_limit else mismatches).append(error)
                 continue
             context.absorb(attempt)
-            if reached or self.method_used is None:
-                self.method_used, self.solver_used = method.name, solver
+            self.used.append(replace(use, chain=solver.chain))
             return result
-        raise [*reached, *reasons, refusal(problem, chain, name, quantity)][0]
+        raise [*limits_reached, *mismatches, refusal(problem, chain, name, quantity)][0]
 
     def require_stable(self, context: DerivationContext) -> None:
         """Restrict the derivation to where the chain has a steady state."""
         self.run(Problem.STEADY_STATE, self.chain, lambda solver, inner: solver.require_stable(inner), context)
 
-    def value(self, expr: Basic, context: DerivationContext) -> Basic:
+    def evaluate_packed(self, expr: Basic, context: DerivationContext) -> Basic:
         """Like `evaluate`, but plain arithmetic on queries is done before long polynomials are written out."""
         is_plain = isinstance(expr, Expr) and not expr.is_Matrix
         if is_plain and expr.xreplace({query: Dummy() for query in expr.atoms(Query)}).is_rational_function():
@@ -108,7 +131,7 @@ class Engine:
         def answer(solver: Solver, inner: DerivationContext) -> Basic:
             return solver.in_closed_form(Measures(solver, self.evaluate).answer(query, inner), inner)
 
-        chain, label = self.chain, query.label if isinstance(query, Quantity) else ""
+        chain, label = self.chain, query.label
         if isinstance(chain, QueueChain) and is_about_inputs(query, chain):
             return answer(context.once("inputs", lambda _: Inputs(chain)), context)
         if _is_from_start(query):
@@ -159,5 +182,4 @@ class Engine:
 
 def _own_quantity(query: Query) -> str | None:
     """The name of what the query asks for, if only some methods give that."""
-    name = query.label if isinstance(query, Quantity) else "G(n)" if query.name == "G" else query.name
-    return name if any(name in method.quantities for method in METHODS) else None
+    return query.label if any(query.label in method.quantities for method in METHODS) else None

@@ -14,6 +14,11 @@ class Query(Expr):
     def __new__(cls, *arguments: Basic) -> Expr:
         return Expr.__new__(cls, *map(S, arguments))
 
+    @property
+    def label(self) -> str:
+        """What a method lists in its `quantities`, if only some methods answer this."""
+        return self.name
+
 
 class Conditional(Query):
     """A query about `subject`, given an event."""
@@ -130,6 +135,7 @@ class NormalisingConstant(Query):
     """G(n) of a closed network."""
 
     name = "G"
+    label = "G(n)"
 
 
 class FirstPassage(Query):

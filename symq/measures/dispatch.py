@@ -17,7 +17,7 @@ from symq.measures.durations import mean_of_size
 from symq.measures.evaluation import Evaluation, nonzero, undefined
 from symq.measures.solver import Solver
 from symq.measures.stations import Visit
-from symq.models.namespace import BLOCKS, DURATIONS, L_AT_ARRIVAL, SIZE, SOJOURN, WAIT, WAITING
+from symq.models.namespace import DURATIONS, L_AT_ARRIVAL, SIZE, SOJOURN, WAIT, WAITING
 from symq.models.network import traffic
 from symq.models.queueing import BATCH
 
@@ -56,9 +56,10 @@ class Measures:
         self.evaluate = evaluate
 
     def answer(self, query: Query, context: DerivationContext) -> Basic:
-        if isinstance(query, queries.Quantity) and query.label == "stable":
+        """The value of one query, where the chain is stable."""
+        if query.label == "stable":
             return self.solver.stability(context)
-        if not (isinstance(query, queries.Quantity) and query.label in BLOCKS):
+        if self.solver.needs_stability(query):
             self.solver.require_stable(context)
         inner = {q: self.evaluate(q, context) for argument in query.args for q in _outermost(argument)}
         query = query.func(*(argument.xreplace(inner) for argument in query.args)) if inner else query

@@ -71,16 +71,17 @@ def mean_with_time(solver: Solver, function: Expr, time: Expr, context: Derivati
     at_zero = function.xreplace({r: S(branch_on(r.xreplace({time: S.Zero}), context.region)) for r in relations})
     atom = (at_zero - (smooth[0] if len(smooth) == 1 else 0)).xreplace({time: S.Zero})
     if atom != 0:
-        steady, weight = atom.as_independent(L_AT_ARRIVAL, as_Add=False)
+        coefficient, weight = atom.as_independent(L_AT_ARRIVAL, as_Add=False)
         parts.append(
-            steady * (_mass(solver, weight, context) - delay_of(solver, time, weight, context).tail(S.Zero, context))
+            coefficient
+            * (_mass(solver, weight, context) - delay_of(solver, time, weight, context).tail(S.Zero, context))
         )
     if _may_have_atoms(solver):
         for low, point, before in zip(ends, ends[1:-1], smooth, strict=False):
             there = function.xreplace({r: S(branch_on(r.xreplace({time: point}), context.region)) for r in relations})
             if (jump := (there - before).xreplace({time: point})) != 0 and branch_on(point > low, context.region):
-                steady, weight = jump.as_independent(L_AT_ARRIVAL, as_Add=False)
-                parts.append(steady * delay_of(solver, time, weight, context).mass_at(point))
+                coefficient, weight = jump.as_independent(L_AT_ARRIVAL, as_Add=False)
+                parts.append(coefficient * delay_of(solver, time, weight, context).mass_at(point))
     return split_cases(Add(*parts), context.region)
 
 
@@ -129,22 +130,22 @@ def _separated(expr: Expr, time: Expr) -> Iterator[tuple[Expr, Expr]]:
 def _over_interval(
     solver: Solver, time: Expr, shape: Expr, weight: Expr, low: Expr, high: Expr, context: DerivationContext
 ) -> Expr:
-    steady, shape = shape.as_independent(time, as_Add=False)
+    coefficient, shape = shape.as_independent(time, as_Add=False)
     everywhere = low == 0 and high is S.Infinity
     if everywhere and shape == 1:
-        return steady * _mass(solver, weight, context)
+        return coefficient * _mass(solver, weight, context)
     if everywhere and shape == time and weight == 1 and time in (SOJOURN, WAIT):
-        return steady * little(solver, time, context)
+        return coefficient * little(solver, time, context)
     if everywhere and shape == time and weight == 1 and time in (BUSY, IDLE):
-        return steady * context.once((solver, time), lambda inner: mean_period(solver, time, inner))
+        return coefficient * context.once((solver, time), lambda inner: mean_period(solver, time, inner))
     delay = delay_of(solver, time, weight, context)
     if shape == 1:
-        return steady * (delay.tail(low, context) - (0 if high is S.Infinity else delay.tail(high, context)))
+        return coefficient * (delay.tail(low, context) - (0 if high is S.Infinity else delay.tail(high, context)))
     base, exponent = shape.as_base_exp()
     if everywhere and base == time and exponent.is_Integer and exponent > 0:
-        return steady * delay.moment(int(exponent), context)
+        return coefficient * delay.moment(int(exponent), context)
     if everywhere and base is S.Exp1 and not (s := canonical(-exponent / time)).has(time):
-        return steady * delay.transform(s, context)
+        return coefficient * delay.transform(s, context)
     x = Dummy("t", positive=True)
     if _may_have_atoms(solver) and delay.mass_at(x) != 0:
         raise Unsupported(f"{time.name} has atoms; symq gives its probabilities, its moments and its transform")
@@ -154,7 +155,7 @@ def _over_interval(
         if not at_zero.is_finite:
             raise InputError(f"the function has no value at {time.name} = 0, which has positive probability")
         body += at_zero * atom
-    return steady * body
+    return coefficient * body
 
 
 class Little(Step, rule="little"):

@@ -32,7 +32,7 @@ class GeneratingSum(ABC):
 
     @abstractmethod
     def is_near(self, value: Expr) -> bool:
-        """Whether to reach a value of n term by term."""
+        """Whether n = value is small enough to be reached term by term."""
 
     @abstractmethod
     def add_terms(self, function: Expr, low: Expr, high: Expr) -> None:

@@ -39,7 +39,7 @@ class GivenTime(Delay):
 
 
 class Inputs(Solver):
-    """Its one state variable is the batch size."""
+    """Answers queries about A, S and X alone. Its one state variable is the batch size."""
 
     def __init__(self, chain: QueueChain) -> None:
         super().__init__(replace(chain, variables=(Variable(BATCH, S.One, S.Infinity),), transitions=()))

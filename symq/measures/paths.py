@@ -1,6 +1,7 @@
 """Means of functions of a chain's path from its start: at a time, over several times, and of first passages."""
 
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy
@@ -14,7 +15,7 @@ from symq.algebra.calculus.integrals import integral
 from symq.algebra.calculus.limits import at_infinity
 from symq.algebra.nodes import conjuncts, indicator
 from symq.derivation.steps import DerivationContext
-from symq.errors import InputError, Unsupported
+from symq.errors import InputError, NoSteadyState, Unsupported
 from symq.language.queries import AtTime, Conditional, FirstPassage, Mean, Probability, Query, UpTo
 from symq.measures.arrivals import require_rates
 from symq.measures.solver import Problem, Run, Solver
@@ -69,7 +70,7 @@ class TransientSolver(Solver):
 
 
 def require_one_start(chain: Chain) -> None:
-    """Refuse a queue that is no Markov chain from one known state."""
+    """Refuse a model without transitions, or a queue whose first arrival phase is random."""
     if not chain.has_transitions:
         raise Unsupported("in time, a queue needs exponential or phase-type distributions, unless it is M/G/oo")
     phases = chain.queue and chain.queue.arrival.phases()
@@ -115,7 +116,7 @@ class FromStart(Solver):
         for time in sorted(times, key=sympy.default_sort_key):
             if not isinstance(time, UpTo) and time is not S.Infinity:
                 if self.chain.discrete and not time.is_integer:
-                    raise InputError("in discrete time, a time is an integer of steps")
+                    raise InputError("in discrete time, a time is an integer number of steps")
                 require(time >= 0, context.region, InputError("a time cannot be negative"))
             ordered.insert(sum(not branch_on(time < other, context.region) for other in ordered), time)
         return ordered
@@ -157,6 +158,8 @@ class FromStart(Solver):
         try:
             return self.run(Problem.TRANSIENT, self.chain, transient, context)
         except Unsupported:
-            if time is not S.Infinity:
-                raise
-        return self.run(Problem.STEADY_STATE, self.chain, stationary, context)
+            # A chain without a unique steady state may still have this limit, so then the refusal stands.
+            if time is S.Infinity:
+                with suppress(NoSteadyState):
+                    return self.run(Problem.STEADY_STATE, self.chain, stationary, context)
+            raise

@@ -46,9 +46,7 @@ class RenewalReward(Step, rule="renewal_reward"):
 
 
 def mean_period(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
-    """The mean busy or idle period by renewal–reward: its fraction of the time, over the rate at which such periods
-    start.
-    """
+    """The mean busy or idle period, by the renewal–reward theorem."""
     empty = indicator(sympy.Eq(solver.chain.size, 0))
     rate = solver.arrival_rate(context) * solver.mean_on_arrival(empty, Probability(sympy.Eq(L_AT_ARRIVAL, 0)), context)
     nonzero(rate, context, "in the steady state no busy period starts")
@@ -75,6 +73,8 @@ class ImplicitDelay(TransformDelay):
         super().__init__(solver, BUSY, s, whole, specialised)
 
     def root(self, context: DerivationContext) -> Expr:
+        """The fixed point y for the model's own distribution, in closed form if it has one."""
+
         def find(inner: DerivationContext) -> Expr:
             root = FixedPoint.of(self.specialised(self.inner), self.y)
             return closed_form(root, inner.region) or root

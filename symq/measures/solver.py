@@ -58,7 +58,7 @@ class Delay(ABC):
         """g = [D > t], for t ≥ 0."""
 
     def density(self, t: Expr, context: DerivationContext) -> Expr:
-        """Of the part of the law that is spread out, at a symbol t > 0."""
+        """The density of the continuous part, at a symbol t > 0."""
         slope = -self.tail(t, context).diff(t)
         return slope if slope.has(sympy.Sum, If) else canonical(slope, context.region.is_positive)
 
@@ -98,8 +98,12 @@ class Solver(ABC):
             require(condition, context.region, error)
 
     def offers(self, query: Query) -> bool:
-        """False for the probability of a phase, if the solver's state has no phases."""
+        """Whether the solver can answer the query. By default it cannot if that names a phase which its state lacks."""
         return not isinstance(query, StateProbability) or len(query.args) <= len(self.chain.variables)
+
+    def needs_stability(self, query: Query) -> bool:
+        """False for one of the method's `quantities` that an unstable chain has too."""
+        return True
 
     def quantity(self, query: Query, context: DerivationContext) -> Basic:
         """One of the `quantities` that the solver's method lists, such as R."""

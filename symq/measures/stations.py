@@ -25,9 +25,7 @@ class OneVisit(Step, rule="one_visit"):
 
 
 class Visit(QueueSolver):
-    """A station as a queue of its own. By the arrival theorem, a visitor finds the steady state of the other
-    customers.
-    """
+    """A station as a queue of its own. What a visitor finds follows from the arrival theorem."""
 
     def __init__(self, whole: Solver, station: Station, context: DerivationContext) -> None:
         variable = Variable(station.size, S.Zero, whole.chain.variables[station.number - 1].high)

@@ -139,6 +139,7 @@ class TransformDelay(Delay):
         return self._mass_at(value)
 
     def image(self, context: DerivationContext) -> Expr:
+        """The transform for the model's own distribution."""
         return self.specialised(self.general)
 
     def transform(self, s: Expr, context: DerivationContext) -> Expr:
@@ -148,6 +149,7 @@ class TransformDelay(Delay):
         return self.image(context).xreplace({self.s: s})
 
     def series(self, order: int, context: DerivationContext) -> list[Expr]:
+        """The Taylor coefficients of `general` at s = 0."""
         return taylor(context.region.apply(self.general), self.s, S.Zero, order, context.region.is_positive)
 
     def moment(self, order: int, context: DerivationContext) -> Expr:

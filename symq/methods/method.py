@@ -13,11 +13,12 @@ Structure = TypeVar("Structure")
 
 @dataclass(frozen=True, eq=False)
 class Method(Generic[Structure]):
-    """A way to solve the chains that have what it `needs`. Its `name` is that of `--method`, as is its `alias`.
+    """A way to solve the chains that have what it `needs`. `--method` takes its `name`.
 
     `match` returns the structure that it finds in a chain, or None if the chain is not of its kind. It raises
     Unsupported to give a more exact reason. `solve` makes a solver from the structure. `quantities` are those that only
-    this method gives, through `Solver.quantity`.
+    this method gives, through `Solver.quantity`. `alias` is another name that selects it, after the
+    methods that have that name.
     """
 
     name: str
@@ -29,5 +30,6 @@ class Method(Generic[Structure]):
     alias: str = ""
 
     def solver(self, chain: Chain, context: DerivationContext) -> Solver | None:
+        """A solver for the chain, or None if it does not match."""
         structure = self.match(chain, context)
         return None if structure is None else self.solve(structure, context)

@@ -27,7 +27,7 @@ METHODS: list[Method[Any]] = [
     networks.CONVOLUTION,
     networks.MEAN_VALUE,
     birth_death.BY_FORMULAS,
-    embedded.UNLIMITED,
+    embedded.INFINITE_CAPACITY,
     qbd.MATRIX_GEOMETRIC,
     generating.BY_KERNEL,
     qbd.SPECTRAL,
@@ -53,7 +53,7 @@ def method_name(text: str | None) -> str | None:
 
 
 def candidates(problem: Problem, name: str | None = None, quantity: str | None = None) -> list[Method[Any]]:
-    """The methods to try, in order: those with this `name` if there is one, and those that give the `quantity`."""
+    """The methods for the problem, in order, restricted to `name` (then its aliases) and to those with `quantity`."""
     found = [m for m in METHODS if m.problem is problem and (quantity is None or quantity in m.quantities)]
     return [m for m in found if name in (None, m.name)] + [m for m in found if m.alias == name]
 
@@ -62,7 +62,11 @@ def refusal(problem: Problem, chain: Chain, name: str | None, quantity: str | No
     """What to say if no candidate matches, and none gave a reason."""
     methods = [m for m in candidates(problem, None, quantity) if quantity or name in (None, m.name)]
     needs = "; or ".join(dict.fromkeys(method.needs for method in methods))
-    needs += ", with exponential or phase-type times" if chain.queue and not chain.has_transitions else ""
+    if quantity and name not in (None, *(method.name for method in methods)):
+        return Unsupported(f"{quantity} comes from the {methods[0].name} method, and not from the {name} method")
+    needs += "; and a queue is a Markov chain only if its times are phase-type" * (
+        not chain.has_transitions and bool(chain.queue)
+    )
     if quantity:
         return Unsupported(f"this comes from the {methods[0].name} method, which needs {needs}")
     return Unsupported(f"the {name} method needs {needs}" if name else f"for {problem.value}, symq needs {needs}")

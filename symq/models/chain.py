@@ -70,6 +70,7 @@ class Chain(StateSpace):
         return {transition.event for transition in self.transitions if transition.event}
 
     def event_rate(self, event: str) -> Expr:
+        """The rate in each state of the transitions that are marked with an event."""
         return Add(*(If(t.guard, t.rate, 0) for t in self.transitions if t.event == event))
 
     def joining_rate(self, *, customers: bool) -> Expr:

@@ -21,6 +21,7 @@ class Kind(Enum):
     REAL = "real"
 
     def symbol(self, name: str) -> Symbol:
+        """A SymPy symbol with the assumptions of this kind."""
         return Symbol(name, **_ASSUMPTIONS[self])
 
     @property
@@ -34,6 +35,7 @@ class Kind(Enum):
         return S.true if self is Kind.REAL else value > 0 if self in (Kind.POSITIVE, Kind.INTEGER) else value >= 0
 
     def admits(self, value: Expr) -> bool:
+        """Whether the value may be of this kind."""
         if value is S.Infinity:
             return self is Kind.INTEGER
         if value.is_number and not value.is_real:
@@ -42,6 +44,7 @@ class Kind(Enum):
         return whole and self.range_of(value) is not S.false
 
     def check(self, name: str, value: Expr) -> None:
+        """Raise InputError unless the value may be of this kind."""
         if not self.admits(value):
             raise InputError(f"{name} must be {self.description}, not {value}")
 

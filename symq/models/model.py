@@ -168,6 +168,7 @@ class Model(Displayable):
         return name in self.kinds or name in self._abbreviated
 
     def build(self, values: Values | None = None) -> Instance:
+        """The instance of the model with these parameters bound."""
         with located(file=self.file):
             bound = self.bindings(
                 {**self._defaults, **{name_of(name): value for name, value in (values or {}).items()}}

@@ -28,6 +28,7 @@ class Scope:
     protected: frozenset[str] = frozenset()
 
     def resolve(self, expr: Basic) -> Basic:
+        """The expression with each name replaced by its meaning."""
         try:
             result = self._resolve(expr, {}, ())
         except (TypeError, ValueError, ZeroDivisionError) as error:

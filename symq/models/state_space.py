@@ -34,15 +34,18 @@ class Variable:
         return bool(self.low.is_Integer and self.high.is_Integer)
 
     def listing(self) -> Sequence[int]:
+        """All the values, for a range whose ends are numbers."""
         return self.values or range(int(self.low), int(self.high) + 1)
 
     def contains(self, value: Expr) -> Basic:
+        """The condition that a value lies in the range."""
         if self.values and len(self.values) != self.high - self.low + 1:
             return sympy.Or(*(sympy.Eq(value, v) for v in self.values))
         below = S.true if self.high is S.Infinity else compared(value, self.high, "<=")
         return sympy.And(compared(value, self.low, ">="), below)
 
     def label(self, value: int | Expr) -> str:
+        """A value as the model writes it."""
         return self.labels[self.values.index(value)] if self.labels and value in self.values else str(value)
 
 
@@ -71,9 +74,11 @@ class StateSpace:
         return tuple(variable.symbol for variable in self.variables)
 
     def at(self, expr: Basic, state: Sequence[Expr | int]) -> Basic:
+        """A function of the state, at one state."""
         return expr.xreplace(dict(zip(self.symbols, map(S, state), strict=True)))
 
     def contains(self, state: Sequence[Expr]) -> Basic:
+        """The condition that a state lies in the ranges."""
         return sympy.And(*(variable.contains(value) for variable, value in zip(self.variables, state, strict=True)))
 
     def on_states(self, region: Region) -> Region:
@@ -84,4 +89,5 @@ class StateSpace:
         return region
 
     def describe(self, state: Sequence[Expr | int]) -> str:
+        """A state in words, for a message."""
         return ", ".join(f"{v.name} = {v.label(value)}" for v, value in zip(self.variables, state, strict=True))

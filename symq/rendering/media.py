@@ -25,9 +25,11 @@ class Latex:
         return Tex(text)
 
     def text(self, text: str) -> Tex:
+        """A user's text, escaped."""
         return escape(text)
 
     def is_wide(self, body: str) -> bool:
+        """Whether a formula is wider than a line."""
         return width(body) > LINE
 
     def is_too_wide(self, body: str) -> bool:
@@ -35,6 +37,7 @@ class Latex:
         return width(body) > 1.4 * LINE or "too long" in body
 
     def display(self, body: str, label: str = "") -> Tex:
+        """A displayed formula."""
         body, mark = " ".join(body.split()), f"\\label{{{self.prefix}:{label}}}" * bool(label)
         if width(body) >= 1.1 * LINE and "\\begin" not in body:
             return Tex(f"\\begin{{longformula}}{mark}\n  {body}\n\\end{{longformula}}")
@@ -42,10 +45,12 @@ class Latex:
         return Tex(f"\\begin{{equation}}{mark}\n  {body}\n\\end{{equation}}")
 
     def cases(self, rows: list[tuple[Tex, str]]) -> Tex:
+        """Values and their conditions, under a brace."""
         lines = (rf"\displaystyle {value} & \text{{if }} {condition}" for value, condition in rows)
         return Tex(r"\begin{cases} " + r" \\[8pt] ".join(lines) + r" \end{cases}")
 
     def finish(self, source: str) -> str:
+        """The rendered source, with its displays punctuated and its blank lines tidied."""
         source = re.sub(r"\n\s*\n(?=\\begin\{(equation|longformula))", "\n", re.sub(r"[ \t]+\n", "\n", source))
         source = re.sub(r"(\\end\{equation\})\n+(?=[a-z])", "\\1\n", _DISPLAYED.sub(_punctuated, source))
         return re.sub(r"\n{3,}", "\n\n", source)

@@ -41,16 +41,20 @@ class NotationPrinter:
         return unused_name(preferred, self.names.own if self.names else ())
 
     def symbol(self, *preferred: str) -> Expr:
+        """A symbol with a letter that the model does not use."""
         return sympy.Symbol(self.letter(*preferred))
 
     def index(self, *preferred: str) -> Expr:
+        """The same, as an integer from 0."""
         return sympy.Symbol(self.letter(*preferred), integer=True, nonnegative=True)
 
     @staticmethod
     def name(name: str) -> Expr:
+        """The symbol for a name in any spelling."""
         return sympy.Symbol(canonical_name(name))
 
     def print(self, value: Any) -> Tex:
+        """An expression as mathematics, or anything else as escaped text."""
         if isinstance(value, Tex):
             return value
         if isinstance(value, Basic | sympy.MatrixBase):
@@ -95,6 +99,7 @@ class NotationPrinter:
         return [sympy.Symbol(v.label(x)) if v.labels and x in v.values else S(x) for v, x in pairs]
 
     def state(self, state: State, *, brackets: bool = True) -> Tex:
+        """A state, with its labels."""
         parts = ", ".join(self.print(value) for value in self._labels(state))
         return Tex(f"({parts})" if brackets and len(state) > 1 else parts)
 
@@ -111,6 +116,7 @@ class NotationPrinter:
 
     @staticmethod
     def row(entries: Sequence[Expr]) -> Basic:
+        """A matrix with one row."""
         return sympy.ImmutableMatrix([list(entries)])
 
     def numbers(self, matrix: Any) -> Tex:
@@ -119,6 +125,7 @@ class NotationPrinter:
         return self.print(sympy.ImmutableMatrix(rows))
 
     def number(self, number: Any) -> Tex:
+        """A value to six digits."""
         if isinstance(number, list):
             return self.print(
                 sympy.ImmutableMatrix([[sympy.Symbol(entry.digits(6)) for entry in row] for row in number])
@@ -149,6 +156,7 @@ class NotationPrinter:
         return Mean(self.symbol("f", "g", "u")) if isinstance(subject, Mean) and size(subject) > 10 else subject
 
     def span(self, index: Expr, piece: Piece) -> Tex:
+        """The range of a piece, as an inequality."""
         n, low = self.print(index), self.print(piece.low)
         return Tex(rf"{n} \ge {low}" if piece.high is S.Infinity else rf"{low} \le {n} \le {self.print(piece.high)}")
 

@@ -28,6 +28,7 @@ class TemplateContext(SimplifyingPrinter):
     _last = ""
 
     def render(self, template: str, **variables: Any) -> Tex:
+        """A template, with this context as its `pen`."""
         helpers = {name: getattr(self, name) for name in _HELPERS}
         context = {"pen": self, "chain": self.chain, "oo": S.Infinity, **helpers, **variables}
         return Tex(rendered(template, self.medium.template, context))
@@ -87,6 +88,7 @@ class TemplateContext(SimplifyingPrinter):
     def formula(
         self, subject: Basic | str, cases: list[Case], where: Sequence[tuple[Basic, ...]] = (), working: str = ""
     ) -> Tex:
+        """subject = each case, and then the names in `where`."""
         left = Tex(subject) if isinstance(subject, str) else self.print(subject)
         if (
             len(cases) == 1

@@ -27,8 +27,11 @@ class Working:
 
 def working(answers: Sequence[Answer], pen: TemplateContext, *, is_brief: bool = False) -> Working:
     """A brief working solves the model from its balance equations, and leaves out how each result follows."""
-    general = [entry for answer in answers for entry in answer.branches[0][1].value.context.entries]
-    shown = [e for e in general if e.step.foundation and not (is_brief and e.step.rule == "balance_equations")]
+    # After a fallback, the method that answered has derived the stability condition too.
+    fell_back = any(use.is_fallback for answer in answers for use in answer.engine.used)
+    solving = [answer for answer in answers if not (fell_back and answer.is_condition)] or answers
+    general = [entry for answer in solving for entry in answer.branches[0][1].value.context.entries]
+    shown = [e for e in general if e.step.foundation and not (is_brief and e.step.is_detail)]
     return Working(
         _steps(shown, pen), [(answer, Tex("") if is_brief else _for_result(answer, pen)) for answer in answers]
     )

@@ -81,8 +81,8 @@ class Chapter:
     @property
     def uses_transitions(self) -> bool:
         """Whether the model was solved from its transitions, and not from the distributions of a queue."""
-        solver = self.solution and self.solution.solver
-        return bool(solver and (solver.solver_used or solver).chain.transitions)
+        engine = self.solution.engine if self.solution else None
+        return bool(engine and (engine.main_use if engine.used else engine).chain.transitions)
 
     def _example(self, preferred: dict[Expr, Expr]) -> object:
         """The first step's example, at the values that the report was given, else at the `preferred` ones."""

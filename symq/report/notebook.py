@@ -22,7 +22,7 @@ def _model(model: Model) -> str:
 @html_of.register
 def _solution(solution: Solution) -> str:
     return _html(
-        Chapter(solution.model, [], Options(bound=solution.values, method=solution.solver.forced)), "summary.tex"
+        Chapter(solution.model, [], Options(bound=solution.values, method=solution.engine.forced)), "summary.tex"
     )
 
 

@@ -22,6 +22,7 @@ class Formula:
     where: tuple[tuple[Expr, Expr], ...] = ()
 
     def written_out(self) -> Basic:
+        """The expression without its generated names."""
         expr = self.expr
         for name, meaning in self.where:
             if isinstance(name, RootName):

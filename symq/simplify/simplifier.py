@@ -97,6 +97,7 @@ class Simplifier:
         return not expr.could_extract_minus_sign()
 
     def formula(self, expr: Basic) -> Formula:
+        """The textbook form of an expression, with the names that it uses."""
         written = self.expression(expr)
         if written.is_Symbol and written in self.writer.named:
             return self._explained(self._meaning(written))
@@ -198,6 +199,7 @@ class Simplifier:
                     yield rewritten
 
     def condition(self, condition: Basic) -> Basic:
+        """The textbook form of a condition."""
         if isinstance(condition, sympy.And | sympy.Or | sympy.Not):
             return condition.func(*map(self.condition, condition.args))
         if not condition.is_Relational or condition.has(*BRANCHING):

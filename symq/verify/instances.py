@@ -76,6 +76,7 @@ class Instances:
         )
 
     def numerical(self, expr: Expr, point: Point) -> Real:
+        """The value of an expression at a point, by the independent solver."""
         instance = self._at(point)
         if instance.chain is None:
             raise Unsupported("there is no model to solve")

@@ -96,3 +96,40 @@ def test_a_method_that_has_no_phases_does_not_answer_for_one():
 def test_a_long_jump_from_the_boundary_is_not_taken_for_repeating():
     model = SET_UP.replace("transitions = [", 'transitions = [{ when = "n == 0", to = { n = 9 }, rate = "nu" },')
     assert_matches_numerics(solved(model), ["E(n)", "p(9, 0)"], *grid(lam=1, mu=9, theta=2, nu=1))
+
+
+RUIN = """
+state = { n = "0..N" }
+start = { n = 1 }
+transitions = [
+  { when = "n > 0 and n < N", to = { n = "n + 1" }, rate = "a" },
+  { when = "n > 0 and n < N", to = { n = "n - 1" }, rate = "b" },
+]
+"""
+
+
+@pytest.mark.filterwarnings("ignore::symq.SymqWarning")
+def test_a_limit_in_time_is_not_lost_for_want_of_a_steady_state():
+    assert symq.check(symq.loads(RUIN), claims=["P(n(oo) == 0) = 0"])[0].verdict == "refuted"
+    result = solved(RUIN).result("P(n(oo) == 0)", at={"N": 3, "a": 1, "b": 1})
+    assert result.unsolved and "0.6666666667" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("model", "queries", "method"),
+    [("M/M/1", ["R", "E(L)"], "birth-death"), ("M/E2/1", ["p(1, 1)", "E(L)"], "embedded-chain")],
+)
+def test_the_method_named_does_not_depend_on_the_order_of_the_queries(model, queries, method):
+    for order in (queries, queries[::-1]):
+        solution = solved(model)
+        assert all(solution[query] is not None for query in order) and solution.method == method
+
+
+def test_an_alias_holds_for_a_finite_capacity_too():
+    assert solved("M/D/1/3", method="generating-function").method == "embedded-chain"
+
+
+def test_a_limit_in_match_is_the_cause_that_is_given(monkeypatch):
+    monkeypatch.setattr(symq.limits, "STATES", 3)
+    with pytest.raises(LimitReached):
+        solved("M/E2/1/3")["P(W > t)"]

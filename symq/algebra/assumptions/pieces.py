@@ -22,6 +22,7 @@ class Piece:
     value: Expr
 
     def within(self, index: Expr, region: Region) -> Region:
+        """The region with the index in the piece's range."""
         return in_range(index, self.low, self.high, region)
 
 

@@ -46,12 +46,15 @@ class Fact:
 
     @staticmethod
     def of(relation: Basic) -> Fact:
+        """A relation as the signs that the difference of its sides may have."""
         return Fact(relation.lhs - relation.rhs, frozenset(RELATIONS[relation.rel_op]))
 
     def negated(self) -> Fact:
+        """The complementary fact."""
         return Fact(self.expr, ANY - self.signs)
 
     def relation(self) -> Basic:
+        """The fact as a SymPy relation with 0 on the right."""
         return Rel(self.expr, 0, _OPERATORS[self.signs]) if self.signs in _OPERATORS else S(bool(self.signs))
 
 
@@ -82,6 +85,7 @@ class Region:
         return region
 
     def with_fact(self, fact: Fact) -> Region:
+        """The subregion where the fact holds."""
         if fact not in self._children:
             child = self._copy()
             child.facts, child.parent = (*self.facts, fact), self
@@ -172,9 +176,11 @@ class Region:
         return [form for form in forms if form.free_symbols & symbols and 0 in self.signs(form)]
 
     def apply(self, expr: Basic) -> Basic:
+        """The expression with the region's equalities substituted."""
         return expr.xreplace(self.substitution) if self.substitution else expr
 
     def is_positive(self, expr: Expr) -> bool:
+        """Whether the expression is proved positive on the whole region."""
         return bool(expr.is_Symbol and expr.is_positive) or self.signs(expr) == POSITIVE
 
     def signs(self, expr: Expr) -> Signs:

@@ -132,20 +132,22 @@ def _over_roots(polynomial: list[Expr], residue: Expr, pole: Expr, kernel: Kerne
         rank = Dummy("i", integer=True)
         return Sum(term(Root(rank, *polynomial)), (rank, 1, len(polynomial) - 1))
     c, b, a = polynomial
-    middle, spread = canonical(-b / (2 * a)), canonical((b**2 - 4 * a * c) / (4 * a**2))
-    if not _is_negative(spread, region):
-        width = canonical(sqrt(spread), region.is_positive)
+    middle, scaled_discriminant = canonical(-b / (2 * a)), canonical((b**2 - 4 * a * c) / (4 * a**2))
+    if not _is_negative(scaled_discriminant, region):
+        width = canonical(sqrt(scaled_discriminant), region.is_positive)
         return term(middle - width) + term(middle + width)
-    width = canonical(sqrt(-spread), region.is_positive)
+    width = canonical(sqrt(-scaled_discriminant), region.is_positive)
     return _conjugate_pair(residue, pole, middle, width, kernel)
 
 
-def _is_negative(spread: Expr, region: Region) -> bool:
+def _is_negative(scaled_discriminant: Expr, region: Region) -> bool:
     """The region is split only if a sample point shows that the roots can be complex."""
-    if -1 not in (signs := region.signs(spread)) or signs == NEGATIVE:
+    if -1 not in (signs := region.signs(scaled_discriminant)) or signs == NEGATIVE:
         return signs == NEGATIVE
-    samples = islice(points(region, spread.free_symbols), _SAMPLES)
-    return any(spread.xreplace(point).is_negative for point in samples) and branch_on(spread < 0, region)
+    samples = islice(points(region, scaled_discriminant.free_symbols), _SAMPLES)
+    return any(scaled_discriminant.xreplace(point).is_negative for point in samples) and branch_on(
+        scaled_discriminant < 0, region
+    )
 
 
 def _conjugate_pair(residue: Expr, pole: Expr, middle: Expr, width: Expr, kernel: Kernel) -> Expr:

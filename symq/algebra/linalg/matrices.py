@@ -24,27 +24,34 @@ class Matrices:
         return True
 
     def identity(self, size: int) -> Rows:
+        """The identity matrix."""
         return [[self.field.one if i == j else self.field.zero for j in range(size)] for i in range(size)]
 
     def ones(self, size: int) -> Rows:
+        """A column of ones."""
         return [[self.field.one] for _ in range(size)]
 
     def zeros(self, height: int, width: int) -> Rows:
+        """The zero matrix."""
         return [[self.field.zero] * width for _ in range(height)]
 
     def add(self, *terms: Rows) -> Rows:
+        """The sum of matrices of one shape."""
         return [
             [self.normal(self.field.total(entries)) for entries in zip(*rows, strict=True)]
             for rows in zip(*terms, strict=True)
         ]
 
     def scale(self, factor: Frac | int, matrix: Rows) -> Rows:
+        """A scalar times a matrix."""
         return [[self.normal(entry * factor) for entry in row] for row in matrix]
 
     def subtract(self, left: Rows, right: Rows) -> Rows:
+        """left − right."""
         return self.add(left, self.scale(-1, right))
 
     def multiply(self, first: Rows, *others: Rows) -> Rows:
+        """The product, from left to right."""
         for other in others:
             columns = transpose(other)
             first = [[self._dot(row, column) for column in columns] for row in first]
@@ -97,6 +104,7 @@ class Matrices:
         return basis
 
     def determinant(self, matrix: Rows) -> Frac:
+        """By Gaussian elimination, with the shortest pivot."""
         rows, result = [list(row) for row in matrix], self.field.one
         while rows:
             best = min((i for i, row in enumerate(rows) if row[0]), key=lambda i: len(rows[i][0]), default=None)
@@ -114,6 +122,7 @@ class Matrices:
         return result
 
     def expr(self, matrix: Rows) -> sympy.ImmutableMatrix:
+        """The matrix in SymPy."""
         return sympy.ImmutableMatrix([[self.field.expr(entry) for entry in row] for row in matrix])
 
 

@@ -52,7 +52,7 @@ def enclose_series(term: Expr, index: Expr, first: int, evaluate: Any) -> Number
         if rest is not None and rest.rad() <= tolerance * size:
             return total + rest
     if rest is None or not rest.rad() < size / 100:
-        raise Unsupported(f"a series does not settle within {SERIES_TERMS} terms")
+        raise Unsupported(f"a series does not converge within {SERIES_TERMS} terms")
     return total + rest
 
 

@@ -58,7 +58,7 @@ class Estimator(Evaluator):
             quiet = quiet + 1 if abs(value).mid() <= small else 0
             if quiet >= _QUIET_TERMS and all(size <= small for far, size in probes.items() if far > offset):
                 return total + arb(0, small * SERIES_TERMS)
-        raise Unsupported(f"a series does not settle within {SERIES_TERMS} terms")
+        raise Unsupported(f"a series does not converge within {SERIES_TERMS} terms")
 
     def _probes(self, term: Expr) -> Iterator[int]:
         """All the first terms, and then some in geometric progression. Fewer, and not so far, if each is costly."""
@@ -82,7 +82,7 @@ class Estimator(Evaluator):
         cuts = sorted({*ends, *(mark for mark in marks if min(ends) < mark < max(ends))})
         total = sum((self._piece(function, x, a, b) for a, b in pairwise(cuts)), acb(0))
         if not total.rad() < 1e-11 * abs(total.mid()) + 1e-25:
-            raise Unsupported("an integral does not settle numerically")
+            raise Unsupported("an integral does not converge numerically")
         return total if ends[0] <= ends[1] else -total
 
     def _piece(self, function: Expr, x: Expr, low: Expr, high: Expr) -> Number:

@@ -46,6 +46,7 @@ class Evaluator:
         return type(self)(values)
 
     def with_value(self, symbol: Expr, value: Number) -> Self:
+        """An evaluator with one more symbol bound."""
         inner = self.at({**self.values, symbol: value})
         inner._outer = symbol, self
         return inner
@@ -66,6 +67,7 @@ class Evaluator:
         return owner
 
     def truth(self, condition: Basic) -> bool:
+        """The truth value of a condition at the point."""
         if condition is S.true or condition is S.false:
             return bool(condition)
         if condition.is_Relational:
@@ -88,6 +90,7 @@ class Evaluator:
             raise
 
     def integer(self, expr: Expr) -> int:
+        """The value of an expression that must be an integer."""
         value = self(expr)
         if not balls.is_integer(value):
             raise Unsupported("a bound of a sum or a product is not an integer")
@@ -235,6 +238,7 @@ class Real:
         return float(self.approximate)
 
     def digits(self, significant: int = 10) -> str:
+        """The value as a decimal."""
         return str(mpmath.nstr(self.approximate, significant)).removesuffix(".0")
 
 

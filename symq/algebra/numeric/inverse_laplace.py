@@ -164,4 +164,4 @@ def _by_de_hoog(transform: Expr, time: Expr) -> tuple[str, float]:
             if previous is not None and abs(value - previous) < 1e-11 * abs(value):
                 return str(value), float(abs(value - previous) + 1e-25 * abs(value))
             previous = value
-    raise Unsupported("numerical inversion does not settle to ten digits here, as happens near a jump or a kink")
+    raise Unsupported("numerical inversion does not converge to ten digits here, as happens near a jump or a kink")

@@ -98,12 +98,15 @@ class Frac:
         return len(self.num) + len(self.den)
 
     def derivative(self, position: int) -> Frac:
+        """The partial derivative in one generator."""
         return Frac(self.num.derivative(position) * self.den - self.num * self.den.derivative(position), self.den**2)
 
     def substitute(self, position: int, value: Frac) -> Frac:
+        """The fraction with a value for one generator."""
         return _horner(self.num, position, value) / _horner(self.den, position, value)
 
     def involves(self, position: int) -> bool:
+        """Whether one generator occurs."""
         return degree(self.num, position) > 0 or degree(self.den, position) > 0
 
 
@@ -202,9 +205,11 @@ class Field:
         self.zero, self.one = self.constant(0), self.constant(1)
 
     def constant(self, numerator: int, denominator: int = 1) -> Frac:
+        """A rational number as an element."""
         return Frac(self.ring.constant(numerator), self.ring.constant(denominator))
 
     def generator(self, expr: Expr) -> Frac:
+        """The element that stands for one of the generators."""
         return Frac(self.ring.gen(self.position[expr]))
 
     def total(self, fractions: Iterable[Frac]) -> Frac:
@@ -245,11 +250,13 @@ class Field:
         return Mul(Integer(coefficient), *(Pow(written.get(g, g) if written else g, int(e)) for g, e in pairs if e))
 
     def polynomial(self, polynomial: Polynomial, written: Written | None = None) -> Expr:
+        """A polynomial as an expanded SymPy expression."""
         if len(polynomial) > _FEW and self.is_plain and not written:
             return polynomial_in(self.generators, polynomial)
         return Add(*(self.monomial(exponents, int(c), written) for exponents, c in polynomial.terms()))
 
     def expr(self, fraction: Frac, written: Written | None = None) -> Expr:
+        """A fraction in SymPy, with its numerator and denominator expanded."""
         if len(fraction.den) > LONG_DENOMINATOR and fraction and self.is_plain and not written:
             return quotient_of(self.polynomial(fraction.num), self.polynomial(fraction.den))
         return self.polynomial(fraction.num, written) / self.polynomial(fraction.den, written)

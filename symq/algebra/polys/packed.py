@@ -45,6 +45,7 @@ class Packed(Special):
     values = named_argument(slice(1, None))
 
     def unpacked(self) -> Expr:
+        """The polynomial, expanded."""
         changes = {g: x for g, x in zip(self.args[0].field.generators, self.values, strict=True) if g != x}
         return self.args[0].expr.xreplace(changes) if changes else self.args[0].expr
 

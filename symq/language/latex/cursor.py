@@ -33,9 +33,11 @@ class TokenCursor:
         return [Token(letter, token.start + i, token.start + i + 1) for i, letter in enumerate(token.text)]
 
     def peek(self) -> str:
+        """The text of the next token, or "" at the end."""
         return self.tokens[-1].text if self.tokens else ""
 
     def take(self, text: str) -> bool:
+        """Consume the next token if it has this text."""
         return self.peek() == text and bool(self.tokens.pop())
 
     def group(self) -> list[Token]:
@@ -52,6 +54,7 @@ class TokenCursor:
         raise InputError(f"{opener} is never closed")
 
     def argument(self, *, one_digit: bool = False) -> list[Token]:
+        """The tokens of a command's next argument."""
         if not self.tokens:
             raise InputError("the formula ends too early")
         if self.peek() in ("{", "("):
@@ -63,6 +66,7 @@ class TokenCursor:
         return [token, *self.argument()] if token.text == "-" else [token]
 
     def scripts(self) -> dict[str, list[Token]]:
+        """The subscript and the superscript that follow."""
         found: dict[str, list[Token]] = {}
         while self.peek() in ("_", "^") and self.peek() not in found:
             mark = self.tokens.pop().text

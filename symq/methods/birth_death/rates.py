@@ -1,4 +1,4 @@
-"""Recognise a birth–death chain, and find the interval of states on which it settles."""
+"""Recognise a birth–death chain, and find its closed class, an interval of states."""
 
 from itertools import islice
 

@@ -45,6 +45,7 @@ class BirthDeathSolver(Solver):
         context.record(rates)
 
     def weights(self, context: DerivationContext) -> tuple[Piece, ...]:
+        """The products p(n)/p(low), piece by piece."""
         return context.once((self, "weights"), self._weights)
 
     def _weights(self, context: DerivationContext) -> tuple[Piece, ...]:

@@ -32,6 +32,8 @@ class BalanceEquations(Step, rule="balance_equations", foundation=True):
     top: tuple[Expr, Expr] | None
     interior: tuple[Expr, Expr, Expr, Expr] | None
 
+    is_detail = True
+
     @staticmethod
     def of(rates: BirthDeathRates, region: Region) -> "BalanceEquations":
         count = rates.high - rates.low + 1

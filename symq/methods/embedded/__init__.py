@@ -1,5 +1,6 @@
 """Single-server queues with one general law, through the chain embedded at departures or at arrivals."""
 
+from dataclasses import replace
 from functools import partial
 
 from sympy import S
@@ -40,13 +41,16 @@ def _what_is_missing(queue: QueueSystem) -> str:
     return f"no exact method is known unless arrivals or services are exponential; give {times} {hint}"
 
 
-UNLIMITED = Method(
+INFINITE_CAPACITY = Method(
     "embedded-chain",
     "a queue M/G/1 or G/M/1",
     partial(_match, is_unlimited=True),
     lambda chain, context: (GM1Solver if chain.queue.arrival_rate is None else MG1Solver)(chain, context),
     alias="generating-function",
 )
-FINITE_CAPACITY = Method(
-    UNLIMITED.name, "a queue M/G/1/K or G/M/1/K", partial(_match, is_unlimited=False), FiniteCapacitySolver
+FINITE_CAPACITY = replace(
+    INFINITE_CAPACITY,
+    needs="a queue M/G/1/K or G/M/1/K",
+    match=partial(_match, is_unlimited=False),
+    solve=FiniteCapacitySolver,
 )

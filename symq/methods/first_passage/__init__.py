@@ -1,5 +1,7 @@
-"""First passages: by first-step equations if finitely many states lie on the way, else by a birth–death chain's scale
-function, which also tells whether the chain is recurrent.
+"""First passages, and the recurrence of a birth–death chain.
+
+If finitely many states lie on the way, first-step equations are solved; else a birth–death chain has its scale
+function. That choice depends on the event of the query, which `match` does not see, so the two are one method.
 """
 
 from sympy import Basic, Expr, S
@@ -48,7 +50,7 @@ METHOD = Method(
 )
 RECURRENCE = Method(
     "birth-death",
-    "one variable that moves by single steps",
+    "a birth–death chain (of others, ask for `stable`)",
     lambda chain, context: chain if chain.has_transitions and moves_by_one(chain, context.region) else None,
     METHOD.solve,
     Problem.RECURRENCE,

@@ -150,6 +150,7 @@ class BirthDeathPassage:
         return self.high is not S.Infinity and self._stops(self.high, self.above, self.death)
 
     def scale_function(self, context: DerivationContext) -> ScaleFunction:
+        """The products γ between the two ends."""
         return context.step(
             (self, "scale"), lambda w: ScaleFunction.of(self.birth, self.death, self.n, self.low, self.high, w.region)
         )

@@ -104,11 +104,13 @@ def passage_mean(chain: Chain, function: Expr, context: DerivationContext) -> Ex
             s = series_variable(inner) if chain.discrete else transform_variable(inner)
             return _Conditioned(chain, s, canonical(passage.transform(outcome, s, inner) / probability))
 
-        law = context.once((passage, outcome, "law"), condition)
+        conditioned = context.once((passage, outcome, "conditioned"), condition)
         if chain.discrete:
-            parts.append(probability * Count(time, law.time.s, law.time.general).mean(shape, time, context))
+            parts.append(
+                probability * Count(time, conditioned.time.s, conditioned.time.general).mean(shape, time, context)
+            )
         else:
-            parts.append(probability * mean_with_time(law, shape, time, context))
+            parts.append(probability * mean_with_time(conditioned, shape, time, context))
     return Add(*parts)
 
 

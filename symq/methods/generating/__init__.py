@@ -1,6 +1,6 @@
 """The generating-function method: one unbounded variable, finitely many phases, and jumps of any size."""
 
-from symq.methods.generating.bulk import BulkSolver, has_large_bulk
+from symq.methods.generating.bulk import BulkSolver, match_large_bulk
 from symq.methods.generating.solver import GeneratingFunctionSolver
 from symq.methods.method import Method
 from symq.methods.shared.levels import find_levels
@@ -11,4 +11,4 @@ BY_KERNEL = Method(
     find_levels,
     GeneratingFunctionSolver,
 )
-LARGE_BULK = Method(BY_KERNEL.name, "M/M/1 with bulk service of a symbolic or large size", has_large_bulk, BulkSolver)
+LARGE_BULK = Method(BY_KERNEL.name, "M/M/1 with bulk service of a symbolic or large size", match_large_bulk, BulkSolver)

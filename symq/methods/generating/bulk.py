@@ -20,7 +20,7 @@ from symq.models.chain import Chain, QueueChain
 _LISTED_BULK = 6
 
 
-def has_large_bulk(chain: Chain, context: DerivationContext) -> QueueChain | None:
+def match_large_bulk(chain: Chain, context: DerivationContext) -> QueueChain | None:
     """The chain, if it is M/M/1 with a bulk size for which the general kernel would be too large."""
     if not isinstance(chain, QueueChain) or ((queue := chain.queue).bulk.is_Integer and queue.bulk <= _LISTED_BULK):
         return None

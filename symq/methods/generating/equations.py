@@ -67,11 +67,13 @@ class TransformEquations(Step, rule="transform_equations", foundation=True):
         return TransformEquations(jumps, z, batch, kernel, unknowns)
 
     def name(self, unknown: Unknown) -> Expr:
+        """The probability that an unknown stands for."""
         if unknown.state is not None:
             return StateProbability(*unknown.state)
         return Probability(sympy.And(self.jumps.level >= self.jumps.base, self.event([unknown.phase])))
 
     def event(self, phases: list[Phase]) -> Basic:
+        """The condition that the state is in one of these phases."""
         others = phase_of(self.jumps.chain.symbols, self.jumps.axis)
         return sympy.Or(*(sympy.And(*map(sympy.Eq, others, phase)) for phase in phases))
 

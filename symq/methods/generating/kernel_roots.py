@@ -37,6 +37,7 @@ class KernelRoots(Step, rule="kernel_roots", foundation=True):
     denominator: Expr
 
     def pgf(self, phases: list[Phase]) -> Expr:
+        """The generating function of the level, on the event that the phase is one of these."""
         return Add(*(self.numerators[phase] for phase in phases)) / self.denominator
 
     def check(self, region: Region) -> bool:
@@ -65,9 +66,7 @@ class KernelRoots(Step, rule="kernel_roots", foundation=True):
 
 
 def solve_transform_equations(equations: TransformEquations, region: Region) -> KernelRoots:
-    """Find the unknown boundary probabilities: the transforms have no pole in the unit disc, and they sum to 1 at z =
-    1.
-    """
+    """Find the boundary probabilities: the transforms have no pole in the unit disc, and total 1 at z = 1."""
     return (_by_roots if is_rational_in(equations.batch, equations.z) else _without_roots)(equations, region)
 
 

@@ -103,5 +103,5 @@ def _match_from_empty(chain: Chain, context: DerivationContext) -> QueueChain | 
     return found
 
 
-STEADY_STATE = Method("infinite-server", "the queue M/G/∞", _match, InfiniteServerSolver)
+STEADY_STATE = Method("infinite-server", "M/G/∞ with service that is not exponential", _match, InfiniteServerSolver)
 TRANSIENT = replace(STEADY_STATE, match=_match_from_empty, problem=Problem.TRANSIENT)

@@ -90,9 +90,11 @@ class ConvolutionTables:
         return found
 
     def without(self, positions: Sequence[int]) -> list[Frac]:
+        """G(0), …, G(N) for the network without the stations at these positions."""
         return self.constants(tuple(i for i in range(len(self.visits)) if i not in positions))
 
     def mean_size(self, i: int) -> Frac:
+        """The mean number at one station, from its marginal distribution."""
         rest, n = self.without([i]), self.population
         return self.field.total(self.weights[i][j] * rest[n - j] * j for j in range(n + 1)) / self.without([])[n]
 

@@ -118,4 +118,5 @@ class NetworkSolver(Solver):
         context.record(self.traffic)
 
     def visits(self, station: Station) -> Expr:
+        """A station's solution of the traffic equations."""
         return self.traffic.rates[station.number - 1]

@@ -165,12 +165,15 @@ class BlockAlgebra(PolynomialAlgebra):
         self.up, self.local, self.down = map(self.rows, (blocks.up, blocks.local, blocks.down))
 
     def rows(self, matrix: ImmutableMatrix) -> Rows:
+        """A matrix of the model's rates, in the field."""
         return [[self.known[entry] for entry in row] for row in matrix.tolist()]
 
     def vanishes(self, matrix: Rows) -> bool:
+        """Whether every entry is zero."""
         return not any(entry and self.is_pivot(entry) for row in matrix for entry in row)
 
     def numbers(self, matrix: Rows) -> mpmath.matrix:
+        """The matrix at a typical point of the region."""
         return mpmath.matrix([[value_at(self.field.expr(e), self.point).approximate for e in row] for row in matrix])
 
     def expr(self, matrix: Rows) -> ImmutableMatrix:

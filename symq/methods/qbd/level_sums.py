@@ -42,7 +42,7 @@ class LevelSum(Step, rule="level_sum"):
     result: Expr
 
     def check(self, region: Region) -> bool:
-        """At the first sample point where that settles, adding up the levels in floating point gives the result."""
+        """At the first sample point where that converges, adding up the levels in floating point gives the result."""
         symbols = self.result.free_symbols | self.function.free_symbols | self.boundary.symbols
         for point in islice(points(region, symbols - set(self.boundary.ring.blocks.chain.symbols), generic=True), 8):
             if (added := added_up(self.function, self.boundary, point)) is not None:
@@ -51,7 +51,7 @@ class LevelSum(Step, rule="level_sum"):
 
 
 def added_up(function: Expr, boundary: Boundary, point: dict[Expr, Expr]) -> float | None:
-    """Σ function·p level by level, or None if that does not settle soon."""
+    """Σ function·p level by level, or None if that does not converge soon."""
     blocks, (below, vector, rate) = boundary.ring.blocks, boundary.numbers(point)
     values = {symbol: fmpq(value.p, value.q) for symbol, value in point.items() if value.is_Rational}
     last = max([blocks.base, *(int(value) for value in point.values() if value.is_Integer)]) + 8

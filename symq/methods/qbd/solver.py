@@ -19,6 +19,7 @@ from symq.methods.qbd.level_sums import LevelProbabilities, decay
 from symq.methods.qbd.rate_matrix import Eigenvalues, FirstDescent, RateMatrix, exact_iterate
 from symq.methods.qbd.spectral import Modes, Spectrum, modes, spectrum
 from symq.methods.shared.drift import DriftCondition, LevelSolver
+from symq.models.namespace import BLOCKS
 
 
 class Drift(DriftCondition, rule="drift"):
@@ -50,6 +51,7 @@ class QBDSolver(LevelSolver):
         return context.step((self, "modes"), lambda inner: modes(self.spectrum(inner), inner.region))
 
     def rate(self, context: DerivationContext) -> RateMatrix:
+        """The rate matrix R."""
         return context.step((self, "R"), self._rate)
 
     def _rate(self, context: DerivationContext) -> RateMatrix:
@@ -64,6 +66,7 @@ class QBDSolver(LevelSolver):
         return rate_matrix.by_roots(self.spectrum(context), self.modes(context))
 
     def eigenvalues(self, context: DerivationContext) -> Eigenvalues:
+        """The eigenvalues of R."""
         return Eigenvalues.of(self.spectrum(context)) if self.spectral else self.rate(context).eigenvalues
 
     def levels(self, context: DerivationContext) -> LevelProbabilities:
@@ -81,6 +84,9 @@ class QBDSolver(LevelSolver):
 
     def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         return LevelDelay(self, self.levels(context), in_queue, weight, context)
+
+    def needs_stability(self, query: Query) -> bool:
+        return query.label not in BLOCKS
 
     def quantity(self, query: Query, context: DerivationContext) -> Basic:
         if isinstance(query, Quantity):

@@ -41,7 +41,7 @@ class Spectrum(Step, rule="spectrum", foundation=True):
 
 
 def spectrum(ring: BlockAlgebra) -> Spectrum:
-    """Factor the determinant, and split the region wherever the roots inside the disc change."""
+    """Factor the determinant, and count each factor's roots in the unit disc. Refuses if the counts may vary."""
     determinant = ring.determinant(ring.quadratic(ring.x))
     factors = factors_of(determinant, ring)
     require_same_roots(factors, ring.region)

@@ -62,9 +62,11 @@ class PolynomialAlgebra(Matrices):
         return point
 
     def short(self, value: Frac) -> Expr:
+        """A value in SymPy, in the shortest form that the equations of its roots allow."""
         return self.field.expr(shortest_fraction(value, self.field) if self.field.relations else value)
 
     def order(self, polynomial: Frac) -> int:
+        """The degree in x."""
         return degree(polynomial.num, self.position)
 
 
@@ -90,6 +92,7 @@ class Factor:
         return Add(*(c * X**i for i, c in enumerate(self.coefficients)))
 
     def root(self, rank: int) -> Expr:
+        """The root of this rank by modulus, from 1."""
         return self.radicals[rank - 1] if self.radicals else Root(rank, *self.coefficients)
 
     @cached_property

@@ -39,9 +39,7 @@ def phase_of(state: State, axis: int) -> Phase:
 
 @dataclass(frozen=True)
 class Jump:
-    """At `rate`, to `phase`, with the level changed by `step` (which may be the batch size) or else set to
-    `landing`.
-    """
+    """At `rate`, to `phase`. The level changes by `step`, which may be the batch size, or else becomes `landing`."""
 
     rate: Expr
     phase: Phase
@@ -49,6 +47,7 @@ class Jump:
     landing: int | None = None
 
     def target(self, level: int) -> Expr:
+        """The level after the jump."""
         return S(self.landing) if self.step is None else level + self.step
 
 
@@ -247,6 +246,7 @@ class RepeatingLevels(Step, foundation=True):
         return list(self.far)
 
     def state(self, level: int | Expr, phase: Phase) -> State:
+        """The state with this level and phase."""
         return state_at(level, phase, self.axis)
 
     def repeats_at(self, levels: Iterable[int], region: Region) -> bool:

@@ -51,7 +51,7 @@ def first_zero(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region, *, la
             continue
         found = None
         for part, power in span.within(n, region).open_factors(span.value)[1]:
-            root = _whole_root(part, n, region)
+            root = _integer_root(part, n, region)
             if root is not None and branch_on(sympy.And(root >= span.low, root <= span.high), region):
                 if power < 0:
                     raise InputError(f"a rate divides by zero in the state {n.name} = {to_unicode(root)}")
@@ -70,7 +70,7 @@ def _is_active_at(span: Piece, n: Expr, region: Region) -> bool:
     return region.signs(rate) != {0}
 
 
-def _whole_root(part: Expr, n: Expr, region: Region) -> Expr | None:
+def _integer_root(part: Expr, n: Expr, region: Region) -> Expr | None:
     """The zero of a factor, if it is linear in n with an integer root; else 0 if it vanishes there, as √n does."""
     line = part.as_poly(n)
     if line is not None and line.degree() == 1:

@@ -34,6 +34,7 @@ class Distribution(ABC):
         """E(exp(−sT)), for s > 0."""
 
     def moment(self, order: int) -> Expr:
+        """The raw moment of this order."""
         s = Dummy(positive=True)
         return canonical((-1) ** order * self.transform(s).diff(s, order).xreplace({s: S.Zero}))
 
@@ -53,6 +54,7 @@ class Distribution(ABC):
         return []
 
     def mass_at(self, value: Expr) -> Expr:
+        """The probability of one value."""
         return Add(*(probability * indicator(sympy.Eq(value, atom)) for atom, probability in self.atoms()))
 
     @property

@@ -76,7 +76,7 @@ class LawReader:
 
     def _erlang(self, phases: Expr, rate: Expr) -> Distribution:
         if phases.is_integer is False:
-            raise InputError("Erlang needs an integer of phases; for any other shape write Gamma")
+            raise InputError("Erlang needs an integer number of phases; for any other shape write Gamma")
         return self._gamma(phases, rate)
 
     def _gamma(self, shape: Expr, rate: Expr) -> Distribution:

@@ -61,6 +61,7 @@ class Reader:
         self.equations: list[Equation] = []
 
     def get(self, key: str, kind: type, default: Any = None) -> Any:
+        """The value of a key, which must have this type."""
         if key not in self.keys:
             if default is None:
                 raise InputError("this key is missing", key=key)
@@ -77,10 +78,12 @@ class Reader:
         return expr
 
     def value(self, raw: object, key: str) -> Expr:
+        """An expression in the parameters and the state."""
         with located(key=key):
             return as_value(self._expression(raw))
 
     def rate(self, raw: object, key: str) -> Expr:
+        """An expression that must be a rate."""
         rate = self.value(raw, key)
         if (rate.has(S.Infinity, S.NegativeInfinity) and not rate.has(sympy.Sum)) or rate.is_extended_real is False:
             raise InputError("a rate must be a finite real number", key=key)
@@ -92,6 +95,7 @@ class Reader:
             return as_value(self.scope.resolve(self.written(raw).xreplace(renaming)))
 
     def condition(self, raw: object, key: str) -> Basic:
+        """A condition on the parameters and the state."""
         with located(key=key):
             return as_condition(self._expression(raw))
 
@@ -105,6 +109,7 @@ class Reader:
         return value
 
     def matrix(self, key: str) -> list[list[Any]]:
+        """The rows of the matrix under a key."""
         rows = [typed(row, list, f"{key}, row {i + 1}") for i, row in enumerate(self.get(key, list))]
         if not rows or not rows[0]:
             raise InputError("the matrix is empty", key=key)
@@ -199,6 +204,7 @@ class Reader:
         return values
 
     def start(self, variables: tuple[Variable, ...]) -> tuple[Expr, ...]:
+        """The starting state, by default the first."""
         given = self.assignment(self.keys.get("start", {}), variables, "start")
         return tuple(given.get(v.symbol, S(v.values[0]) if v.values else v.low) for v in variables)
 

@@ -65,7 +65,7 @@ def plots(solution: Solution, given: Values) -> Plots | None:
         if (point := _point(mean, given)) is None:
             return None
         there = Solution(
-            solution.model, solution.values | {s.name: v for s, v in point.items()}, solution.solver.forced
+            solution.model, solution.values | {s.name: v for s, v in point.items()}, solution.engine.forced
         )
     except _NO_VALUE:
         return None

@@ -35,6 +35,7 @@ class Walker:
         return Evaluator({symbol: fmpq(value) for symbol, value in zip(self.chain.symbols, state, strict=True)})
 
     def moves(self, state: State) -> Moves:
+        """The targets and the rates of the transitions out of a state."""
         if state not in self._moves:
             at = self.evaluator(state)
             found = [(t, to_mpf(at(t.rate))) for t in self.chain.transitions if at.truth(t.guard)]

@@ -18,7 +18,7 @@ _REACHES = (24, 48, 96, 192, 384)
 
 
 def path_mean(chain: Chain, function: Expr) -> Real:
-    """The cut-off is doubled until the value settles."""
+    """The cut-off is doubled until the value converges."""
     walker, previous = Walker(chain), None
     for reach in _REACHES:
         hits = sorted(function.atoms(FirstPassage), key=str)
