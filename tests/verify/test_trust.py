@@ -173,3 +173,8 @@ def test_a_proof_says_from_where_a_count_was_taken():
 def test_a_name_that_only_the_condition_has_gets_a_warning():
     with pytest.warns(symq.SymqWarning, match="roh occurs only in the condition"):
         judge("M/M/1", "E(L) < 1", "roh < 1/2")
+
+
+def test_the_numerical_solver_does_not_spend_a_claims_time_on_an_integral_of_tails():
+    (judgement,) = symq.check("M/M/2/4", claims=["E(L) = throughput*integral(P(W > t), t, 0, oo)"])
+    assert judgement.verdict == "proved"

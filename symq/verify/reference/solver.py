@@ -57,7 +57,7 @@ class NumericalSolver:
 
     def value(self, expr: Expr) -> Real:
         """An expression over queries, with no free variable left, to about twenty digits."""
-        if any(whole.has(queries.AtTime) for whole in expr.atoms(sympy.Integral)):
+        if any(whole.has(queries.AtTime, SOJOURN, WAIT) for whole in expr.atoms(sympy.Integral)):
             raise Unsupported("the numerical solver does not integrate over time")
         with mpmath.workdps(DIGITS), flint.ctx.workprec(160):
             try:
