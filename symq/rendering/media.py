@@ -44,6 +44,10 @@ class Latex:
         body = body if width(body) < 0.8 * LINE else f"\\fitted{{{body}}}"
         return Tex(f"\\begin{{equation}}{mark}\n  {body}\n\\end{{equation}}")
 
+    def aligned(self, left: str, lines: list[str], label: str = "") -> Tex:
+        """left = line = line …, with one line below the other. Each line begins with its relation."""
+        return self.display(rf"\begin{{aligned}} {left} &" + r" \\ &".join(lines) + r" \end{aligned}", label)
+
     def cases(self, rows: list[tuple[Tex, str]]) -> Tex:
         """Values and their conditions, under a brace."""
         lines = (rf"\displaystyle {value} & \text{{if }} {condition}" for value, condition in rows)

@@ -62,6 +62,10 @@ class Terminal(Latex):
     def display(self, body: str, label: str = "") -> Tex:
         return Tex(f"\n\n{_DISPLAY}{' '.join(body.split())}\n\n")
 
+    def aligned(self, left: str, lines: list[str], label: str = "") -> Tex:
+        indent = self.math(" " * len(self.finish(f"{_DISPLAY}{left}").strip().rpartition("\n")[2]))
+        return Tex("".join(self.display(f"{indent if i else left} {line}") for i, line in enumerate(lines)))
+
     def cases(self, rows: list[tuple[Tex, str]]) -> Tex:
         texts = [[self.finish(f"{_DISPLAY}{part}").strip() for part in row] for row in rows]
         column = max(len(value) for value, _ in texts)

@@ -20,7 +20,7 @@ def width(tex: str) -> float:
         rows = [[width(cell) + 2 for cell in row.split("&")] for row in match[2].split("\\\\")]
         return "x" * round(2 + sum(max(row[j] for row in rows if j < len(row)) for j in range(max(map(len, rows)))))
 
-    tex = re.sub(r"\\begin\{(pmatrix|cases)\}(.*?)\\end\{\1\}", matrix, tex, flags=re.DOTALL)
+    tex = re.sub(r"\\begin\{(pmatrix|cases|aligned)\}(.*?)\\end\{\1\}", matrix, tex, flags=re.DOTALL)
     tokens = [token for token in reversed(lexer().findall(tex)) if not token.isspace()]
     total = 0.0
     while tokens:

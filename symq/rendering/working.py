@@ -42,7 +42,8 @@ def _steps(entries: Sequence[Entry], pen: TemplateContext) -> Tex:
     for entry in entries:
         if pen.first(entry):
             pen.focus(entry.region, entry.names)
-            parts.append(pen.render(f"steps/{entry.step.rule}.tex", step=entry.step).strip())
+            fresh = pen.first("explained", entry.step.rule)
+            parts.append(pen.render(f"steps/{entry.step.rule}.tex", step=entry.step, fresh=fresh).strip())
     return Tex("\n\n".join(filter(None, parts)))
 
 
