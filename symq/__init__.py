@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from symq import limits as limits
 from symq.errors import CheckFailed, InputError, LimitReached, NoSteadyState, SymqError, SymqWarning, Unsupported
 
 if TYPE_CHECKING:

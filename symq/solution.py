@@ -106,7 +106,9 @@ class Solution(Displayable):
                 is_echo = written.is_Symbol and resolved.exprs[0] in resolved.free and written.name not in point
                 self.instance.names.question_free_names(resolved.free, is_whole_query=is_echo)
                 try:
-                    self._answers[key] = Answer(self.engine, written, resolved)
+                    self._answers[key] = Answer(
+                        self.engine.without_fallback() if at else self.engine, written, resolved
+                    )
                 except (Unsupported, NoSteadyState, InputError) as error:
                     # A probability of 0 or 1, say, can make a model that has none of the general one's faults.
                     if not at:
@@ -124,7 +126,7 @@ class Solution(Displayable):
         own = {n: v for n, v in values.items() if self.model.owns(n) or n in self.instance.names.kinds}
         again = Solution(self.model, {**self.values, **own}, self.engine.forced)
         result = again.result(query, set={**given, **{n: v for n, v in values.items() if n not in own}})
-        self.engine.used += again.engine.used
+        self.engine.used.extend(again.engine.used)
         return result
 
     def value(self, query: str | Basic, at: Values | None = None, **named: Any) -> Any:

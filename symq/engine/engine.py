@@ -58,8 +58,8 @@ def _is_from_start(query: Query) -> bool:
 class Engine:
     """Answers the queries about one instance of a model. `forced` is the name of a steady-state method, or None."""
 
-    def __init__(self, instance: Instance, method: str | None = None) -> None:
-        self.instance = instance
+    def __init__(self, instance: Instance, method: str | None = None, *, falls_back: bool = True) -> None:
+        self.instance, self.falls_back = instance, falls_back
         self.forced = method_name(method)
         self.evaluate = Evaluation(lambda query, context: expand_packed(self._ask(query, context)))
         self.used: list[Use] = []
@@ -107,7 +107,9 @@ class Engine:
                 raise
             except Unsupported as error:
                 is_limit = isinstance(error, LimitReached)
-                if isinstance(error, QueryTooLarge) or (solver and not limits_reached and not is_limit):
+                if solver and (
+                    isinstance(error, QueryTooLarge) or not (limits_reached or (is_limit and self.falls_back))
+                ):
                     raise
                 (limits_reached if solver or is_limit else mismatches).append(error)
                 continue
@@ -115,6 +117,12 @@ class Engine:
             self.used.append(replace(use, chain=solver.chain))
             return result
         raise [*limits_reached, *mismatches, refusal(problem, chain, name, quantity)][0]
+
+    def without_fallback(self) -> "Engine":
+        """An engine that stops at the first limit, for a caller who has values and can derive with those instead."""
+        engine = Engine(self.instance, self.forced, falls_back=False)
+        engine.used = self.used
+        return engine
 
     def require_stable(self, context: DerivationContext) -> None:
         """Restrict the derivation to where the chain has a steady state."""

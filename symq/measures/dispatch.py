@@ -58,7 +58,7 @@ class Measures:
     def answer(self, query: Query, context: DerivationContext) -> Basic:
         """The value of one query, where the chain is stable."""
         if query.label == "stable":
-            return self.solver.stability(context)
+            return S(self.solver.stability(context))
         if self.solver.needs_stability(query):
             self.solver.require_stable(context)
         inner = {q: self.evaluate(q, context) for argument in query.args for q in _outermost(argument)}

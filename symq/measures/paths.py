@@ -72,7 +72,7 @@ class TransientSolver(Solver):
 def require_one_start(chain: Chain) -> None:
     """Refuse a model without transitions, or a queue whose first arrival phase is random."""
     if not chain.has_transitions:
-        raise Unsupported("in time, a queue needs exponential or phase-type distributions, unless it is M/G/oo")
+        raise Unsupported("for this a queue must be a Markov chain, with phase-type times and a number of servers")
     phases = chain.queue and chain.queue.arrival.phases()
     if phases and sum(probability != 0 for probability in phases.start) > 1:
         raise Unsupported("the first interarrival time starts in a random phase; give the model by its transitions")

@@ -90,7 +90,7 @@ class Solver(ABC):
 
     def require_stable(self, context: DerivationContext) -> None:
         """Restrict the derivation to where the chain is stable."""
-        condition = self.stability(context)
+        condition = S(self.stability(context))
         if ask(condition, context.region) is not True:
             shown = condition if condition is S.false else Simplifier(self.chain.region).condition(condition)
             reason = self.instability(context) if shown is S.false else f"it needs {to_unicode(shown)}"

@@ -45,11 +45,18 @@ METHODS: list[Method[Any]] = [
 
 def method_name(text: str | None) -> str | None:
     """The name of a steady-state method, from any spelling of it."""
-    name = text and text.lower().replace("_", "-").replace("–", "-")
-    known = {method.name for method in METHODS if method.problem is Problem.STEADY_STATE}
-    if name is not None and name not in known:
-        raise InputError(f"there is no such method{suggestion(name, known)}", key=f"method {text}")
-    return name
+    if text is None:
+        return None
+    known = {_spelling(method.name): method.name for method in METHODS if method.problem is Problem.STEADY_STATE}
+    if (name := _spelling(text)) not in known:
+        is_other = any(_spelling(method.name) == name for method in METHODS)
+        cause = "only a method for the steady state can be named" if is_other else "there is no such method"
+        raise InputError(cause + suggestion(name, known), key=f"method {text}")
+    return known[name]
+
+
+def _spelling(name: str) -> str:
+    return name.lower().replace("_", "-").replace("–", "-")
 
 
 def candidates(problem: Problem, name: str | None = None, quantity: str | None = None) -> list[Method[Any]]:

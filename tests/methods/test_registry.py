@@ -133,3 +133,16 @@ def test_a_limit_in_match_is_the_cause_that_is_given(monkeypatch):
     monkeypatch.setattr(symq.limits, "STATES", 3)
     with pytest.raises(LimitReached):
         solved("M/E2/1/3")["P(W > t)"]
+
+
+def test_given_values_are_used_before_another_method_is(monkeypatch):
+    monkeypatch.setattr(symq.limits, "POLYNOMIAL", 3)
+    solution = solved(SET_UP)
+    result = solution.result("E(n)", at={"lambda": 3, "mu": 5, "theta": 2})
+    assert (result.value, solution.method) == (3, "matrix-geometric") and result.no_formula
+
+
+def test_a_normalising_constant_that_is_too_long_is_not_sought_state_by_state(monkeypatch):
+    monkeypatch.setattr(symq.limits, "POLYNOMIAL", 5)
+    with pytest.raises(LimitReached, match=r"G\(N\) would have more terms"):
+        symq.solve(symq.Network([[0, 1], [1, 0]], ["a", "b"], population=9))["E(L_1)"]

@@ -36,7 +36,7 @@ class CycleSolver(Solver):
         return EqualFlow(n, last, rate, 1 / (rate * summation(1 / rate, n, 0, last, context.region)))
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
-        step = context.step(self, self._equal_flow)
+        step = context.step((self, "equal flow"), self._equal_flow)
         return explicit_mean([Piece(0, step.last, step.probability)], step.n, function, subject, context)
 
 

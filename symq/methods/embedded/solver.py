@@ -44,6 +44,8 @@ class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
     def probability(self, count: int) -> Expr:
         return self.rate**count * self.general.tilted(count, self.rate) / factorial(count)
 
+    chance = probability  # an older name, which users' templates may call
+
     def check(self, region: Region) -> bool:
         """The generating function has these probabilities as its coefficients, and this mean as its slope at 1."""
         near_zero, near_one = (taylor(self.pgf, self.z, point, 2) for point in (S.Zero, S.One))

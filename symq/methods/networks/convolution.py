@@ -15,7 +15,7 @@ from symq.algebra.assumptions.conditions import split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.normal_form import normalize
 from symq.algebra.polys.field import Frac
-from symq.errors import InputError, LimitReached
+from symq.errors import InputError, LimitReached, QueryTooLarge
 from symq.models.network import Station
 
 
@@ -83,7 +83,7 @@ class ConvolutionTables:
             else:
                 found.append(self.field.total(weights[j] * before[n - j] for j in range(n + 1) if before[n - j]))
             if len(found[-1]) > limits.POLYNOMIAL:
-                raise LimitReached(
+                raise QueryTooLarge(
                     f"G(N) would have more terms than the limit of {limits.POLYNOMIAL}; give the rates values "
                     "with --set"
                 )
