@@ -12,10 +12,12 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr, Symbol
 
+from symq.algebra.assumptions.cases import Leaf, end_at
 from symq.algebra.numeric.estimates import Estimate, value_or_estimate
 from symq.algebra.numeric.evaluator import Real, holds_at
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
 from symq.algebra.unevaluated import with_sympy_classes
+from symq.derivation.checker import Grade
 from symq.derivation.steps import Entry, Step
 from symq.display import Displayable
 from symq.engine.answer import Answer, as_piecewise
@@ -28,6 +30,7 @@ from symq.language.printing import to_text, to_unicode
 from symq.models.files import Source, as_model
 from symq.models.model import Model, Values
 from symq.models.written import as_written, name_of
+from symq.rendering.as_json import steps_as_json
 from symq.rendering.code import code_of
 from symq.rendering.latex import to_latex
 from symq.rendering.results import formula_lines, latex_of, number_text, to_grid
@@ -395,8 +398,20 @@ class Derivation:
         return len(self.entries)
 
     def check(self) -> bool:
-        """Run every step's check again."""
-        return all(entry.step.check(entry.region) for entry in self.entries)
+        """Verify every link of every step, and that each value which a step takes over is the one found before."""
+        return all(entry.step.checked(entry.region, entry.premises).grade is not Grade.FAILED for entry in self.entries)
+
+    def as_json(self, srepr: Callable[[Basic], str] = sympy.srepr) -> list[dict[str, Any]]:
+        """Each step with how it was checked and its chains. With `at`, those of the branch on which the values lie."""
+        result = self.result.bound if self.result.is_rederived else self.result
+        point, entries = result.point() if result.at else None, result.answer.entries
+        if (
+            point
+            and result.answer.split_on <= point.keys()
+            and isinstance(end := end_at(result.answer.tree, point), Leaf)
+        ):
+            entries = end.value.context.entries
+        return steps_as_json(entries, result.answer.names, srepr)
 
     def __str__(self) -> str:
         return as_text([self.result.answer])

@@ -96,6 +96,7 @@ def _result_json(result: Result, steps: bool) -> dict[str, Any]:
     fields |= {"srepr": _srepr(result.expr), "conditions": result.conditions, "value": _finite(result.value)}
     fields |= {"numerical": result.is_numerical, "rederived": result.is_rederived or bool(result.no_formula)}
     working = {"steps": [step.rule for step in result.derivation], "working": str(result.derivation)} if steps else {}
+    fields |= {"derivation": result.derivation.as_json(_srepr)} if steps else {}
     return fields | {"unsolved": result.unsolved} | working
 
 

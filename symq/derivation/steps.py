@@ -5,35 +5,61 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar, cast, dataclass_transform
 
-from sympy import Expr, Symbol
+from sympy import Basic, Expr, Symbol
 
 from symq import limits
 from symq.algebra.assumptions.region import Region
 from symq.algebra.nodes import unused_name
+from symq.derivation.chains import Citation, Fact, Theorem, calculation
+from symq.derivation.checker import Checker, Conclusions, Grade
 from symq.derivation.sketches import Sketch
+from symq.derivation.terms import Term
 from symq.errors import CheckFailed, Unsupported
 from symq.simplify.simplifier import Abbreviation
 
 
 @dataclass_transform(eq_default=False)
 class Step:
-    """One application of a rule: its inputs and its result as fields, and a check that can fail.
+    """One application of a rule: its inputs and `results` as fields, and the `chains` that lead to the results.
 
     A subclass is a frozen dataclass. Its `rule` is public: JSON has it, and it names the template in `steps/`, which
-    reads the fields. A `foundation` step belongs to solving the model, and not to answering one query. One that is
+    prints the chains. A `foundation` step belongs to solving the model, and not to answering one query. One that is
     `restated` is shown again on a special branch, and a brief report leaves out one that `is_detail`.
     """
 
     rule: ClassVar[str]
+    results: ClassVar[tuple[str, ...]] = ("result",)
     foundation: ClassVar[bool] = False
     restated: ClassVar[bool] = False
     is_detail: ClassVar[bool] = False
 
     def __init_subclass__(cls, rule: str = "", foundation: bool = False, restated: bool = False) -> None:
+        if {"check", "checked"} & vars(cls).keys():
+            raise TypeError("a step gives its chains, and the one checker verifies them")
         cls.rule, cls.foundation, cls.restated = rule, foundation or cls.foundation, restated or cls.restated
         dataclass(frozen=True, eq=False)(cls)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        """What the step asserts, under the names by which its template prints it."""
+        raise NotImplementedError
+
+    def spot_check(self, region: Region) -> bool:
+        """A second, numerical test. It can fail a step, but never passes one."""
+        return True
+
+    def checked(self, region: Region, premises: Conclusions | None = None, *, in_full: bool = True) -> Checked:
+        """The checker's verdict on the step's chains."""
+        checker = Checker(region, premises or {}, in_full=in_full)
+        chains = {name: checker.verify(fact) for name, fact in self.chains(region).items()}
+        checker.verify(bool(chains) and checker.holds and self.spot_check(region))
+        return Checked(checker.grade, checker.theorems, checker.conclusions, chains)
+
+    def check(self, region: Region) -> bool:
+        """Whether every link of every chain holds on the region."""
+        return self.checked(region).grade is not Grade.FAILED
 
     @property
     def removable(self) -> list[Expr]:
@@ -48,18 +74,48 @@ class Step:
         """A worked numerical example for a report, at `values` and at readable ones for the rest; or None."""
         return None
 
-    def check(self, region: Region) -> bool:
-        """Whether the result satisfies the rule's equations on the region."""
-        raise NotImplementedError
+
+@dataclass(frozen=True)
+class Checked:
+    """A step's weakest link, the theorems that it cites, the values that it concludes, and its chains."""
+
+    grade: Grade
+    theorems: list[Theorem]
+    conclusions: Conclusions
+    chains: dict[str, Any]
+
+    def required(self, rule: str) -> Checked:
+        """Raises CheckFailed if a link does not hold."""
+        if self.grade is Grade.FAILED:
+            raise CheckFailed(f"the step '{rule}' failed its check, so no result is given; this is a fault in symq")
+        return self
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A step with the region on which it was taken and the names generated before it."""
+    """A step, the region on which it was taken, the names generated before it, and what it relied on and found."""
 
     step: Step
     region: Region
     names: tuple[Abbreviation, ...]
+    premises: Conclusions = field(default_factory=dict)
+    conclusions: Conclusions = field(default_factory=dict)
+
+    @cached_property
+    def checked(self) -> Checked:
+        """The verdict on every line of the step's working."""
+        return self.step.checked(self.region, self.premises)
+
+
+class _Conclusions(dict[Hashable, list[Term]]):
+    """What some entries concluded, gathered only for the names that are asked for."""
+
+    def __init__(self, entries: list[Entry]) -> None:
+        super().__init__()
+        self._entries = entries
+
+    def get(self, name: Hashable, default: Any = None) -> Any:
+        return self.setdefault(name, [term for entry in self._entries for term in entry.conclusions.get(name, ())])
 
 
 T = TypeVar("T")
@@ -82,13 +138,18 @@ class DerivationContext:
     """What was divided by, and may be zero in places. A formula can have a value there, since it was cancelled."""
 
     def record(self, step: S) -> S:
-        """Check a step, and add it to the derivation."""
-        if not step.check(self.region):
-            raise CheckFailed(
-                f"the step '{step.rule}' failed its check, so no result is given; this is a fault in symq"
-            )
-        self.entries.append(Entry(step, self.region, tuple(self.names)))
+        """Check a step from end to end, and add it to the derivation."""
+        premises = _Conclusions(list(self.entries))
+        found = step.checked(self.region, premises, in_full=False).required(step.rule)
+        self.entries.append(Entry(step, self.region, tuple(self.names), premises, found.conclusions))
         return step
+
+    def confirmed(self, subject: Basic, value: T) -> T:
+        """A value that a solver gives for `subject`, once it is seen to be what the steps concluded."""
+        (checker := Checker(self.region, _Conclusions(self.entries), in_full=False)).confirm(subject, value)
+        if not checker.holds:
+            raise CheckFailed("a result is not that of its derivation, so none is given; this is a fault in symq")
+        return value
 
     def step(self, key: Hashable, take: Callable[[DerivationContext], S]) -> S:
         """A step that is taken and recorded once."""
@@ -149,3 +210,15 @@ class DerivationContext:
 
 def _fixed_real_parameters(region: Region) -> set[Expr]:
     return {symbol for symbol in region.substitution if not symbol.is_integer}
+
+
+class ByFormula(Step):
+    """subject = `formula` = `result`, where the first link has the reason `by`."""
+
+    subject: Basic
+    formula: Term
+    by: Citation
+    result: Expr
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        return {"result": calculation(self.subject, self.formula, self.result, self.by)}

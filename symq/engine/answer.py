@@ -113,7 +113,7 @@ class Answer:
             if not holds_at(sympy.And(self.domain, *self.engine.instance.conditions, *self.ranges), point):
                 return False
             found = leaves(self.tree)
-            if any(leaf.value.context.divisors for leaf in found) and self._split_on <= point.keys():
+            if any(leaf.value.context.divisors for leaf in found) and self.split_on <= point.keys():
                 found = leaves(end_at(self.tree, point))
             divisors = [*self.divisors, *(divisor for leaf in found for divisor in leaf.value.context.divisors)]
             return all(value_or_estimate(d, point).approximate for d in divisors if d.free_symbols <= point.keys())
@@ -122,7 +122,7 @@ class Answer:
 
     def excludes(self, point: Point) -> bool:
         """Whether the derivation itself found that there is no value at these numbers, as for an unstable chain."""
-        if not self._split_on <= point.keys() or not all(is_admitted(s, value) for s, value in point.items()):
+        if not self.split_on <= point.keys() or not all(is_admitted(s, value) for s, value in point.items()):
             return False
         with suppress(ZeroDivisionError):
             end = end_at(self.tree, point)
@@ -139,7 +139,7 @@ class Answer:
         ]
 
     @cached_property
-    def _split_on(self) -> set[Expr]:
+    def split_on(self) -> set[Expr]:
         return {symbol for end in ends(self.tree) for fact in end.region.facts for symbol in fact.expr.free_symbols}
 
     @cached_property

@@ -1,30 +1,54 @@
 """The steps about customers who join: PASTA, and what arrivals find where it does not apply."""
 
-from sympy import Basic, Expr, Symbol
+import sympy
+from sympy import Expr, Symbol
 
+from symq.algebra.assumptions.conditions import refine
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.nodes import is_infinite
-from symq.derivation.steps import DerivationContext, Step
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, definition
+from symq.derivation.steps import ByFormula, DerivationContext, Step
+from symq.derivation.terms import Unknown, plain
 from symq.errors import Unsupported
-from symq.language.queries import Quantity
+from symq.language.queries import Probability, Quantity
 from symq.measures.evaluation import nonzero, undefined
 from symq.models.chain import Chain
+from symq.models.namespace import L_AT_ARRIVAL, SIZE
+from symq.models.network import Station
 
 THROUGHPUT = Quantity(Symbol("throughput"))
 
 
-class SeenOnArrival(Step, rule="seen_on_arrival"):
-    """subject = E[f·a]/E[a], where a is the rate of joining in each state."""
+class SeenOnArrival(ByFormula, rule="seen_on_arrival"):
+    """subject = E[f·a]/E[a], where a is the rate of `joining` in each state."""
 
-    subject: Basic
     joining: Expr
     weighted: Expr
     rate: Expr
+
+
+def joining_rate(chain: Chain, region: Region, *, customers: bool) -> Expr:
+    """The rate of the arrivals that join, or of the customers that they bring, as a function of the state."""
+    require_rates(chain)
+    if chain.queue and not chain.has_transitions:
+        return 1 / chain.queue.arrival.mean
+    return refine(chain.joining_rate(customers=customers), chain.on_states(region))
+
+
+class ConstantThroughput(Step, rule="constant_throughput"):
+    """Customers join at the same rate, `result`, in every state."""
+
+    chain: Chain
     result: Expr
 
-    def check(self, region: Region) -> bool:
-        return is_infinite(self.result) or equal_or_sampled(self.result * self.rate, self.weighted, region)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        rate = joining_rate(self.chain, region, customers=True)
+        return {
+            "result": Equal(
+                Unknown(THROUGHPUT), plain(rate), plain(self.result), by=definition(not rate.has(*self.chain.symbols))
+            )
+        }
 
 
 class Pasta(Step, rule="pasta"):
@@ -33,8 +57,13 @@ class Pasta(Step, rule="pasta"):
     chain: Chain
     rate: Expr
 
-    def check(self, region: Region) -> bool:
-        return not self.rate.has(*self.chain.symbols) and region.is_positive(self.rate)
+    results = ("rate",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        k, is_constant = Symbol("k"), not self.rate.has(*self.chain.symbols)
+        found, over_time = (Unknown(Probability(sympy.Eq(count, k))) for count in (L_AT_ARRIVAL, SIZE))
+        rate = Equal(joining_rate(self.chain, region, customers=False), self.rate)
+        return {"result": Equal(found, over_time, by=theorems.PASTA.given(rate=[is_constant, rate]))}
 
 
 def require_rates(chain: Chain) -> None:
@@ -48,3 +77,8 @@ def joining_divisor(rate: Expr, context: DerivationContext) -> Expr:
     if is_infinite(rate):
         raise undefined("customers join at an infinite mean rate, so there is no typical one")
     return nonzero(rate, context, "no customer joins in the steady state: no transition raises L")
+
+
+def station_throughput(station: Station) -> Quantity:
+    """The query for a station's rate of completions."""
+    return Quantity(Symbol(f"throughput_{station.number}"))

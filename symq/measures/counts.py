@@ -15,88 +15,108 @@ from sympy import Add, Basic, Expr, S
 
 from symq import limits
 from symq.algebra.assumptions.cases import require
-from symq.algebra.assumptions.conditions import ask, split_cases
+from symq.algebra.assumptions.conditions import split_cases
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled, matches_series, never_negative
-from symq.algebra.calculus.residues import series_coefficient
-from symq.algebra.calculus.taylor import is_rational_in, taylor
+from symq.algebra.calculus.taylor import is_rational_in
 from symq.algebra.radicals import cancelled, shortest_form
-from symq.derivation.steps import DerivationContext, Step
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, definition
+from symq.derivation.operations import Coefficient, Expansion
+from symq.derivation.steps import ByFormula, DerivationContext, Step
+from symq.derivation.terms import Known, Name, Named, Term, Unknown, Value, add
 from symq.errors import LimitReached, Undefined, Unsupported
 from symq.language.printing import to_unicode
-from symq.language.queries import Mean
+from symq.language.queries import Probability
+from symq.measures.expansions import LongDivision, geometric_fractions, series_variable_of, unchanged
 from symq.measures.generating_sums import GeneratingSum
-from symq.measures.transforms import unchanged
 from symq.models.chain import Chain
 
-_CHECKED = 3
 
-
-class FactorialMoments(Step, rule="factorial_moments"):
-    """`series` is the expansion of the count's generating function at z = 1; `values` are the factorial moments."""
+class _Expanded(Step):
+    """`values` come from the `expansion` of a count's generating function, with the model's law put in."""
 
     count: Count
-    series: list[Expr]
+    expansion: Expansion
     values: list[Expr]
+
+    results = ("values",)
+    variable_of_series = property(lambda self: series_variable_of(self.expansion))
+    series = property(lambda self: self.expansion.coefficients)
+    function = property(lambda self: self.expansion.function)
+
+    def _chains(self, subjects: dict[int, Basic | Name], scale: Callable[[int], Expr]) -> dict[str, Fact]:
+        division = LongDivision(self.expansion, self.count.name(self.count.z))
+        values = [
+            division.derivative(subject, j, self.values[j], self.count.specialised, scale(j))
+            for j, subject in subjects.items()
+        ]
+        return {"parts": division.parts, "quotient": division.quotient, "values": values}
+
+
+class FactorialMoments(_Expanded, rule="factorial_moments"):
+    """The derivatives of the generating function at z = 1 are the factorial moments."""
 
     def general(self, order: int) -> Expr:
         return factorial(order) * self.series[order]
 
-    def check(self, region: Region) -> bool:
-        return matches_series(self.count.general, self.count.z, S.One, self.series, region)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        return self._chains({j: self.count.name(1, j) for j in range(len(self.values))}, lambda _: S.One)
 
 
-class Coefficients(Step, rule="coefficients"):
-    """The `series` of `function` at 0 gives the first probabilities, which are needed from position `first` on."""
+class Coefficients(_Expanded, rule="coefficients"):
+    """The series at z = 0 gives the first probabilities, which are needed from position `first` on."""
 
-    count: Count
     first: int
-    function: Expr
-    series: list[Expr]
-    values: list[Expr]
 
-    def check(self, region: Region) -> bool:
-        return matches_series(self.function, self.count.z, S.Zero, self.series, region)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        subjects = {j: self.count.probability(self.count.low + j) for j in range(len(self.values))}
+        return self._chains(subjects, lambda j: S.One / factorial(j))
 
 
 class SeriesInverse(Step, rule="series_inverse"):
-    """`result` is the coefficient of z^k in `series`, which generates the probabilities or, if `of_tail`,
-    sums of them.
-    """
+    """`result` is a `coefficient` of a series that generates the probabilities or, if `of_tail`, sums of them."""
 
     count: Count
-    series: Expr
-    k: Expr
+    coefficient: Coefficient
     result: Expr
     of_tail: bool
 
-    def check(self, region: Region) -> bool:
-        """Long division gives the same first coefficients."""
-        wanted = taylor(region.apply(self.series), self.count.z, S.Zero, _CHECKED, region.is_positive)
-        return all(
-            equal_or_sampled(self.result.xreplace({self.k: S(i)}), value, region) for i, value in enumerate(wanted)
-        )
+    series = property(lambda self: self.coefficient.function)
+    k = property(lambda self: self.coefficient.k)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        def fractions() -> Fact:
+            found = geometric_fractions(self.result, self.k, self.count.z, region)
+            return Equal(self.series, found) if found else []
+
+        if self.of_tail:
+            return {"fractions": fractions, "result": Equal(self.coefficient, self.result)}
+        subject = Unknown(self.count.probability(self.count.low + self.k))
+        return {
+            "fractions": fractions,
+            "result": Equal(subject, self.coefficient, self.result, by=theorems.TRANSFORMS.given()),
+        }
 
 
-class CombinedMean(Step, rule="combined_mean"):
-    """subject = result, from the moments and the single probabilities before it."""
+class CombinedMean(ByFormula, rule="combined_mean"):
+    """The mean of `function`, by linearity, from the moments and the single probabilities before it."""
 
-    subject: Basic
     function: Expr
-    chain: Chain
-    result: Expr
+    chain: Chain | None
 
-    def check(self, region: Region) -> bool:
-        """A function that is never negative has no negative mean."""
-        is_nonnegative = ask(self.function >= 0, self.chain.on_states(region))
-        return not is_nonnegative or never_negative(self.result, region)
+    @property
+    def is_restatement(self) -> bool:
+        """Whether the step before has given this very result."""
+        formula = self.formula
+        return isinstance(formula, Value) or (isinstance(formula, Named) and isinstance(formula.name, Probability))
 
 
-def combined(result: Expr, function: Expr, subject: Basic, chain: Chain, context: DerivationContext) -> Expr:
-    """A mean gets a last step. A probability or a transform has been shown by then."""
-    if isinstance(subject, Mean):
-        context.record(CombinedMean(subject, function, chain, result))
-    return result
+def combined(sums: list[GeneratingSum], function: Expr, subject: Basic, context: DerivationContext) -> Expr:
+    """The mean of a function that is split into these sums."""
+    formula, by = add(term for each in sums for term in each.terms), definition(*(each.linearity() for each in sums))
+    parts = (split_cases(add(each.terms).value, context.region) for each in sums)
+    result = Add(*(shortest_form(part, context.region.is_positive) for part in parts))
+    return context.record(CombinedMean(subject, formula, by, result, function, None)).result
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,16 +134,28 @@ class Count:
     low: Expr = S.Zero
     within: Basic = S.true
     specialised: Callable[[Expr], Expr] = unchanged
-    between: Callable[[Expr, Expr, Expr, DerivationContext], Expr] | None = None
+    between: Callable[[Expr, Expr, Expr, DerivationContext], Term] | None = None
 
     @property
     def pgf(self) -> Expr:
         return self.specialised(self.general)
 
-    def mean(self, function: Expr, n: Expr, context: DerivationContext) -> Expr:
-        """Σ function(n)·p(n)."""
+    def name(self, point: Expr | int, order: int = 0) -> Name:
+        """The generating function, or a derivative of it, at a point."""
+        return Name("P", () if self.within is S.true else (self.within,), (point,), order)
+
+    def probability(self, value: Expr) -> Basic:
+        """The probability of one value, as a query."""
+        return Probability(sympy.And(sympy.Eq(self.variable, value), self.within))
+
+    def sum(self, function: Expr, n: Expr, context: DerivationContext) -> GeneratingSum:
+        """Σ function(n)·p(n), term by term."""
         (total := _CountSum(self, n, context)).add(function)
-        return shortest_form(split_cases(Add(*total.terms), context.region), context.region.is_positive)
+        return total
+
+    def mean(self, function: Expr, n: Expr, subject: Basic, context: DerivationContext) -> Expr:
+        """Σ function(n)·p(n)."""
+        return combined([self.sum(function, n, context)], function, subject, context)
 
 
 class _CountSum(GeneratingSum):
@@ -158,31 +190,38 @@ class _CountSum(GeneratingSum):
             # P(L = 0) needs only the mean of a law; later coefficients are far shorter with the law put in first.
             # A power z^r with a symbolic r has no derivatives at 0, but as a law it has probabilities.
             is_smooth = last and not any(p.base == z and p.exp.free_symbols for p in count.pgf.atoms(sympy.Pow))
-            series = taylor(pgf := inner.region.apply(count.pgf if is_smooth else count.general), z, S.Zero, last)
-            values = [split_cases(count.specialised(c), inner.region) for c in series]
-            return Coefficients(count, first, pgf, series, values)
+            expansion = Expansion(count.pgf if is_smooth else count.general, z, S.Zero, last, inner.region)
+            values = [split_cases(count.specialised(c), inner.region) for c in expansion.coefficients]
+            return Coefficients(count, expansion, values, first)
 
         if last >= first:
             values = self.context.step((count, first, last), expand).values
-            self.terms += [function.xreplace({n: self.low + i}) * values[i] for i in range(first, last + 1)]
+            for value in (self.low + i for i in range(first, last + 1)):
+                self.terms.append(
+                    function.xreplace({n: value}) * Known(count.probability(value), values[value - self.low])
+                )
 
     def add_binomial_moments(self, weights: list[Expr]) -> None:
         count = self.count
 
         def expand(inner: DerivationContext) -> FactorialMoments:
-            series = taylor(inner.region.apply(count.general), self.z, S.One, len(weights) - 1)
-            return FactorialMoments(count, series, [factorial(j) * count.specialised(c) for j, c in enumerate(series)])
+            expansion = Expansion(count.general, self.z, S.One, len(weights) - 1, inner.region)
+            values = [factorial(j) * count.specialised(c) for j, c in enumerate(expansion.coefficients)]
+            return FactorialMoments(count, expansion, values)
 
         is_plain = len(weights) == 1 and count.within is S.true
         moments = [S.One] if is_plain else self.context.step((count, len(weights)), expand).values
-        self.terms += [weight * moments[j] / factorial(j) for j, weight in enumerate(weights)]
+        for j, (weight, moment) in enumerate(zip(weights, moments, strict=False)):
+            self.terms.append(
+                Value(weight / factorial(j)) * (1 if (j, moment) == (0, 1) else Known(count.name(1, j), moment))
+            )
 
     def require_convergence(self, ratio: Expr) -> None:
         is_free = ratio.is_Symbol and not ratio.is_positive
         error = (Undefined if is_free else Unsupported)("the series need not converge for |z| > 1")
         require(sympy.And(ratio >= -1, ratio <= 1), self.region, error)
 
-    def coefficient(self, series: Expr, value: Expr, *, of_tail: bool) -> Expr:
+    def coefficient(self, series: Expr, value: Expr, *, of_tail: bool) -> Term:
         if not is_rational_in(self.series(), self.z):
             raise Unsupported(
                 f"the generating function of {to_unicode(self.count.variable)} is not rational and has no closed "
@@ -191,7 +230,8 @@ class _CountSum(GeneratingSum):
 
         def invert(inner: DerivationContext) -> SeriesInverse:
             k, whole = sympy.Dummy("k", integer=True, nonnegative=True), cancelled(series, inner.region.is_positive)
-            return SeriesInverse(self.count, whole, k, series_coefficient(whole, self.z, k, inner.region), of_tail)
+            coefficient = Coefficient(whole, self.z, k, inner.region)
+            return SeriesInverse(self.count, coefficient, coefficient.value, of_tail)
 
         step = self.context.step((self.count, series), invert)
-        return step.result.xreplace({step.k: value - self.low})
+        return Value(step.result.xreplace({step.k: value - self.low}))

@@ -5,10 +5,10 @@ from sympy import Add, Basic, Expr, S, exp
 
 from symq.algebra.assumptions.cases import Excluded, Reason
 from symq.algebra.assumptions.conditions import split_cases
-from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled, never_negative
 from symq.algebra.nodes import If, indicator, is_infinite, is_undefined
-from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.chains import definition
+from symq.derivation.steps import ByFormula, DerivationContext
+from symq.derivation.terms import Known, Term, quotient
 from symq.errors import InputError, Unsupported
 from symq.language import queries
 from symq.language.queries import Mean, Probability, Query
@@ -22,29 +22,18 @@ from symq.models.network import traffic
 from symq.models.queueing import BATCH
 
 
-class Conditioning(Step, rule="conditioning"):
+class Conditioning(ByFormula, rule="conditioning"):
     """subject = joint/probability, where `probability` is that of the given event."""
 
-    subject: queries.Conditional
     joint: Expr
     probability: Expr
-    result: Expr
-
-    def check(self, region: Region) -> bool:
-        return is_infinite(self.result) or equal_or_sampled(self.result * self.probability, self.joint, region)
 
 
-class VarianceFromMoments(Step, rule="spread"):
+class VarianceFromMoments(ByFormula, rule="spread"):
     """A variance from the first two moments."""
 
-    subject: queries.Variance
     first: Expr
     second: Expr
-    result: Expr
-
-    def check(self, region: Region) -> bool:
-        """A variance is never negative."""
-        return bool(is_infinite(self.result)) or never_negative(self.result, region)
 
 
 class Measures:
@@ -58,12 +47,12 @@ class Measures:
     def answer(self, query: Query, context: DerivationContext) -> Basic:
         """The value of one query, where the chain is stable."""
         if query.label == "stable":
-            return S(self.solver.stability(context))
+            return context.confirmed(query, S(self.solver.stability(context)))
         if self.solver.needs_stability(query):
             self.solver.require_stable(context)
         inner = {q: self.evaluate(q, context) for argument in query.args for q in _outermost(argument)}
         query = query.func(*(argument.xreplace(inner) for argument in query.args)) if inner else query
-        return context.once((self.solver, query), lambda fresh: self._answer(query, fresh))
+        return context.once((self.solver, query), lambda fresh: fresh.confirmed(query, self._answer(query, fresh)))
 
     def _answer(self, query: Query, context: DerivationContext) -> Basic:
         network = self.chain.network
@@ -83,10 +72,10 @@ class Measures:
             assert isinstance(query, Mean)
             return Add(*(self.answer(Mean(term, query.given), context) for term in query.subject.args))
         if isinstance(query, queries.Variance):
-            first, second = (self.answer(Mean(query.subject**order, query.given), context) for order in (1, 2))
-            return context.record(
-                VarianceFromMoments(query, first, second, second if is_infinite(second) else second - first**2)
-            ).result
+            first, second = (self._known(Mean(query.subject**order, query.given), context) for order in (1, 2))
+            formula = second if is_infinite(second.value) else second - first**2
+            step = VarianceFromMoments(query, formula, definition(), formula.value, first.value, second.value)
+            return context.record(step).result
         if isinstance(query, queries.Conditional):
             function = indicator(query.subject) if isinstance(query, Probability) else query.subject
             return (
@@ -109,16 +98,17 @@ class Measures:
             return visits if kind == "visits" else self.solver.station_throughput(station, context)
         return self.solver.throughput(context) if kind == "throughput" else self.solver.quantity(query, context)
 
+    def _known(self, query: Query, context: DerivationContext) -> Term:
+        return Known(query, self.answer(query, context))
+
     def _conditional(self, function: Expr, query: queries.Conditional, context: DerivationContext) -> Expr:
-        probability = nonzero(
-            self.answer(Probability(query.given), context), context, "the event after | has probability zero"
-        )
-        if isinstance(query, Probability):
-            joint = self.answer(Probability(sympy.And(query.subject, query.given)), context)
-        else:
-            joint = self.answer(Mean(If(query.given, function, 0)), context)
+        given = self._known(Probability(query.given), context)
+        probability = nonzero(given.value, context, "the event after | has probability zero")
+        both = Probability(sympy.And(query.subject, query.given)) if isinstance(query, Probability) else None
+        joint = self._known(Mean(If(query.given, function, 0)) if both is None else both, context)
+        formula = quotient(joint, given)
         return context.record(
-            Conditioning(query, joint, probability, joint if is_infinite(joint) else joint / probability)
+            Conditioning(query, formula, definition(), formula.value, joint.value, probability)
         ).result
 
     def _transform(self, query: queries.Transform, context: DerivationContext) -> Expr:
@@ -150,7 +140,7 @@ class Measures:
         if function.has(BATCH) and BATCH not in self.chain.symbols:
             raise Unsupported("symq gives the law of X, but not its joint law with the state or with a time")
         if function in (SIZE, WAITING, self.chain.size):
-            return mean_of_size(self.solver, WAITING if function is WAITING else SIZE, context)
+            return mean_of_size(self.solver, WAITING if function is WAITING else SIZE, context).value
         times = [time for time in DURATIONS if function.has(time)]
         of_state = function.has(SIZE, WAITING, *self.chain.symbols)
         if len(times) + (of_state and bool(times or function.has(L_AT_ARRIVAL))) > 1 or (

@@ -8,14 +8,15 @@ from sympy import Add, Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.conditions import BRANCHING, as_if, ask, branch_on, split_cases
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.integrals import integral
-from symq.algebra.nodes import If, indicator, is_infinite
+from symq.algebra.nodes import If, indicator
 from symq.algebra.normal_form import canonical
-from symq.derivation.steps import DerivationContext, Step
+from symq.derivation import theorems
+from symq.derivation.steps import ByFormula, DerivationContext
+from symq.derivation.terms import Known, Term, quotient
 from symq.errors import InputError, Unsupported
 from symq.language.queries import Mean
-from symq.measures.arrivals import joining_divisor, require_rates
+from symq.measures.arrivals import THROUGHPUT, joining_divisor, require_rates
 from symq.measures.inputs import GivenTime
 from symq.measures.periods import mean_period
 from symq.measures.solver import Delay, Solver
@@ -158,26 +159,24 @@ def _over_interval(
     return coefficient * body
 
 
-class Little(Step, rule="little"):
+class Little(ByFormula, rule="little"):
     """E(time) = E(number)/throughput."""
 
     time: Expr
     number: Expr
     mean_number: Expr
     throughput: Expr
-    result: Expr
-
-    def check(self, region: Region) -> bool:
-        return is_infinite(self.result) or equal_or_sampled(self.result * self.throughput, self.mean_number, region)
 
 
-def mean_of_size(solver: Solver, number: Expr, context: DerivationContext) -> Expr:
+def mean_of_size(solver: Solver, number: Expr, context: DerivationContext) -> Term:
     """E(L) or E(Lq)."""
     function = solver.chain.size if number is SIZE else solver.waiting(context)
     subject = Mean(function if function.is_Symbol else number)
-    return (
-        S.Zero if function == 0 else context.once((solver, number), lambda inner: solver.mean(function, subject, inner))
-    )
+
+    def derive(inner: DerivationContext) -> Expr:
+        return inner.confirmed(subject, solver.mean(function, subject, inner))
+
+    return Known(subject, S.Zero if function == 0 else context.once((solver, number), derive))
 
 
 def little(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
@@ -186,7 +185,8 @@ def little(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
     def derive(inner: DerivationContext) -> Expr:
         number = {SOJOURN: SIZE, WAIT: WAITING}[time]
         mean, rate = mean_of_size(solver, number, inner), joining_divisor(solver.throughput(inner), inner)
-        inner.record(step := Little(time, number, mean, rate, mean if mean.is_infinite else mean / rate))
+        formula, by = quotient(mean, Known(THROUGHPUT, rate)), theorems.LITTLE.given(joining=rate != 0)
+        step = inner.record(Little(Mean(time), formula, by, formula.value, time, number, mean.value, rate))
         solver.confirm_mean(time, step.result, inner)
         return step.result
 

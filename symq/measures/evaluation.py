@@ -19,11 +19,12 @@ from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.unevaluated import Product
 from symq.algebra.zero_test import is_zero
+from symq.derivation.chains import definition
 from symq.derivation.steps import DerivationContext
 from symq.errors import InputError, Undefined, Unsupported
 from symq.language.nodes import MatrixOperation, PendingDerivative, PendingLimit
 from symq.language.queries import AtTime, Conditional, Mean, Probability, Query, Transform, UpTo
-from symq.measures.sums import sum_over
+from symq.measures.sums import SumOfQueries, sum_over
 
 Ask = Callable[[Query, DerivationContext], Basic]
 _PENDING = (Query, MatrixOperation, PendingDerivative, PendingLimit, *BINDING, *BRANCHING)
@@ -131,7 +132,10 @@ class Evaluation:
         if not all(end.is_integer or end.is_infinite for end in (low, high)):
             raise InputError('the bounds of a sum or a product must be integers; declare them "integer"')
         if isinstance(expr, sympy.Sum):
-            return sum_over(lambda value, part: self(body.xreplace({index: value}), part), index, low, high, context)
+            total = sum_over(lambda value, part: self(body.xreplace({index: value}), part), index, low, high, context)
+            if body.has(Query) and not is_undefined(total.value):
+                context.record(SumOfQueries(expr, total, definition(), total.value))
+            return total.value
         if (high - low).is_Integer and high - low < WRITTEN_OUT:
             return sympy.Mul(*(self(body.xreplace({index: low + i}), context) for i in range(high - low + 1)))
         inside = in_range(index, low, high, context.region)

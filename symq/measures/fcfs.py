@@ -12,15 +12,18 @@ from sympy import Add, Basic, Dummy, Expr, RisingFactorial, S, exp, factorial
 from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import branch_on
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_at, equal_or_sampled, never_negative
+from symq.algebra.assumptions.spot_checks import matches_series
 from symq.algebra.calculus.taylor import is_rational_in
 from symq.algebra.nodes import If, indicator
-from symq.derivation.steps import DerivationContext, Step
+from symq.derivation import theorems
+from symq.derivation.chains import Citation, Equal, Fact, Range
+from symq.derivation.steps import ByFormula, DerivationContext, Step
+from symq.derivation.terms import Known, Term, plain
 from symq.errors import Undefined
-from symq.language.queries import LaplaceTransform, Mean, Probability
+from symq.language.queries import LaplaceTransform, Mean, Probability, Query
 from symq.measures.solver import Delay, Solver
-from symq.measures.sums import sum_over
-from symq.measures.transforms import DelayTransform, cancelled_transform, tail_from_transform
+from symq.measures.sums import subject_of, sum_over
+from symq.measures.transforms import cancelled_transform, tail_from_transform
 from symq.models.namespace import L_AT_ARRIVAL, SOJOURN, WAIT
 
 
@@ -32,47 +35,57 @@ class Servers:
     rate: Expr
 
 
-class ErlangMixture(DelayTransform, rule="erlang_mixture"):
-    """A customer who finds La waits for `stages` completions at the total `rate` of the servers, and is then
-    served at `own_rate` unless that is None."""
+class Stages(Step, rule="stages"):
+    """A customer who finds La at the `servers` spends its `time` on `stages` completions at the total `rate`, and on
+    one more service at `own_rate` unless that is None.
+    """
+
+    servers: Servers
+    time: Expr
+    stages: Expr
+    rate: Expr
+    own_rate: Expr | None
+
+    results = ("stages", "rate")
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        """The mean time, given La, is that of the completions until a server is free, and then of a service."""
+        count, rate = self.servers.count, self.servers.rate
+        wait = S.Zero if count is S.Infinity else sympy.Max(L_AT_ARRIVAL - count + 1, 0) / (count * rate)
+        mean = self.stages / self.rate + (0 if self.own_rate is None else 1 / self.own_rate)
+        over = Range(L_AT_ARRIVAL, S.Zero, S.Infinity)
+        return {"mean": Equal(mean, wait + int(self.time is SOJOURN) / rate, over=over)}
+
+
+class _Stages(ByFormula):
+    """A mean over the `Stages` of a delay."""
 
     stages: Expr
     rate: Expr
     own_rate: Expr | None
 
 
-class ErlangMoment(Step, rule="erlang_moment"):
+class ErlangMixture(_Stages, rule="erlang_mixture"):
+    """The transform at `s`: each stage gives a factor rate/(rate + s)."""
+
+    s: Expr
+
+
+class ErlangMoment(_Stages, rule="erlang_moment"):
     """A moment of the wait: that of an Erlang law with m stages is m(m + 1)…(m + order − 1)/rate^order."""
 
-    subject: Basic
     order: int
-    stages: Expr
-    rate: Expr
-    own_rate: Expr | None
-    result: Expr
-
-    def check(self, region: Region) -> bool:
-        """The Erlang moment is the derivative of its transform."""
-        s, m = Dummy(positive=True), Dummy(integer=True, positive=True)
-        derivative = (-1) ** self.order * ((1 + s) ** -m).diff(s, self.order).xreplace({s: S.Zero})
-        return equal_or_sampled(derivative, RisingFactorial(m, self.order), region) and never_negative(
-            self.result, region
-        )
 
 
-class PoissonMixture(Step, rule="poisson_mixture"):
+class PoissonMixture(_Stages, rule="poisson_mixture"):
     """A tail: m completions take longer than t if a Poisson process at `rate` has fewer than m points."""
 
-    subject: Basic
     t: Expr
-    stages: Expr
-    rate: Expr
-    own_rate: Expr | None
     at_zero: Expr
-    result: Expr
 
-    def check(self, region: Region) -> bool:
-        return equal_at(self.result, self.t, S.Zero, self.at_zero, region)
+    def spot_check(self, region: Region) -> bool:
+        is_free = self.t.is_Symbol and self.t not in region.substitution
+        return not is_free or matches_series(self.result, self.t, S.Zero, [self.at_zero], region) is not False
 
 
 class FCFSDelay(Delay):
@@ -84,7 +97,7 @@ class FCFSDelay(Delay):
         super().__init__(solver, WAIT if in_queue else SOJOURN, weight)
         self.high, self.geometric = high, geometric
         self.n = solver.chain.symbols[0]
-        self.service_rate = servers.rate
+        self.servers, self.service_rate = servers, servers.rate
         # With one server, the customer's own service is just one more stage at the same rate.
         merged = servers.count == 1 and not in_queue
         self.own_rate = None if in_queue or merged else servers.rate
@@ -92,26 +105,30 @@ class FCFSDelay(Delay):
         self.rate = servers.rate * (1 if servers.count is S.Infinity else servers.count)
         self.first = servers.count - 1 - int(merged)
         self.stages = S.Zero if servers.count is S.Infinity else sympy.Max(self.n - self.first, 0)
+        self.stages = self.n + 1 if self.first == -1 else self.stages
 
-    def _seen(self, function: Expr, context: DerivationContext) -> Expr:
+    def _seen(self, function: Expr, context: DerivationContext) -> Term:
+        stages = self.servers, self.variable, self._shown_stages, self.rate, self.own_rate
+        context.step((self, "stages"), lambda _: Stages(*stages))
         weighted = self.weight * function
-        return self.solver.mean_on_arrival(weighted, Mean(weighted.xreplace({self.n: L_AT_ARRIVAL})), context)
+        subject = subject_of(weighted.xreplace({self.n: L_AT_ARRIVAL}))
+        return Known(subject, self.solver.mean_on_arrival(weighted, subject, context), not weighted.has(self.n))
+
+    def _fields(self, query: Query, formula: Term) -> tuple[Basic, Term, Citation, Expr, Expr, Expr, Expr | None]:
+        by = theorems.MEMORYLESS.given(order=self.solver.chain.fifo)
+        return self.describe(query), formula, by, formula.value, self._shown_stages, self.rate, self.own_rate
 
     @property
     def _shown_stages(self) -> Expr:
-        return L_AT_ARRIVAL + 1 if self.first == -1 else self.stages.xreplace({self.n: L_AT_ARRIVAL})
+        return self.stages.xreplace({self.n: L_AT_ARRIVAL})
 
     def transform(self, s: Expr, context: DerivationContext) -> Expr:
         slowest = self.rate if self.own_rate is None else self.own_rate
         if self.stages != 0 or self.own_rate is not None:
             require(s + slowest > 0, context.region, Undefined("the mean is infinite"))
-        result = self._seen((self.rate / (self.rate + s)) ** self.stages, context)
-        if self.own_rate is not None:
-            result *= self.own_rate / (self.own_rate + s)
-        mass = self._seen(S.One, context.on(context.region))
-        subject = self.describe(LaplaceTransform(self.variable, s))
-        context.record(ErlangMixture(subject, s, mass, result, self._shown_stages, self.rate, self.own_rate))
-        return result
+        formula = self._seen((self.rate / (self.rate + s)) ** self.stages, context)
+        formula *= 1 if self.own_rate is None else plain(self.own_rate / (self.own_rate + s))
+        return context.record(ErlangMixture(*self._fields(LaplaceTransform(self.variable, s), formula), s)).result
 
     def moment(self, order: int, context: DerivationContext) -> Expr:
         own = [S.One] if self.own_rate is None else [factorial(j) / self.own_rate**j for j in range(order + 1)]
@@ -119,27 +136,19 @@ class FCFSDelay(Delay):
             sympy.binomial(order, j) * RisingFactorial(self.stages, order - j) / self.rate ** (order - j) * part
             for j, part in enumerate(own)
         )
-        result = self._seen(Add(*terms), context)
-        context.record(
-            ErlangMoment(
-                self.describe(Mean(self.variable**order)), order, self._shown_stages, self.rate, self.own_rate, result
-            )
-        )
-        return result
+        formula = self._seen(Add(*terms), context)
+        return context.record(ErlangMoment(*self._fields(Mean(self.variable**order), formula), order)).result
 
     def _is_positive(self, context: DerivationContext) -> Expr:
-        return self._seen(S.One if self.variable is SOJOURN else indicator(self.stages > 0), context)
+        return self._seen(S.One if self.variable is SOJOURN else indicator(self.stages > 0), context).value
 
     def tail(self, t: Expr, context: DerivationContext) -> Expr:
         if t == 0:
             return self._is_positive(context)
         if self._has_rational_transform(context):
             return tail_from_transform(self, t, context)
-        result = self._conditioned_tail(t, context)
-        at_zero = self._is_positive(context.on(context.region))
-        subject = self.describe(Probability(self.variable > t))
-        context.record(PoissonMixture(subject, t, self._shown_stages, self.rate, self.own_rate, at_zero, result))
-        return result
+        formula, at_zero = self._conditioned_tail(t, context), self._is_positive(context.on(context.region))
+        return context.record(PoissonMixture(*self._fields(Probability(self.variable > t), formula), t, at_zero)).result
 
     def _has_rational_transform(self, context: DerivationContext) -> bool:
         """True where no one waits, or where the law above the servers is geometric for ever."""
@@ -150,7 +159,7 @@ class FCFSDelay(Delay):
         s, transform = cancelled_transform(self, context.on(context.region))
         return is_rational_in(transform, s)
 
-    def _conditioned_tail(self, t: Expr, context: DerivationContext) -> Expr:
+    def _conditioned_tail(self, t: Expr, context: DerivationContext) -> Term:
         """Σ_j Poisson(j)·P(more than j stages), where an own service lasts a geometric number of stages.
 
         With finitely many states, the terms beyond the last possible wait are summed to a multiple of exp(−μt).
@@ -165,7 +174,7 @@ class FCFSDelay(Delay):
             beyond = (
                 If(self.stages + extra > j, 1 - in_service, 0) if finite else If(self.stages + extra > j, 1, in_service)
             )
-            return (self.rate * t) ** j / factorial(j) * self._seen(beyond, inner)
+            return (self.rate * t) ** j / factorial(j) * self._seen(beyond, inner).value
 
         result = exp(-self.rate * t) * sum_over(
             term, Dummy("j", integer=True), S.Zero, last + extra, context, bounded=True

@@ -11,9 +11,13 @@ from symq.algebra.assumptions.conditions import branch_on
 from symq.algebra.assumptions.region import Region
 from symq.algebra.linalg.graphs import Node, predecessors, reachable
 from symq.algebra.linalg.matrices import Matrices, Rows
+from symq.algebra.linalg.mixed import InField
 from symq.algebra.normal_form import normalize_rows
 from symq.algebra.polys.field import Field, Frac
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Name, Named, Unknown, add, plain
 from symq.errors import LimitReached
 from symq.models.chain import Chain
 from symq.models.state_space import State
@@ -63,8 +67,24 @@ class FirstStep(Step, rule="first_step"):
     def result(self) -> Expr:
         return self.field.expr(self.solution[self.inside.index(self.start)])
 
-    def check(self, region: Region) -> bool:
-        return Matrices(self.field).multiply(self.matrix, [[value] for value in self.solution]) == self.right
+    results = ("solution",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        algebra, letter = Matrices(self.field), {"chance": "h", "mean": "m", "transform": "f"}[self.kind]
+        names = [Name(letter, state, is_of_state=True) for state in self.inside]
+        known = [Named(name, InField.scalar(algebra, x)) for name, x in zip(names, self.solution, strict=True)]
+
+        def equation(i: int) -> Equal:
+            rates = [
+                plain(InField.scalar(algebra, entry if j == i else -entry)) for j, entry in enumerate(self.matrix[i])
+            ]
+            others = (rate * known[j] for j, rate in enumerate(rates) if j != i and self.matrix[i][j])
+            source = [plain(InField.scalar(algebra, self.right[i][0]))] * bool(self.right[i][0])
+            return Equal(rates[i] * known[i], add([*source, *others]))
+
+        equations = [equation(i) for i in range(len(known))]
+        subject, by = Unknown(names[self.inside.index(self.start)]), theorems.MARKOV_PROPERTY.given(solves=equations)
+        return {"equations": lambda: equations, "result": Equal(subject, self.result, by=by)}
 
 
 class FinitePassage:

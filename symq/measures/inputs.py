@@ -51,7 +51,7 @@ class Inputs(Solver):
             return sum((c * batch.tilted(order, S.Zero) for (order,), c in polynomial.terms()), S.Zero)
         general = General.like(batch, BATCH)
         count = Count(BATCH, z, S(general.pgf(z)), specialised=general.specialiser(batch))
-        return count.mean(function, BATCH, context.on(context.region))
+        return count.mean(function, BATCH, subject, context.on(context.region))
 
 
 def is_about_inputs(query: Query, chain: Chain) -> bool:

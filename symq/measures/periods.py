@@ -11,14 +11,18 @@ from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.closed_roots import closed_form
-from symq.algebra.calculus.taylor import implicit_derivatives, taylor
+from symq.algebra.calculus.taylor import taylor
 from symq.algebra.nodes import indicator, write_out_short
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.unevaluated import Integral, Sum, ceiling, floor
-from symq.derivation.steps import DerivationContext, Step
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, Sampled
+from symq.derivation.operations import Expansion, ImplicitExpansion
+from symq.derivation.steps import ByFormula, DerivationContext, Step
+from symq.derivation.terms import Known, Name, Unknown, plain
 from symq.errors import Unsupported
-from symq.language.queries import Probability
+from symq.language.queries import LaplaceTransform, Mean, Probability
 from symq.measures.evaluation import nonzero
 from symq.measures.solver import Solver
 from symq.measures.transforms import TransformDelay, transform_variable, unchanged
@@ -31,28 +35,26 @@ _TERMS_CHECKED = 5
 _MOST_LENGTHS = 4
 
 
-class RenewalReward(Step, rule="renewal_reward"):
-    """The mean length of a period is the `fraction` of time spent in such periods, over the `rate` at which
-    they start.
-    """
+class RenewalReward(ByFormula, rule="renewal_reward"):
+    """The mean length of a period is the `fraction` of time spent in such periods, over the `rate` of their starts."""
 
     time: Expr
     fraction: Expr
     rate: Expr
-    result: Expr
-
-    def check(self, region: Region) -> bool:
-        return equal_or_sampled(self.result * self.rate, self.fraction, region)
 
 
 def mean_period(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
     """The mean busy or idle period, by the renewal–reward theorem."""
     empty = indicator(sympy.Eq(solver.chain.size, 0))
-    rate = solver.arrival_rate(context) * solver.mean_on_arrival(empty, Probability(sympy.Eq(L_AT_ARRIVAL, 0)), context)
-    nonzero(rate, context, "in the steady state no busy period starts")
-    idle = solver.mean(empty, Probability(sympy.Eq(SIZE, 0)), context)
-    fraction = 1 - idle if time is BUSY else idle
-    return context.record(RenewalReward(time, fraction, rate, fraction / rate)).result
+    finds_none, is_idle = Probability(sympy.Eq(L_AT_ARRIVAL, 0)), Probability(sympy.Eq(SIZE, 0))
+    rate = solver.arrival_rate(context) * Known(finds_none, solver.mean_on_arrival(empty, finds_none, context))
+    nonzero(rate.value, context, "in the steady state no busy period starts")
+    idle = Known(is_idle, solver.mean(empty, is_idle, context))
+    fraction, by = 1 - idle if time is BUSY else idle, theorems.RENEWAL_REWARD.given(starts=rate.value != 0)
+    formula = fraction / rate
+    return context.record(
+        RenewalReward(Mean(time), formula, by, formula.value, time, fraction.value, rate.value)
+    ).result
 
 
 class ImplicitDelay(TransformDelay):
@@ -89,10 +91,9 @@ class ImplicitDelay(TransformDelay):
             require(s > 0, context.region, Unsupported("symq gives this transform for s ≥ 0"))
         return super().transform(s, context)
 
-    def series(self, order: int, context: DerivationContext) -> list[Expr]:
-        slopes = implicit_derivatives(self.outer, self.inner - self.y, self.y, self.s, order)
-        there = (slope.xreplace({self.y: self.origin, self.s: S.Zero}) for slope in slopes)
-        return [canonical(value / factorial(j), context.region.is_positive) for j, value in enumerate(there)]
+    def expansion(self, order: int, context: DerivationContext) -> Expansion:
+        curve = self.outer, self.inner - self.y, self.y, self.origin
+        return ImplicitExpansion(self.general, self.s, S.Zero, order, context.region, *curve)
 
 
 class BusyEquation(Step, rule="busy_equation"):
@@ -102,14 +103,21 @@ class BusyEquation(Step, rule="busy_equation"):
     y: Expr
     rate: Expr
     inner: Expr
-    mean_service: Expr
+    service: Distribution
     result: Expr | None
 
-    def check(self, region: Region) -> bool:
-        """The equation's own slope at s = 0 gives the mean that the fraction of idle time requires."""
-        slope = implicit_derivatives(self.y, self.inner - self.y, self.y, self.s, 1)[1]
-        mean = -slope.xreplace({self.y: S.One, self.s: S.Zero})
-        return equal_or_sampled(mean / (mean + 1 / self.rate), self.rate * self.mean_service, region)
+    results = ("inner", "result")
+    mean_service = property(lambda self: self.service.mean)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        general, y = General.like(self.service, SERVICE), self.y
+        by = theorems.BUSY_PERIOD.given(equation=Equal(self.inner, general.transform(self.s + self.rate * (1 - y))))
+        found: dict[str, Fact] = {"equation": Equal(Unknown(y), plain(self.inner), by=by)}
+        if self.result is not None:
+            solves = Equal(self.result, general.specialiser(self.service)(self.inner).xreplace({y: self.result}))
+            subject = Unknown(LaplaceTransform(BUSY, self.s))
+            found["result"] = Equal(subject, self.result, by=theorems.BUSY_PERIOD.given(equation=solves))
+        return found
 
 
 class BesselInverse(Step, rule="bessel_inverse"):
@@ -126,7 +134,15 @@ class BesselInverse(Step, rule="bessel_inverse"):
     def result(self) -> Expr:
         return self.scale * self.width * exp(-self.shift * self.t) * besseli(1, self.width * self.t) / self.t
 
-    def check(self, region: Region) -> bool:
+    results = ("shift", "width", "scale")
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        p = self.s + self.shift
+        form = Equal(self.transform, self.scale * (p - sqrt((p**2 - self.width**2).expand())))
+        density = Unknown(Name("f", arguments=(self.t,)))
+        return {"form": form, "result": Equal(density, self.result, by=theorems.TRANSFORMS.given())}
+
+    def spot_check(self, region: Region) -> bool:
         """The density's series at t = 0 is, term by term, the inverse of the transform's series in 1/s."""
         u, x = Dummy(positive=True), self.width * self.t / 2
         bessel = Add(*(x ** (2 * k + 1) / (factorial(k) * factorial(k + 1)) for k in range(_TERMS_CHECKED)))
@@ -171,7 +187,14 @@ class BallotFormula(Step, rule="ballot_formula"):
             parts.append(write_out_short(whole))
         return Add(*parts)
 
-    def check(self, region: Region) -> bool:
+    results = ("atoms",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        total = Equal(Add(*(p for _, p in self.atoms)), 1)
+        by = theorems.BUSY_PERIOD.given(equation=[total, Sampled(lambda: self._starts_right(region))])
+        return {"result": Equal(Unknown(self.subject), self.result, by=by)}
+
+    def _starts_right(self, region: Region) -> bool:
         """Marked by u for each service, the first masses satisfy y = u·S̃(λ − λy)."""
         u, order = Dummy(positive=True), _TERMS_CHECKED - 2
         choices = (k for k in product(range(order + 1), repeat=len(self.atoms)) if 0 < sum(k) <= order)
@@ -192,7 +215,7 @@ class BusyPeriod(ImplicitDelay):
         super().__init__(solver, s, y, general.transform(s + rate - rate * y), y, S.One, general.specialiser(service))
         self.service, self.is_exponential = service, exponential_rate(service) is not None
         closed = self.root(context) if self.is_exponential else None
-        context.record(BusyEquation(s, y, rate, self.inner, service.mean, closed))
+        context.record(BusyEquation(s, y, rate, self.inner, service, closed))
         atoms = service.atoms() if service.is_finite else []
         is_listed = 0 < len(atoms) <= _MOST_LENGTHS and all(context.region.is_positive(d) for d, _ in atoms)
         self.ballot = (

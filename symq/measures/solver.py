@@ -10,18 +10,31 @@ from sympy import Add, Basic, Expr, S
 
 from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import ask, refine, split_cases
-from symq.algebra.nodes import If, indicator, is_infinite
+from symq.algebra.nodes import If, indicator
 from symq.algebra.normal_form import canonical
+from symq.derivation import theorems
 from symq.derivation.steps import DerivationContext
+from symq.derivation.terms import Known, quotient
 from symq.errors import InputError, NoSteadyState, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import EventRate, LaplaceTransform, Mean, Probability, Quantity, Query, StateProbability
-from symq.measures.arrivals import THROUGHPUT, Pasta, SeenOnArrival, joining_divisor, require_rates
+from symq.measures.arrivals import (
+    THROUGHPUT,
+    ConstantThroughput,
+    Pasta,
+    SeenOnArrival,
+    joining_divisor,
+    joining_rate,
+    require_rates,
+    station_throughput,
+)
 from symq.measures.usual_queries import count_queries, queue_queries
 from symq.models.chain import Chain
 from symq.models.namespace import L_AT_ARRIVAL
 from symq.models.network import Station
 from symq.simplify.simplifier import Simplifier
+
+STABLE = Quantity(sympy.Symbol("stable"))
 
 
 class Delay(ABC):
@@ -90,7 +103,7 @@ class Solver(ABC):
 
     def require_stable(self, context: DerivationContext) -> None:
         """Restrict the derivation to where the chain is stable."""
-        condition = S(self.stability(context))
+        condition = context.confirmed(STABLE, S(self.stability(context)))
         if ask(condition, context.region) is not True:
             shown = condition if condition is S.false else Simplifier(self.chain.region).condition(condition)
             reason = self.instability(context) if shown is S.false else f"it needs {to_unicode(shown)}"
@@ -138,29 +151,28 @@ class Solver(ABC):
     def confirm_mean(self, time: Expr, value: Expr, context: DerivationContext) -> None:  # noqa: B027 (optional)
         """A second argument for the mean of W or Wq that Little's law gave."""
 
-    def _in_each_state(self, rate: Expr, context: DerivationContext) -> Expr:
-        require_rates(self.chain)
-        return refine(rate, self.chain.on_states(context.region))
-
     def throughput(self, context: DerivationContext) -> Expr:
         """The mean rate at which customers join; in a closed network, that of all the visits."""
         if (network := self.chain.network) and network.population is not None:
             return Add(*(self.station_throughput(station, context) for station in network.stations))
-        joining = self._in_each_state(self.chain.joining_rate(customers=True), context)
+        joining = joining_rate(self.chain, context.region, customers=True)
         if not joining.has(*self.chain.symbols):
-            return joining
+            return context.step(
+                (self, "constant throughput", joining), lambda _: ConstantThroughput(self.chain, joining)
+            ).result
         return context.once((self, "throughput"), lambda inner: self.mean(joining, THROUGHPUT, inner))
 
     def arrival_rate(self, context: DerivationContext) -> Expr:
         """The mean rate of the arrivals that join, where a batch counts once."""
-        joining, customers = (self._in_each_state(self.chain.joining_rate(customers=x), context) for x in (False, True))
+        joining, customers = (joining_rate(self.chain, context.region, customers=x) for x in (False, True))
         if joining == customers:
             return self.throughput(context)
         return self.mean(joining, Mean(joining), context) if joining.has(*self.chain.symbols) else joining
 
     def event_rate(self, query: EventRate, context: DerivationContext) -> Expr:
         """The mean rate of the transitions that are marked with an event."""
-        rate = self._in_each_state(self.chain.event_rate(query.args[0].name), context)
+        require_rates(self.chain)
+        rate = refine(self.chain.event_rate(query.args[0].name), self.chain.on_states(context.region))
         return self.mean(rate, query, context) if rate.has(*self.chain.symbols) else split_cases(rate, context.region)
 
     def mean_on_arrival(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
@@ -168,19 +180,19 @@ class Solver(ABC):
         chain = self.chain
         if not function.has(*chain.symbols):
             return function
-        joining = self._in_each_state(chain.joining_rate(customers=False), context)
+        joining = joining_rate(chain, context.region, customers=False)
         if not joining.has(*chain.symbols):
             context.step((self, "pasta"), lambda inner: Pasta(chain, joining_divisor(joining, inner)))
             return self.mean(function, subject, context)
         rate = joining_divisor(self.arrival_rate(context), context)
         weighted = self.mean(function * joining, Mean(function * joining), context)
-        result = weighted if is_infinite(weighted) else weighted / rate
-        return context.record(SeenOnArrival(subject, joining, weighted, rate, result)).result
+        formula = quotient(Known(Mean(function * joining), weighted, True), Known(Mean(joining), rate, True))
+        by = theorems.PASTA.given(rate=rate != 0)
+        return context.record(SeenOnArrival(subject, formula, by, formula.value, joining, weighted, rate)).result
 
     def station_throughput(self, station: Station, context: DerivationContext) -> Expr:
         """The mean rate of completions at a station of a network."""
-        subject = Quantity(sympy.Symbol(f"throughput_{station.number}"))
-        return self.mean(If(station.size > 0, station.speed, 0), subject, context)
+        return self.mean(If(station.size > 0, station.speed, 0), station_throughput(station), context)
 
     def mean_on_visit(self, station: Station, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         """The mean of a function of the number that a customer finds on arriving at a station."""
@@ -188,10 +200,7 @@ class Solver(ABC):
 
 
 class QueueSolver(Solver):
-    """A solver that works without transition rates, and so says itself how fast customers join and what they find."""
-
-    @abstractmethod
-    def throughput(self, context: DerivationContext) -> Expr: ...
+    """A solver that works without transition rates, and so says itself what customers find."""
 
     @abstractmethod
     def found(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:

@@ -3,9 +3,12 @@
 from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.region import Region
+from symq.derivation.chains import Equal, Fact, definition
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Known, Unknown
 from symq.errors import InputError, Unsupported
 from symq.language.queries import Mean
+from symq.measures.arrivals import THROUGHPUT, station_throughput
 from symq.measures.fcfs import FCFSDelay, Servers
 from symq.measures.solver import Delay, QueueSolver, Solver
 from symq.models.chain import Chain
@@ -20,8 +23,11 @@ class OneVisit(Step, rule="one_visit"):
     is_closed: bool
     rate: Expr
 
-    def check(self, region: Region) -> bool:
-        return 1 in region.signs(self.rate)
+    results = ("rate",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        visits = Known(station_throughput(self.station), self.rate)
+        return {"result": Equal(Unknown(THROUGHPUT), visits, by=definition(1 in region.signs(self.rate)))}
 
 
 class Visit(QueueSolver):

@@ -1,40 +1,55 @@
 """Sums over a distribution that is given by formulas, and sums whose terms are themselves derived."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
-from sympy import Add, Basic, Expr, S
+from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.cases import function_of
 from symq.algebra.assumptions.conditions import ask, branch_on
 from symq.algebra.assumptions.pieces import Piece, in_range
 from symq.algebra.assumptions.region import Region
-from symq.algebra.calculus.summation import PartialSum, summation
-from symq.algebra.nodes import WRITTEN_OUT, is_infinite
-from symq.derivation.steps import DerivationContext, Step
+from symq.algebra.calculus.summation import PartialSum
+from symq.algebra.nodes import WRITTEN_OUT, If
+from symq.derivation.chains import Equal, Fact, definition
+from symq.derivation.operations import Summation
+from symq.derivation.steps import ByFormula, DerivationContext
+from symq.derivation.terms import Style, Term, Value, add
+from symq.language.queries import Mean, Probability
 
 
-class ExplicitMean(Step, rule="explicit_mean"):
+class ExplicitMean(ByFormula, rule="explicit_mean"):
     """subject = Σ function(index)·probability(index), in `parts`."""
 
-    subject: Basic
     function: Expr
     index: Expr
     parts: tuple[PartialSum, ...]
-    result: Expr
 
-    def check(self, region: Region) -> bool:
-        return all(part.check(region) for part in self.parts)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        return super().chains(region) | {"parts": lambda: closed_parts(self.parts, region)}
+
+
+class SumOfQueries(ByFormula, rule="sum_of_queries"):
+    """A sum in the query, whose terms the steps before have found."""
+
+
+def closed_parts(parts: Iterable[PartialSum], region: Region) -> list[Fact]:
+    """Σ term = its closed form, for each part of a sum."""
+    return [Equal(Summation(part.index, (part,), region), Value(part.value, Style.OWN)) for part in parts]
+
+
+def subject_of(function: Expr) -> Basic:
+    """The mean of a function; that of an indicator is a probability."""
+    is_event = isinstance(function, If) and function.args[1:] == (1, 0)
+    return Probability(function.args[0]) if is_event else Mean(function)
 
 
 def explicit_mean(
     law: Iterable[Piece], index: Expr, function: Expr, subject: Basic, context: DerivationContext
 ) -> Expr:
     """Σ function(index)·p(index), for probabilities that are given by a formula on each piece of the range."""
-    parts: list[PartialSum] = []
-    sums = [summation(piece.value * function, index, piece.low, piece.high, context.region, parts) for piece in law]
-    result = Add(*({value for value in sums if is_infinite(value)} or sums))
-    context.record(ExplicitMean(subject, function, index, tuple(parts), result))
-    return result
+    total = Summation.of([replace(piece, value=piece.value * function) for piece in law], index, context.region)
+    return context.record(ExplicitMean(subject, total, definition(), total.value, function, index, total.parts)).result
 
 
 def sum_over(
@@ -45,29 +60,19 @@ def sum_over(
     context: DerivationContext,
     *,
     bounded: bool = False,
-) -> Expr:
-    """Σ term(index). Of the steps that the terms take, only those that solve the model are kept."""
+) -> Term:
+    """Σ term(index). The steps that the terms take are kept, each on the range of the index that it covers."""
     low, high = context.region.apply(low), context.region.apply(high)
 
-    def quietly(value: Expr, region: Region) -> Expr:
-        inner = context.on(region)
-        result = term(value, inner)
-        inner.entries = [entry for entry in inner.entries if entry.step.foundation]
+    def derived(value: Expr, region: Region) -> Expr:
+        result = term(value, inner := context.on(region))
         context.absorb(inner)
         return result
 
     if (high - low).is_Integer and high - low < WRITTEN_OUT:
-        return Add(*(quietly(low + i, context.region) for i in range(high - low + 1)))
-    if not ask(high >= low - 1, context.region) and not branch_on(high >= low, context.region):
-        return S.Zero
-    inside = in_range(index, low, high, context.region)
-    if inside.empty:
-        return S.Zero
-    return summation(
-        function_of(index, lambda region: quietly(index, region), inside),
-        index,
-        low,
-        high,
-        context.region,
-        bounded=bounded,
-    )
+        return add(derived(low + i, context.region) for i in range(high - low + 1))
+    is_empty = not ask(high >= low - 1, context.region) and not branch_on(high >= low, context.region)
+    if is_empty or (inside := in_range(index, low, high, context.region)).empty:
+        return Value(S.Zero)
+    function = function_of(index, lambda region: derived(index, region), inside)
+    return Summation.of([Piece(low, high, function)], index, context.region, bounded=bounded)

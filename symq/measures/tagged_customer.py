@@ -7,25 +7,27 @@ it in which Lq > 0. Little's law checks the promise: a mean that differs from E(
 
 from abc import abstractmethod
 
-import sympy
 from sympy import Add, Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.conditions import branch_on, split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import matches_series
-from symq.algebra.calculus.taylor import taylor
 from symq.algebra.linalg.graphs import reachable
 from symq.algebra.linalg.matrices import Matrices
 from symq.algebra.normal_form import normalize_rows
 from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import cancelled
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, Sampled
+from symq.derivation.operations import Expansion
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Unknown
 from symq.errors import InputError, Unsupported
 from symq.language.queries import LaplaceTransform, Mean
 from symq.measures.durations import little
 from symq.measures.first_step import first_step_system
 from symq.measures.solver import Delay, Solver, require_nonnegative
-from symq.measures.transforms import DelayTransform, tail_from_transform
+from symq.measures.transforms import MomentExpansion, tail_from_transform
 from symq.models.namespace import SOJOURN, WAIT
 from symq.models.state_space import State
 from symq.models.states import MoveFinder, by_state, total_rates
@@ -33,27 +35,22 @@ from symq.models.states import MoveFinder, by_state, total_rates
 _MOST_STATES = 600
 
 
-class TaggedCustomer(DelayTransform, rule="tagged_customer"):
-    """From the first-step equations of the customer's chain."""
-
-    variable: Expr
-
-
-class TransformMoment(Step, rule="transform_moment"):
-    """A moment is (−1)^order times that derivative of the transform at 0."""
+class TaggedCustomer(Step, rule="tagged_customer"):
+    """The transform `subject` at `s` of a law whose total is `mass`, from the first-step equations of the customer."""
 
     subject: Basic
-    order: int
     s: Expr
-    transform: Expr
-    series: list[Expr]
+    mass: Expr
+    result: Expr
+    variable: Expr
 
-    @property
-    def result(self) -> Expr:
-        return (-1) ** self.order * sympy.factorial(self.order) * self.series[-1]
+    def chains(self, region: Region) -> dict[str, Fact]:
+        has_mass = Sampled(lambda: matches_series(self.result, self.s, S.Zero, [self.mass], region))
+        return {"result": Equal(Unknown(self.subject), self.result, by=theorems.MARKOV_PROPERTY.given(solves=has_mass))}
 
-    def check(self, region: Region) -> bool:
-        return matches_series(self.transform, self.s, S.Zero, self.series, region)
+
+class TransformMoment(MomentExpansion, rule="transform_moment"):
+    """A moment from a rational transform."""
 
 
 class CustomerChain:
@@ -113,8 +110,9 @@ class RationalDelay(Delay):
             ) from None
         if self.weight != 1:
             self.solver.delay(self.variable is WAIT, S.One, aside)
-        elif not matches_series(
-            image, self.s, S.Zero, [S.One, -little(self.solver, self.variable, aside)], context.region
+        elif (
+            matches_series(image, self.s, S.Zero, [S.One, -little(self.solver, self.variable, aside)], context.region)
+            is False
         ):
             raise InputError(
                 f"fifo = true does not hold: leaving out later arrivals changes the mean of {self.variable.name} "
@@ -132,9 +130,9 @@ class RationalDelay(Delay):
         return self.image.xreplace({self.s: s})
 
     def moment(self, order: int, context: DerivationContext) -> Expr:
-        series = taylor(self.image, self.s, S.Zero, order, context.region.is_positive)
-        subject = self.describe(Mean(self.variable**order))
-        return context.record(TransformMoment(subject, order, self.s, self.image, series)).result
+        return context.record(
+            TransformMoment.of(self, Expansion(self.image, self.s, S.Zero, order, context.region))
+        ).result
 
     def tail(self, t: Expr, context: DerivationContext) -> Expr:
         return tail_from_transform(self, t, context)

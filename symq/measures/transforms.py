@@ -2,51 +2,61 @@
 
 from collections.abc import Callable
 from math import factorial
+from typing import Self
 
 from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_at, equal_or_sampled, matches_series
-from symq.algebra.calculus.residues import inverse_laplace, inverse_with_delays
-from symq.algebra.calculus.taylor import is_rational_in, taylor
+from symq.algebra.assumptions.spot_checks import matches_series
+from symq.algebra.calculus.taylor import is_rational_in
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
 from symq.algebra.radicals import cancelled
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact
+from symq.derivation.operations import Expansion, ImplicitExpansion, Inverse
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Known, Named, Unknown, written
 from symq.language.queries import LaplaceTransform, Mean, Probability
+from symq.measures.expansions import LongDivision, laplace_fractions, series_variable_of, unchanged
 from symq.measures.solver import Delay, Solver, require_nonnegative
 
-_ORDERS_CHECKED = 3
 
-
-class DelayTransform(Step):
-    """`result` is the Laplace transform `subject` at `s`, of a law whose total is `mass`."""
+class _Tail(Step):
+    """The tail `subject` is the `inverse` of (mass − transform)/s."""
 
     subject: Basic
-    s: Expr
-    mass: Expr
+    inverse: Inverse
     result: Expr
 
-    def check(self, region: Region) -> bool:
-        return equal_at(self.result, self.s, S.Zero, self.mass, region)
+    s = property(lambda self: self.inverse.s)
+    t = property(lambda self: self.inverse.t)
+    image = property(lambda self: self.inverse.image)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        inverse = self.inverse
+        return {
+            "result": Equal(
+                Unknown(self.subject),
+                inverse,
+                lambda: inverse.rewritten(inverse.operands[0].filled()),
+                lambda: inverse.rewritten(laplace_fractions(self.result, self.t, self.s, region)),
+                self.result,
+                by=theorems.TRANSFORMS.given(),
+            )
+        }
 
 
-class PartialFractions(Step, rule="partial_fractions"):
-    """The tail `subject` = `result`, the inverse of `image` = (mass − transform)/s."""
+class PartialFractions(_Tail, rule="partial_fractions"):
+    """A tail whose transform is rational."""
 
-    subject: Basic
     transform: Basic
-    s: Expr
-    t: Expr
     mass: Expr
-    image: Expr
-    result: Expr
 
-    def check(self, region: Region) -> bool:
+    def spot_check(self, region: Region) -> bool:
         """The first derivatives of the result at t = 0 are the coefficients of the image's expansion in 1/s."""
-        u, positive = Dummy(positive=True), region.is_positive
-        series = taylor(region.apply(self.image).xreplace({self.s: 1 / u}), u, S.Zero, _ORDERS_CHECKED, positive)
-        slopes = (self.result.diff(self.t, order).xreplace({self.t: S.Zero}) for order in range(_ORDERS_CHECKED))
-        return all(equal_or_sampled(slope, c, region) for slope, c in zip(slopes, series[1:], strict=True))
+        u, derivatives = Dummy(positive=True), (self.result.diff(self.t, order) for order in range(3))
+        series = [S.Zero, *(derivative.xreplace({self.t: S.Zero}) for derivative in derivatives)]
+        return matches_series(self.image.xreplace({self.s: 1 / u}), u, S.Zero, series, region) is not False
 
 
 def cancelled_transform(delay: Delay, context: DerivationContext) -> tuple[Expr, Expr]:
@@ -62,59 +72,64 @@ def cancelled_transform(delay: Delay, context: DerivationContext) -> tuple[Expr,
 def tail_from_transform(delay: Delay, t: Expr, context: DerivationContext) -> Expr:
     """P(D > t), by partial fractions of its Laplace transform (f(0) − f(s))/s. The transform f must be rational."""
 
+    name = t.name if t.is_Symbol else context.fresh_name(*"tx")
+
     def derive(inner: DerivationContext) -> PartialFractions:
-        time = Dummy(inner.fresh_name(*"tx"), positive=True)
+        time = Dummy(name, positive=True)
         s, transform = cancelled_transform(delay, inner)
         mass = transform.xreplace({s: S.Zero})
-        image = cancelled((mass - transform) / s, inner.region.is_positive)
         tail, whole = map(delay.describe, (Probability(delay.variable > time), LaplaceTransform(delay.variable, s)))
-        return inner.record(
-            PartialFractions(tail, whole, s, time, mass, image, inverse_laplace(image, s, time, inner.region))
-        )
+        inverse = Inverse(((mass - Known(whole, transform)) / written(s),), s, time, inner.region)
+        return inner.record(PartialFractions(tail, inverse, inverse.value, whole, mass))
 
-    step = context.once((delay, "tail"), derive)
+    step = context.once((delay, "tail", name), derive)
     return step.result.xreplace({step.t: t})
 
 
 class MomentExpansion(Step, rule="moment_expansion"):
-    """subject = (−1)^order·order! times a coefficient of the `series` of `transform`. `result` has the law put in."""
-
-    subject: Basic
-    s: Expr
-    transform: Expr
-    series: list[Expr]
-    result: Expr
-
-    @property
-    def general(self) -> Expr:
-        order = len(self.series) - 1
-        return (-1) ** order * factorial(order) * self.series[-1]
-
-    def check(self, region: Region) -> bool:
-        return matches_series(self.transform, self.s, S.Zero, self.series, region)
-
-
-class TailInverse(Step, rule="tail_inverse"):
-    """The tail `subject` has the transform (1 − transform)/s, which is not rational."""
+    """subject = (−1)^order times the last derivative in the `expansion` of a transform, with the law put in."""
 
     subject: Basic
     name: Basic
-    s: Expr
-    transform: Expr
+    expansion: Expansion
+    specialised: Callable[[Expr], Expr]
     result: Expr
+
+    s = property(lambda self: self.expansion.x)
+    variable_of_series = property(lambda self: series_variable_of(self.expansion))
+    is_implicit = property(lambda self: isinstance(self.expansion, ImplicitExpansion))
+    order = property(lambda self: self.expansion.order)
+    transform = property(lambda self: self.expansion.function)
+    series = property(lambda self: self.expansion.coefficients)
+    general = property(lambda self: (-1) ** self.order * factorial(self.order) * self.series[-1])
+
+    @classmethod
+    def of(cls, delay: Delay, expansion: Expansion, specialised: Callable[[Expr], Expr] = unchanged) -> Self:
+        """The moment of a delay, of the order of the expansion of its transform."""
+        order, time = expansion.order, delay.variable
+        subject, name = map(delay.describe, (Mean(time**order), LaplaceTransform(time, expansion.x)))
+        result = (-1) ** order * factorial(order) * specialised(expansion.coefficients[-1])
+        return cls(subject, name, expansion, specialised, result)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        division = LongDivision(self.expansion, self.name)
+        moment = division.derivative(self.subject, self.order, self.result, self.specialised, S.NegativeOne**self.order)
+        return {"parts": division.parts, "quotient": division.quotient, "result": moment}
+
+
+class TailInverse(_Tail, rule="tail_inverse"):
+    """A tail whose transform is not rational."""
+
+    name: Basic
+    transform: Expr
 
     @property
     def is_closed(self) -> bool:
         return not self.result.has(InverseLaplace)
 
-    def check(self, region: Region) -> bool:
+    def spot_check(self, region: Region) -> bool:
         """The transform is that of a probability law, so the tail's own transform has no pole at 0."""
-        return equal_at(self.transform, self.s, S.Zero, S.One, region)
-
-
-def unchanged(expr: Expr) -> Expr:
-    """The identity function."""
-    return expr
+        return matches_series(self.transform, self.s, S.Zero, [S.One], region) is not False
 
 
 class TransformDelay(Delay):
@@ -148,15 +163,12 @@ class TransformDelay(Delay):
         require_nonnegative(s, context)
         return self.image(context).xreplace({self.s: s})
 
-    def series(self, order: int, context: DerivationContext) -> list[Expr]:
-        """The Taylor coefficients of `general` at s = 0."""
-        return taylor(context.region.apply(self.general), self.s, S.Zero, order, context.region.is_positive)
+    def expansion(self, order: int, context: DerivationContext) -> Expansion:
+        """The Taylor series of `general` at s = 0."""
+        return Expansion(self.general, self.s, S.Zero, order, context.region)
 
     def moment(self, order: int, context: DerivationContext) -> Expr:
-        series = self.series(order, context)
-        result = (-1) ** order * factorial(order) * self.specialised(series[-1])
-        context.record(MomentExpansion(Mean(self.variable**order), self.s, self.general, series, result))
-        return result
+        return context.record(MomentExpansion.of(self, self.expansion(order, context), self.specialised)).result
 
     def tail(self, t: Expr, context: DerivationContext) -> Expr:
         if context.region.signs(t) == {0}:
@@ -165,15 +177,12 @@ class TransformDelay(Delay):
             return tail_from_transform(self, t, context)
 
         def invert(inner: DerivationContext) -> TailInverse:
-            x, rest = Dummy(inner.fresh_name("t", "x"), positive=True), (1 - image) / self.s
-            closed = inverse_with_delays(rest, self.s, x, inner.region)
-            result = InverseLaplace.of(rest, self.s, x) if closed is None else closed
-            return TailInverse(
-                Probability(self.variable > x), LaplaceTransform(self.variable, self.s), self.s, image, result
-            )
+            x, name = Dummy(inner.fresh_name("t", "x"), positive=True), LaplaceTransform(self.variable, self.s)
+            inverse = Inverse(((1 - Named(name, image)) / written(self.s),), self.s, x, inner.region)
+            return TailInverse(Probability(self.variable > x), inverse, inverse.value, name, image)
 
         step = context.step((self, "tail"), invert)
-        return step.result.xreplace({step.subject.args[0].rhs: t})
+        return step.result.xreplace({step.t: t})
 
 
 def transform_variable(context: DerivationContext) -> Expr:

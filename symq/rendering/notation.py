@@ -14,10 +14,11 @@ from symq.algebra.nodes import size, unused_name
 from symq.language.names import canonical_name
 from symq.language.parser import Statement
 from symq.language.printing import to_text
-from symq.language.queries import Conditional, Mean, Quantity, StateProbability, Transform
-from symq.models.namespace import Namespace
+from symq.language.queries import Conditional, Mean, StateProbability, Transform
+from symq.models.namespace import BLOCKS, Namespace
 from symq.models.state_space import State, Variable
 from symq.rendering.escaping import Tex
+from symq.rendering.latex import to_latex
 from symq.rendering.media import Latex
 from symq.rendering.templates import rendered
 from symq.simplify.naming import substitute
@@ -61,6 +62,10 @@ class NotationPrinter:
             return self._math(value, self.medium.printer)
         return Tex(value) if isinstance(value, int) else self.medium.text(str(value))
 
+    def latex(self, value: Basic | int) -> str:
+        """An expression as LaTeX, whatever the medium."""
+        return to_latex(self._in_notation(S(value)))
+
     def factor(self, expr: Expr) -> Tex:
         """`expr`, in brackets if it is a sum or negative."""
         printer, expr = self.medium.printer, S(expr)
@@ -90,17 +95,18 @@ class NotationPrinter:
                         relation.lhs, sympy.Symbol(variable.label(relation.rhs)), evaluate=False
                     )
         if any(v.labels for v in self.chain.variables):
-            changes |= {p: StateProbability(*self._labels(p.args)) for p in expr.atoms(StateProbability)}
+            changes |= {p: StateProbability(*self.labelled(p.args)) for p in expr.atoms(StateProbability)}
         return substitute(expr, changes) if changes else expr
 
-    def _labels(self, state: Iterable[Expr | int]) -> list[Expr]:
+    def labelled(self, state: Iterable[Expr | int]) -> list[Expr]:
+        """A state's values, with labels for their codes."""
         assert self.chain is not None
         pairs = zip(self.chain.variables, state, strict=False)
         return [sympy.Symbol(v.label(x)) if v.labels and x in v.values else S(x) for v, x in pairs]
 
     def state(self, state: State, *, brackets: bool = True) -> Tex:
         """A state, with its labels."""
-        parts = ", ".join(self.print(value) for value in self._labels(state))
+        parts = ", ".join(self.print(value) for value in self.labelled(state))
         return Tex(f"({parts})" if brackets and len(state) > 1 else parts)
 
     def label(self, variable: Variable, value: int) -> Expr:
@@ -109,10 +115,15 @@ class NotationPrinter:
     def probability(self, state: State) -> Basic:
         return StateProbability(*state)
 
-    def block(self, name: str) -> Tex:
-        """A block of a QBD, by the name that the model gives it."""
+    def block_symbol(self, name: str) -> Expr:
+        """A block of a QBD, by the name that the model gives it; else up, local and down are A₀, A₁ and A₂."""
         shown = self.block_names.get(name, name)
-        return self.print(Quantity(sympy.Symbol(name)) if shown == name else sympy.Symbol(shown))
+        letter = next(x for x in "ABCQ" if not self.names or f"{x}_0" not in self.names.own)
+        return sympy.Symbol(f"{letter}_{BLOCKS.index(name)}" if shown == name else shown)
+
+    def block(self, name: str) -> Tex:
+        """A block's name, printed."""
+        return self.print(self.block_symbol(name))
 
     @staticmethod
     def row(entries: Sequence[Expr]) -> Basic:

@@ -8,8 +8,11 @@ from sympy import Basic, Expr, S
 from symq.algebra.assumptions.conditions import simplified
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
-from symq.algebra.nodes import at, conjuncts
+from symq.algebra.nodes import at, conjuncts, is_infinite, size
 from symq.algebra.normal_form import factored
+from symq.algebra.radicals import shortest_form
+from symq.derivation.terms import Style
+from symq.engine.answer import _checked as checked_formula
 from symq.models.namespace import Namespace
 from symq.rendering.escaping import Tex
 from symq.rendering.media import Latex
@@ -18,6 +21,8 @@ from symq.simplify.long_powers import UncancelledSimplifier
 from symq.simplify.monomials import keep_apart
 from symq.simplify.naming import Formula
 from symq.simplify.simplifier import Abbreviation, Simplifier
+
+_LONGEST_SIMPLIFIED = 20_000
 
 
 class SimplifyingPrinter(NotationPrinter):
@@ -49,13 +54,23 @@ class SimplifyingPrinter(NotationPrinter):
 
     def tidy(self, expr: Basic) -> Basic:
         """With the model's abbreviations."""
-        return self._noted(self._own.formula(S(expr)))
+        return self.noted(self._own.formula(S(expr)))
 
     def plain(self, expr: Basic) -> Basic:
         """In the parameters alone, as a rate should be."""
-        return self._noted(self._bare.formula(S(expr)))
+        return self.noted(self._bare.formula(S(expr)))
 
-    def _noted(self, formula: Formula) -> Basic:
+    def styled(self, expr: Basic, style: Style) -> Formula:
+        """A value in a chain. What is printed must be what was checked, so the new form is compared with the old."""
+        if style is Style.WRITTEN or size(expr) > _LONGEST_SIMPLIFIED:
+            return Formula(expr)
+        simplifier = {Style.ALL: self._simplifier, Style.OWN: self._own, Style.PLAIN: self._bare}[style]
+        if not isinstance(expr, Expr):
+            return Formula(simplifier.condition(expr))
+        is_short = expr.is_Matrix or is_infinite(expr)
+        return checked_formula(expr if is_short else shortest_form(expr, self.region.is_positive), simplifier)
+
+    def noted(self, formula: Formula) -> Basic:
         """The next display explains the names that are new."""
         self._unexplained += [
             (name, meaning, S.true) for name, meaning in formula.where if self.first("name", name, meaning)

@@ -1,35 +1,59 @@
 """The object that templates write with."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import sympy
 from sympy import Basic, S
 
+from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.nodes import at, is_infinite
 from symq.algebra.radicals import shortest_form
+from symq.derivation.chains import Equal
+from symq.derivation.steps import Checked, Step
+from symq.derivation.terms import Unknown, Value
 from symq.engine.answer import Case
 from symq.language.printing import to_text
 from symq.language.queries import LaplaceTransform, Mean
+from symq.models.namespace import Namespace
 from symq.models.written import as_written
+from symq.rendering.chains import Member, first_member, printed_members
 from symq.rendering.escaping import Tex
+from symq.rendering.media import Latex
 from symq.rendering.notation import topic
 from symq.rendering.results import explanations
 from symq.rendering.simplified import SimplifyingPrinter
 from symq.rendering.templates import rendered
 from symq.rendering.width import LINE, width
+from symq.simplify.naming import Formula
 
-_HELPERS = ("display", "ref", "tidy", "plain", "factor", "conclude", "first", "state")
+_HELPERS = ("display", "ref", "tidy", "plain", "factor", "conclude", "first", "state", "show")
 
 
 class TemplateContext(SimplifyingPrinter):
     """Renders templates, which know it as `pen`, and lays out their displays and results."""
 
-    _last = ""
+    def __init__(self, medium: Latex, names: Namespace | None = None) -> None:
+        super().__init__(medium, names)
+        self._last = ""
+        self._checked: dict[Step, Checked] = {}
+        self.printed: list[list[Member]] = []
+        """The chains that `show` has printed."""
+
+    def checked(self, step: Step) -> Checked:
+        """A step's chains with every line made and verified. No template gets one that fails."""
+        if step not in self._checked:
+            self._checked[step] = step.checked(self.region).required(step.rule)
+        return self._checked[step]
 
     def render(self, template: str, **variables: Any) -> Tex:
         """A template, with this context as its `pen`."""
         helpers = {name: getattr(self, name) for name in _HELPERS}
+        if "step" in variables:
+            checked = self.checked(variables["step"])
+            variables = {"chains": SimpleNamespace(**checked.chains), "fresh": True, **variables}
         context = {"pen": self, "chain": self.chain, "oo": S.Infinity, **helpers, **variables}
         return Tex(rendered(template, self.medium.template, context))
 
@@ -61,7 +85,55 @@ class TemplateContext(SimplifyingPrinter):
 
     def display(self, label: str = "", *, caller: Callable[[], str]) -> Tex:
         """For `<% call display() %>…<% endcall %>`. A label goes to the first display that asks for it."""
-        shown = self.medium.display(caller(), label if label and self.first("label", label) else "")
+        return self._explained(self.medium.display(caller(), self._label(label)))
+
+    def show(self, chains: Any, label: str = "", *, ends_only: bool = False, beside: bool = False) -> Tex:
+        """One of a step's chains as a display, or a list of them: one below the other, or `beside` each other."""
+        if isinstance(chains, Equal):
+            return self._chain(chains, label, ends_only)
+        if not beside or not chains:
+            return Tex("\n".join(self.show(chain, label, ends_only=ends_only) for chain in chains or ()))
+        rows: list[list[list[Member]]] = [[]]
+        for members in (printed_members(chain, self, ends_only=ends_only) for chain in chains):
+            used = sum(width(" = ".join(m.latex for m in each)) + 5 for each in (*rows[-1], members))
+            rows += [[]] * bool(rows[-1] and used > 1.15 * LINE)
+            rows[-1].append(members)
+            self.printed.append(members)
+        lines = (r", \qquad ".join(" = ".join(m.text for m in members) for members in row) for row in rows)
+        return Tex("\n".join(self.display(label, caller=partial(str, line)) for line in lines))
+
+    def not_yet_shown(self, chains: list[Equal]) -> list[Equal]:
+        """Those of some chains whose first member has not been given a value on the page."""
+        shown = {members[0].latex for members in self.printed}
+        return [chain for chain in chains if first_member(chain, self) not in shown]
+
+    def _chain(self, chain: Equal, label: str, ends_only: bool) -> Tex:
+        self.printed.append(members := printed_members(chain, self, ends_only=ends_only))
+        head, last = members[0], members[-1]
+        if len(members) == 1:  # the two ends look the same
+            self.printed.pop()
+            return Tex("")
+        if isinstance(last.term, Value):
+            value = last.printer.tidy(last.term)
+            if value.is_Matrix and self.medium.is_too_wide(last.text):
+                return self.formula(
+                    head.text, [Case(S.true, Formula(value))], working="".join(m.text for m in members[1:-1][:1])
+                )
+            if isinstance(head.term, Unknown) and isinstance(head.term.name, Basic):
+                self._last = to_text(value)
+                self.first("shown", to_text(self._in_notation(head.term.name)), self._last)
+        over = chain.over and self.span(chain.over.index, Piece(chain.over.low, chain.over.high, S.Zero))
+        lines = [f"= {member.text}" for member in members[1:]]
+        end = rf", \qquad {over}" if over else ""
+        if len(lines) < 2 or width(" = ".join(member.latex for member in members)) < 0.75 * LINE:
+            return self.display(label, caller=lambda: " ".join([head.text, *lines]) + end)
+        shown = self.medium.aligned(head.text, [*lines[:-1], lines[-1] + end], self._label(label))
+        return self._explained(shown)
+
+    def _label(self, label: str) -> str:
+        return label if label and self.first("label", label) else ""
+
+    def _explained(self, shown: Tex) -> Tex:
         where, self._unexplained = self._unexplained, []
         return Tex(shown + self.render("where.tex", where=where)) if where else shown
 

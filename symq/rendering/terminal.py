@@ -123,13 +123,10 @@ class Terminal(Latex):
 def _tight(text: str, loose: str) -> str:
     """`text` in brackets unless it binds tightly: in a denominator only a single item does."""
     outside = text
-    while (reduced := re.sub(r"\([^()]*\)", "", outside)) != outside:
+    while (reduced := re.sub(r"\([^()]*\)", "□", outside)) != outside:
         outside = reduced
-    needs = (
-        " " in outside or "/" in outside
-        if loose
-        else len(re.sub(f"^d|[{SUPERSCRIPTS}{SUBSCRIPTS}]|[a-z]{{4,}}", "", outside)) > 1
-    )
+    items = re.sub(f"^d|[{SUPERSCRIPTS}{SUBSCRIPTS}]|[a-z]{{4,}}|^(?:[pEPG]|lst)(?=□)", "", outside)
+    needs = " " in outside or "/" in outside if loose else len(items) > 1
     return f"({text})" if needs else text
 
 

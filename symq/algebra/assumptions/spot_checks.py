@@ -1,4 +1,4 @@
-"""The test behind the check of a derivation step."""
+"""Tests of equality that fall back on sample points."""
 
 from itertools import islice
 
@@ -8,7 +8,7 @@ from sympy import Expr, MatrixBase, S, Tuple
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points, typical_point
 from symq.algebra.numeric.balls import PRECISIONS, Imprecise
-from symq.algebra.numeric.estimates import Estimator, apparent_gap, value_or_estimate
+from symq.algebra.numeric.estimates import Estimator, apparent_gap
 from symq.algebra.numeric.evaluator import Evaluator, with_rising_precision
 from symq.algebra.zero_test import is_zero
 from symq.errors import Unsupported
@@ -44,28 +44,11 @@ def numerically_equal(left: Expr, right: Expr, region: Region, wanted: int = 2) 
     return True if agreed else None
 
 
-def equal_at(function: Expr, variable: Expr, point: Expr, wanted: Expr, region: Region) -> bool:
-    """Whether `function` is `wanted` at the point or, if it has a removable singularity there, right beside it."""
-    if not variable.is_Symbol or variable in region.substitution:
-        return True
-    if equal_or_sampled(function.xreplace({variable: point}), wanted, region):
-        return True
-    sample = typical_point(region, (function - wanted).free_symbols | {variable})
-    beside = {**(sample or {}), variable: point + S(10) ** -30}
-    return sample is not None and abs(value_or_estimate(function - wanted, beside).approximate) < 1e-15
+def matches_series(function: Expr, variable: Expr, point: Expr, series: list[Expr], region: Region) -> bool | None:
+    """Whether `function`, right beside the point, leaves each of the first coefficients of `series` in turn.
 
-
-def never_negative(expr: Expr, region: Region) -> bool:
-    """False if `expr` is negative at a sample point."""
-    point = typical_point(region, expr.free_symbols)
-    try:
-        return point is None or apparent_gap(expr, S.Zero, point) >= 0
-    except (ZeroDivisionError, Unsupported):
-        return True
-
-
-def matches_series(function: Expr, variable: Expr, point: Expr, series: list[Expr], region: Region) -> bool:
-    """Whether `function`, right beside the point, leaves each of the first coefficients of `series` in turn."""
+    None if the region has no sample point.
+    """
     series, step = series[:_SERIES_CHECKED], S(10) ** -25 * (-1 if point == 1 else 1)
     sample = typical_point(region, Tuple(function, *series).free_symbols - {variable})
 
@@ -80,4 +63,4 @@ def matches_series(function: Expr, variable: Expr, point: Expr, series: list[Exp
             rest = (rest - coefficient) / evaluate(step)
         return True
 
-    return sample is None or bool(with_rising_precision(gap, sample, Estimator))
+    return None if sample is None else bool(with_rising_precision(gap, sample, Estimator))

@@ -48,6 +48,10 @@ class PartialSum:
         """Whether the primitive differences back to the term, and adding up terms at a sample point gives the value."""
         if self.series is None or is_infinite(self.value):
             return True
+        if self.series is Series.GEOMETRIC:
+            last = S.Zero if self.high is S.Infinity else at(self.primitive, self.index, self.high + 1)
+            if not equal_or_sampled(self.value, last - at(self.primitive, self.index, self.low), region):
+                return False
         if self.leftover != 0 and self.series is not Series.OPEN and not self._converges_slowly(region):
             direct = open_sum(self.term, self.index, self.low, self.high)
             if numerically_equal(self.value, direct, region, wanted=1) is False:

@@ -21,7 +21,7 @@ def taylor(function: Expr, x: Expr, point: Expr, order: int, positive: Positivit
     >>> taylor((1 - exp(-x)) / x, x, S.Zero, 2)
     [1, -1/2, 1/6]
     """
-    parts = {part: Dummy() for part in _transcendental(function, x)}
+    parts = {part: Dummy() for part in transcendental_parts(function, x)}
     field, (value,) = normalize([function.xreplace(parts)], positive)
     sides, h = (field.polynomial(value.num), field.polynomial(value.den)), Dummy("h")
     spare = 0
@@ -51,15 +51,15 @@ def divide_series(numerator: Sequence[Frac], denominator: Sequence[Frac], order:
 
 def is_rational_in(expr: Expr, x: Expr) -> bool:
     """Whether x enters only through sums, products and integer powers."""
-    return not _transcendental(expr, x)
+    return not transcendental_parts(expr, x)
 
 
-def _transcendental(expr: Expr, x: Expr) -> set[Expr]:
+def transcendental_parts(expr: Expr, x: Expr) -> set[Expr]:
     """The largest parts in x that are not made by rational operations."""
     if expr == x or x not in expr.free_symbols:
         return set()
     if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
-        return set().union(*(_transcendental(argument, x) for argument in expr.args))
+        return set().union(*(transcendental_parts(argument, x) for argument in expr.args))
     return {expr}
 
 

@@ -1,7 +1,5 @@
 """Recognise a birth–death chain, and find its closed class, an interval of states."""
 
-from itertools import islice
-
 import sympy
 from sympy import Add, Expr, S, Tuple
 
@@ -9,15 +7,17 @@ from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import ask, refine
 from symq.algebra.assumptions.pieces import Piece, in_range, pieces
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.sampling import points
 from symq.algebra.nodes import If
 from symq.algebra.normal_form import canonical
-from symq.algebra.numeric.evaluator import gap_at
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, Range, definition
 from symq.derivation.sketches import PathSketch, Sketch
 from symq.derivation.steps import Step
+from symq.derivation.terms import Name, Unknown, plain
 from symq.errors import InputError, NoSteadyState, Unsupported, located
 from symq.language.printing import to_unicode
 from symq.measures.fcfs import Servers
+from symq.measures.solver import STABLE
 from symq.methods.shared.single_steps import first_zero, rate_pieces, rate_to
 from symq.models.chain import Chain
 from symq.models.row_sums import is_rounding_of
@@ -40,6 +40,9 @@ class BirthDeathRates(Step, rule="birth_death_rates", foundation=True):
     birth: Expr | None = None
     death: Expr | None = None
     above: Piece | None = None
+    graph: StateGraph | None = None
+
+    results = ("cuts",)
 
     @property
     def index(self) -> Expr:
@@ -70,16 +73,29 @@ class BirthDeathRates(Step, rule="birth_death_rates", foundation=True):
         }
         return PathSketch(runs, {x: self.across(x - 1, there) for x, there in inside.items()}) if self.cuts else None
 
-    def check(self, region: Region) -> bool:
-        """At sample values, the cuts agree with the model's own transitions."""
-        n = self.index
-        for cut in self.cuts[:20]:
-            symbols = Tuple(cut.value, *(Tuple(t.guard, t.rate) for t in self.chain.transitions[:50])).free_symbols
-            for point in islice(points(cut.within(n, region), symbols | {n}), 2):
-                for source, target, rate in ((n, n + 1, cut.value[0]), (n + 1, n, cut.value[1])):
-                    if gap_at(self.chain.at(rate_to(self.chain, target - source), [source]), rate, point):
-                        return False
-        return True
+    def chains(self, region: Region) -> dict[str, Fact]:
+        n, is_finite = self.index, self.high is not S.Infinity and self.above is None
+        found: dict[str, Fact] = {"cuts": [self._is_the_models(cut) for cut in self.cuts]}
+        if self.birth is not None:
+            rates = (Name(letter, arguments=(n,)) for letter in "bd")
+            found["rates"] = [
+                Equal(Unknown(r), plain(v), by=definition())
+                for r, v in zip(rates, (self.birth, self.death), strict=True)
+            ]
+        if is_finite:
+            found["stable"] = Equal(
+                Unknown(STABLE), True, by=theorems.FINITE_CHAIN.given(classes=self.high - self.low + 1 >= 0)
+            )
+        return found
+
+    def _is_the_models(self, cut: Piece) -> Fact:
+        """That the model's own transitions have the rates of a cut."""
+        n, (up, down) = self.index, cut.value
+        if self.graph is not None:
+            rates, places = self.graph.rates, range(cut.low - self.low, cut.high - self.low + 1)
+            return all((rates[i][i + 1], rates[i + 1][i]) == (up, down) for i in places)
+        own = rate_to(self.chain, 1), rate_to(self.chain, -1).xreplace({n: n + 1})
+        return [Equal(a, b, over=Range(n, cut.low, cut.high)) for a, b in zip(own, (up, down), strict=True)]
 
 
 def from_table(chain: Chain, graph: StateGraph) -> BirthDeathRates:
@@ -89,7 +105,7 @@ def from_table(chain: Chain, graph: StateGraph) -> BirthDeathRates:
         rates = Tuple(graph.rates[i][i + 1], graph.rates[i + 1][i])
         low = cuts.pop().low if cuts and cuts[-1].value == rates else S(state)
         cuts.append(Piece(low, S(state), rates))
-    return BirthDeathRates(chain, cuts[0].low, cuts[-1].high + 1, tuple(cuts))
+    return BirthDeathRates(chain, cuts[0].low, cuts[-1].high + 1, tuple(cuts), graph=graph)
 
 
 def from_formulas(chain: Chain, region: Region) -> BirthDeathRates:

@@ -4,16 +4,17 @@ Across the cut between n and n + 1 the flows balance, so p(n) = p(low)·∏ birt
 positive recurrent exactly when these weights have a finite sum, and every mean is a sum over them.
 """
 
+from dataclasses import replace
+
 import sympy
 from sympy import Add, Basic, Expr, S
 
 from symq import limits
 from symq.algebra.assumptions.pieces import Piece, pieces
-from symq.algebra.calculus.convergence import convergence, ratio_limit
 from symq.algebra.calculus.products import product
-from symq.algebra.calculus.summation import PartialSum, summation
 from symq.algebra.nodes import at, is_infinite, size
 from symq.algebra.normal_form import canonical, normalize
+from symq.derivation.operations import Converges, Summation
 from symq.derivation.steps import DerivationContext
 from symq.errors import Unsupported
 from symq.language.printing import to_unicode
@@ -71,10 +72,8 @@ class BirthDeathSolver(Solver):
         n, (up, down), of_return = self.index, last.value, last is self.rates.above
         self.weights(context)
         ratio = down / up.xreplace({n: n + 1}) if of_return else up / down
-        condition = convergence(ratio, n, context.region)
-        condition = sympy.Not(condition) if of_return else condition
-        context.record(RatioTest(n, ratio, ratio_limit(ratio, n, context.region)[0], condition, of_return))
-        return condition
+        series = Converges(ratio, n, context.region, of_return)
+        return context.record(RatioTest(last, series, series.value, of_return)).condition
 
     def instability(self, context: DerivationContext) -> str:
         last = self.rates.above or self.rates.cuts[-1]
@@ -87,29 +86,23 @@ class BirthDeathSolver(Solver):
     def distribution_queries(self, index: str, z: str, context: DerivationContext) -> list[str]:
         return count_queries(self.chain, index)
 
-    def _sums(self, function: Expr, context: DerivationContext) -> list[list[PartialSum]]:
-        parts: list[list[PartialSum]] = []
+    def _sums(self, function: Expr, context: DerivationContext) -> Summation:
         # A transform is later taken at a point, where an uncancelled form could be 0/0.
         cancels = not any(p.exp.has(self.index) for p in function.atoms(sympy.Pow, sympy.exp))
-        for piece in self.weights(context):
-            parts.append([])
-            summation(
-                piece.value * function, self.index, piece.low, piece.high, context.region, parts[-1], cancels=cancels
-            )
-        return parts
+        terms = [replace(piece, value=piece.value * function) for piece in self.weights(context)]
+        return Summation.of(terms, self.index, context.region, cancels=cancels)
 
     def _normalise(self, context: DerivationContext) -> Expr:
-        by_piece = self._sums(S.One, context)
-        masses = [Add(*(part.value for part in parts)) for parts in by_piece]
-        whole = Add(*masses)
+        sums, weights = self._sums(S.One, context), self.weights(context)
+        whole, tail = sums.value, Add(*(part.value for part in sums.parts if part.high is S.Infinity))
         is_open = whole.has(*_OPEN)
         if is_open or _has_long_numerator(whole):
             first = context.abbreviate(1 / whole, f"p_{self.rates.low}" if self.rates.low.is_Atom else "p_0", "pi_0")
-        context.record(Normalisation(tuple(part for parts in by_piece for part in parts), self.rates.low, whole))
-        if is_open and self.rates.high is S.Infinity and len(masses) > 1 and not masses[-1].has(*_OPEN):
-            context.abbreviate(first * masses[-1], "C", "Q")
+        context.record(Normalisation(sums, self.rates.low, whole))
+        if is_open and self.rates.high is S.Infinity and len(weights) > 1 and not tail.has(*_OPEN):
+            context.abbreviate(first * tail, "C", "Q")
         elif is_open and self.rates.high is not S.Infinity:
-            context.abbreviate(first * at(self.weights(context)[-1].value, self.index, self.rates.high), "B", "Q")
+            context.abbreviate(first * at(weights[-1].value, self.index, self.rates.high), "B", "Q")
         return whole
 
     def total(self, context: DerivationContext) -> Expr:
@@ -117,14 +110,9 @@ class BirthDeathSolver(Solver):
         return context.once((self, "total"), self._normalise)
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
-        whole = self.total(context)
-        parts = tuple(part for parts in self._sums(function, context) for part in parts)
-        added = Add(*(part.value for part in parts))
-        if infinite := {part.value for part in parts if is_infinite(part.value)}:
-            result = Add(*infinite)
-        else:
-            result = added / whole
-        context.record(SeriesMean(parts, subject, function, self.rates.low, whole, result))
+        whole, sums = self.total(context), self._sums(function, context)
+        result = sums.value if is_infinite(sums.value) else sums.value / whole
+        context.record(SeriesMean(sums, self.rates.low, whole, subject, function, result))
         births = {cut.value[0] for cut in self.rates.cuts}
         is_poisson = len(births) == 1 and not sympy.Tuple(*births).has(self.index) and not self.chain.discrete
         if subject in _DEPARTURES and self.rates.high is S.Infinity and is_poisson:

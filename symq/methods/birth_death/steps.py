@@ -1,21 +1,31 @@
 """The steps of a birth–death derivation."""
 
+from functools import cached_property, partial
+
 import sympy
-from sympy import Add, Basic, Expr, S
+from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.pieces import Piece, in_range
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import typical_point
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
-from symq.algebra.calculus.convergence import shifted
+from symq.algebra.calculus.convergence import ratio_limit, shifted
 from symq.algebra.calculus.hypergeometric import Series
-from symq.algebra.calculus.summation import PartialSum
-from symq.algebra.nodes import If, at
+from symq.algebra.nodes import If, at, is_infinite, size
 from symq.algebra.numeric.evaluator import value_at
+from symq.derivation import theorems
+from symq.derivation.chains import Citation, Equal, Fact, Range, definition
+from symq.derivation.operations import Converges, Summation
 from symq.derivation.steps import Step
+from symq.derivation.terms import Known, Style, Unknown, Value, plain
+from symq.language.queries import Quantity, StateProbability
+from symq.measures.arrivals import THROUGHPUT
+from symq.measures.solver import STABLE
+from symq.measures.sums import closed_parts
 from symq.methods.birth_death.rates import BirthDeathRates
+from symq.methods.shared.balance import balance_equation
+from symq.methods.shared.products import is_running_product
 
-_CORNER = 4
+_CORNER, _SHOWN, _SHORT = 4, 6, 14
 
 
 class BalanceEquations(Step, rule="balance_equations", foundation=True):
@@ -56,9 +66,22 @@ class BalanceEquations(Step, rule="balance_equations", foundation=True):
             rates, sympy.ImmutableMatrix(matrix), complete, rates.across(rates.low, region), top, interior
         )
 
-    def check(self, region: Region) -> bool:
-        """Each row of the generator adds up to zero."""
-        return all(Add(*row).expand() == 0 for row in self.corner.tolist())
+    results = ("bottom", "top", "interior")
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        rates, n = self.rates, self.rates.index
+        low, high, found = rates.low, rates.high, {}
+        (up, down), taken = self.bottom, [self.bottom == rates.across(low, region)]
+        found["bottom"] = balance_equation(up, (low,), [(down, (low + 1,))])
+        if self.top is not None:
+            taken.append(self.top == rates.across(high - 1, region))
+            found["top"] = balance_equation(self.top[1], (high,), [(self.top[0], (high - 1,))])
+        if self.interior is not None:
+            inside, (below, up, down, above) = in_range(n, low + 1, high - 1, region), self.interior
+            taken.append(((below, down), (up, above)) == (rates.across(n - 1, inside), rates.across(n, inside)))
+            found["interior"] = balance_equation(up + down, (n,), [(below, (n - 1,)), (above, (n + 1,))])
+            found["interior"].over = Range(n, low + 1, high - 1)
+        return {**found, "rates": all(taken)}
 
 
 class ProductForm(Step, rule="product_form", foundation=True):
@@ -71,43 +94,68 @@ class ProductForm(Step, rule="product_form", foundation=True):
     def ratios(self) -> list[Piece]:
         return [Piece(cut.low, cut.high, cut.value[0] / cut.value[1]) for cut in self.rates.cuts]
 
-    def check(self, region: Region) -> bool:
-        """The weights start at 1, join up, and satisfy every cut equation."""
-        n, reached = self.rates.index, S.One
-        for cut, weight in zip(self.rates.cuts, self.weights, strict=False):
-            inside, (up, down) = cut.within(n, region), cut.value
-            if not equal_or_sampled(at(weight.value, n, cut.low), reached, region):
-                return False
-            if not equal_or_sampled(weight.value * up, shifted(weight.value, n) * down, inside):
-                return False
-            reached = at(weight.value, n, cut.high + 1) if cut.high is not S.Infinity else S.Zero
-        return True
+    results = ("weights",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        n, low = self.rates.index, self.rates.low
+
+        def on(piece: Piece, shift: int, by: Citation) -> Equal:
+            """p(n + shift) = the piece's value times p(n), or without a shift times p(low)."""
+            state = piece.low if piece.low == piece.high else n
+            factor = Value(at(piece.value, n, state), Style.OWN) * Unknown(StateProbability(state if shift else low))
+            over = Range(n, piece.low, piece.high) if state is n else None
+            return Equal(Unknown(StateProbability(state + shift)), factor, by=by, over=over)
+
+        solves = theorems.UNIQUENESS.given(solves=list(is_running_product(self.weights, self.rates.cuts, n)))
+        weights = [piece for piece in self.weights if piece.high != low] or self.weights
+        return {
+            "recursion": lambda: [on(piece, 1, theorems.FLOW_BALANCE.given()) for piece in self.ratios[:_SHOWN]],
+            "product": [on(piece, 0, solves) for piece in weights[:_SHOWN]],
+        }
 
 
 class RatioTest(Step, rule="ratio_test", foundation=True):
-    """The series of weights converges under `condition`, since `ratio` tends to `limit`.
+    """The `series` of the weights, whose last `cut` goes on for ever, converges under `condition`.
 
     If `of_return`, the states above the closed class are transient, and the test is for the chain to leave them.
     """
 
-    index: Expr
-    ratio: Expr
-    limit: Expr
+    cut: Piece
+    series: Converges
     condition: Basic
     of_return: bool = False
 
-    def check(self, region: Region) -> bool:
+    results = ("condition",)
+    index = property(lambda self: self.series.index)
+    ratio = property(lambda self: self.series.ratio)
+
+    @cached_property
+    def limit(self) -> Expr:
+        return ratio_limit(self.ratio, self.index, self.series.region)[0]
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        n, (up, down) = self.index, self.cut.value
+        ratio = Equal(self.ratio, down / up.xreplace({n: n + 1}) if self.of_return else up / down)
+        by = theorems.BIRTH_DEATH_CRITERION.given(ratio=[ratio, self.series.is_negated == self.of_return])
+        return {"result": Equal(Unknown(STABLE), self.series, Value(self.condition, Style.OWN), by=by)}
+
+    def spot_check(self, region: Region) -> bool:
         """At a sample point, the ratio moves towards the limit."""
-        point = typical_point(region, self.ratio.free_symbols - {self.index})
         gap = 1 / self.ratio if self.limit is S.Infinity else self.ratio - self.limit
-        if point is None or region.apply(gap) == 0:
+        if region.apply(gap) == 0 or (point := typical_point(region, self.ratio.free_symbols - {self.index})) is None:
             return True
         near, far = (abs(value_at(gap, {**point, self.index: S(10) ** power}).approximate) for power in (4, 8))
         return bool(far <= 0.9 * near)
 
 
 class _OverStates(Step):
-    parts: tuple[PartialSum, ...]
+    """`sums` runs over the weights of the product form, which add up to `total`."""
+
+    sums: Summation
+    low: Expr
+    total: Expr
+
+    parts = property(lambda self: self.sums.parts)
 
     @property
     def removable(self) -> list[Expr]:
@@ -117,26 +165,29 @@ class _OverStates(Step):
 class Normalisation(_OverStates, rule="normalisation", foundation=True, restated=True):
     """1/p(low) = `total`, the sum of the weights."""
 
-    low: Expr
-    total: Expr
+    results = ("total",)
 
-    def check(self, region: Region) -> bool:
-        return all(part.check(region) for part in self.parts) and equal_or_sampled(
-            Add(*(p.value for p in self.parts)), self.total, region
-        )
+    def chains(self, region: Region) -> dict[str, Fact]:
+        first = Unknown(StateProbability(self.low))
+        closed = partial((1 / self.sums).filled, Style.OWN)
+        result = Equal(first, 1 / self.sums, closed, Value(1 / self.total, Style.OWN), by=definition())
+        return {"parts": lambda: closed_parts(self.parts, region), "result": result}
 
 
 class SeriesMean(_OverStates, rule="series_mean"):
-    """subject = Σ function(n)·p(n) = p(low)·Σ parts."""
+    """subject = Σ function(n)·p(n) = p(low)·Σ function(n)·weight(n)."""
 
     subject: Basic
     function: Expr
-    low: Expr
-    total: Expr
     result: Expr
 
-    def check(self, region: Region) -> bool:
-        return all(part.check(region) for part in self.parts)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        first = Value(S.One) if is_infinite(self.sums.value) else Known(StateProbability(self.low), 1 / self.total)
+        formula = first * self.sums
+        is_short = size(self.total) < _SHORT or self.total.has(sympy.Sum)  # an open sum has a name
+        lines = formula, lambda: first.filled() * self.sums if is_short else None, formula.filled, self.result
+        result = Equal(Unknown(self.subject), *lines, by=definition())
+        return {"parts": lambda: closed_parts(self.parts, region), "result": result}
 
 
 class Reversal(Step, rule="reversal"):
@@ -149,11 +200,13 @@ class Reversal(Step, rule="reversal"):
     rate: Expr
     station: int | None = None
 
-    def check(self, region: Region) -> bool:
-        """The reversed chain moves up at p(n + 1)·death(n + 1)/p(n), which must be that rate in every state."""
+    results = ("rate",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
         n = self.rates.index
-        pairs = zip(self.rates.cuts, self.weights, strict=False)
-        return all(
-            equal_or_sampled(shifted(w.value, n) * cut.value[1] / w.value, self.rate, cut.within(n, region))
-            for cut, w in pairs
-        )
+        backwards = [
+            Equal(shifted(weight.value, n) * cut.value[1] / weight.value, self.rate, over=Range(n, cut.low, cut.high))
+            for cut, weight in zip(self.rates.cuts, self.weights, strict=False)
+        ]
+        subject = Quantity(sympy.Symbol(f"throughput_{self.station}")) if self.station else THROUGHPUT
+        return {"result": Equal(Unknown(subject), plain(self.rate), by=theorems.BURKE.given(reversed=backwards))}

@@ -7,13 +7,16 @@ characteristics 1/(1 − z) obeys a linear equation, which is solved by one inte
 from sympy import Basic, Expr
 
 from symq.algebra.assumptions.cases import require
-from symq.algebra.calculus.summation import summation
+from symq.algebra.assumptions.pieces import Piece
+from symq.derivation.operations import Summation
 from symq.derivation.steps import DerivationContext
+from symq.derivation.terms import Term
 from symq.errors import InputError
 from symq.language.queries import AtTime
 from symq.measures.counts import Count
 from symq.measures.paths import TransientSolver
 from symq.measures.solver import Problem
+from symq.measures.sums import subject_of
 from symq.methods.characteristics.steps import Characteristics, LinearRates, SurvivingLines, linear_rates
 from symq.methods.method import Method
 
@@ -32,14 +35,15 @@ class CharacteristicsSolver(TransientSolver):
         require(rates.immigration + rates.birth * start >= 0, context.region, beyond)
         solved = context.step((self, name), lambda inner: Characteristics.of(rates, start, name, inner))
 
-        def between(f: Expr, low: Expr, high: Expr, inner: DerivationContext) -> Expr:
+        def between(f: Expr, low: Expr, high: Expr, inner: DerivationContext) -> Term:
             step = inner.step((solved, "law"), lambda fresh: SurvivingLines.of(solved, fresh))
-            return summation(f * step.result.xreplace({step.k: n}), n, low, high, inner.region)
+            return Summation.of([Piece(low, high, f * step.result.xreplace({step.k: n}))], n, inner.region)
 
         count = context.once(
             (solved, "count"), lambda _: Count(AtTime(n, solved.t), solved.z, solved.pgf, between=between)
         )
-        return count.mean(function, n, context).xreplace({solved.t: time})
+        subject = subject_of(function.xreplace({n: count.variable}))
+        return count.mean(function, n, subject, context).xreplace({solved.t: time})
 
 
 METHOD = Method(

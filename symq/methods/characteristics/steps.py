@@ -10,13 +10,17 @@ from sympy import Add, Dummy, Expr, S, binomial, exp, factorial
 from symq.algebra.assumptions.conditions import branch_on
 from symq.algebra.assumptions.pieces import pieces
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled, matches_series
+from symq.algebra.assumptions.spot_checks import matches_series
 from symq.algebra.calculus.integrals import integral
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal_form import canonical
 from symq.algebra.unevaluated import Sum
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, Sampled
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Name, Unknown
 from symq.errors import Unsupported
+from symq.language.queries import AtTime, Probability
 from symq.measures.transforms import series_variable
 from symq.methods.shared.single_steps import moves_by_one, rate_to
 from symq.models.chain import Chain
@@ -95,16 +99,22 @@ class Characteristics(Step, rule="characteristics", restated=True):
     def pgf(self) -> Expr:
         return self.line**self.start * self.immigrants
 
-    def check(self, region: Region) -> bool:
+    results = ("spread",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
         """Each factor satisfies its part of the partial differential equation, and starts as it should."""
         z, t, rates = self.z, self.t, self.rates
         drift = (rates.birth * z - rates.death) * (z - 1)
         parts = ((self.line, S.Zero, z), (self.immigrants, rates.immigration * (z - 1), S.One))
-        return all(
-            equal_or_sampled(f.diff(t) / f, drift * f.diff(z) / f + source, region)
-            and equal_or_sampled(f.xreplace({t: S.Zero}), first, region)
+        solves = [
+            [Equal(f.diff(t) / f, drift * f.diff(z) / f + source), Equal(f.xreplace({t: S.Zero}), first)]
             for f, source, first in parts
-        )
+        ]
+        by = theorems.MARKOV_PROPERTY.given(solves=solves)
+        return {
+            "line": Equal(Unknown(Name("F", (), (z, t))), self.line, by=by),
+            "result": Equal(Unknown(Name("P", (), (z, t))), self.pgf, by=by),
+        }
 
 
 class SurvivingLines(Step, rule="surviving_lines"):
@@ -154,6 +164,8 @@ class SurvivingLines(Step, rule="surviving_lines"):
             result = extinct**i * others(S.Zero) + If(k >= 1, Sum(surviving(j) * others(j), (j, 1, i)), 0)
         return SurvivingLines(solved, extinct, ratio, k, result)
 
-    def check(self, region: Region) -> bool:
-        first = [self.result.xreplace({self.k: S(k)}) for k in range(6)]
-        return matches_series(self.solved.pgf, self.solved.z, S.Zero, first, region)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        solved, first = self.solved, [self.result.xreplace({self.k: S(k)}) for k in range(6)]
+        subject = Unknown(Probability(sympy.Eq(AtTime(solved.rates.chain.symbols[0], solved.t), self.k)))
+        by = Sampled(lambda: matches_series(solved.pgf, solved.z, S.Zero, first, region))
+        return {"result": Equal(subject, self.result, by=by)}

@@ -10,17 +10,22 @@ from sympy import Add, Basic, Expr, ImmutableMatrix, S
 from symq import limits
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import taylor
 from symq.algebra.linalg.stationary import stationary_distribution
 from symq.algebra.normal_form import normalize_rows
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Name, Named, Unknown, Value, add, plain
 from symq.errors import LimitReached, Unsupported
+from symq.language.queries import Probability
+from symq.measures.arrivals import THROUGHPUT
 from symq.measures.fcfs import FCFSDelay, Servers
 from symq.measures.solver import Delay
 from symq.measures.sums import explicit_mean
 from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
 from symq.models.chain import QueueChain
+from symq.models.namespace import SIZE
 
 
 class FiniteCapacity(Step, rule="finite_room", foundation=True):
@@ -32,9 +37,26 @@ class FiniteCapacity(Step, rule="finite_room", foundation=True):
     throughput: Expr
     over_time: list[Expr]
 
-    def check(self, region: Region) -> bool:
-        law = ImmutableMatrix([self.stationary])
-        return equal_or_sampled(law * self.matrix, law, region) and equal_or_sampled(Add(*self.over_time), 1, region)
+    results = ("stationary", "throughput", "over_time")
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        queue, law = self.embedded.queue, [Named(Name("pi", (k,)), p) for k, p in enumerate(self.stationary)]
+        offered, load = plain(1 / queue.arrival.mean), Value(queue.service.mean / queue.arrival.mean)
+        equations = [Equal(p, add(self.matrix[i, j] * q for i, q in enumerate(law))) for j, p in enumerate(law)]
+        by = theorems.UNIQUENESS.given(solves=[equations, Equal(add(law), 1)])
+        crossing = theorems.LEVEL_CROSSING.given(single=[queue.is_simple, Equal(Add(*self.over_time), 1)])
+        if self.embedded.at_departures:
+            joining, shares = offered / (law[0] + load), {k: p / (law[0] + load) for k, p in enumerate(law)}
+        else:
+            joining, shares = offered * (1 - law[-1]), {k + 1: load * p for k, p in enumerate(law[:-1])}
+        return {
+            "stationary": [Equal(Unknown(p.name), p.value, by=by) for p in law],
+            "throughput": Equal(Unknown(THROUGHPUT), joining, self.throughput, by=crossing),
+            "over_time": [
+                Equal(Unknown(Probability(sympy.Eq(SIZE, k))), p, self.over_time[k], by=crossing)
+                for k, p in shares.items()
+            ],
+        }
 
 
 class FiniteCapacitySolver(EmbeddedSolver):

@@ -4,24 +4,34 @@ They form a Markov chain, since exponential services have no memory. Its balance
 solution (1 − σ)σ^k if σ = Ã(μ − μσ), and that has a root in (0, 1) exactly when ρ < 1.
 """
 
-from sympy import Add, Basic, Dummy, Expr, S
+from collections.abc import Callable
+from dataclasses import replace
+
+import sympy
+from sympy import Basic, Dummy, Expr, S, Symbol
 
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.assumptions.spot_checks import matches_series
 from symq.algebra.calculus.closed_roots import closed_form
-from symq.algebra.calculus.summation import summation
-from symq.algebra.calculus.taylor import is_rational_in, taylor
+from symq.algebra.calculus.taylor import is_rational_in
+from symq.algebra.nodes import unused_name
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, Range, Sampled, definition
+from symq.derivation.operations import Summation
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Named, Unknown
+from symq.language.queries import LaplaceTransform, Probability
 from symq.measures.fcfs import FCFSDelay, Servers
 from symq.measures.periods import ImplicitDelay
 from symq.measures.solver import Delay
 from symq.measures.sums import explicit_mean
 from symq.measures.transforms import TransformDelay, transform_variable
 from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
-from symq.models.namespace import BUSY
+from symq.models.namespace import BUSY, L_AT_ARRIVAL, SIZE
+from symq.models.queueing import QueueSystem
 
 
 class GeometricRoot(Step, rule="geometric_root", foundation=True):
@@ -31,11 +41,16 @@ class GeometricRoot(Step, rule="geometric_root", foundation=True):
     equation: Expr
     root: FixedPoint
     closed: Expr | None
+    specialised: Callable[[Expr], Expr]
 
-    def check(self, region: Region) -> bool:
-        """The equation holds at 1, as that of a probability law must, and at the closed form."""
-        at_one = equal_or_sampled(taylor(self.equation, self.z, S.One, 0)[0], 1, region)
-        return at_one and (self.closed is None or equal_or_sampled(self.root.at(self.closed), self.closed, region))
+    results = ("root", "closed")
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        """The balance equations of the embedded chain hold for c·σʲ if σ satisfies the equation."""
+        own, j = self.specialised(self.equation), Symbol("j", integer=True, nonnegative=True)
+        solves = [Equal(root, own.xreplace({self.z: root})) for root in (self.root, self.closed) if root is not None]
+        found = Unknown(Probability(sympy.Eq(L_AT_ARRIVAL, j)))
+        return {"result": Equal(found, (1 - self.root) * self.root**j, by=theorems.UNIQUENESS.given(solves=solves))}
 
 
 class LevelCrossing(Step, rule="level_crossing", foundation=True):
@@ -43,20 +58,36 @@ class LevelCrossing(Step, rule="level_crossing", foundation=True):
 
     index: Expr
     load: Expr
+    queue: QueueSystem
     found: tuple[Piece, ...]
     over_time: tuple[Piece, ...]
 
-    def check(self, region: Region) -> bool:
-        """Both laws add up to 1."""
-        sums = (
-            Add(*(summation(p.value, self.index, p.low, p.high, region) for p in law))
-            for law in (self.found, self.over_time)
+    results = ("over_time",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        n, queue = Dummy(unused_name("nkj", {s.name for s in self.load.free_symbols}), integer=True), self.queue
+        found, idle, busy = (
+            replace(p, value=p.value.xreplace({self.index: n})) for p in (*self.found, *self.over_time)
         )
-        return all(equal_or_sampled(whole, 1, region) for whole in sums)
+        before = Named(Probability(sympy.Eq(L_AT_ARRIVAL, n - 1)), found.value.xreplace({n: n - 1}))
+        by = theorems.LEVEL_CROSSING.given(
+            single=[queue.is_simple, Equal(self.load, queue.service.mean / queue.arrival.mean)]
+        )
+        rest = 1 - Summation.of([busy], n, region)
+        return {
+            "busy": Equal(
+                Unknown(Probability(sympy.Eq(SIZE, n))),
+                self.load * before,
+                busy.value,
+                by=by,
+                over=Range(n, busy.low, busy.high),
+            ),
+            "idle": Equal(Unknown(Probability(sympy.Eq(SIZE, 0))), rest, idle.value, by=definition()),
+        }
 
 
 class ArrivalPeriod(Step, rule="arrival_period"):
-    """The transform `result` of a period, whose slope at 0 must give the `mean` of the renewal argument."""
+    """The transform `result` of a period, whose derivative at 0 must give the `mean` of the renewal argument."""
 
     time: Expr
     embedded: EmbeddedChain
@@ -65,8 +96,10 @@ class ArrivalPeriod(Step, rule="arrival_period"):
     slope: Expr
     mean: Expr
 
-    def check(self, region: Region) -> bool:
-        return equal_or_sampled(-self.slope, self.mean, region)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        has_mean = Sampled(lambda: matches_series(self.result, self.s, S.Zero, [S.One, -self.mean], region))
+        by = theorems.MARKOV_PROPERTY.given(solves=[has_mean, Equal(-self.slope, self.mean)])
+        return {"result": Equal(Unknown(LaplaceTransform(self.time, self.s)), self.result, by=by)}
 
 
 class GM1Solver(EmbeddedSolver):
@@ -77,7 +110,7 @@ class GM1Solver(EmbeddedSolver):
         closed = closed_form(root, context.region)
         if closed is not None and closed.free_symbols and not closed.is_rational_function():
             context.abbreviate(closed, "sigma", "xi")
-        return GeometricRoot(self.z, self.embedded.pgf, root, closed)
+        return GeometricRoot(self.z, self.embedded.pgf, root, closed, self.specialised)
 
     def sigma(self, context: DerivationContext) -> FixedPoint:
         return context.step((self, "root"), self._root).root
@@ -94,7 +127,7 @@ class GM1Solver(EmbeddedSolver):
     def _crossing(self, context: DerivationContext) -> LevelCrossing:
         (found,) = self._found(context)
         busy = Piece(S.One, S.Infinity, self.load * found.value.xreplace({self.n: self.n - 1}))
-        return LevelCrossing(self.n, self.load, (found,), (Piece(S.Zero, S.Zero, 1 - self.load), busy))
+        return LevelCrossing(self.n, self.load, self.queue, (found,), (Piece(S.Zero, S.Zero, 1 - self.load), busy))
 
     def found(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         return explicit_mean(self._found(context), self.n, function, subject, context)
@@ -123,5 +156,7 @@ class GM1Solver(EmbeddedSolver):
             image = canonical(mu * (transform(s) - at_pole) / (leaving - s))
             delay = TransformDelay(self, time, s, image)
         mean = (1 if time is BUSY else (1 - self.load) / self.load) / leaving
-        context.record(ArrivalPeriod(time, self.embedded, s, delay.general, delay.series(1, context)[1], mean))
+        context.record(
+            ArrivalPeriod(time, self.embedded, s, delay.general, delay.expansion(1, context).coefficients[1], mean)
+        )
         return delay

@@ -4,21 +4,28 @@ They form a Markov chain, since the arrivals during a service are independent of
 one, so departures leave what arrivals find, and by PASTA that is the law over time. It applies for ρ < 1.
 """
 
-from sympy import Basic, Expr, S
+from collections.abc import Callable
+
+from sympy import Basic, Expr, S, Symbol
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import taylor
 from symq.algebra.normal_form import canonical
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact
+from symq.derivation.operations import limit
 from symq.derivation.steps import DerivationContext, Step
-from symq.measures.counts import Count, combined
+from symq.derivation.terms import Name, Named, Unknown, Value, plain, written
+from symq.language.queries import GeneratingFunction, LaplaceTransform, Mean
+from symq.measures.counts import Count
 from symq.measures.inputs import GivenTime
 from symq.measures.periods import BusyPeriod
 from symq.measures.solver import Delay
 from symq.measures.transforms import TransformDelay, transform_variable
 from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
 from symq.models.distributions.catalogue import Moments
-from symq.models.namespace import BUSY, SIZE, SOJOURN, WAIT
+from symq.models.namespace import BUSY, L_AT_ARRIVAL, SIZE, SOJOURN, WAIT
 
 
 class PollaczekKhinchin(Step, rule="pollaczek_khinchin", foundation=True):
@@ -28,17 +35,31 @@ class PollaczekKhinchin(Step, rule="pollaczek_khinchin", foundation=True):
     shape: Expr
     empty: Expr
     own: Expr | None
+    specialised: Callable[[Expr], Expr]
 
-    @property
-    def pgf(self) -> Expr:
-        return self.empty * self.shape
+    pgf = property(lambda self: self.empty * self.shape)
+    results = ("shape", "empty", "own")
 
-    def check(self, region: Region) -> bool:
-        """It satisfies the transform of the balance equations, and is `empty` at 0 and 1 at 1."""
-        z, arrivals, pgf = self.embedded.z, self.embedded.pgf, self.pgf
-        balanced = equal_or_sampled(pgf, self.empty * arrivals + arrivals * (pgf - self.empty) / z, region)
-        ends = ((S.Zero, self.empty), (S.One, S.One))
-        return balanced and all(equal_or_sampled(taylor(pgf, z, point, 0)[0], value, region) for point, value in ends)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        z, arrivals = self.embedded.z, plain(self.embedded.pgf)
+        pgf, empty = Named(Name("P", arguments=(z,)), self.pgf), Named(Name("pi", (0,)), self.empty)
+        equation = Equal(pgf, arrivals * (empty + (pgf - empty) / written(z)))
+        ratio = limit(self.shape, z, 1, region)
+        slopes = Value(S.NegativeOne) / (Value(self.embedded.mean) - 1)
+        total = Equal(1, empty * ratio, lambda: empty * slopes)
+        solves = [equation, total, Equal(limit(self.pgf, z, 0, region), self.empty)]
+        by = theorems.UNIQUENESS.given(solves=solves)
+        crossing = theorems.LEVEL_CROSSING.given(single=self.embedded.queue.is_simple)
+        poisson = theorems.PASTA.given(rate=self.embedded.at_departures)
+        own = [] if self.own is None else [self.own]
+        return {
+            "equation": equation,
+            "solved": lambda: Equal(pgf, empty * ((1 - written(z)) * arrivals / (arrivals - written(z)))),
+            "total": total,
+            "empty": Equal(Unknown(empty.name), self.empty, by=by),
+            "found": Equal(Unknown(GeneratingFunction(L_AT_ARRIVAL, z)), pgf, by=crossing),
+            "result": Equal(Unknown(pgf.name), self.pgf, *own, by=poisson, reading=self.specialised),
+        }
 
 
 class LeftBehind(Step, rule="left_behind"):
@@ -50,7 +71,20 @@ class LeftBehind(Step, rule="left_behind"):
     sojourn: Expr
     wait: Expr
 
-    def check(self, region: Region) -> bool:
+    results = ("sojourn", "wait")
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        chain, s = self.solved.embedded, self.s
+        z, stay = 1 - s / chain.rate, LaplaceTransform(SOJOURN, s)
+        left_behind = Named(Name("P", arguments=(z,)), self.solved.pgf.xreplace({chain.z: z}))
+        poisson = theorems.POISSON_POINTS.given(poisson=chain.at_departures)
+        wait = Named(stay, self.sojourn) / plain(chain.general.transform(s))
+        return {
+            "sojourn": Equal(Unknown(stay), left_behind, self.sojourn, by=poisson),
+            "wait": Equal(Unknown(LaplaceTransform(WAIT, s)), wait, self.wait, by=theorems.TRANSFORMS.given()),
+        }
+
+    def spot_check(self, region: Region) -> bool:
         """The wait satisfies Takács' equation s·W̃q − s·P(idle) = λ·W̃q·(1 − S̃), which balances the workload."""
         chain, s = self.solved.embedded, self.s
         return equal_or_sampled(
@@ -69,8 +103,19 @@ class ResidualLife(Step, rule="residual_life"):
     def result(self) -> Expr:
         return self.load * self.residual / (1 - self.load)
 
-    def check(self, region: Region) -> bool:
-        return equal_or_sampled(self.result, self.by_transform, region)
+    results = ("residual",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        load, wait, rest = (
+            Value(self.load),
+            Named(Mean(WAIT), self.by_transform),
+            Named(Mean(Symbol("R")), self.residual),
+        )
+        formula = load * rest / (1 - load)
+        return {
+            "equation": Equal(wait, load * rest + load * wait),
+            "result": Equal(wait, formula, formula.filled, self.result),
+        }
 
 
 class MG1Solver(EmbeddedSolver):
@@ -81,7 +126,8 @@ class MG1Solver(EmbeddedSolver):
         shape = arrivals * (1 - z) / (arrivals - z)
         empty = canonical(1 / taylor(shape, z, S.One, 0)[0])
         is_concrete = self.given != self.general and not isinstance(self.given, Moments)
-        return PollaczekKhinchin(self.embedded, shape, empty, self.specialised(empty * shape) if is_concrete else None)
+        own = self.specialised(empty * shape) if is_concrete else None
+        return PollaczekKhinchin(self.embedded, shape, empty, own, self.specialised)
 
     def solved(self, context: DerivationContext) -> PollaczekKhinchin:
         return context.step((self, "pgf"), self._solve)
@@ -90,8 +136,7 @@ class MG1Solver(EmbeddedSolver):
         def count(inner: DerivationContext) -> Count:
             return Count(SIZE, self.z, self.solved(inner).pgf, specialised=self.specialised)
 
-        result = context.once((self, "count"), count).mean(function, self.n, context)
-        return combined(result, function, subject, self.chain, context)
+        return context.once((self, "count"), count).mean(function, self.n, subject, context)
 
     def found(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         return self.mean(function, subject, context)

@@ -7,15 +7,19 @@ from sympy import Basic, Expr, S
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import taylor
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact
 from symq.derivation.sketches import EmbeddedSketch, Sketch
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Name, Unknown, plain
 from symq.errors import Unsupported
 from symq.language.printing import to_unicode
 from symq.measures.solver import QueueSolver
 from symq.measures.transforms import series_variable
+from symq.methods.shared.load import Load
 from symq.models.chain import QueueChain
 from symq.models.distributions.general import General
-from symq.models.queueing import INTERARRIVAL, SERVICE
+from symq.models.queueing import INTERARRIVAL, SERVICE, QueueSystem
 
 
 class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
@@ -25,8 +29,10 @@ class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
     general: General
     rate: Expr
     z: Expr
-    capacity: Expr
+    queue: QueueSystem
 
+    results = ("rate",)
+    capacity = property(lambda self: self.queue.capacity)
     room = property(lambda self: self.capacity, doc="An older name, which users' templates may call.")
 
     @property
@@ -46,8 +52,14 @@ class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
 
     chance = probability  # an older name, which users' templates may call
 
-    def check(self, region: Region) -> bool:
-        """The generating function has these probabilities as its coefficients, and this mean as its slope at 1."""
+    def chains(self, region: Region) -> dict[str, Fact]:
+        rate = self.queue.arrival_rate if self.at_departures else self.queue.service_rate
+        by = theorems.POISSON_POINTS.given(poisson=rate is not None and Equal(self.rate, rate))
+        name = Name("alpha" if self.at_departures else "beta", arguments=(self.z,))
+        return {"result": Equal(Unknown(name), plain(self.pgf), by=by)}
+
+    def spot_check(self, region: Region) -> bool:
+        """The generating function has these probabilities as its coefficients, and this mean as its derivative at 1."""
         near_zero, near_one = (taylor(self.pgf, self.z, point, 2) for point in (S.Zero, S.One))
         wanted = [*map(self.probability, range(3)), S.One, self.mean]
         return all(equal_or_sampled(a, b, region) for a, b in zip([*near_zero, *near_one], wanted, strict=False))
@@ -67,17 +79,15 @@ class EmbeddedSolver(QueueSolver):
         self.offered = 1 / self.queue.arrival.mean
         self.load = self.offered * self.queue.service.mean
         rate = self.offered if at_departures else 1 / self.queue.service.mean
-        self.embedded = EmbeddedChain(at_departures, self.general, rate, self.z, self.queue.capacity)
+        self.embedded = EmbeddedChain(at_departures, self.general, rate, self.z, self.queue)
         context.record(self.embedded)
 
     def stability(self, context: DerivationContext) -> Basic:
-        return self.load < 1 if self.queue.capacity is S.Infinity else S.true
+        condition = self.load < 1 if self.queue.capacity is S.Infinity else S.true
+        return context.step((self, "load"), lambda _: Load(self.queue, condition)).condition
 
     def instability(self, context: DerivationContext) -> str:
         return f"the load is {to_unicode(self.load)}, which is not below 1"
-
-    def throughput(self, context: DerivationContext) -> Expr:
-        return self.offered
 
     def refuse_weight(self, weight: Expr) -> None:
         if weight != 1:

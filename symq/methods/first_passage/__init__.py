@@ -38,7 +38,7 @@ class PassageSolver(Solver):
         if passage.high is not S.Infinity:
             return S.true
         scale_function = passage.scale_function(context)
-        return context.record(Recurrence(scale_function, scale_function.diverges(context.region))).condition
+        return context.record(Recurrence(scale_function, scale_function.diverges(context.region).value)).condition
 
 
 METHOD = Method(

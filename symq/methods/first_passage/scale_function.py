@@ -10,22 +10,27 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import sympy
-from sympy import Basic, Dummy, Expr, S
+from sympy import Basic, Dummy, Expr, S, Symbol, Tuple
 
 from symq.algebra.assumptions.conditions import branch_on, split_cases
 from symq.algebra.assumptions.pieces import Piece, as_choice, pieces
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled, never_negative
-from symq.algebra.calculus.convergence import convergence, shifted
 from symq.algebra.calculus.products import product
 from symq.algebra.calculus.summation import PartialSum, summation
-from symq.algebra.nodes import at, indicator, is_infinite
-from symq.derivation.steps import DerivationContext, Step
+from symq.algebra.nodes import at, indicator
+from symq.derivation import theorems
+from symq.derivation.chains import Citation, Equal, Fact, Range, definition
+from symq.derivation.operations import Converges, Summation
+from symq.derivation.steps import ByFormula, DerivationContext, Step
+from symq.derivation.terms import Name, Term, Unknown, Value
 from symq.errors import InputError, Unsupported
+from symq.language.queries import Mean, Quantity
 from symq.measures.first_step import Outcome
 from symq.measures.sums import sum_over
+from symq.methods.shared.products import is_running_product
 from symq.methods.shared.single_steps import first_zero, rate_to
 from symq.models.chain import Chain
+from symq.models.namespace import PASSAGE
 
 
 class ScaleFunction(Step, rule="ladder"):
@@ -49,35 +54,31 @@ class ScaleFunction(Step, rule="ladder"):
             reached = S.Zero if span.high is S.Infinity else at(found[-1].value, n, span.high)
         return ScaleFunction(n, low, high, tuple(ratios), tuple(found) or (Piece(low, low, S.One),))
 
-    def check(self, region: Region) -> bool:
+    results = ("gamma",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
         n = self.index
-        return equal_or_sampled(at(self.gamma[0].value, n, self.low), 1, region) and all(
-            equal_or_sampled(
-                shifted(g.value, n),
-                g.value * r.value.xreplace({n: n + 1}),
-                Piece(g.low, g.high - 1, g.value).within(n, region),
-            )
-            for g, r in zip(self.gamma, self.ratios, strict=False)
+        ratios = [Piece(p.low - 1, p.high - 1, Tuple(p.value.xreplace({n: n + 1}), 1)) for p in self.ratios]
+        by = definition(Equal(at(self.gamma[0].value, n, self.low), 1), *is_running_product(self.gamma, ratios, n))
+        name = Unknown(Name("gamma", (n,)))
+        return {"gamma": [Equal(name, p.value, by=by, over=Range(n, p.low, p.high)) for p in self.gamma]}
+
+    def diverges(self, region: Region) -> Term:
+        """Whether Σ γ is infinite, so that the chain cannot escape upwards."""
+        return Converges(
+            self.ratios[-1].value.xreplace({self.index: self.index + 1}), self.index, region, is_negated=True
         )
 
-    def diverges(self, region: Region) -> Basic:
-        """Whether Σ γ is infinite, so that the chain cannot escape upwards."""
-        return sympy.Not(convergence(self.ratios[-1].value.xreplace({self.index: self.index + 1}), self.index, region))
 
-
-class HittingProbability(Step, rule="ladder_chance"):
-    """The probability `result` of reaching the upper end first, or of escaping upwards, is S(start)/S(upper end)."""
+class HittingProbability(ByFormula, rule="ladder_chance"):
+    """The probability of reaching the upper end first, or of escaping upwards, is S(start)/S(upper end)."""
 
     ladder: ScaleFunction
     start: Expr
     parts: tuple[PartialSum, ...]
-    result: Expr
-
-    def check(self, region: Region) -> bool:
-        return all(part.check(region) for part in self.parts)
 
 
-class MeanHittingTime(Step, rule="ladder_time"):
+class MeanHittingTime(ByFormula, rule="ladder_time"):
     """The mean time to reach an end. `ends` says which can be reached: "up", "down", "both", or "straight" if the
     chain moves one way only."""
 
@@ -85,12 +86,6 @@ class MeanHittingTime(Step, rule="ladder_time"):
     start: Expr
     low: Expr
     high: Expr
-    result: Expr
-    least: Expr
-
-    def check(self, region: Region) -> bool:
-        """It takes at least one holding time."""
-        return bool(is_infinite(self.result)) or never_negative(self.result - self.least, region)
 
 
 class Recurrence(Step, rule="recurrence"):
@@ -99,8 +94,12 @@ class Recurrence(Step, rule="recurrence"):
     ladder: ScaleFunction
     condition: Basic
 
-    def check(self, region: Region) -> bool:
-        return self.ladder.high is S.Infinity
+    results = ("condition",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        by = theorems.BIRTH_DEATH_CRITERION.given(ratio=self.ladder.high is S.Infinity)
+        subject = Unknown(Quantity(Symbol("recurrent")))
+        return {"result": Equal(subject, self.ladder.diverges(region), self.condition, by=by)}
 
 
 class BirthDeathPassage:
@@ -155,10 +154,15 @@ class BirthDeathPassage:
             (self, "scale"), lambda w: ScaleFunction.of(self.birth, self.death, self.n, self.low, self.high, w.region)
         )
 
-    def _scale(self, upto: Expr, context: DerivationContext, parts: list[PartialSum] | None = None) -> Expr:
-        return summation(
-            as_choice(self.scale_function(context).gamma, self.n), self.n, self.low, upto - 1, context.region, parts
-        )
+    def _scale(self, upto: Expr, context: DerivationContext) -> Summation:
+        gamma = as_choice(self.scale_function(context).gamma, self.n)
+        return Summation.of([Piece(self.low, upto - 1, gamma)], self.n, context.region)
+
+    def _first_step(self, context: DerivationContext) -> Citation:
+        """The formulas solve the first-step equations because γ(n)·birth = γ(n − 1)·death."""
+        ratios = self.scale_function(context).ratios if self.one_way is None else ()
+        own = [Equal(p.value * self.birth, self.death, over=Range(self.n, p.low, p.high)) for p in ratios]
+        return theorems.MARKOV_PROPERTY.given(solves=own)
 
     def _upwards(self, context: DerivationContext) -> Expr:
         """The probability that the chain does not end at the lower end."""
@@ -168,10 +172,10 @@ class BirthDeathPassage:
             return S(int(not self.stops_below))
 
         def derive(inner: DerivationContext) -> HittingProbability:
-            parts: list[PartialSum] = []
-            whole = self._scale(self.high, inner, parts)
-            result = S.Zero if whole.is_infinite else self._scale(self.start, inner, parts) / whole
-            return HittingProbability(self.scale_function(inner), self.start, tuple(parts), result)
+            whole = self._scale(self.high, inner)
+            formula = 1 / whole if whole.value.is_infinite else self._scale(self.start, inner) / whole
+            by, ladder = self._first_step(inner), self.scale_function(inner)
+            return HittingProbability(Name("h"), formula, by, formula.value, ladder, self.start, whole.parts)
 
         return context.step((self, "chance"), derive).result
 
@@ -182,20 +186,20 @@ class BirthDeathPassage:
     def mean(self, context: DerivationContext) -> Expr:
         """Of the time to the first event, which must be certain."""
         n, low, high, start = self.n, self.low, self.high, self.start
+        formula: Term
         if self.one_way is not None:
             first, last = (start, high - 1) if self.one_way is self.birth else (low + 1, start)
-            ends, result = "straight", summation(1 / self.one_way, n, first, last, context.region)
+            ends, formula = "straight", Summation.of([Piece(first, last, 1 / self.one_way)], n, context.region)
         else:
-            ends, result = self._by_weights(context)
-        leaving = split_cases((self.birth + self.death).xreplace({n: start}), context.region)
-        context.record(MeanHittingTime(ends, start, low, high, result, 1 / leaving))
-        return result
+            ends, formula = self._by_weights(context)
+        by = self._first_step(context)
+        return context.record(MeanHittingTime(Mean(PASSAGE), formula, by, formula.value, ends, start, low, high)).result
 
-    def _by_weights(self, context: DerivationContext) -> tuple[str, Expr]:
+    def _by_weights(self, context: DerivationContext) -> tuple[str, Term]:
         n, low, high, start = self.n, self.low, self.high, self.start
         gamma, x = as_choice(self.scale_function(context).gamma, n), Dummy("i", integer=True)
 
-        def over(term: Callable[[Expr, DerivationContext], Expr], first: Expr, last: Expr) -> Expr:
+        def over(term: Callable[[Expr, DerivationContext], Expr], first: Expr, last: Expr) -> Term:
             return sum_over(lambda j, inner: split_cases(term(j, inner), inner.region), x, first, last, context)
 
         def gamma_at(j: Expr) -> Expr:
@@ -207,11 +211,11 @@ class BirthDeathPassage:
         weight = 1 / (self.death * gamma.xreplace({n: n - 1}))
         if not self.stops_above:
             if summation(weight, n, low + 1, high, context.region).is_infinite:
-                return "down", S.Infinity
+                return "down", Value(S.Infinity)
             return "down", over(lambda j, w: gamma_at(j) * summation(weight, n, j + 1, high, w.region), low, start - 1)
-        upwards, whole = self._upwards(context), self._scale(high, context)
-        below = over(lambda j, w: self._scale(j, w) * at(weight, n, j), low + 1, start)
-        above = over(lambda j, w: (whole - self._scale(j, w)) * at(weight, n, j), start + 1, high - 1)
+        upwards, whole = self._upwards(context), self._scale(high, context).value
+        below = over(lambda j, w: self._scale(j, w).value * at(weight, n, j), low + 1, start)
+        above = over(lambda j, w: (whole - self._scale(j, w).value) * at(weight, n, j), start + 1, high - 1)
         return "both", (1 - upwards) * below + upwards * above
 
     def transform(self, outcome: Outcome, s: Expr, context: DerivationContext) -> Expr:

@@ -15,6 +15,7 @@ from symq.measures.counts import Count
 from symq.measures.durations import mean_with_time
 from symq.measures.first_step import FinitePassage, Outcome
 from symq.measures.solver import Delay, Solver
+from symq.measures.sums import subject_of
 from symq.measures.transforms import TransformDelay, series_variable, transform_variable
 from symq.methods.first_passage.scale_function import BirthDeathPassage
 from symq.methods.shared.single_steps import moves_by_one
@@ -107,7 +108,10 @@ def passage_mean(chain: Chain, function: Expr, context: DerivationContext) -> Ex
         conditioned = context.once((passage, outcome, "conditioned"), condition)
         if chain.discrete:
             parts.append(
-                probability * Count(time, conditioned.time.s, conditioned.time.general).mean(shape, time, context)
+                probability
+                * Count(time, conditioned.time.s, conditioned.time.general).mean(
+                    shape, time, subject_of(shape), context
+                )
             )
         else:
             parts.append(probability * mean_with_time(conditioned, shape, time, context))

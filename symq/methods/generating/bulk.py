@@ -1,20 +1,24 @@
 """Bulk service whose size r is a symbol, or large.
 
-L rises by single steps, so the kernel λz^(r + 1) − (λ + μ)z^r + μ has one root 1/σ outside the unit disc. All the
-others cancel, which leaves the generating function (1 − σ)/(1 − σz).
+L rises by single steps, so a geometric distribution (1 − σ)σⁿ is tried, and verified in the equations of the cuts.
 """
 
+import sympy
 from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
-from symq.algebra.calculus.summation import summation
 from symq.algebra.numeric.fixed_point import FixedPoint
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, Range
+from symq.derivation.operations import Summation
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Unknown, plain
 from symq.language.printing import to_unicode
+from symq.language.queries import StateProbability
 from symq.measures.solver import Solver
 from symq.measures.sums import explicit_mean
+from symq.methods.shared.load import Load
 from symq.models.chain import Chain, QueueChain
 
 _LISTED_BULK = 6
@@ -35,13 +39,24 @@ class BulkRoot(Step, rule="bulk_root", foundation=True):
     service: Expr
     size: Expr
     root: Expr
+    chain: Chain
 
-    def check(self, region: Region) -> bool:
-        """The geometric law balances the flows across every cut."""
-        i = Dummy("i", integer=True)
-        return equal_or_sampled(
-            self.arrival, self.service * summation(self.root**i, i, S.One, self.size, region), region
-        )
+    results = ("root",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        (n,), i, sigma = self.chain.symbols, Dummy("i", integer=True), self.root
+        up, down = (next(t for t in self.chain.transitions if t.event == event) for event in ("arrival", "departure"))
+        own = [
+            (up.rate, self.arrival),
+            (up.target[0], n + 1),
+            (down.rate, self.service),
+            (down.target[0], sympy.Max(n - self.size, 0)),
+        ]
+        powers = Summation.of([Piece(S.One, self.size, sigma**i)], i, region)
+        cut = Equal(plain(self.arrival), plain(self.service) * powers)
+        moves = [len(self.chain.transitions) == 2, *(Equal(a, b, over=Range(n, S.One, S.Infinity)) for a, b in own)]
+        by = theorems.UNIQUENESS.given(solves=[moves, cut])
+        return {"cut": cut, "result": Equal(Unknown(StateProbability(n)), (1 - sigma) * sigma**n, by=by)}
 
 
 class BulkSolver(Solver):
@@ -50,10 +65,12 @@ class BulkSolver(Solver):
     def __init__(self, chain: QueueChain, context: DerivationContext) -> None:
         super().__init__(chain)
         self.arrival, self.service = 1 / chain.queue.arrival.mean, 1 / chain.queue.service.mean
-        self.size = chain.queue.bulk
+        self.queue, self.size = chain.queue, chain.queue.bulk
 
     def stability(self, context: DerivationContext) -> Basic:
-        return self.arrival < self.size * self.service
+        return context.step(
+            (self, "load"), lambda _: Load(self.queue, self.arrival < self.size * self.service)
+        ).condition
 
     def instability(self, context: DerivationContext) -> str:
         return (
@@ -64,7 +81,7 @@ class BulkSolver(Solver):
     def _root(self, context: DerivationContext) -> BulkRoot:
         x = Dummy(positive=True)
         body = (self.arrival + self.service * x ** (self.size + 1)) / (self.arrival + self.service)
-        return BulkRoot(self.arrival, self.service, self.size, FixedPoint.of(body, x))
+        return BulkRoot(self.arrival, self.service, self.size, FixedPoint.of(body, x), self.chain)
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         sigma, (n,) = context.step((self, "root"), self._root).root, self.chain.symbols

@@ -7,14 +7,17 @@ The unknowns u are the probabilities of the boundary states, and the total of ea
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix, S
 
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact
 from symq.derivation.steps import Step
+from symq.derivation.terms import Name, Term, Unknown, add, plain
 from symq.language.queries import Probability, StateProbability
 from symq.methods.generating.jumps import Jumps
 from symq.methods.shared.levels import Jump, Phase, leaving_rate, phase_of
@@ -23,7 +26,7 @@ from symq.models.state_space import State
 
 
 @dataclass(frozen=True)
-class Unknown:
+class Source:
     """The probability of a boundary `state`, or with None that of the repeating states of `phase`."""
 
     state: State | None
@@ -38,7 +41,7 @@ class TransformEquations(Step, rule="transform_equations", foundation=True):
     z: Expr
     batch: Expr
     kernel: ImmutableMatrix
-    unknowns: list[Unknown]
+    unknowns: list[Source]
 
     @staticmethod
     def of(jumps: Jumps, z: Expr, batch: Expr) -> TransformEquations:
@@ -59,14 +62,14 @@ class TransformEquations(Step, rule="transform_equations", foundation=True):
         unknowns = []
         for state, moves in jumps.boundary.items():
             phase, here = phase_of(state, jumps.axis), z ** (state[jumps.axis] - jumps.low)
-            unknowns.append(Unknown(state, phase, source(phase, moves, here, leaving_rate(moves))))
+            unknowns.append(Source(state, phase, source(phase, moves, here, leaving_rate(moves))))
         for phase, moves in jumps.far.items():
             if resets := [jump for jump in moves if jump.step is None]:
-                unknowns.append(Unknown(None, phase, source(phase, resets, S.Zero, S.Zero)))
+                unknowns.append(Source(None, phase, source(phase, resets, S.Zero, S.Zero)))
         kernel = ImmutableMatrix([[row.get(phase, 0) for phase in jumps.far] for row in rows])
         return TransformEquations(jumps, z, batch, kernel, unknowns)
 
-    def name(self, unknown: Unknown) -> Expr:
+    def name(self, unknown: Source) -> Expr:
         """The probability that an unknown stands for."""
         if unknown.state is not None:
             return StateProbability(*unknown.state)
@@ -89,11 +92,30 @@ class TransformEquations(Step, rule="transform_equations", foundation=True):
                 found.append((coefficient, self.name(unknown)))
         return found
 
-    def check(self, region: Region) -> bool:
-        """At z = 1 each equation only moves probability about."""
+    results = ("kernel",)
+
+    def function(self, phase: Phase) -> Name:
+        """The name of a phase's generating function."""
+        return Name("P", phase, (self.z,))
+
+    def equation(
+        self, column: int, function: Callable[[Phase], Term], value: Callable[[Expr], Term]
+    ) -> tuple[Term, Term]:
+        """The two sides of one phase's equation, from terms for the generating functions and for the unknowns."""
+        left = (plain(self.kernel[row, column]) * function(phase) for row, phase in enumerate(self.jumps.far))
+        return add(left), add(plain(coefficient) * value(name) for coefficient, name in self.right_side(column))
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        def equations() -> list[Equal]:
+            sides = (
+                self.equation(k, lambda phase: Unknown(self.function(phase)), Unknown) for k in range(self.kernel.cols)
+            )
+            return [Equal(*pair, by=theorems.FLOW_BALANCE.given()) for pair in sides]
+
         totals = {u.phase: Add(*u.source.values()) for u in self.unknowns if u.state is None}
         rows = [
             Add(*row, totals.get(phase, 0)) for phase, row in zip(self.jumps.far, self.kernel.tolist(), strict=True)
         ]
         rows += [Add(*u.source.values()) for u in self.unknowns if u.state is not None]
-        return all(equal_or_sampled(row.xreplace({self.z: S.One}), 0, region) for row in rows)
+        # At z = 1 each equation only moves probability about.
+        return {"conserves": [Equal(row.xreplace({self.z: S.One}), 0) for row in rows], "equations": equations}

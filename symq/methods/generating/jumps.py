@@ -2,9 +2,14 @@
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.linalg.graphs import closed_classes
+from symq.derivation.chains import Equal, Fact
+from symq.methods.shared.balance import balance_equations
 from symq.methods.shared.levels import Jump, LevelSearch, Phase, RepeatingLevels, phase_of, same_effect, state_at
 from symq.models.queueing import BATCH
 from symq.models.state_space import State
+from symq.models.states import MoveFinder
+
+_WRITTEN_STATES = 10
 
 
 class Jumps(RepeatingLevels, rule="jumps"):
@@ -23,14 +28,31 @@ class Jumps(RepeatingLevels, rule="jumps"):
             if search.beyond.keys().isdisjoint(states) or min(state[axis] for state in states) <= search.highest
         ]
         boundary = {state: search.jumps(state) for state in sorted(near, key=search.order)}
-        return Jumps(search.chain, axis, base, far, closed, boundary)
+        return Jumps(search.chain, axis, base, far, closed, search.threshold, boundary)
 
     @property
     def low(self) -> int:
         return int(self.chain.variables[self.axis].low)
 
-    def check(self, region: Region) -> bool:
-        return self.repeats_at([self.base, self.base + 1, self.base + 50], region)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        levels = [*range(self.base, self.threshold + 2), self.base + 50]
+        return {"repeats": self.repeats_at(levels, region), "equations": lambda: self._equations(region)}
+
+    def _equations(self, region: Region) -> list[Equal]:
+        """The balance equations, if they are few and every jump is a fixed step."""
+        jumps = [jump for each in (*self.far.values(), *self.boundary.values()) for jump in each]
+        if not all(jump.step is not None and jump.step.is_Integer for jump in jumps):
+            return []
+        rise, fall = (int(max(0, *(sign * (jump.step or 0) for jump in jumps))) for sign in (1, -1))
+        first, find = (
+            max([self.base, *(s[self.axis] + 1 for s in self.boundary)]) + rise,
+            MoveFinder(self.chain, region),
+        )
+        states = [*self.boundary, *(self.state(n, phase) for n in range(self.base, first + fall) for phase in self.far)]
+        near = [state for state in states if state[self.axis] < first]
+        if len(near) + len(self.far) > _WRITTEN_STATES:
+            return []
+        return [*balance_equations(near, {s: find.rates(s) for s in states}), *self.repeating_equations(first)]
 
 
 def _lowest_base(search: LevelSearch) -> int:

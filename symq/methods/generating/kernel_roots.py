@@ -10,16 +10,21 @@ from collections.abc import Iterator
 from sympy import Add, Expr, Mul, S
 
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import is_rational_in, taylor
 from symq.algebra.linalg.matrices import Rows
 from symq.algebra.normal_form import canonical
 from symq.algebra.polys.field import Frac, coefficients, common_denominator, remainder
+from symq.algebra.radicals import cancelled
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact
 from symq.derivation.steps import Step
+from symq.derivation.terms import Named, Unknown, add, plain
 from symq.errors import CheckFailed, NoSteadyState, Unsupported
 from symq.methods.generating.equations import TransformEquations
 from symq.methods.shared.kernel import Factor, PolynomialAlgebra, X, factors_of, require_same_roots
 from symq.methods.shared.levels import Phase
+
+_SHOWN = 8
 
 
 class KernelRoots(Step, rule="kernel_roots", foundation=True):
@@ -40,29 +45,48 @@ class KernelRoots(Step, rule="kernel_roots", foundation=True):
         """The generating function of the level, on the event that the phase is one of these."""
         return Add(*(self.numerators[phase] for phase in phases)) / self.denominator
 
-    def check(self, region: Region) -> bool:
+    results = ("values", "numerators", "denominator")
+
+    def chains(self, region: Region) -> dict[str, Fact]:
         """The functions satisfy the transform equations, begin with the boundary probabilities, and total 1."""
         equations, jumps, z = self.equations, self.equations.jumps, self.equations.z
-        known = {equations.name(unknown): value for unknown, value in zip(equations.unknowns, self.values, strict=True)}
-        # SymPy's matrix product would test each entry for zero by evaluating the roots in it, over and over.
-        row = [self.pgf([phase]) for phase in jumps.far]
-        left = [
-            Add(*(a * b for a, b in zip(row, column, strict=True) if b != 0)) for column in equations.kernel.T.tolist()
-        ]
-        right = (Add(*(c * known[name] for c, name in equations.right_side(k))) for k in range(len(jumps.far)))
-        order = max(jumps.base - jumps.low - 1, 0)
-        first = {phase: taylor(self.pgf([phase]), z, S.Zero, order) for phase in jumps.far}
-        starts = (
-            equal_or_sampled(first[u.phase][u.state[jumps.axis] - jumps.low], value, region)
+        known = {
+            name: Named(name, value)
+            for name, value in zip(map(equations.name, equations.unknowns), self.values, strict=True)
+        }
+        functions = {phase: Named(equations.function(phase), self.pgf([phase])) for phase in jumps.far}
+        sides = [equations.equation(k, functions.__getitem__, known.__getitem__) for k in range(len(jumps.far))]
+        first = {phase: taylor(self.pgf([phase]), z, S.Zero, max(jumps.base - jumps.low - 1, 0)) for phase in jumps.far}
+        starts = [
+            Equal(first[u.phase][u.state[jumps.axis] - jumps.low], value)
             for u, value in zip(equations.unknowns, self.values, strict=True)
             if u.state is not None and u.phase in first
-        )
-        whole = taylor(self.pgf(list(self.numerators)), z, S.One, 0)[0]
-        return (
-            all(map(equal_or_sampled, left, right, [region] * len(left)))
-            and all(starts)
-            and equal_or_sampled(whole, 1, region)
-        )
+        ]
+        whole = Equal(taylor(self.pgf(list(self.numerators)), z, S.One, 0)[0], 1)
+        by = theorems.UNIQUENESS.given(solves=[[Equal(*pair) for pair in sides], starts, whole])
+        return {
+            "working": lambda: (
+                self._working(known, functions, region) if len(self.numerators) == 1 and len(known) <= _SHOWN else []
+            ),
+            "values": [Equal(Unknown(name), term.value, by=by) for name, term in known.items()],
+            "functions": [Equal(Unknown(term.name), term.value, by=by) for term in functions.values()],
+        }
+
+    def _working(self, known: dict[Expr, Named], functions: dict[Phase, Named], region: Region) -> list[Fact]:
+        """For one phase: P(z) in the unknowns, the conditions at the rational roots in the disc, and P(1) = 1."""
+        equations, z, (function,) = self.equations, self.equations.z, functions.values()
+        kernel, right = equations.kernel[0, 0], equations.right_side(0)
+        shares = [(cancelled(coefficient / kernel, region.is_positive), known[name]) for coefficient, name in right]
+        roots = [canonical(1 / part.root(1)) for part in self.factors or () if part.degree == 1 and not part.inside]
+        at_roots = [
+            [plain(canonical(c.xreplace({z: root}))) * known[name] for c, name in right] for root in roots if root != 1
+        ]
+        solved = Equal(function, add(plain(share) * value for share, value in shares))
+        try:
+            total = [Equal(1, add(taylor(share, z, S.One, 0)[0] * value for share, value in shares))]
+        except ZeroDivisionError:  # only the whole sum is finite there
+            total = []
+        return [solved, [Equal(add(terms), 0) for terms in at_roots], total]
 
 
 def solve_transform_equations(equations: TransformEquations, region: Region) -> KernelRoots:

@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 
-from sympy import Add, Basic, Expr, S
+from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import is_rational_in, taylor
-from symq.derivation.steps import DerivationContext, Step
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact
+from symq.derivation.steps import ByFormula, DerivationContext
+from symq.derivation.terms import Name, Named, plain
 from symq.errors import Unsupported
+from symq.language.queries import LaplaceTransform
 from symq.measures.counts import Count, combined
 from symq.measures.durations import little
 from symq.measures.solver import Delay
@@ -24,7 +27,7 @@ from symq.models.namespace import SIZE, SOJOURN, WAIT
 from symq.models.queueing import BATCH
 
 
-class BatchWait(Step, rule="batch_wait"):
+class BatchWait(ByFormula, rule="batch_wait"):
     """A customer waits for those found and those `ahead` in its batch, a service at `rate` each."""
 
     variable: Expr
@@ -32,12 +35,11 @@ class BatchWait(Step, rule="batch_wait"):
     ahead: Expr
     rate: Expr
     s: Expr
-    result: Expr
     mean: Expr
     by_little: Expr
 
-    def check(self, region: Region) -> bool:
-        return equal_or_sampled(self.mean, self.by_little, region)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        return super().chains(region) | {"little": Equal(self.mean, self.by_little)}
 
 
 class MeanJump(DriftCondition, rule="mean_jump"):
@@ -87,8 +89,8 @@ class GeneratingFunctionSolver(LevelSolver):
         n, groups = self.jumps.level, defaultdict(list)
         for phase in self.solved(context).numerators:
             groups[self.chain.at(function, self.jumps.state(n, phase))].append(phase)
-        parts = (self._count(phases, context).mean(shape, n, context) for shape, phases in groups.items() if shape != 0)
-        return combined(Add(*parts), function, subject, self.chain, context)
+        sums = [self._count(phases, context).sum(shape, n, context) for shape, phases in groups.items() if shape != 0]
+        return combined(sums, function, subject, context)
 
     def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         queue = self.chain.queue
@@ -100,10 +102,13 @@ class GeneratingFunctionSolver(LevelSolver):
         z, s, variable = self.z, transform_variable(context), WAIT if in_queue else SOJOURN
         ahead, rate = (1 - self.batch_pgf) / (self.batch.mean * (1 - z)), 1 / queue.service.mean
         services = self.solved(context).pgf([()]) * ahead * (1 if in_queue else z)
-        image = services.xreplace({z: rate / (rate + s)})
-        mean = self.specialised(-taylor(image, s, S.Zero, 1)[1])
+        stage = {z: rate / (rate + s)}
+        found = Named(Name("P", arguments=(stage[z],)), self.solved(context).pgf([()]).xreplace(stage))
+        formula = found * ahead.xreplace(stage) * (1 if in_queue else plain(stage[z]))
+        image, by = formula.value, theorems.MEMORYLESS.given(order=self.chain.fifo)
+        means = self.specialised(-taylor(image, s, S.Zero, 1)[1]), little(self, variable, context.on(context.region))
         context.record(
-            BatchWait(variable, z, ahead, rate, s, image, mean, little(self, variable, context.on(context.region)))
+            BatchWait(LaplaceTransform(variable, s), formula, by, image, variable, z, ahead, rate, s, *means)
         )
         at_once = taylor(services, z, S.Zero, 0)[0]
         return TransformDelay(self, variable, s, image, self.specialised, lambda value: at_once * int(value == 0))

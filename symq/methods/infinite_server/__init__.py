@@ -6,17 +6,19 @@ process: from an empty start L(t) is Poisson with mean λ·∫ P(S > u) du over 
 
 from dataclasses import replace
 
-import sympy
 from sympy import Basic, Dummy, Expr, S, exp, factorial
 
 from symq.algebra.assumptions.conditions import refine, split_cases
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.residues import inverse_with_delays
 from symq.algebra.unevaluated import Integral
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, calculation
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Name, Named, Unknown, plain
 from symq.errors import Unsupported
+from symq.language.queries import Mean
 from symq.measures.inputs import GivenTime
 from symq.measures.paths import TransientSolver
 from symq.measures.solver import Delay, Problem, QueueSolver
@@ -25,6 +27,7 @@ from symq.methods.method import Method
 from symq.models.chain import Chain, QueueChain
 from symq.models.distributions.catalogue import Constant, Distribution, tail_of
 from symq.models.namespace import IDLE, SOJOURN, WAIT
+from symq.models.queueing import SERVICE, QueueSystem
 
 
 class Thinning(Step, rule="thinning"):
@@ -34,14 +37,27 @@ class Thinning(Step, rule="thinning"):
     service: Distribution
     t: Expr
     mean: Expr
+    queue: QueueSystem
 
-    def check(self, region: Region) -> bool:
-        """The mean starts at 0 and grows at the rate λ·P(S > t); in the steady state it obeys Little's law."""
+    results = ("mean",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        """The mean starts at 0 and grows at the rate λ·P(S > t); in the steady state it is λ·E(S)."""
+        poisson: list[Fact] = [self.queue.is_infinite_server, Equal(self.rate, 1 / self.queue.arrival.mean)]
         if self.t is S.Infinity:
-            return equal_or_sampled(self.mean / self.rate, self.service.tilted(1, S.Zero), region)
-        starts = refine(self.mean.xreplace({self.t: S.Zero}), region).doit(deep=False)
-        grows = equal_or_sampled(self.mean.diff(self.t), self.rate * tail_of(self.service, self.t, region), region)
-        return grows and (starts.has(sympy.Integral) or equal_or_sampled(starts, 0, region))
+            formula = plain(self.rate) * Named(Mean(SERVICE), self.service.tilted(1, S.Zero))
+            return {
+                "result": calculation(Name("m"), formula, self.mean, theorems.POISSON_POINTS.given(poisson=poisson))
+            }
+        starts = refine(self.mean.xreplace({self.t: S.Zero}), region).replace(
+            lambda e: isinstance(e, Integral) and e.limits[0][2] == 0, lambda _: S.Zero
+        )
+        poisson += [Equal(starts, 0), Equal(self.mean.diff(self.t), self.rate * tail_of(self.service, self.t, region))]
+        return {
+            "result": Equal(
+                Unknown(Name("m", (), (self.t,))), self.mean, by=theorems.POISSON_POINTS.given(poisson=poisson)
+            )
+        }
 
 
 class InfiniteServerSolver(QueueSolver, TransientSolver):
@@ -51,19 +67,16 @@ class InfiniteServerSolver(QueueSolver, TransientSolver):
         super().__init__(chain.without_phases())
         self.queue, self.rate = chain.queue, 1 / chain.queue.arrival.mean
 
-    def throughput(self, context: DerivationContext) -> Expr:
-        return self.rate
-
     def _thinning(self, time: Expr, context: DerivationContext) -> Thinning:
         service = self.queue.service
         if time is S.Infinity:
-            return Thinning(self.rate, service, time, self.rate * service.mean)
+            return Thinning(self.rate, service, time, self.rate * service.mean, self.queue)
         t = Dummy(time.name if time.is_Symbol else context.fresh_name("t", "x"), positive=True)
         s, u = Dummy(positive=True), Dummy(context.fresh_name("u", "x"), positive=True)
         present = inverse_with_delays((1 - service.transform(s)) / s**2, s, t, context.region)
         if present is None:
             present = Integral(tail_of(service, u, context.region), (u, 0, t))
-        return Thinning(self.rate, service, t, self.rate * present)
+        return Thinning(self.rate, service, t, self.rate * present, self.queue)
 
     def at_time(self, time: Expr, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         step, (n,) = context.step((self, time), lambda inner: self._thinning(time, inner)), self.chain.symbols

@@ -10,12 +10,13 @@ from sympy import Basic, Dummy, Expr, S
 from symq import limits
 from symq.algebra.assumptions.conditions import branch_on, split_cases
 from symq.algebra.assumptions.region import Region
-from symq.algebra.calculus.residues import inverse_laplace, series_coefficient
 from symq.algebra.calculus.taylor import taylor
 from symq.algebra.normal_form import normalize
 from symq.algebra.polys.factoring import irreducibles
 from symq.algebra.radicals import cancelled
+from symq.derivation.operations import Coefficient, Inverse
 from symq.derivation.steps import DerivationContext
+from symq.derivation.terms import Term, plain
 from symq.errors import LimitReached
 from symq.measures.evaluation import undefined
 from symq.measures.paths import TransientSolver, graph_from_start
@@ -57,13 +58,15 @@ class ResolventSolver(TransientSolver):
             return taylor(image, s, S.Zero, int(time))[-1]
         if resolvent.discrete:
             t = Dummy(time.name if time.is_Symbol else context.fresh_name("t", "m"), integer=True, nonnegative=True)
-            result = series_coefficient(image, s, t, region)
+            inverse: Term = Coefficient(image, s, t, region)
         else:
             t = Dummy(time.name if time.is_Symbol else context.fresh_name("t", "x"), positive=True)
-            result = inverse_laplace(image, s, t, region)
+            inverse = Inverse((plain(image),), s, t, region)
         shown = subject.xreplace({time: t}) if time.is_Symbol else None
-        context.record(TimeInverse(shown, resolvent, list(values.values()), accumulated, image, t, result))
-        return split_cases(result.xreplace({t: time}), region)
+        context.record(
+            TimeInverse(shown, resolvent, list(values.values()), accumulated, image, t, inverse, inverse.value)
+        )
+        return split_cases(inverse.value.xreplace({t: time}), region)
 
 
 def _final_value(resolvent: Resolvent, image: Expr, region: Region) -> Expr:

@@ -11,19 +11,24 @@ from sympy import Add, Basic, Expr, ImmutableMatrix, S
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import typical_point
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.linalg.matrices import Matrices
+from symq.algebra.linalg.mixed import InField
 from symq.algebra.nodes import is_infinite
-from symq.algebra.normal_form import canonical, normalize_rows
+from symq.algebra.normal_form import normalize_rows
 from symq.algebra.numeric.evaluator import value_at
 from symq.algebra.polys.field import Field, Frac, weighted_total
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, definition
+from symq.derivation.operations import Inverse, limit
 from symq.derivation.sketches import GraphSketch, Sketch
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Name, Term, Unknown, Value, plain
+from symq.measures.expansions import laplace_fractions
 from symq.measures.first_step import first_step_system
 from symq.measures.transforms import series_variable, transform_variable
 from symq.models.chain import Chain
 from symq.models.state_space import State
-from symq.models.states import StateGraph
+from symq.models.states import MoveFinder, StateGraph
 
 
 class Kolmogorov(Step, rule="kolmogorov"):
@@ -49,9 +54,15 @@ class Kolmogorov(Step, rule="kolmogorov"):
     def sketch(self, region: Region) -> Sketch:
         return GraphSketch(self.graph.states, self.graph.rates)
 
-    def check(self, region: Region) -> bool:
-        """No rate is negative."""
-        return all(1 in region.signs(rate) for row in self.graph.rates for rate in row.values())
+    results = ("graph",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        find, states = MoveFinder(self.chain, region), self.graph.states
+        own = all(
+            find.rates(state) == {states[j]: q for j, q in row.items()}
+            for state, row in zip(states, self.graph.rates, strict=True)
+        )
+        return {"rates": own, "generator": lambda: Equal(Unknown(Name("Q")), plain(self.generator), by=definition())}
 
 
 class Resolvent(Step, rule="resolvent"):
@@ -85,9 +96,16 @@ class Resolvent(Step, rule="resolvent"):
             {value: self.field.total(parts) for value, parts in groups.items()}, self.field.one, self.field
         )
 
-    def check(self, region: Region) -> bool:
+    results = ("transforms",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
         algebra = Matrices(self.field)
-        return algebra.multiply([self.transforms], self.matrix)[0] == algebra.identity(len(self.matrix))[self.start]
+        rows = [self.transforms], self.matrix, [algebra.identity(len(self.matrix))[self.start]]
+        transforms, matrix, start = (Value(InField(algebra, each)) for each in rows)
+        by = theorems.MARKOV_PROPERTY.given(solves=Equal(transforms * matrix, start))
+        names = (Unknown(Name("phi", state, (self.s,), is_of_state=True)) for state in self.graph.states)
+        values = (plain(InField.scalar(algebra, value)) for value in self.transforms)
+        return {"transforms": [Equal(name, value, by=by) for name, value in zip(names, values, strict=True)]}
 
 
 class TimeInverse(Step, rule="time_inverse"):
@@ -99,9 +117,21 @@ class TimeInverse(Step, rule="time_inverse"):
     accumulated: bool
     image: Expr
     t: Expr
+    inverse: Term
     result: Expr
 
-    def check(self, region: Region) -> bool:
+    def chains(self, region: Region) -> dict[str, Fact]:
+        def in_fractions() -> Term | None:
+            if isinstance(inverse := self.inverse, Inverse):
+                return inverse.rewritten(laplace_fractions(self.result, self.t, inverse.s, region))
+            return None
+
+        subject = Name("f", (), (self.t,)) if self.subject is None or self.accumulated else self.subject
+        return {
+            "result": Equal(Unknown(subject), self.inverse, in_fractions, self.result, by=theorems.TRANSFORMS.given())
+        }
+
+    def spot_check(self, region: Region) -> bool:
         """At a sample point, uniformization gives the same: it needs neither roots nor partial fractions."""
         graph, discrete = self.resolvent.graph, self.resolvent.discrete
         whole = sympy.Tuple(self.result, *self.values, *(rate for row in graph.rates for rate in row.values()))
@@ -136,10 +166,12 @@ class FinalValue(Step, rule="final_value"):
     image: Expr
     result: Expr
 
-    def check(self, region: Region) -> bool:
-        """What is left without the limit's own transform has no pole there."""
-        s = self.resolvent.s
-        if is_infinite(self.result):
-            return self.accumulated
-        rest = canonical(self.image - self.result / (1 - s if self.resolvent.discrete else s))
-        return not equal_or_sampled(rest.as_numer_denom()[1].xreplace({s: S(int(self.resolvent.discrete))}), 0, region)
+    def chains(self, region: Region) -> dict[str, Fact]:
+        s, discrete = self.resolvent.s, self.resolvent.discrete
+        if is_infinite(self.result):  # a double pole, whose sign is that of the limit
+            return {
+                "grows": [self.accumulated, sympy.sign(self.result) * limit(self.image * s**2, s, 0, region).value > 0]
+            }
+        formula = limit(self.image * (1 - s if discrete else s), s, int(discrete), region)
+        name = Name("f", (), (S.Infinity,))
+        return {"result": Equal(Unknown(name), formula, self.result, by=theorems.TRANSFORMS.given())}

@@ -8,104 +8,29 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import sympy
-from sympy import Add, Basic, Dummy, Expr, Mul, S
+from sympy import Add, Basic, Dummy, Expr, Mul, S, Tuple
 
 from symq import limits
 from symq.algebra.assumptions.conditions import split_cases
 from symq.algebra.assumptions.pieces import Piece, as_choice
-from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.sampling import typical_point
-from symq.algebra.assumptions.spot_checks import equal_or_sampled, never_negative
-from symq.algebra.calculus.residues import series_coefficient
+from symq.algebra.linalg.mixed import InField, in_sympy
 from symq.algebra.nodes import LARGE, SMALL, If
 from symq.algebra.normal_form import canonical
-from symq.algebra.numeric.evaluator import gap_at
-from symq.algebra.polys.field import weighted_total
 from symq.algebra.unevaluated import Product
-from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.chains import definition
+from symq.derivation.operations import Coefficient
+from symq.derivation.steps import DerivationContext
+from symq.derivation.terms import Name, Named, Term, Value, add, multiply, plain
 from symq.errors import InputError, LimitReached, Unsupported
-from symq.language.queries import Mean, Probability, Query
+from symq.language.queries import Mean, Query
+from symq.measures.arrivals import station_throughput
 from symq.measures.sums import explicit_mean, sum_over
 from symq.measures.transforms import series_variable
-from symq.methods.networks.convolution import ConvolutionTables, Round
-from symq.methods.networks.solver import NetworkProduct, NetworkSolver, Traffic, separated, terms_of
+from symq.methods.networks.closed_steps import ClosedMean, ConstantSeries, Convolution, MeanValues, VisitRate
+from symq.methods.networks.convolution import ConvolutionTables
+from symq.methods.networks.solver import NetworkProduct, NetworkSolver, separated, terms_of
 from symq.models.chain import NetworkChain
 from symq.models.network import Station
-
-_SYMBOLIC_ROUNDS = 9
-"""Customers times stations up to which mean value analysis is done in symbols without being asked for."""
-
-
-class Convolution(Step, rule="convolution", foundation=True):
-    """The normalising constants G(0), …, G(N), by Buzen's convolution."""
-
-    tables: ConvolutionTables
-
-    @property
-    def constants(self) -> list[Expr]:
-        return [self.tables.field.expr(value) for value in self.tables.without([])]
-
-    def check(self, region: Region) -> bool:
-        """Adding the first station last gives the same."""
-        order = tuple(range(len(self.tables.visits)))
-        return self.tables.constants((*order[1:], 0))[-1] == self.tables.constants(order)[-1]
-
-
-class MeanValues(Step, rule="mean_values", foundation=True):
-    """The `rounds` of mean value analysis on `tables`, which have numbers for the parameters if there is a `point`."""
-
-    tables: ConvolutionTables
-    point: dict[Expr, Expr]
-    rounds: list[Round]
-
-    def check(self, region: Region) -> bool:
-        """The last round gives the means and the throughput that the convolution gives."""
-        last, constants = self.rounds[-1], self.tables.without([])
-        sizes = (size == self.tables.mean_size(i) for i, size in enumerate(last.sizes))
-        return last.throughput == constants[-2] / constants[-1] and all(sizes)
-
-
-class ConstantSeries(Step, rule="constant_series", foundation=True, restated=True):
-    """G(m) for the `stations`, as the coefficient `result` of z^m in `series`."""
-
-    traffic: Traffic
-    stations: tuple[Station, ...]
-    z: Expr
-    series: Expr
-    m: Expr
-    result: Expr
-
-    def check(self, region: Region) -> bool:
-        """At a sample point, Buzen's convolution gives the same first values."""
-        point = typical_point(region, sympy.Tuple(self.series, *self.traffic.rates).free_symbols - {self.z})
-        if point is None:
-            return True
-        tables = ConvolutionTables(self.traffic.network.stations, self.traffic.rates, 5, region, point)
-        values = tables.constants(tuple(station.number - 1 for station in self.stations))
-        return not any(gap_at(self.result, tables.field.expr(g), {**point, self.m: S(m)}) for m, g in enumerate(values))
-
-
-class ClosedMean(Step, rule="closed_mean"):
-    """`subject` from the joint law of `stations`, whose rest holds the other customers."""
-
-    subject: Basic
-    stations: list[Station]
-    is_nonnegative: bool
-    result: Expr
-
-    def check(self, region: Region) -> bool:
-        return not self.is_nonnegative or never_negative(self.result, region)
-
-
-class VisitRate(Step, rule="visit_rate"):
-    """A station's throughput is its visit ratio times G(N − 1)/G(N); it must be its mean rate of completions."""
-
-    station: Station
-    result: Expr
-    completions: Expr
-
-    def check(self, region: Region) -> bool:
-        return equal_or_sampled(self.result, self.completions, region)
 
 
 class ClosedNetworkSolver(NetworkSolver):
@@ -138,22 +63,27 @@ class ClosedNetworkSolver(NetworkSolver):
         weights = [self._weights(station) for station in self.network.stations]
         return context.step((self, "product"), lambda _: NetworkProduct(self.chain, self.traffic, weights))
 
+    def _rates(self, context: DerivationContext) -> ConvolutionTables:
+        def listed(inner: DerivationContext) -> ConvolutionTables:
+            return ConvolutionTables(self.network.stations, self.traffic.rates, int(self.population), inner.region, {})
+
+        return context.once((self, "rates"), listed)
+
     def tables(self, context: DerivationContext) -> ConvolutionTables:
-        def convolve(inner: DerivationContext) -> ConvolutionTables:
+        """The tables, once the convolution has been carried out in them."""
+
+        def convolve(inner: DerivationContext) -> Convolution:
             self._product(inner)
-            stations, rates, count = self.network.stations, self.traffic.rates, int(self.population)
-            tables, point = ConvolutionTables(stations, rates, count, inner.region, {}), {}
+            tables = self._rates(inner)
             if SMALL // 10 < len(whole := tables.without([])[-1]) <= LARGE:
                 inner.abbreviate(tables.field.polynomial(whole.num), "D", "Z")
-            inner.record(Convolution(tables))
-            if tables.field.generators and not self.by_mean_values and count * len(stations) > _SYMBOLIC_ROUNDS:
-                symbols = sympy.Tuple(*rates, *(s.speed for s in stations)).free_symbols - set(self.chain.symbols)
-                point = typical_point(inner.region, symbols) or {}
-            second = ConvolutionTables(stations, rates, count, inner.region, point) if point else tables
-            inner.record(MeanValues(second, point, second.mean_values()))
-            return tables
+            return Convolution(tables, self.traffic, tables.without([]))
 
-        return context.once((self, "tables"), convolve)
+        return context.step((self, "convolution"), convolve).tables
+
+    def mean_values(self, context: DerivationContext) -> MeanValues:
+        """Mean value analysis, which needs no normalising constant."""
+        return context.step((self, "rounds"), lambda inner: MeanValues(t := self._rates(inner), t.mean_values()))
 
     def _series(self, stations: tuple[Station, ...], context: DerivationContext) -> ConstantSeries:
         self._product(context)
@@ -171,10 +101,8 @@ class ClosedNetworkSolver(NetworkSolver):
             weight, c = as_choice(self._weights(station), station.size), int(station.servers)
             terms = [weight.xreplace({station.size: S(j)}) * z**j for j in range(c)]
             parts.append(Add(*terms[:-1]) + terms[-1] / (1 - self.visits(station) * z / (c * station.rate)))
-        series = Mul(*map(canonical, parts))
-        return ConstantSeries(
-            self.traffic, stations, z, Mul(*parts), m, series_coefficient(series, z, m, context.region)
-        )
+        coefficient = Coefficient(Mul(*map(canonical, parts)), z, m, context.region)
+        return ConstantSeries(self.traffic, stations, Mul(*parts), coefficient, coefficient.value)
 
     def constant(self, count: Expr, context: DerivationContext, without: list[Station] | None = None) -> Expr:
         """G(count), for all the stations but some."""
@@ -197,10 +125,16 @@ class ClosedNetworkSolver(NetworkSolver):
 
     def station_throughput(self, station: Station, context: DerivationContext) -> Expr:
         def derive(inner: DerivationContext) -> VisitRate:
-            ratio = self.constant(self.population - 1, inner) / self.constant(self.population, inner)
-            speed = If(station.size > 0, station.speed, 0)
-            aside = self.mean(speed, Mean(speed), inner.on(inner.region))
-            return VisitRate(station, split_cases(self.visits(station) * ratio, inner.region), aside)
+            count, aside = self.population, None
+            if self.by_mean_values:
+                rate = self.mean_values(inner).throughput(int(count))
+            else:
+                above, below = (Named(Name("G", (), (n,)), self.constant(n, inner)) for n in (count - 1, count))
+                speed = If(station.size > 0, station.speed, 0)
+                rate, aside = above / below, self.mean(speed, Mean(speed), inner.on(inner.region))
+            formula = plain(self.visits(station)) * rate
+            result = split_cases(in_sympy(formula.value), inner.region)
+            return VisitRate(station_throughput(station), formula, definition(), result, station, aside)
 
         return context.step((self, station, "throughput"), derive).result
 
@@ -213,8 +147,19 @@ class ClosedNetworkSolver(NetworkSolver):
     def _mean(self, function: Expr, subject: Basic, count: Expr, context: DerivationContext) -> Expr:
         used = [station for station in self.network.stations if function.has(station.size)]
         terms = [function] if len(used) <= 1 else terms_of(function)
-        if self.population.is_Integer:
-            result = Add(*(self._by_tables(term, int(count), context) for term in terms))
+        slopes = (
+            [function.diff(station.size) for station in used] if function.is_polynomial(*self.chain.symbols) else None
+        )
+        if is_linear := self.by_mean_values and slopes is not None and not Tuple(*slopes).has(*self.chain.symbols):
+            sizes = (self.mean_values(context).size(station.number - 1, int(count)) for station in used)
+            formula = add(
+                [
+                    *(c * size for c, size in zip(slopes or (), sizes, strict=True)),
+                    self.chain.at(function, [0] * len(self.chain.symbols)),
+                ]
+            )
+        elif self.population.is_Integer:
+            formula = add(self._by_tables(term, int(count), context) for term in terms)
         else:
             whole = self.constant(count, context)
             if len(used) == 1 < len(self.network.stations):
@@ -222,13 +167,13 @@ class ClosedNetworkSolver(NetworkSolver):
                 weight = as_choice(self._weights(used[0]), used[0].size)
                 law = Piece(S.Zero, count, weight * rest / split_cases(whole, context.region))
                 return explicit_mean([law], used[0].size, function, subject, context)
-            result = split_cases(
-                Add(*(self._by_sums(term, [], count, context) for term in terms)) / whole, context.region
+            formula = add(self._by_sums(term, [], count, context) for term in terms) / Named(
+                Name("G", (), (count,)), whole
             )
-        context.record(ClosedMean(subject, used, isinstance(subject, Probability) or bool(function.is_Symbol), result))
-        return result
+        result = split_cases(in_sympy(formula.value), context.region)
+        return context.record(ClosedMean(subject, formula, definition(), result, used, is_linear)).result
 
-    def _by_tables(self, term: Expr, count: int, context: DerivationContext) -> Expr:
+    def _by_tables(self, term: Expr, count: int, context: DerivationContext) -> Term:
         """Only the stations that the term names are listed; the others enter through their constant."""
         tables, symbols = self.tables(context), self.chain.symbols
         factors = separated(term, symbols)[0]
@@ -241,31 +186,30 @@ class ClosedNetworkSolver(NetworkSolver):
             ]
             for i in used
         ]
-        rest, groups = tables.without(used), defaultdict(list)
+        rest, terms = tables.without(used), defaultdict(list)
         for listed, numbers in enumerate(_placements(ranges, count)):
             if listed > limits.STATES:
                 raise LimitReached(f"this query needs more states listed than the limit of {limits.STATES}")
             if weight := rest[count - sum(numbers)]:
-                for i, j in zip(used, numbers, strict=True):
-                    weight *= tables.weights[i][j]
+                weights = [*(tables.weights[i][j] for i, j in zip(used, numbers, strict=True)), weight]
                 there = term.xreplace({symbols[i]: S(j) for i, j in zip(used, numbers, strict=True)})
-                groups[split_cases(there, context.region)].append(weight)
-        return weighted_total(
-            {value: tables.field.total(w) for value, w in groups.items()}, tables.without([])[count], tables.field
-        )
+                product = (Value(InField.scalar(tables.algebra, x)) for x in weights if x != tables.field.one)
+                terms[split_cases(there, context.region)].append(multiply(product))
+        whole = Named(Name("G", (), (count,)), InField.scalar(tables.algebra, tables.without([])[count]))
+        return add(value * add(products) for value, products in terms.items()) / whole
 
-    def _by_sums(self, term: Expr, done: list[Station], left: Expr, context: DerivationContext) -> Expr:
+    def _by_sums(self, term: Expr, done: list[Station], left: Expr, context: DerivationContext) -> Term:
         """Σ term·weights over the stations that the term names, for a symbolic number `left` of customers."""
         others = [station for station in self.network.stations if station not in done]
         station = next((station for station in others if term.has(station.size)), None)
         if station is None:
-            return split_cases(term * self.constant(left, context, done), context.region)
+            return Value(split_cases(term * self.constant(left, context, done), context.region))
         weighted = term * as_choice(self._weights(station), station.size)
         if len(others) == 1:
-            return split_cases(weighted.xreplace({station.size: left}), context.region)
+            return Value(split_cases(weighted.xreplace({station.size: left}), context.region))
 
         def summand(j: Expr, inner: DerivationContext) -> Expr:
-            return self._by_sums(weighted.xreplace({station.size: j}), [*done, station], left - j, inner)
+            return self._by_sums(weighted.xreplace({station.size: j}), [*done, station], left - j, inner).value
 
         return sum_over(summand, Dummy("j", integer=True), S.Zero, left, context)
 

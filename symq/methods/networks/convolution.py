@@ -13,6 +13,7 @@ from sympy import Expr, S
 from symq import limits
 from symq.algebra.assumptions.conditions import split_cases
 from symq.algebra.assumptions.region import Region
+from symq.algebra.linalg.matrices import Matrices
 from symq.algebra.normal_form import normalize
 from symq.algebra.polys.field import Frac
 from symq.errors import InputError, LimitReached, QueryTooLarge
@@ -21,11 +22,15 @@ from symq.models.network import Station
 
 @dataclass(frozen=True)
 class Round:
-    """With some number of customers: the mean stay and the mean number at each station, and the rate of all visits."""
+    """With some number of customers: the mean stay and the mean number at each station, and the rate of all visits.
+
+    `found` has, for each station whose speed varies, the distribution of the number that an arrival finds.
+    """
 
     stays: list[Frac]
     sizes: list[Frac]
     throughput: Frac
+    found: dict[int, list[Frac]]
 
 
 class ConvolutionTables:
@@ -58,6 +63,7 @@ class ConvolutionTables:
                 )
         distinct = list({*(v.xreplace(point) for v in visits), *(rate for row in rates for rate in row)})
         self.field, values = normalize(distinct, region.is_positive)
+        self.algebra = Matrices(self.field)
         known = dict(zip(distinct, values, strict=True))
         self.visits = [known[share.xreplace(point)] for share in visits]
         self.speeds = [[known[rate] for rate in row] for row in rates]
@@ -112,8 +118,8 @@ class ConvolutionTables:
             ]
             throughput = n / field.total(share * stay for share, stay in zip(self.visits, stays, strict=True))
             sizes = [throughput * share * stay for share, stay in zip(self.visits, stays, strict=True)]
+            rounds.append(Round(stays, sizes, throughput, dict(laws)))
             for i, law in laws.items():
                 busy = [throughput * self.visits[i] * p / self.speeds[i][j] for j, p in enumerate(law)]
                 laws[i] = [1 - field.total(busy), *busy]
-            rounds.append(Round(stays, sizes, throughput))
         return rounds

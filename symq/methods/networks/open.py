@@ -7,21 +7,24 @@ would have as separate birth–death queues with Poisson arrivals at those rates
 from functools import partial
 
 import sympy
-from sympy import Add, Basic, Expr, Mul, S
+from sympy import Add, Basic, Dummy, Expr, Mul, S
 
 from symq.algebra.assumptions.cases import function_of, require
 from symq.algebra.assumptions.conditions import split_cases
-from symq.algebra.assumptions.pieces import Piece
+from symq.algebra.assumptions.pieces import Piece, pieces
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
-from symq.algebra.calculus.summation import summation
-from symq.algebra.nodes import If
+from symq.algebra.nodes import unused_name
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, Range, definition
+from symq.derivation.operations import Converges, Summation
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Known, Term, Unknown, add, multiply
 from symq.errors import NoSteadyState
 from symq.language.printing import to_unicode
-from symq.language.queries import Mean, Probability
-from symq.measures.counts import combined
-from symq.measures.sums import explicit_mean
+from symq.language.queries import Probability
+from symq.measures.counts import CombinedMean
+from symq.measures.solver import STABLE
+from symq.measures.sums import explicit_mean, subject_of
 from symq.methods.birth_death.rates import from_formulas
 from symq.methods.birth_death.solver import BirthDeathSolver
 from symq.methods.birth_death.steps import Reversal
@@ -38,15 +41,24 @@ class StationLoads(Step, rule="station_loads", foundation=True):
     traffic: Traffic
     conditions: list[Basic]
 
-    def check(self, region: Region) -> bool:
-        """A station with finitely many servers at one rate needs an input below their total rate."""
-        for station, rate, condition in zip(
-            self.traffic.network.stations, self.traffic.rates, self.conditions, strict=True
-        ):
-            limited = station.is_plain and station.servers is not S.Infinity and condition.is_Relational
-            if limited and not region.given(condition).is_positive(station.servers * station.rate - rate):
-                return False
-        return True
+    results = ("conditions",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        def keeps_up(station: Station, rate: Expr) -> Term:
+            n = station.size
+            speed = pieces(station.speed.xreplace({n: n + 1}), n, S.Zero, S.Infinity, region)[-1].value
+            return Converges(rate / speed, n, region)
+
+        each = [
+            Equal(keeps_up(station, rate), condition)
+            for station, rate, condition in zip(
+                self.traffic.network.stations, self.traffic.rates, self.conditions, strict=True
+            )
+            if rate != 0
+        ]
+        return {
+            "result": Equal(Unknown(STABLE), sympy.And(*self.conditions), by=theorems.PRODUCT_FORM.given(weights=each))
+        }
 
 
 class StationLaw(Step, rule="station_law", foundation=True):
@@ -54,12 +66,24 @@ class StationLaw(Step, rule="station_law", foundation=True):
 
     station: Station
     law: tuple[Piece, ...]
+    weights: tuple[Piece, ...]
+    total: Summation
 
-    def check(self, region: Region) -> bool:
+    results = ("law",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
         n = self.station.size
-        return equal_or_sampled(
-            Add(*(summation(piece.value, n, piece.low, piece.high, region) for piece in self.law)), 1, region
+        k = Dummy(
+            unused_name("nj", {symbol.name for symbol in self.total.value.free_symbols}), integer=True, nonnegative=True
         )
+
+        def on(weight: Piece, piece: Piece) -> Equal:
+            subject, formula = Unknown(Probability(sympy.Eq(n, k))), weight.value.xreplace({n: k}) / self.total
+            return Equal(
+                subject, formula, piece.value.xreplace({n: k}), by=definition(), over=Range(k, piece.low, piece.high)
+            )
+
+        return {"law": list(map(on, self.weights, self.law))}
 
 
 class OpenNetworkSolver(NetworkSolver):
@@ -105,10 +129,10 @@ class OpenNetworkSolver(NetworkSolver):
     def marginal(self, station: Station, context: DerivationContext) -> tuple[Piece, ...]:
         def normalise(inner: DerivationContext) -> StationLaw:
             weights = inner.step((self, "product"), self._product).weights[station.number - 1]
-            whole = self.alone(station, inner).total(inner.on(inner.region))
-            if whole.has(sympy.Sum, sympy.hyper):
+            total = Summation.of(weights, station.size, inner.region, cancels=True)
+            if (whole := total.value).has(sympy.Sum, sympy.hyper):
                 inner.abbreviate(1 / whole, f"q_{station.number}")
-            return StationLaw(station, tuple(Piece(p.low, p.high, p.value / whole) for p in weights))
+            return StationLaw(station, tuple(Piece(p.low, p.high, p.value / whole) for p in weights), weights, total)
 
         return context.step((self, station, "law"), normalise).law
 
@@ -128,16 +152,18 @@ class OpenNetworkSolver(NetworkSolver):
         used = [station for station in self.network.stations if function.has(station.size)]
         if len(used) == 1:
             return self.mean_on_visit(used[0], function, subject, context)
-        result = Add(*(self._of_product(term, context) for term in terms_of(function)))
-        return combined(result, function, subject, self.chain, context)
+        formula = add(self._of_product(term, context) for term in terms_of(function))
+        by = theorems.PRODUCT_FORM.given(weights=Equal(function, Add(*terms_of(function))))
+        return context.record(CombinedMean(subject, formula, by, formula.value, function, self.chain)).result
 
-    def _of_product(self, term: Expr, context: DerivationContext) -> Expr:
+    def _of_product(self, term: Expr, context: DerivationContext) -> Term:
         factors, rest = separated(term, self.chain.symbols)
         coupled = [station for station in self.network.stations if rest.has(station.size)]
         rest *= Mul(*(factors.pop(station.size, 1) for station in coupled))
         own = [(station, factors[station.size]) for station in self.network.stations if station.size in factors]
-        means = (context.once((self, _mean_of(f)), partial(self.mean_on_visit, s, f, _mean_of(f))) for s, f in own)
-        return Mul(*means) * self._nested(rest, coupled, context)
+        derived = ((subject_of(f), partial(self.mean_on_visit, station, f, subject_of(f))) for station, f in own)
+        means = [Known(subject, context.once((self, subject), derive)) for subject, derive in derived]
+        return multiply([self._nested(rest, coupled, context), *means])
 
     def _nested(self, function: Expr, stations: list[Station], context: DerivationContext) -> Expr:
         """The stations are independent, so the mean is taken over one after another."""
@@ -148,9 +174,4 @@ class OpenNetworkSolver(NetworkSolver):
             self.marginal(station, context)
         inside = context.region.given(first.size >= 0)
         given = function_of(first.size, lambda region: self._nested(function, others, context.on(region)), inside)
-        return self.mean_on_visit(first, given, _mean_of(given), context.on(context.region))
-
-
-def _mean_of(function: Expr) -> Basic:
-    is_event = isinstance(function, If) and function.args[1:] == (1, 0)
-    return Probability(function.args[0]) if is_event else Mean(function)
+        return self.mean_on_visit(first, given, subject_of(given), context.on(context.region))

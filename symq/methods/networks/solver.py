@@ -5,17 +5,20 @@ from random import Random
 
 import sympy
 from flint import fmpq
-from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, S
+from sympy import Add, Basic, Expr, Mul, S, Tuple
 
 from symq.algebra.assumptions.pieces import Piece, as_choice
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import typical_point
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.nodes import If, conjuncts, indicator
 from symq.algebra.numeric.balls import Number
 from symq.algebra.numeric.evaluator import Evaluator, with_rising_precision
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, Range
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Name, Named, Style, Unknown, Value, add, plain
 from symq.measures.solver import Solver
+from symq.methods.shared.products import is_running_product
 from symq.models.chain import Chain, NetworkChain
 from symq.models.network import Network, Station, traffic
 
@@ -28,12 +31,25 @@ class Traffic(Step, rule="traffic", foundation=True):
     network: Network
     rates: list[Expr]
 
-    def check(self, region: Region) -> bool:
-        row, outside = ImmutableMatrix([self.rates]), self.network.arrivals
-        inflow = row * self.network.routing + ImmutableMatrix([outside or [0] * len(self.rates)])
-        return equal_or_sampled(row, inflow, region) and (
-            outside is not None or equal_or_sampled(Add(*self.rates), 1, region)
-        )
+    results = ("rates",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        outside, letter = self.network.arrivals, "a" if self.network.arrivals else "pi"
+        rates = [Named(Name(letter, (j + 1,)), rate) for j, rate in enumerate(self.rates)]
+        equations = [
+            Equal(
+                rate,
+                add(
+                    [
+                        plain(outside[j]) if outside else 0,
+                        *(plain(p) * rates[i] for i, p in enumerate(self.network.routing.col(j))),
+                    ]
+                ),
+            )
+            for j, rate in enumerate(rates)
+        ]
+        equations += [] if outside else [Equal(add(rates), 1)]
+        return {"equations": equations, "rates": lambda: [Equal(rate, plain(rate.value)) for rate in rates]}
 
 
 class NetworkProduct(Step, rule="network_product", foundation=True):
@@ -43,7 +59,20 @@ class NetworkProduct(Step, rule="network_product", foundation=True):
     traffic: Traffic
     weights: list[tuple[Piece, ...]]
 
-    def check(self, region: Region) -> bool:
+    results = ("weights",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        found = []
+        for station, rate, weights in zip(self.traffic.network.stations, self.traffic.rates, self.weights, strict=True):
+            n, ends = station.size, [piece.high for piece in weights[:-1]] + [weights[-1].high - 1]
+            rates = Tuple(rate, station.speed.xreplace({n: n + 1}))
+            cuts = [Piece(piece.low, high, rates) for piece, high in zip(weights, ends, strict=True)]
+            by = theorems.PRODUCT_FORM.given(weights=list(is_running_product(weights, cuts, n)))
+            name = Unknown(Name("w", (station.number,), (n,)))
+            found += [Equal(name, Value(p.value, Style.OWN), by=by, over=Range(n, p.low, p.high)) for p in weights]
+        return {"weights": found}
+
+    def spot_check(self, region: Region) -> bool:
         """At a sample point the product satisfies the global balance equations, in states on and off the edges."""
         chain = self.chain
         formulas = [as_choice(pieces, n) for pieces, n in zip(self.weights, chain.symbols, strict=True)]

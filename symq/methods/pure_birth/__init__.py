@@ -8,10 +8,12 @@ from symq import limits
 from symq.algebra.assumptions.conditions import split_cases
 from symq.algebra.assumptions.pieces import pieces
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.integrals import integral
 from symq.algebra.normal_form import canonical
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Name, Unknown
 from symq.errors import LimitReached, Unsupported
 from symq.measures.paths import TransientSolver
 from symq.measures.solver import Problem
@@ -28,13 +30,19 @@ class BirthRecursion(Step, rule="birth_recursion"):
     rates: list[Expr]
     probabilities: list[Expr]
 
-    def check(self, region: Region) -> bool:
+    results = ("probabilities",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
         inflows = [S.Zero, *(rate * p for rate, p in zip(self.rates, self.probabilities, strict=True))]
-        return all(
-            equal_or_sampled(p.diff(self.t), inflows[j] - inflows[j + 1], region)
-            and equal_or_sampled(p.xreplace({self.t: S.Zero}), int(j == 0), region)
-            for j, p in enumerate(self.probabilities)
-        )
+        found = []
+        for j, p in enumerate(self.probabilities):
+            solves = [
+                Equal(p.diff(self.t), inflows[j] - inflows[j + 1]),
+                Equal(p.xreplace({self.t: S.Zero}), int(j == 0)),
+            ]
+            name = Unknown(Name("p", (self.start + j,), (self.t,)))
+            found.append(Equal(name, p, by=theorems.MARKOV_PROPERTY.given(solves=solves)))
+        return {"probabilities": found, "start": self.start.is_integer is True}
 
 
 class PureBirthSolver(TransientSolver):

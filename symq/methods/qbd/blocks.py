@@ -4,24 +4,32 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import mpmath
-from sympy import Add, Expr, ImmutableMatrix, S
+from sympy import Add, Basic, Expr, ImmutableMatrix, S, Symbol
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.linalg.graphs import closed_classes
 from symq.algebra.linalg.matrices import Rows
+from symq.algebra.linalg.mixed import InField
 from symq.algebra.numeric.evaluator import value_at
 from symq.algebra.polys.field import Frac
+from symq.derivation.chains import Equal, Fact, definition
 from symq.derivation.sketches import GridSketch, Sketch
 from symq.derivation.steps import DerivationContext
+from symq.derivation.terms import Name, Named, Term, Unknown, Value, plain
 from symq.errors import Unsupported
 from symq.language.printing import to_unicode
+from symq.language.queries import Quantity
+from symq.methods.shared.balance import balance_equations
 from symq.methods.shared.kernel import PolynomialAlgebra
 from symq.methods.shared.levels import Jump, Phase, RepeatingLevels, find_levels, phase_of, state_at
 from symq.models.chain import Chain
+from symq.models.namespace import BLOCKS
 from symq.models.queueing import BATCH
 from symq.models.state_space import State
 from symq.models.states import state_order, total_rates
+
+_WRITTEN_STATES = 14
 
 Row = dict[tuple[int, Phase], Expr]
 """Rates by (change of level, new phase)."""
@@ -82,8 +90,27 @@ class Blocks(RepeatingLevels, rule="blocks"):
         places = {state: (state[axis] - first, rows.index(phase_of(state, axis))) for state in states}
         return GridSketch(places, self.rates, [rows.index(phase) for phase in self.far if phase in rows])
 
-    def check(self, region: Region) -> bool:
-        return self.repeats_at([self.base + 50], region)
+    @property
+    def is_small(self) -> bool:
+        """Whether the balance equations are few enough to be written out."""
+        return len(self.boundary) + len(self.far) <= _WRITTEN_STATES
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        levels = [*range(self.base + 2, self.threshold + 2), self.base + 50]
+
+        def equations() -> list[Equal]:
+            return [*balance_equations(self.boundary, self.rates), *self.repeating_equations(self.base + 1)]
+
+        return {
+            "repeats": self.repeats_at(levels, region),
+            "equations": equations if self.is_small else [],
+            "blocks": lambda: [Equal(Unknown(block_name(b)), plain(getattr(self, b)), by=definition()) for b in BLOCKS],
+        }
+
+
+def block_name(block: str) -> Basic:
+    """The query for one of the three blocks."""
+    return Quantity(Symbol(block))
 
 
 def _row(jumps: list[Jump], phase: Phase) -> Row:
@@ -113,7 +140,14 @@ def find_blocks(chain: Chain, context: DerivationContext) -> Blocks | None:
     }
     closed = [sorted(states, key=search.order) for states in closed_classes(graph)]
     return Blocks(
-        chain, axis, base, far, closed, rates, sorted((s for s in graph if s[axis] <= base), key=search.order)
+        chain,
+        axis,
+        base,
+        far,
+        closed,
+        search.threshold,
+        rates,
+        sorted((s for s in graph if s[axis] <= base), key=search.order),
     )
 
 
@@ -168,9 +202,20 @@ class BlockAlgebra(PolynomialAlgebra):
         """A matrix of the model's rates, in the field."""
         return [[self.known[entry] for entry in row] for row in matrix.tolist()]
 
-    def vanishes(self, matrix: Rows) -> bool:
-        """Whether every entry is zero."""
-        return not any(entry and self.is_pivot(entry) for row in matrix for entry in row)
+    def named(self, name: Basic | Name, rows: Rows) -> Term:
+        """A matrix under a name. One with a single entry is a number, and prints as that."""
+        value = InField(self, rows)
+        return Value(value) if self.size == 1 and value.is_scalar and isinstance(name, Name) else Named(name, value)
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The blocks up, local and down, for use in chains."""
+        blocks = zip(BLOCKS, (self.up, self.local, self.down), strict=True)
+        return tuple(Named(block_name(name), InField(self, rows)) for name, rows in blocks)
+
+    @cached_property
+    def column_of_ones(self) -> Term:
+        return Value(S.One) if self.size == 1 else self.named(Name("e"), self.ones(self.size))
 
     def numbers(self, matrix: Rows) -> mpmath.matrix:
         """The matrix at a typical point of the region."""

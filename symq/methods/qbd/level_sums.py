@@ -1,8 +1,8 @@
 """Sums over the levels of a solved QBD."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from functools import cache, cached_property
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 from itertools import islice
 
 import sympy
@@ -15,11 +15,14 @@ from symq.algebra.assumptions.conditions import ask, branch_on, split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
 from symq.algebra.calculus.residues import series_coefficient
+from symq.algebra.linalg.mixed import InField, in_sympy
 from symq.algebra.numeric.balls import to_mpf
 from symq.algebra.numeric.evaluator import Evaluator, value_at
 from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import RootPlaceholders, shortest_form
-from symq.derivation.steps import Step
+from symq.derivation.chains import Equal, Fact, definition
+from symq.derivation.steps import ByFormula
+from symq.derivation.terms import Group, Named, Term, Unknown, Value, add, as_term, multiplied_out, multiply
 from symq.errors import QueryTooLarge, Undefined
 from symq.measures.generating_sums import GeneratingSum
 from symq.methods.qbd.boundary import Boundary
@@ -32,16 +35,39 @@ Z = Dummy("z", positive=True)
 _LEVELS_ADDED = 400
 
 
-class LevelSum(Step, rule="level_sum"):
+class LevelSum(ByFormula, rule="level_sum"):
     """subject = Σ function(state)·p(state), by the `means` used: levels, moments, series or coefficients."""
 
-    subject: Basic
     function: Expr
     boundary: Boundary
     means: frozenset[str]
-    result: Expr
 
-    def check(self, region: Region) -> bool:
+    def chains(self, region: Region) -> dict[str, Fact]:
+        def rows() -> list[Equal]:
+            groups = dict.fromkeys(term for term in self.formula.walk() if isinstance(term, Group))
+            return [Equal(group, group.filled()) for group in groups if not isinstance(group.operands[0], Named)]
+
+        @cache
+        def factors() -> tuple[Term, Term]:
+            """With several boundary states, the probability of the first is kept outside."""
+            boundary = self.boundary
+            is_linear = (
+                self.means <= {"levels", "moments"} and boundary.ring.blocks.is_small and not boundary.is_spectral
+            )
+            first, rest = (
+                boundary.in_first(self.formula) if is_linear and boundary.below else (as_term(1), self.formula)
+            )
+            return first.filled(), rest.filled()
+
+        lines = (
+            lambda: multiply(factors()),
+            lambda: multiplied_out(multiply(factors())),
+            lambda: factors()[0] * Value(factors()[1].value),
+        )
+        result = Equal(Unknown(self.subject), self.formula, *lines, self.result, by=self.by)
+        return {"rows": [] if self.boundary.below else rows, "result": result}
+
+    def spot_check(self, region: Region) -> bool:
         """At the first sample point where that converges, adding up the levels in floating point gives the result."""
         symbols = self.result.free_symbols | self.function.free_symbols | self.boundary.symbols
         for point in islice(points(region, symbols - set(self.boundary.ring.blocks.chain.symbols), generic=True), 8):
@@ -79,17 +105,28 @@ class LevelProbabilities:
     def __init__(self, boundary: Boundary, eigenvalues: Callable[[], Eigenvalues]) -> None:
         self.boundary, self.ring, self.blocks = boundary, boundary.ring, boundary.ring.blocks
         self.eigenvalues = eigenvalues
-        self.vector, self.sums = cache(self._vector), cache(self._sums)
+        self.row, self.column = cache(self._row), cache(self._column)
+        self.moment = cache(partial(boundary.basis.moment, boundary.weights))
 
-    def _vector(self, offset: int) -> list[Frac]:
+    def _row(self, offset: int) -> Term:
         if offset > limits.LEVELS:
             raise QueryTooLarge(
                 f"symq works out at most {limits.LEVELS} levels in symbols; ask for level k and use --at"
             )
-        return self.boundary.basis.level(self.boundary.weights, offset)[0]
+        return self.boundary.basis.level(self.boundary.weights, offset)
 
-    def _sums(self, order: int) -> list[Frac]:
-        return self.boundary.basis.sums(self.boundary.weights, order)[0]
+    def vector(self, offset: int) -> list[Frac]:
+        """The probabilities of the level base + offset."""
+        return list(self.row(offset).value.rows[0])
+
+    def selector(self, members: tuple[int, ...]) -> Term:
+        """The column that adds up some phases."""
+        ring = self.ring
+        entries = [[ring.field.one if j in members else ring.field.zero] for j in range(ring.size)]
+        return ring.column_of_ones if len(members) == ring.size else Value(InField(ring, entries))
+
+    def _column(self, members: tuple[int, ...]) -> Term:
+        return self.boundary.basis.column(self.selector(members))
 
     @cached_property
     def denominator(self) -> list[tuple[Expr, int]]:
@@ -121,7 +158,7 @@ class LevelProbabilities:
     def _numerator(self) -> list[list[Expr]]:
         return self.numerator(0)
 
-    def series(self, members: list[int]) -> Expr:
+    def series(self, members: tuple[int, ...]) -> Expr:
         """Σ p(base + i, phase)·z^i over some phases."""
         positive = self.ring.region.is_positive
         above = Add(
@@ -130,17 +167,27 @@ class LevelProbabilities:
         return above / Mul(*(part**power for part, power in self.denominator))
 
     def mean(self, function: Expr, subject: Basic, region: Region) -> LevelSum:
-        blocks, chain, total = self.blocks, self.blocks.chain, _SumOverLevels(self, region)
+        """The step that sums a function of the state: over the states below the base, and then phase by phase."""
+        blocks, chain, exact = self.blocks, self.blocks.chain, defaultdict[Expr, list[Term]](list)
         value_at = by_state(function, chain, lambda value: split_cases(value, region))
-        for state, probability in self.boundary.below.items():
-            total.add_exactly(value_at(state), [probability])
+        for state in self.boundary.below:
+            _add_exactly(exact, value_at(state), self.boundary.probability(state))
         groups: dict[Expr, list[int]] = defaultdict(list)
         for j, phase in enumerate(blocks.phases):
             groups[chain.at(function, blocks.state(blocks.level, phase))].append(j)
-        for shape, members in groups.items():
-            total.members = members
+        sums = [_SumOverLevels(self, tuple(members), exact, region) for members in groups.values()]
+        for shape, total in zip(groups, sums, strict=True):
             total.add(shape)
-        return LevelSum(subject, function, self.boundary, frozenset(total.means), total.result())
+        formula = add([*(weight * add(terms) for weight, terms in exact.items()), *(t for s in sums for t in s.terms)])
+        by, means = definition(*(total.linearity() for total in sums)), frozenset().union(*(s.means for s in sums))
+        return LevelSum(subject, formula, by, in_sympy(formula.value), function, self.boundary, means)
+
+
+def _add_exactly(exact: dict[Expr, list[Term]], weight: Expr, term: Term) -> None:
+    """Rational multiples of exact probabilities are added in the field, where roots can cancel."""
+    number, rest = weight.as_coeff_Mul()
+    if number != 0:
+        exact[rest].append(number * term)
 
 
 def decay(eigenvalues: Eigenvalues, region: Region) -> Expr:
@@ -152,23 +199,14 @@ def decay(eigenvalues: Eigenvalues, region: Region) -> Expr:
 
 
 class _SumOverLevels(GeneratingSum):
-    """Over the phases `members`. Multiples of exact probabilities are added in the field, where roots can cancel."""
+    """Over the phases `members`. Probabilities and moments go to `exact`, by their weights."""
 
-    def __init__(self, levels: LevelProbabilities, region: Region) -> None:
+    def __init__(
+        self, levels: LevelProbabilities, members: tuple[int, ...], exact: dict[Expr, list[Term]], region: Region
+    ) -> None:
         super().__init__(levels.blocks.level, Z, S(levels.blocks.base), region)
-        self.levels, self.field = levels, levels.ring.field
-        self.members: list[int] = []
-        self.exact: dict[Expr, list[Frac]] = defaultdict(list)
+        self.levels, self.members, self.exact = levels, members, exact
         self.means: set[str] = set()
-
-    def add_exactly(self, weight: Expr, values: Iterable[Frac]) -> None:
-        number, rest = weight.as_coeff_Mul()
-        if number != 0:
-            self.exact[rest].append(self.field.total(values) * self.field.constant(number.p, number.q))
-
-    def result(self) -> Expr:
-        short = self.levels.ring.short
-        return Add(*(weight * short(self.field.total(values)) for weight, values in self.exact.items()), *self.terms)
 
     def series(self) -> Expr:
         self.means.add("series")
@@ -183,21 +221,21 @@ class _SumOverLevels(GeneratingSum):
     def add_terms(self, function: Expr, low: Expr, high: Expr) -> None:
         self.means.add("levels")
         for level in range(low, high + 1):
-            vector = self.levels.vector(int(level - self.low))
-            self.add_exactly(function.xreplace({self.n: S(level)}), (vector[j] for j in self.members))
+            probability = self.levels.row(int(level - self.low)) * self.levels.selector(self.members)
+            _add_exactly(self.exact, function.xreplace({self.n: S(level)}), probability)
 
     def add_binomial_moments(self, weights: list[Expr]) -> None:
         self.means.add("moments")
         for order, weight in enumerate(weights):
-            self.add_exactly(weight, (self.levels.sums(order)[j] for j in self.members))
+            _add_exactly(self.exact, weight, self.levels.moment(order) * self.levels.column(self.members))
 
-    def coefficient(self, series: Expr, value: Expr, *, of_tail: bool) -> Expr:
+    def coefficient(self, series: Expr, value: Expr, *, of_tail: bool) -> Term:
         self.means.add("coefficients")
-        return split_cases(series_coefficient(series, Z, value - self.low, self.region), self.region)
+        return Value(split_cases(series_coefficient(series, Z, value - self.low, self.region), self.region))
 
     def require_convergence(self, ratio: Expr) -> None:
         within = sympy.And(ratio >= -1, ratio <= 1)
-        if ratio.free_symbols and not any(ratio.has(s) for s in self.field.generators):
+        if ratio.free_symbols and not any(ratio.has(s) for s in self.levels.ring.field.generators):
             require(within, self.region, Undefined("the series need not converge for |z| > 1"))
         elif not ask(within, self.region):
             radius = decay(self.levels.eigenvalues(), self.region)

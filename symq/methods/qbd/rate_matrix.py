@@ -6,19 +6,25 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 import mpmath
-from sympy import Expr, ImmutableMatrix, S
+import sympy
+from sympy import Expr, ImmutableMatrix, S, Symbol
 
 from symq.algebra.assumptions.conditions import branch_on
 from symq.algebra.assumptions.region import Region
 from symq.algebra.linalg.matrices import Rows
+from symq.algebra.linalg.mixed import InField
 from symq.algebra.normal_form import canonical
 from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import quadratic_roots
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, Sampled
 from symq.derivation.steps import Step
+from symq.derivation.terms import Group, Name, Named, Term, Unknown, Value, add, plain
 from symq.errors import LimitReached
+from symq.language.queries import Quantity
 from symq.methods.qbd.blocks import BlockAlgebra
 from symq.methods.qbd.spectral import Modes, Spectrum
-from symq.methods.shared.kernel import X, factors_of
+from symq.methods.shared.kernel import Factor, X, factors_of
 
 _EXACT_STEPS = 10
 
@@ -40,19 +46,32 @@ class Eigenvalues:
     leading: list[Expr]
 
     @staticmethod
-    def of(spectrum: Spectrum) -> "Eigenvalues":
-        leading = [part.root(part.inside) for part in spectrum.inner if part.top_is_positive]
-        return Eigenvalues([(part.inner, part.power) for part in spectrum.inner], leading)
+    def of(factors: list[Factor]) -> "Eigenvalues":
+        inner = [part for part in factors if part.inside]
+        leading = [part.root(part.inside) for part in inner if part.top_is_positive]
+        return Eigenvalues([(part.inner, part.power) for part in inner], leading)
 
 
 class RateMatrix(Step, rule="rate_matrix", foundation=True):
-    """`detail` is what the route used: the row α of a level cut, or the non-zero eigenvalue of a rank-one R."""
+    """`detail` is what the route used: the row α of a level cut, or the non-zero eigenvalue of a rank-one R.
+
+    Those two routes have a `formula` for R, and the last has the `solutions` that R carries from level to level.
+    """
 
     ring: BlockAlgebra
     route: Route
     rows: Rows
     known: Eigenvalues | None = None
     detail: Expr | ImmutableMatrix | None = None
+    formula: Term | None = None
+    solutions: Modes | None = None
+
+    results = ("rows",)
+
+    @cached_property
+    def term(self) -> Term:
+        """R, for use in chains."""
+        return self.ring.named(Name("R"), self.rows)
 
     @cached_property
     def matrix(self) -> ImmutableMatrix:
@@ -64,44 +83,99 @@ class RateMatrix(Step, rule="rate_matrix", foundation=True):
             return self.known
         ring = self.ring
         polynomial = ring.determinant(ring.subtract(ring.scale(ring.x, ring.identity(ring.size)), self.rows))
-        return Eigenvalues.of(Spectrum(ring.blocks, S.Zero, factors_of(polynomial, ring)))
+        return Eigenvalues.of(factors_of(polynomial, ring))
 
-    def check(self, region: Region) -> bool:
-        """R solves the equation exactly. At a sample point it is non-negative and its powers die out, which only
-        the minimal solution does."""
+    def chains(self, region: Region) -> dict[str, Fact]:
+        (up, local, down), r = self.ring.terms, Named(Name("R"), InField(self.ring, self.rows))
+        equation = Equal(up + r * local + r**2 * down, 0)
+        by = theorems.MATRIX_GEOMETRIC.given(solves=equation, minimal=self._is_minimal(region))
+        lines = [self.formula, self.formula.filled] if self.formula else []
+        return {
+            "equation": equation,
+            "entries": self._entries if self.route is Route.TRIANGULAR else [],
+            "result": Equal(Unknown(Quantity(Symbol("R"))), *lines, Value(r.value), by=by),
+        }
+
+    def _is_minimal(self, region: Region) -> Fact:
         ring = self.ring
-        residual = ring.add(
-            ring.up, ring.multiply(self.rows, ring.add(ring.local, ring.multiply(self.rows, ring.down)))
-        )
+        if self.route is Route.LEVEL_CUT:  # then G is known, and R follows from it
+            return has_rank_one(ring.down, ring)
+        if self.solutions is not None:
+            return ring.multiply(self.solutions.first, self.rows) == self.solutions.second or Sampled(self._dies_out)
+        if self.route is Route.SINGLE_ENTRY:  # the one eigenvalue is the trace, and it was counted inside the disc
+            trace = InField.scalar(ring, ring.field.total(row[i] for i, row in enumerate(self.rows)))
+            return Equal(Value(trace), Value(InField.scalar(ring, ring.extra[0])))
+        return [self._is_inside(i) for i in range(ring.size)]
+
+    def _is_inside(self, i: int) -> Fact:
+        """That a diagonal entry lies in [0, 1). The smaller root of a quadratic does if that is negative at 1."""
+        ring = self.ring
+        root, c, b, a = (ring.short(rows[i][i]) for rows in (self.rows, ring.up, ring.local, ring.down))
+        if root.is_rational_function():
+            return sympy.And(root >= 0, root < 1)
+        return [a + b + c < 0, Equal(2 * a * root + b, -sympy.sqrt(canonical(b**2 - 4 * a * c)))]
+
+    def _entries(self) -> list[Equal]:
+        """The equation entry by entry, from the diagonal outwards, each with the value that it gives."""
+        ring, phases, found = self.ring, range(self.ring.size), []
+        order = triangular_order(ring) or []
+
+        def entry(rows: Rows, i: int, j: int) -> Term:
+            value = InField.scalar(ring, rows[i][j])
+            return (
+                Value(S.Zero)
+                if not rows[i][j]
+                else Named(Name("R", (i, j)), value)
+                if rows is self.rows
+                else plain(value)
+            )
+
+        for i, j in (pair for distance in phases for pair in zip(order, order[distance:], strict=False)):
+            if self.rows[i][j]:
+                linear = (entry(ring.local, k, j) * entry(self.rows, i, k) for k in phases)
+                pairs = (
+                    (entry(self.rows, i, m), entry(self.rows, m, k), m == i == k, k) for k in phases for m in phases
+                )
+                squares = (
+                    entry(ring.down, k, j) * (a**2 if same and self.rows[i][i] else a * b) for a, b, same, k in pairs
+                )
+                found.append(Equal(add([entry(ring.up, i, j), *linear, *squares]), 0))
+        return found
+
+    def _dies_out(self) -> bool:
+        """At a sample point R is non-negative and its powers die out, which only the minimal solution does."""
         with mpmath.workdps(30):
-            numbers = ring.numbers(self.rows)
-            return ring.vanishes(residual) and min(numbers) >= 0 and mpmath.mnorm(numbers ** (2**50), 1) < 1e-3
+            numbers = self.ring.numbers(self.rows)
+            return bool(min(numbers) >= 0 and mpmath.mnorm(numbers ** (2**50), 1) < 1e-3)
+
+    def spot_check(self, region: Region) -> bool:
+        return self._dies_out()
 
 
 class FirstDescent(Step, rule="first_descent"):
     """G = −(local + R·down)⁻¹·down: the law of the phase in which the level below is first entered."""
 
     ring: BlockAlgebra
+    formula: Term
     rows: Rows
+
+    results = ("rows",)
 
     @staticmethod
     def of(rate: RateMatrix) -> "FirstDescent":
-        ring = rate.ring
-        return FirstDescent(
-            ring, ring.solve(ring.add(ring.local, ring.multiply(rate.rows, ring.down)), ring.scale(-1, ring.down))
-        )
+        _, local, down = rate.ring.terms
+        formula = -((local + rate.term * down) ** -1 * down)
+        return FirstDescent(rate.ring, formula, formula.value.rows)
 
     @cached_property
     def matrix(self) -> ImmutableMatrix:
         return self.ring.expr(self.rows)
 
-    def check(self, region: Region) -> bool:
-        """G solves down + local·G + up·G² = 0, and its rows add up to 1."""
-        ring, ones = self.ring, self.ring.ones(self.ring.size)
-        residual = ring.add(
-            ring.down, ring.multiply(ring.add(ring.local, ring.multiply(ring.up, self.rows)), self.rows)
-        )
-        return ring.vanishes(residual) and ring.vanishes(ring.subtract(ring.multiply(self.rows, ones), ones))
+    def chains(self, region: Region) -> dict[str, Fact]:
+        (up, local, down), g, ones = self.ring.terms, InField(self.ring, self.rows), self.ring.column_of_ones
+        equation = Equal(down + local * Value(g) + up * Value(g) ** 2, 0)
+        by = theorems.MATRIX_GEOMETRIC.given(solves=equation, minimal=Equal(Value(g) * ones, ones))
+        return {"result": Equal(Unknown(Quantity(Symbol("G"))), self.formula, Value(g), by=by)}
 
 
 def has_rank_one(block: Rows, ring: BlockAlgebra) -> bool:
@@ -113,17 +187,19 @@ def by_level_cut(ring: BlockAlgebra) -> RateMatrix:
     """If down = v·α with α·e = 1, every descent ends with the law α, so G = e·α and R = −up·(local + up·G)⁻¹."""
     row = next(row for row in ring.down if any(row))
     alpha = ring.scale(1 / ring.field.total(row), [row])
-    censored = ring.add(ring.local, ring.multiply(ring.up, ring.ones(ring.size), alpha))
-    return RateMatrix(ring, Route.LEVEL_CUT, ring.divide(ring.scale(-1, ring.up), censored), detail=ring.expr(alpha))
+    up, local, _ = ring.terms
+    formula = -(up * Group((local + up * ring.column_of_ones * ring.named(Name("alpha"), alpha),)) ** -1)
+    return RateMatrix(ring, Route.LEVEL_CUT, formula.value.rows, detail=ring.expr(alpha), formula=formula)
 
 
 def by_single_entry(spectrum: Spectrum, region: Region) -> RateMatrix:
     """If up has rank one, so has R. Then R² = η·R for its one eigenvalue η, and R = −up·(local + η·down)⁻¹."""
-    eigenvalues = Eigenvalues.of(spectrum)
+    eigenvalues = Eigenvalues.of(spectrum.factors)
     root = next((root for root in eigenvalues.leading if root != 0), S.Zero)
     ring = BlockAlgebra(spectrum.blocks, region, [root])
-    rows = ring.divide(ring.scale(-1, ring.up), ring.add(ring.local, ring.scale(ring.extra[0], ring.down)))
-    return RateMatrix(ring, Route.SINGLE_ENTRY, rows, eigenvalues, root)
+    up, local, down = ring.terms
+    formula = -(up * Group((local + Named(X, InField.scalar(ring, ring.extra[0])) * down,)) ** -1)
+    return RateMatrix(ring, Route.SINGLE_ENTRY, formula.value.rows, eigenvalues, root, formula)
 
 
 def triangular_order(ring: BlockAlgebra) -> list[int] | None:
@@ -138,13 +214,13 @@ def triangular_order(ring: BlockAlgebra) -> list[int] | None:
         return None
 
 
-def by_entries(plain: BlockAlgebra, order: list[int]) -> RateMatrix:
+def by_entries(rational: BlockAlgebra, order: list[int]) -> RateMatrix:
     """R is triangular too. A diagonal entry is the smaller root of a quadratic, and each entry above it solves a
     linear equation in those nearer the diagonal."""
-    region, blocks = plain.region, plain.blocks
+    region, blocks = rational.region, rational.blocks
     diagonal = [
         _smaller_root([region.apply(b[i, i]) for b in (blocks.up, blocks.local, blocks.down)], region)
-        for i in range(plain.size)
+        for i in range(rational.size)
     ]
     ring = BlockAlgebra(blocks, region, diagonal)
     rows, total = ring.zeros(ring.size, ring.size), ring.field.total
@@ -175,7 +251,8 @@ def _smaller_root(coefficients: list[Expr], region: Region) -> Expr:
 def by_roots(spectrum: Spectrum, solutions: Modes) -> RateMatrix:
     """R carries each decaying solution from one level to the next, and there are enough of them to fix it."""
     ring = solutions.ring
-    return RateMatrix(ring, Route.ROOTS, ring.solve(solutions.first, solutions.second), Eigenvalues.of(spectrum))
+    rows = ring.solve(solutions.first, solutions.second)
+    return RateMatrix(ring, Route.ROOTS, rows, Eigenvalues.of(spectrum.factors), solutions=solutions)
 
 
 def exact_iterate(ring: BlockAlgebra, count: int) -> ImmutableMatrix:

@@ -67,7 +67,7 @@ class QBDSolver(LevelSolver):
 
     def eigenvalues(self, context: DerivationContext) -> Eigenvalues:
         """The eigenvalues of R."""
-        return Eigenvalues.of(self.spectrum(context)) if self.spectral else self.rate(context).eigenvalues
+        return Eigenvalues.of(self.spectrum(context).factors) if self.spectral else self.rate(context).eigenvalues
 
     def levels(self, context: DerivationContext) -> LevelProbabilities:
         def solve(inner: DerivationContext) -> LevelProbabilities:

@@ -10,14 +10,18 @@ together, so the arithmetic needs no complex numbers, and repeated roots need no
 from dataclasses import dataclass
 from functools import cached_property
 
-from sympy import Expr, ImmutableMatrix, S
+from sympy import Expr, ImmutableMatrix, Mul
 
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import divide_series
 from symq.algebra.linalg.matrices import Rows, transpose
+from symq.algebra.linalg.mixed import InField
+from symq.algebra.normal_form import canonical
 from symq.algebra.polys.field import Frac, coefficients, remainder
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact
 from symq.derivation.steps import Step
+from symq.derivation.terms import Name, Unknown, Value, add, plain
 from symq.methods.qbd.blocks import BlockAlgebra, Blocks
 from symq.methods.shared.kernel import Factor, X, factors_of, require_same_roots
 
@@ -34,10 +38,15 @@ class Spectrum(Step, rule="spectrum", foundation=True):
     def inner(self) -> list[Factor]:
         return [part for part in self.factors if part.inside]
 
-    def check(self, region: Region) -> bool:
-        """There are as many roots inside as phases, and x = 1 is a root."""
+    results = ("factors",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        """The factors have the determinant's roots: the two differ by a factor that is free of x."""
+        factors = Mul(*(part.polynomial**part.power for part in self.factors))
         counted = sum(part.inside * part.power for part in self.factors)
-        return counted == len(self.blocks.phases) and equal_or_sampled(self.determinant.xreplace({X: S.One}), 0, region)
+        is_factored = not canonical(self.determinant / factors, region.is_positive).has(X)
+        by = theorems.ROOT_COUNT.given(count=[is_factored, counted == len(self.blocks.phases)])
+        return {"result": Equal(Unknown(Name("det")), plain(self.determinant), by=by)}
 
 
 def spectrum(ring: BlockAlgebra) -> Spectrum:
@@ -97,11 +106,13 @@ class Modes(Step, rule="modes", foundation=True):
         rows = sorted(mode.vectors, key=lambda row: sum(map(len, row)))
         return self.ring.field.expr(mode.modulus), self.ring.expr(rows[:1] if mode.factor.power == 1 else rows)
 
-    def check(self, region: Region) -> bool:
+    results = ("modes",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
         """There is one solution for each phase, and each satisfies the repeating equations."""
-        ring = self.ring
-        terms = zip((self.first, self.second, self.level(2)), (ring.up, ring.local, ring.down), strict=True)
-        return len(self.first) == ring.size and ring.vanishes(ring.add(*(ring.multiply(*pair) for pair in terms)))
+        levels = (Value(InField(self.ring, rows)) for rows in (self.first, self.second, self.level(2)))
+        equation = Equal(add(level * block for level, block in zip(levels, self.ring.terms, strict=True)), 0)
+        return {"equation": equation, "count": len(self.first) == self.ring.size}
 
 
 def residue(polynomial: Frac, modulus: Frac, ring: BlockAlgebra) -> list[Frac]:

@@ -12,13 +12,15 @@ import sympy
 from sympy import Add, Basic, Expr, ImmutableMatrix, S
 
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.linalg.graphs import communicating_classes
 from symq.algebra.linalg.stationary import stationary_distribution
 from symq.algebra.normal_form import normalize_rows
+from symq.derivation import theorems
+from symq.derivation.chains import Equal, Fact, definition
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Name, Style, Unknown, Value, add, plain
 from symq.language.printing import to_unicode
-from symq.measures.solver import Solver
+from symq.measures.solver import STABLE, Solver
 from symq.methods.shared.levels import Jump, Phase, RepeatingLevels, leaving_rate
 from symq.models.distributions.catalogue import Constant
 from symq.models.queueing import BATCH
@@ -35,14 +37,20 @@ class ClassDrift:
     down: Expr
 
 
+def _speed(jumps: list[Jump], direction: int, mean_batch: Expr) -> Expr:
+    """Σ rate·size over the jumps that change the level in one direction."""
+    sizes = (mean_batch * int(direction > 0) if j.step is BATCH else max(direction * (j.step or 0), 0) for j in jumps)
+    return Add(*(jump.rate * size for jump, size in zip(jumps, sizes, strict=True)))
+
+
 def class_drifts(far: Mapping[Phase, list[Jump]], region: Region, mean_batch: Expr = S.One) -> list[ClassDrift]:
     """The drift in each closed class. A jump to a fixed state leads to an absorbing extra vertex, which has none."""
-    place, rows, rises, falls = {phase: i for i, phase in enumerate(far)}, [], [], []
-    for jumps in far.values():
-        rows.append(total_rates((len(far) if j.step is None else place[j.phase], region.apply(j.rate)) for j in jumps))
-        steps = [(region.apply(jump.rate), jump.step) for jump in jumps if jump.step is not None]
-        rises.append(Add(*(rate * (mean_batch if step is BATCH else max(step, 0)) for rate, step in steps)))
-        falls.append(Add(*(rate * max(-step, 0) for rate, step in steps if step is not BATCH)))
+    place = {phase: i for i, phase in enumerate(far)}
+    rows = [
+        total_rates((len(far) if j.step is None else place[j.phase], region.apply(j.rate)) for j in jumps)
+        for jumps in far.values()
+    ]
+    rises, falls = ([region.apply(_speed(jumps, sign, mean_batch)) for jumps in far.values()] for sign in (1, -1))
     field, moves, values = normalize_rows([*rows, {}], region.is_positive, [*rises, *falls])
     found = []
     for members in communicating_classes(moves)[0][:-1]:
@@ -57,6 +65,9 @@ class DriftCondition(Step, foundation=True):
 
     levels: RepeatingLevels
     drifts: list[ClassDrift]
+    mean_batch: Expr
+
+    results = ("drifts",)
 
     @property
     def condition(self) -> Basic:
@@ -65,18 +76,29 @@ class DriftCondition(Step, foundation=True):
     def by_phase(self, part: ClassDrift) -> dict[Phase, Expr]:
         return dict(zip((self.levels.phases[i] for i in part.members), part.law, strict=True))
 
-    def check(self, region: Region) -> bool:
-        """Each distribution adds up to 1, and balances the flows between its phases."""
+    def chains(self, region: Region) -> dict[str, Fact]:
+        laws = [self._is_stationary(self.by_phase(part)) for part in self.drifts]
+        means = [
+            [self._mean(part, "rise", 1, part.up), self._mean(part, "fall", -1, part.down)] for part in self.drifts
+        ]
+        condition = Value(self.condition, Style.OWN)
+        return {"means": means, "result": Equal(Unknown(STABLE), condition, by=theorems.DRIFT.given(means=laws))}
+
+    def _is_stationary(self, law: dict[Phase, Expr]) -> list[Equal]:
+        """That a distribution adds up to 1, and balances the flows between its phases."""
         far = self.levels.far
-        for law in map(self.by_phase, self.drifts):
-            inflows = total_rates((jump.phase, p * jump.rate) for phase, p in law.items() for jump in far[phase])
-            sides = [
-                (Add(*law.values()), S.One),
-                *((inflows.get(b, 0), p * leaving_rate(far[b])) for b, p in law.items()),
-            ]
-            if not all(equal_or_sampled(left, right, region) for left, right in sides):
-                return False
-        return True
+        inflows = total_rates((jump.phase, p * jump.rate) for phase, p in law.items() for jump in far[phase])
+        return [
+            Equal(Add(*law.values()), 1),
+            *(Equal(inflows.get(b, 0), p * leaving_rate(far[b])) for b, p in law.items()),
+        ]
+
+    def _mean(self, part: ClassDrift, name: str, direction: int, value: Expr) -> Equal:
+        speeds = (
+            (p, _speed(self.levels.far[phase], direction, self.mean_batch)) for phase, p in self.by_phase(part).items()
+        )
+        formula = add(plain(p) * plain(speed) for p, speed in speeds)
+        return Equal(Unknown(Name(name)), formula, plain(value), by=definition())
 
 
 class LevelSolver(Solver):
@@ -91,7 +113,8 @@ class LevelSolver(Solver):
 
     def drift(self, context: DerivationContext) -> DriftCondition:
         def derive(inner: DerivationContext) -> DriftCondition:
-            return self.drift_step(self.structure, class_drifts(self.structure.far, inner.region, self.batch.mean))
+            drifts = class_drifts(self.structure.far, inner.region, self.batch.mean)
+            return self.drift_step(self.structure, drifts, self.batch.mean)
 
         return context.step((self, "drift"), derive)
 

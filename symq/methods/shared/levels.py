@@ -16,13 +16,15 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.linalg.graphs import reachable
 from symq.algebra.nodes import If
+from symq.derivation.chains import Equal, Range
 from symq.derivation.steps import DerivationContext, Step
 from symq.errors import LimitReached, Unsupported
 from symq.language.printing import to_unicode
+from symq.methods.shared.balance import balance_equation
 from symq.models.chain import Chain
 from symq.models.queueing import BATCH
 from symq.models.state_space import State
-from symq.models.states import MoveFinder, by_state, starting_states, state_order
+from symq.models.states import MoveFinder, by_state, starting_states, state_order, total_rates
 
 Phase = tuple[int, ...]
 
@@ -228,7 +230,8 @@ def find_levels(chain: Chain, context: DerivationContext) -> LevelSearch | None:
 class RepeatingLevels(Step, foundation=True):
     """The level is variable number `axis`. Far above `base`, each phase has the jumps in `far` at every level.
 
-    `closed` are the closed classes of the chain, as far as they lie near the boundary.
+    `closed` are the closed classes of the chain, as far as they lie near the boundary. The search has shown, by
+    cases on the level, that no transition changes from the level `threshold` up.
     """
 
     chain: Chain
@@ -236,6 +239,9 @@ class RepeatingLevels(Step, foundation=True):
     base: int
     far: dict[Phase, list[Jump]]
     closed: list[list[State]]
+    threshold: int
+
+    results = ("far",)
 
     @property
     def level(self) -> Expr:
@@ -254,3 +260,14 @@ class RepeatingLevels(Step, foundation=True):
         find = JumpFinder(self.chain, self.axis, region)
         states = ((self.state(level, phase), jumps) for level in levels for phase, jumps in self.far.items())
         return all(same_effect(find(state), jumps, state, self.axis, region) for state, jumps in states)
+
+    def repeating_equations(self, first: int) -> list[Equal]:
+        """The balance equation of each phase, at the levels from `first` up. Every jump must be a fixed step."""
+        n, found = self.level, []
+        for phase, jumps in self.far.items():
+            moves = ((source, jump) for source, each in self.far.items() for jump in each if jump.phase == phase)
+            entering = total_rates((self.state(n - jump.step, source), jump.rate) for source, jump in moves)
+            leaving = leaving_rate(jumps) - entering.pop(self.state(n, phase), 0)
+            found.append(balance_equation(leaving, self.state(n, phase), ((r, s) for s, r in entering.items())))
+            found[-1].over = Range(n, S(first), S.Infinity)
+        return found

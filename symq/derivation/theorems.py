@@ -1,0 +1,135 @@
+"""Every theorem that a derivation may cite. Each one about the steady state is used only where the chain is stable."""
+
+from symq.derivation.chains import Theorem
+
+THEOREMS: list[Theorem] = []
+_CHAPTER = "“Queueing systems/networks (chapter 6)”"
+_EXAMPLES = "“Examples of M/M/1 type models”"
+_LECTURE = "“Algorithmic Methods in Queueing Theory: M/M/1 type models”"
+
+
+def _theorem(name: str, statement: str, source: str, **hypotheses: str) -> Theorem:
+    THEOREMS.append(Theorem(name, statement, source, hypotheses))
+    return THEOREMS[-1]
+
+
+FLOW_BALANCE = _theorem(
+    "the balance of flows",
+    "In the steady state, the flow out of a set of states equals the flow into it.",
+    f"{_CHAPTER}, 6.4.3 and 6.5",
+)
+UNIQUENESS = _theorem(
+    "the uniqueness of the steady state",
+    "A stable chain's balance equations have one summable solution up to scale, which is its steady state.",
+    f"{_CHAPTER}, 6.4.3",
+    solves="the formula satisfies the equations",
+)
+FINITE_CHAIN = _theorem(
+    "the ergodic theorem for finite chains",
+    "A finite chain has a unique steady state if and only if it has one closed class.",
+    f"{_CHAPTER}, 6.4.2 and 6.4.3",
+    classes="the closed classes are the model's",
+)
+BIRTH_DEATH_CRITERION = _theorem(
+    "the criteria for birth–death chains",
+    "A birth–death chain is stable if and only if the products of birth over death rates have a finite sum, and "
+    "recurrent if and only if the products of death over birth rates have none.",
+    f"{_CHAPTER}, 6.4.2 and 6.4.3",
+    ratio="the ratio of the terms is that of the rates",
+)
+DRIFT = _theorem(
+    "the drift condition",
+    "A chain whose jumps repeat at high levels is stable if and only if its mean jump there is downwards.",
+    f"{_LECTURE}; {_CHAPTER}, 6.6.4, 6.7 and 6.8",
+    means="the mean rise and fall are the model's, under the stationary distribution of the phases",
+)
+MATRIX_GEOMETRIC = _theorem(
+    "the matrix-geometric theorem",
+    "In a stable QBD, p(n + 1) = p(n)·R, where R is the solution of A₀ + RA₁ + R²A₂ = 0 with all its eigenvalues "
+    "inside the unit disc. G is the stochastic solution of A₂ + A₁G + A₀G² = 0.",
+    f"{_LECTURE}; {_EXAMPLES}, 5.1",
+    solves="the matrix satisfies its equation",
+    minimal="it is the solution that is meant",
+)
+ROOT_COUNT = _theorem(
+    "the count of the roots in the unit disc",
+    "A stable QBD with m phases has m roots of det(A₀ + xA₁ + x²A₂) inside the unit disc, and none crosses the circle "
+    "while it stays stable. Its steady state is a combination of the solutions that belong to them.",
+    f"{_EXAMPLES}, 5.1 to 5.4",
+    count="there are as many as phases, counted in ball arithmetic at one point",
+)
+TRANSFORMS = _theorem(
+    "the properties of transforms",
+    "A transform determines its distribution; its derivatives are moments, its pole at 0 gives the limit in time, "
+    "and a sum of independent variables has the product of their transforms.",
+    f"{_CHAPTER}, 6.6.3, 6.8 and 6.10.1",
+)
+LITTLE = _theorem(
+    "Little's law",
+    "The mean number present is the rate at which customers join times the mean time that each stays.",
+    f"{_CHAPTER}, 6.3",
+    joining="customers join at a rate that is finite and not zero",
+)
+PASTA = _theorem(
+    "PASTA",
+    "Arrivals find the steady state weighted by their rate in each state; so Poisson arrivals see time averages.",
+    f"{_CHAPTER}, 6.5",
+    rate="the rate of arrival is the model's",
+)
+LEVEL_CROSSING = _theorem(
+    "level crossing",
+    "A count that moves by one rises from n to n + 1 as often as it falls back.",
+    f"{_CHAPTER}, 6.7 and 6.8",
+    single="customers come and go one at a time",
+)
+RENEWAL_REWARD = _theorem(
+    "the renewal–reward theorem",
+    "The fraction of the time spent in periods of one kind is the rate at which they start times their mean length.",
+    f"{_CHAPTER}, 6.8 and 6.9",
+    starts="periods start at a rate that is not zero",
+)
+MEMORYLESS = _theorem(
+    "the lack of memory of exponential service",
+    "Served in order of arrival, a customer who must wait for m completions at a constant rate waits an Erlang time.",
+    f"{_CHAPTER}, 6.5.1 and 6.5.3",
+    order="customers are served in order of arrival, at exponential servers",
+)
+MARKOV_PROPERTY = _theorem(
+    "the Markov property",
+    "Conditioning on the first or the last jump gives the first-step equations and Kolmogorov's equations, whose "
+    "solution with the given start or end is the quantity sought.",
+    f"{_CHAPTER}, 6.4",
+    solves="the formula satisfies the equations, whose rates are the model's",
+)
+POISSON_POINTS = _theorem(
+    "the properties of the Poisson process",
+    "The number of Poisson points at the rate λ in an independent time T has the generating function T̃(λ − λz); "
+    "points that are kept independently are again Poisson.",
+    f"{_CHAPTER}, 6.7 and 6.8",
+    poisson="the points are Poisson, at the model's rate",
+)
+BUSY_PERIOD = _theorem(
+    "Takács' theorem on the busy period",
+    "With Poisson arrivals at one server, the busy period's transform is the least root of y = S̃(s + λ − λy).",
+    f"{_CHAPTER}, 6.9",
+    equation="the equation is that of the model's service time",
+)
+BURKE = _theorem(
+    "Burke's theorem",
+    "A birth–death chain is reversible; so if its birth rate is constant, its departures are Poisson at that rate.",
+    f"{_CHAPTER}, 6.10.1",
+    reversed="the reversed chain has that birth rate",
+)
+PRODUCT_FORM = _theorem(
+    "the product form of Jackson networks",
+    "If the visit rates satisfy the traffic equations, the steady state is proportional to the product of the "
+    "stations' birth–death weights. An open network is stable if and only if each station is.",
+    f"{_CHAPTER}, 6.10.2 and 6.10.3",
+    weights="the weights are those of the stations' rates",
+)
+ARRIVAL_THEOREM = _theorem(
+    "the arrival theorem",
+    "A customer who arrives at a station of a closed network finds the steady state of the other customers.",
+    f"{_CHAPTER}, 6.10.3",
+    previous="the means are those of the network with one customer fewer",
+)

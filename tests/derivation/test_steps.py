@@ -1,0 +1,125 @@
+"""Every kind of step is checked against its result. A new kind needs only a query that takes it."""
+
+import json
+from dataclasses import fields, is_dataclass, replace
+from functools import cache
+
+import pytest
+import sympy
+from support import ROOT, model_of
+
+import symq
+import symq.api
+from symq.algebra.polys.field import Frac
+from symq.derivation.checker import Grade
+from symq.derivation.steps import Step
+from symq.derivation.theorems import THEOREMS
+
+SET_UP = ROOT / "derivations" / "mm1-type-models" / "5.1-set-up-times.toml"
+MACHINE = 'generator = [["*", "a", 0], ["b", "*", "a"], ["c", 0, "*"]]'
+RUIN = """
+state = { n = "0..N" }
+start = { n = "i" }
+transitions = [
+  { when = "n > 0 and n < N", to = { n = "n + 1" }, rate = "a" },
+  { when = "n > 0 and n < N", to = { n = "n - 1" }, rate = "b" },
+]
+"""
+LINEAR = 'state = { n = "0..2" }\nbalance = ["p(0) + p(1) = a*p(2)", "p(0) = 2*p(1)"]'
+CLOSED = 'routing = [[0, 1], [1, 0]]\nservice_rates = ["a", "b"]\npopulation = '
+OPEN = 'routing = [[0, 1], [0, 0]]\nservice_rates = ["a", "b"]\narrival_rates = ["lambda", 0]'
+CORPUS = [
+    (
+        "M/M/1",
+        None,
+        ["E(W)", "P(W > t)", "Var(Wq)", "E(L | L > 0)", "rate(departure)", "pdf(BP, t)", "E(BP)", "E(BP^2)"],
+    ),
+    ("M/M/1", None, ["sum(k*P(L == k), k, 0, oo)", "recurrent"]),
+    ("M/M/2/4", None, ["E(La)", "P(Wq > t)"]),
+    (SET_UP, None, ["E(L)", "G", "E(W^2)"]),
+    (ROOT / "derivations" / "variations" / "unequal-servers.toml", None, ["E(L)", "R"]),
+    (SET_UP, "spectral", ["E(L)"]),
+    ('queue = "M/M/1"\nbatch = "Geometric(1/2)"', None, ["E(L)", "P(L == k)", "P(L == 1)", "lst(W, s)"]),
+    ('queue = "M/M/1"\nbulk = "r"', None, ["E(L)"]),
+    ("M/D/1", None, ["E(Wq)", "E(Wq^2)", "P(W > t)", "P(BP <= t)"]),
+    ("E2/M/1", None, ["E(L)", "lst(IP, s)"]),
+    ("M/D/1/3", None, ["E(L)"]),
+    ("M/D/oo", None, ["E(L)", "E(L(t))"]),
+    (MACHINE, None, ["E(n)", "limit(P(n(t) == 0), t, oo)", "P(n(oo) == 1)", "E(hit(n == 2))"]),
+    ('generator = [["*", "a"], ["b", "*"]]', None, ["P(n(t) == 0)"]),
+    (LINEAR, None, ["p(0)"]),
+    (OPEN, None, ["E(L_1*L_2)", "E(W_1)"]),
+    (CLOSED + "2", None, ["E(L_1)", "throughput_1"]),
+    (CLOSED + "2", "mean-value", ["E(L_1)"]),
+    (CLOSED + '"N"', None, ["G(N)"]),
+    ('birth = "lambda*n"\ndeath = "mu*n"\nstart = { n = 1 }', None, ["P(n(t) == 1)"]),
+    ('birth = "lambda/(n + 1)"\ndeath = 0', None, ["P(n(t) == 1)"]),
+    (RUIN, None, ["P(hit(n == N) < hit(n == 0))", "E(hit(n == 0 or n == N))"]),
+]
+
+
+def kinds(parent=Step):
+    return {kind for child in parent.__subclasses__() for kind in (child, *kinds(child)) if kind.rule}
+
+
+@cache
+def derivations():
+    solutions = ((symq.solve(model_of(model), method=method), queries) for model, method, queries in CORPUS)
+    return [solution.derivation(query) for solution, queries in solutions for query in queries]
+
+
+def spoilt(value):
+    """The value with its first number, formula or condition changed; None if it has none."""
+    if isinstance(value, sympy.Tuple):
+        return sympy.Tuple(*spoilt(list(value)))
+    if isinstance(value, sympy.MatrixBase):
+        return sympy.ImmutableMatrix(*value.shape, spoilt(list(value)))
+    if isinstance(value, sympy.Expr | Frac) or type(value).__name__ == "fmpz_mpoly":
+        return 2 * value + 1
+    if isinstance(value, sympy.Basic):
+        return ~value
+    if isinstance(value, dict):
+        return (values := spoilt(list(value.values()))) and dict(zip(value, values, strict=True))
+    if isinstance(value, list | tuple):
+        changes = ((i, spoilt(part)) for i, part in enumerate(value))
+        return next((type(value)([*value[:i], new, *value[i + 1 :]]) for i, new in changes if new is not None), None)
+    if is_dataclass(value):
+        changes = ((field.name, spoilt(getattr(value, field.name))) for field in reversed(fields(value)))
+        return next((replace(value, **{name: new}) for name, new in changes if new is not None), None)
+    return None
+
+
+def is_caught(entry, name):
+    value = getattr(entry.step, name)
+    wrong = (
+        [[i + 1 for i in members] for members in value]
+        if name == "closed" and isinstance(value, list)
+        else spoilt(value)
+    )
+    return (
+        wrong is not None
+        and replace(entry.step, **{name: wrong}).checked(entry.region, entry.premises, in_full=False).grade
+        is Grade.FAILED
+    )
+
+
+@pytest.mark.xdist_group("steps")
+class TestTheCorpus:
+    def test_a_spoilt_result_of_any_kind_of_step_is_caught(self):
+        entries = [entry for derivation in derivations() for entry in derivation.entries]
+        wanted = {(kind, name) for kind in kinds() if kind.__module__.startswith("symq.") for name in kind.results}
+        tried = {
+            (type(e.step), name): e
+            for e in reversed(entries)
+            for name in e.step.results
+            if getattr(e.step, name) not in (None, {})
+        }
+        assert wanted - tried.keys() == set(), "add a query that takes this step to CORPUS"
+        assert [(kind.rule, name) for (kind, name), entry in tried.items() if not is_caught(entry, name)] == []
+
+    def test_every_line_holds_and_is_printed(self):
+        steps = [step for derivation in derivations() for step in json.loads(json.dumps(derivation.as_json()))]
+        sampled = {step["rule"] for step in steps if step["check"] == "sampled"}
+        assert sampled == {"arrival_period", "ballot_formula", "surviving_lines", "tagged_customer"}
+        assert {name for step in steps for name in step["theorems"]} == {theorem.name for theorem in THEOREMS}
+        assert all(len(chain) > 1 for step in steps for chain in step["chains"])
