@@ -17,7 +17,7 @@ from symq.models.state_space import State
 
 DIGITS = 40
 NEGLIGIBLE = 1e-26
-_LARGEST_BATCH, _MOST_MOVES, _MOST_WORK = 100, 100_000, 400_000
+_LARGEST_BATCH, MOST_MOVES, _MOST_WORK = 100, 100_000, 400_000
 Real = Any  # mpmath.mpf
 Moves = list[tuple[State, Real]]
 
@@ -27,7 +27,7 @@ class Walker:
 
     def __init__(self, chain: Chain) -> None:
         if not chain.has_transitions:
-            raise Unsupported("the numerical solver needs rates")
+            raise Unsupported("the numerical solver needs rates for this, or times that are phase-type")
         self.chain = chain
         self._moves: dict[State, Moves] = {}
 
@@ -75,7 +75,7 @@ def explore_states(starts: Iterable[State], moves: Callable[[State], Moves], mos
                 queue.append(target)
             if target != state:
                 rates[state][target] = rates[state].get(target, 0) + rate
-        if len(queue) > most or (count := count + len(rates[state])) > _MOST_MOVES:
+        if len(queue) > most or (count := count + len(rates[state])) > MOST_MOVES:
             raise Unsupported("the numerical solver would need too many states")
     return rates
 

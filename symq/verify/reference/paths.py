@@ -11,6 +11,7 @@ from symq.errors import Unsupported
 from symq.language.queries import AtTime, FirstPassage
 from symq.models.chain import Chain
 from symq.models.state_space import State
+from symq.verify.reference.coarse import is_coarse
 from symq.verify.reference.moves import Moves, Rates, Real, Walker, explore_states, means_at_time
 
 _END: State = ()
@@ -20,7 +21,8 @@ _REACHES = (24, 48, 96, 192, 384)
 def path_mean(chain: Chain, function: Expr) -> Real:
     """The cut-off is doubled until the value converges."""
     walker, previous = Walker(chain), None
-    for reach in _REACHES:
+    # With a count for each phase of many servers, the states grow as a power of the reach.
+    for reach in (12, *_REACHES) if chain.queue and is_coarse(chain) else _REACHES:
         hits = sorted(function.atoms(FirstPassage), key=str)
         value, is_whole = _of_passage(walker, function, hits, reach) if hits else _at_time(walker, function, reach)
         if is_whole or (previous is not None and abs(value - previous) < 1e-16 * (1 + abs(value))):

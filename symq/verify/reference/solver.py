@@ -1,4 +1,4 @@
-"""Answer queries from a truncated chain, as the independent check on the two sides of a claim."""
+"""Answer queries from a truncated chain, as the independent check on a result or on the sides of a claim."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -18,16 +18,23 @@ from symq.algebra.numeric.estimates import Estimator
 from symq.algebra.numeric.evaluator import Evaluator
 from symq.errors import Unsupported
 from symq.language import queries
+from symq.language.nodes import MatrixOperation
 from symq.models.chain import Chain
-from symq.models.namespace import BUSY, DURATIONS, IDLE, L_AT_ARRIVAL, SIZE, SOJOURN, WAIT, WAITING
+from symq.models.namespace import BUSY, DURATIONS, IDLE, L_AT_ARRIVAL, MATRICES, SIZE, SOJOURN, WAIT, WAITING
 from symq.models.network import Station
 from symq.models.queueing import LAW_KEYS
 from symq.models.state_space import State
 from symq.verify.reference.blocks import NumericalBlocks, entry
+from symq.verify.reference.coarse import TOLERANCE, CoarseChain, is_coarse, with_ample_servers
 from symq.verify.reference.customer import Customer
+from symq.verify.reference.embedded import EmbeddedChain
 from symq.verify.reference.moves import DIGITS, Real
 from symq.verify.reference.paths import path_mean
+from symq.verify.reference.periods import Period
+from symq.verify.reference.stability import is_stable
 from symq.verify.reference.stationary import TruncatedChain
+
+ACCURACY = 1e-13
 
 
 class _WithQueries(Estimator):
@@ -51,12 +58,13 @@ class NumericalSolver:
     """For a chain whose parameters are all numbers. Raises Unsupported for what it cannot do."""
 
     def __init__(self, chain: Chain) -> None:
-        self.chain = chain
+        self.chain = with_ample_servers(chain)
         self._known: dict[Basic, Real] = {}
         self._customers: dict[Expr, Customer] = {}
+        self._periods: dict[Expr, Period] = {}
 
     def value(self, expr: Expr) -> Real:
-        """An expression over queries, with no free variable left, to about twenty digits."""
+        """An expression over queries, with no free variable left, within its `tolerance`."""
         if any(whole.has(queries.AtTime, SOJOURN, WAIT) for whole in expr.atoms(sympy.Integral)):
             raise Unsupported("the numerical solver does not integrate over time")
         with mpmath.workdps(DIGITS), flint.ctx.workprec(160):
@@ -65,9 +73,37 @@ class NumericalSolver:
             except (Imprecise, ZeroDivisionError):
                 raise Unsupported("the numerical solver finds no value here") from None
 
-    @cached_property
+    def tolerance(self, expr: Basic) -> float:
+        """How far the `value` of an expression may be off, relative to 1 plus its size."""
+        is_steady = any(not query.has(queries.AtTime, queries.FirstPassage) for query in expr.atoms(queries.Query))
+        return TOLERANCE if is_steady and is_coarse(self.chain) else ACCURACY
+
+    def matrix(self, expr: Basic) -> Basic:
+        """An expression over the matrices of a QBD, with rationals for entries that are as accurate as a `value`."""
+        if isinstance(expr, MatrixOperation):
+            return expr.carried_out(list(map(self.matrix, expr.args)))
+        if isinstance(expr, sympy.MatrixBase):
+            return expr.applyfunc(self.matrix)
+        with mpmath.workdps(DIGITS), flint.ctx.workprec(160):
+            if isinstance(expr, queries.Quantity) and expr.label in MATRICES and not expr.indices:
+                rows = self._blocks.named(expr.label).tolist()
+                return sympy.ImmutableMatrix([[to_rational(_exact(x)) for x in row] for row in rows])
+            return expr if expr.is_Rational else to_rational(_exact(self.value(expr)))
+
+    @property
     def truncated(self) -> TruncatedChain:
-        return TruncatedChain(self.chain)
+        if isinstance(found := self._truncation, str):
+            raise Unsupported(found)
+        return found
+
+    @cached_property
+    def _truncation(self) -> TruncatedChain | str:
+        """Or why there is none: finding that out is the most costly case, and is not repeated for each query."""
+        kind = CoarseChain if is_coarse(self.chain) else TruncatedChain if self.chain.has_transitions else EmbeddedChain
+        try:
+            return kind(self.chain)
+        except Unsupported as error:
+            return error.cause
 
     def _hook(self, node: Basic, outer: Evaluator) -> Number:
         if not isinstance(node, queries.Query):
@@ -107,12 +143,21 @@ class NumericalSolver:
             inside = sympy.And(query.variable > query.point + step, query.variable <= query.point + 3 * step)
             nearer = sympy.And(query.variable > query.point, query.variable <= query.point + 2 * step)
             return (2 * self._mean(indicator(nearer)) - self._mean(indicator(inside))) / (2 * mpmath.mpf(10) ** -9)
+        if isinstance(query, queries.EventRate) and not self.chain.has_transitions:
+            return self._answer(queries.Quantity(sympy.Symbol("throughput")))
+        if isinstance(query, queries.Quantity) and query.label == "stable":
+            return mpmath.mpf(is_stable(self.chain))
+        if isinstance(query, queries.Quantity) and query.label == "decay":
+            return self._blocks.decay()
         if isinstance(query, queries.EventRate):
             return self._mean(self.chain.event_rate(query.args[0].name))
         if isinstance(query, queries.Quantity) and (network := self.chain.network):
             kind, _, number = query.label.partition("_")
             if kind == "throughput" and (number or network.population is not None):
                 return mpmath.fsum(self._completions(s) for s in network.stations if number in ("", str(s.number)))
+            if kind == "visits":
+                flows = list(map(self._completions, network.stations))
+                return flows[int(number) - 1] / mpmath.fsum(flows)
         if isinstance(query, queries.Quantity) and query.label == "throughput":
             return mpmath.fsum(flow * rise for flow, _, _, rise in self._arrivals)
         if isinstance(query, queries.Iterate):
@@ -186,6 +231,8 @@ class NumericalSolver:
                 if not function.is_Add:
                     raise Unsupported("the numerical solver does not give this mean")
                 return mpmath.fsum(map(self._mean, function.args))
+            if times in ([BUSY], [IDLE]) and not function.has(L_AT_ARRIVAL):
+                return self._over_periods(function, times[0])
             return self._over_customers(function, times[0] if times else None)
         function, uses_waiting = function.xreplace({SIZE: self.chain.size}), function.has(WAITING)
         terms = []
@@ -194,8 +241,7 @@ class NumericalSolver:
             if uses_waiting:
                 values[WAITING] = _exact(self._waiting(state))
             terms.append(probability * to_mpf(_WithQueries(values, self._hook)(function)))
-        truncated = len(terms) > 32 and any(v.high is S.Infinity for v in self.chain.variables)
-        if truncated and mpmath.fsum(terms[-8:], absolute=True) > 1e-16 * mpmath.fsum(terms, absolute=True):
+        if self.truncated.reaches_cut(terms):
             raise Unsupported("the mean depends on states beyond the truncation")
         return mpmath.fsum(terms)
 
@@ -204,7 +250,9 @@ class NumericalSolver:
         """Whether customers come and go singly, none leaves the queue, and those in service are alike."""
         queue = self.chain.queue
         alike = queue is None or (
-            queue.bulk == 1 and queue.patience is None and (queue.servers == 1 or queue.service_rate is not None)
+            queue.bulk == 1
+            and queue.patience is None
+            and (queue.service_rate is not None or (queue.servers == 1 and self.chain.has_transitions))
         )
         return self.chain.fifo and alike and all(rise == 1 for *_, rise in self._arrivals)
 
@@ -213,6 +261,8 @@ class NumericalSolver:
             return self._mean(SIZE if time is SOJOURN else WAITING) / self._answer(
                 queries.Quantity(sympy.Symbol("throughput"))
             )
+        if time in (SOJOURN, WAIT) and not self.chain.has_transitions and not self._can_follow:
+            return self._by_counts(function, time)
         groups: dict[Expr, list[tuple[Real, State]]] = defaultdict(list)
         for flow, before, after, _ in self._arrivals:
             found = {L_AT_ARRIVAL: to_rational(_exact(self._size(before)))} if function.has(L_AT_ARRIVAL) else {}
@@ -223,24 +273,54 @@ class NumericalSolver:
             total += mpmath.fsum(flow * mean_from(after) for flow, after in members)
         return total / mpmath.fsum(flow for flow, *_ in self._arrivals)
 
+    def _over_periods(self, function: Expr, time: Expr) -> Real:
+        if not self.chain.has_transitions or self.chain.discrete or is_coarse(self.chain):
+            raise Unsupported("the numerical solver gives only the mean of this period")
+        if time not in self._periods:
+            self._periods[time] = Period(self.truncated, lambda state: (self._size(state) > 0) == (time is BUSY))
+        period = self._periods[time]
+        mean_from = self._combined(function, time, period)
+        return mpmath.fsum(f * mean_from(state) for f, state in period.entries) / mpmath.fsum(
+            f for f, _ in period.entries
+        )
+
+    def _by_counts(self, function: Expr, time: Expr) -> Real:
+        """In M/G/1, L is distributed as the number of arrivals during W, and Lq as that during Wq."""
+        queue, count = self.chain.queue, SIZE if time is SOJOURN else WAITING
+        at_zero = [r for r in function.atoms(sympy.Rel) if set(r.args) == {WAIT, S.Zero}]
+        if not (found := function.xreplace({r: r.xreplace({WAIT: L_AT_ARRIVAL}) for r in at_zero})).has(time):
+            return self._mean(found)
+        if queue and (rate := queue.arrival_rate) and queue.capacity is S.Infinity and not function.has(L_AT_ARRIVAL):
+            if function.is_polynomial(time) and not function.has(If):
+                terms = function.as_poly(time).terms()
+                falling = (c * sympy.Mul(*((count - i) / rate for i in range(k))) for (k,), c in terms)
+                return self._mean(sympy.Add(*falling))
+            if isinstance(function, sympy.exp) and not (s := -function.args[0] / time).has(time):
+                return self._answer(queries.GeneratingFunction(count, 1 - s / rate))
+        raise Unsupported("the numerical solver gives this function of a time only if the services are phase-type")
+
     def _number(self, expr: Expr) -> Real:
         return to_mpf(_WithQueries({}, self._hook)(expr))
 
     def _mean_from(self, shape: Expr, time: Expr | None) -> Callable[[State], Real]:
-        """E[shape(time)] by the state that an arrival leaves: for a polynomial, an exponential or a step function."""
+        """E[shape(time)] by the state that an arrival leaves."""
         if time is None or not shape.has(time):
             constant = self._number(shape)
             return lambda _: constant
         if time not in (SOJOURN, WAIT) or self.chain.discrete or (self.chain.fifo and not self._can_follow):
-            raise Unsupported("the numerical solver does not give this time")
+            raise Unsupported("the numerical solver gives only the mean of this time")
         if time not in self._customers:
             starts = [after for _, _, after, _ in self._arrivals]
             self._customers[time] = Customer(self.truncated, self._waiting, starts, in_queue=time is WAIT)
-        customer, relations = self._customers[time], shape.atoms(sympy.Rel)
+        return self._combined(shape, time, self._customers[time])
+
+    def _combined(self, shape: Expr, time: Expr, law: Customer | Period) -> Callable[[State], Real]:
+        """E[shape(time)] by the first state: for a polynomial, an exponential or a step function."""
+        relations = shape.atoms(sympy.Rel)
         if shape.is_polynomial(time) and not relations:
-            parts = [(self._number(c), customer.moment(k)) for (k,), c in shape.as_poly(time).terms()]
+            parts = [(self._number(c), law.moment(k)) for (k,), c in shape.as_poly(time).terms()]
         elif isinstance(shape, sympy.exp) and not (s := -shape.args[0] / time).has(time):
-            parts = [(1, customer.transform(self._number(s)))]
+            parts = [(1, law.transform(self._number(s)))]
         elif (
             not shape.xreplace(dict.fromkeys(relations, S.true)).has(time)
             and relations
@@ -252,9 +332,9 @@ class NumericalSolver:
             ends = sorted({S.Zero, *(root for root in roots if root > 0)})
             inside = [(a + b) / 2 for a, b in zip(ends, [*ends[1:], ends[-1] + 2], strict=True)]
             levels = [self._number(shape.xreplace({time: point})) for point in (S.Zero, *inside)]
-            parts = [(levels[0], customer.moment(0))]
+            parts = [(levels[0], law.moment(0))]
             parts += [
-                (b - a, customer.tail(self._number(end)))
+                (b - a, law.tail(self._number(end)))
                 for a, b, end in zip(levels, levels[1:], ends, strict=False)
                 if a != b
             ]

@@ -6,6 +6,7 @@ It shares with the methods only the model and the arithmetic of `Evaluator`.
 """
 
 from itertools import product
+from math import comb
 
 import mpmath
 
@@ -15,7 +16,7 @@ from symq.models.chain import Chain
 from symq.models.state_space import State
 from symq.verify.reference.moves import NEGLIGIBLE, Moves, Rates, Real, Walker, explore_states
 
-_MOST_STATES = 8000
+MOST_STATES = 8000
 
 
 class TruncatedChain(Walker):
@@ -25,16 +26,19 @@ class TruncatedChain(Walker):
         super().__init__(chain)
         self.law = self._solve()
 
+    def reaches_cut(self, terms: list[Real]) -> bool:
+        """Whether a sum with a term for each state of `law` owes too much to the states near the cut-off."""
+        is_cut = len(terms) > 32 and bool(self.chain.unbounded)
+        return is_cut and bool(mpmath.fsum(terms[-8:], absolute=True) > 1e-16 * mpmath.fsum(terms, absolute=True))
+
     def _solve(self) -> dict[State, Real]:
         unbounded = self.chain.unbounded
-        if self.chain.network and len(unbounded) > 1:
-            raise Unsupported("the numerical solver truncates a network only if it has one unbounded station")
         reach = 32
         while True:
             tops = {i: int(self.chain.start[i]) + reach for i in unbounded}
-            rates = self._rates(tops)
+            rates = rates_up_to(self, tops)
             edge = [s for s in rates if any(s[i] > top - reach // 4 for i, top in tops.items())]
-            law = self._stationary(rates, truncated=bool(edge))
+            law = stationary_law(rates, truncated=bool(edge))
             if sum(law.get(state, 0) for state in edge) < NEGLIGIBLE and not self._rises_again(edge, tops):
                 return law
             reach *= 2
@@ -49,46 +53,50 @@ class TruncatedChain(Walker):
                     return True
         return False
 
-    def _rates(self, tops: dict[int, int]) -> Rates:
-        chain = self.chain
-        states = [tuple(map(int, chain.start))]
-        if chain.keeps_all_states:
-            ranges = [
-                range(int(v.low), tops[i] + 1) if i in tops else v.listing() for i, v in enumerate(chain.variables)
-            ]
-            states = [state for state in product(*ranges) if not self.evaluator(state).truth(chain.absent)]
 
-        def below_cut(state: State) -> Moves:
-            return [move for move in self.moves(state) if all(move[0][i] <= top for i, top in tops.items())]
+def rates_up_to(walker: Walker, tops: dict[int, int]) -> Rates:
+    """The chain without the moves that take an unbounded variable past its top."""
+    chain, network = walker.chain, walker.chain.network
+    if network and network.population:
+        # Counting is far cheaper than listing states up to the limit.
+        visited = sum(any(network.routing.col(i)) for i in range(network.routing.cols))
+        if comb(int(network.population) + visited - 1, visited - 1) > MOST_STATES:
+            raise Unsupported("the numerical solver would need too many states")
+    states = [tuple(map(int, chain.start))]
+    if chain.keeps_all_states:
+        ranges = [range(int(v.low), tops[i] + 1) if i in tops else v.listing() for i, v in enumerate(chain.variables)]
+        states = [state for state in product(*ranges) if not walker.evaluator(state).truth(chain.absent)]
 
-        rates = explore_states(states, below_cut, _MOST_STATES)
-        return {state: rates[state] for state in sorted(rates, key=lambda state: ([state[i] for i in tops], state))}
+    def below_cut(state: State) -> Moves:
+        return [move for move in walker.moves(state) if all(move[0][i] <= top for i, top in tops.items())]
 
-    def _stationary(self, out: Rates, *, truncated: bool) -> dict[State, Real]:
-        """By GTH elimination, which uses the rates up."""
-        members, *others = closed_classes(out)
-        if others:
-            raise (Unsupported if truncated else NoSteadyState)("the chain has more than one closed class")
-        into: Rates = {state: {} for state in members}
-        for state in members:
-            for target, rate in out[state].items():
-                into[target][state] = rate
-        leaving = {}
-        for state in reversed(members[1:]):
-            leaving[state] = mpmath.fsum(out[state].values())
-            for target in out[state]:
-                del into[target][state]
-            for source, rate in into[state].items():
-                del out[source][state]
-                for target, onward in out[state].items():
-                    if target != source:
-                        out[source][target] = into[target][source] = (
-                            out[source].get(target, 0) + rate * onward / leaving[state]
-                        )
-        weights = {members[0]: mpmath.mpf(1)}
-        for state in members[1:]:
-            weights[state] = (
-                mpmath.fsum(weights[source] * rate for source, rate in into[state].items()) / leaving[state]
-            )
-        total = mpmath.fsum(weights.values())
-        return {state: weight / total for state, weight in weights.items()}
+    rates = explore_states(states, below_cut, MOST_STATES)
+    return {state: rates[state] for state in sorted(rates, key=lambda state: ([state[i] for i in tops], state))}
+
+
+def stationary_law(out: Rates, *, truncated: bool) -> dict[State, Real]:
+    """By GTH elimination, which uses the rates up."""
+    members, *others = closed_classes(out)
+    if others:
+        raise (Unsupported if truncated else NoSteadyState)("the chain has more than one closed class")
+    into: Rates = {state: {} for state in members}
+    for state in members:
+        for target, rate in out[state].items():
+            into[target][state] = rate
+    leaving = {}
+    for state in reversed(members[1:]):
+        leaving[state] = mpmath.fsum(out[state].values())
+        for target in out[state]:
+            del into[target][state]
+        for source, rate in into[state].items():
+            del out[source][state]
+            for target, onward in out[state].items():
+                if target != source:
+                    out[source][target] = into[target][source] = (
+                        out[source].get(target, 0) + rate * onward / leaving[state]
+                    )
+    weights = {members[0]: mpmath.mpf(1)}
+    for state in members[1:]:
+        weights[state] = mpmath.fsum(weights[source] * rate for source, rate in into[state].items()) / leaving[state]
+    total = mpmath.fsum(weights.values())
+    return {state: weight / total for state, weight in weights.items()}
