@@ -12,6 +12,7 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr, Symbol
 
+from symq import limits
 from symq.algebra.numeric.estimates import Estimate, value_or_estimate
 from symq.algebra.numeric.evaluator import Real, holds_at
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
@@ -33,6 +34,9 @@ from symq.rendering.latex import to_latex
 from symq.rendering.results import formula_lines, latex_of, number_text, to_grid
 from symq.rendering.terminal import side_by_side
 from symq.rendering.working import as_markdown, as_text
+from symq.verify.instances import Instances
+from symq.verify.results import QUICK_SECONDS, verify
+from symq.verify.verification import Verification
 
 CUSTOMARY_NAMES = frozenset("ijknstxz")
 Number = Real | bool | list[list[Real]]
@@ -135,6 +139,12 @@ class Solution(Displayable):
 
     def derivation(self, query: str | Basic) -> Derivation:
         return self.result(query).derivation
+
+    def verify(self, query: str | Basic, at: Values | None = None, **named: Any) -> Verification:
+        """Compare the answer with the independent solver, as `Result.verify` does."""
+        values = {**(at or {}), **named}
+        self.check_names(map(name_of, values), [query])
+        return self.result(query, at=values).verify()
 
     def usual_queries(self, at: Values | None = None) -> list[str]:
         """The stability condition, the distribution and the means that this model has, if need be at given values."""
@@ -245,6 +255,30 @@ class Result:
     @property
     def derivation(self) -> Derivation:
         return Derivation(self, tuple(self.answer.entries))
+
+    def verify(self, seconds: float | None = None, *, sample: bool = True) -> Verification:
+        """Compare with the independent solver: at the values of `at` if it can, and else, with `sample`, at others.
+
+        Raises CheckFailed if they disagree. `seconds` of processor time are allowed; by default `limits.SECONDS`.
+        """
+        formulas = dict.fromkeys([self.answer.in_parameters, self.answer.expr])  # as shown, and as exported
+        return self._verified(list(formulas), limits.SECONDS if seconds is None else seconds, sample)
+
+    @cached_property
+    def verification(self) -> Verification:
+        """Like `verify()`, for the formula as shown and within a time that a report can afford for every result."""
+        return self._verified([self.answer.in_parameters], QUICK_SECONDS, sample=True)
+
+    def _verified(self, formulas: list[Basic], seconds: float, sample: bool) -> Verification:
+        solution = self.solution
+        with located(file=solution.model.file, key=self.query):
+            instances = Instances(solution.model, solution.values, self.answer.free, solution.instance)
+            if not self.is_rederived:
+                return verify(
+                    self.answer, formulas, instances, (self.at and self.point()) or {}, seconds, sample=sample
+                )
+            own = self.bound.verify(seconds / 2).placed({name: as_written(value) for name, value in self.at.items()})
+            return own.with_formula(verify(self.answer, formulas, instances, {}, seconds / 2)) if sample else own
 
     @property
     def value(self) -> Any:

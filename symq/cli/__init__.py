@@ -70,6 +70,9 @@ def solve(
     at: At = None,
     method: MethodName = None,
     steps: Annotated[bool, typer.Option("--steps", help="Print the working.")] = False,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Compare each result with the independent numerical solver.")
+    ] = False,
     json: Json = False,
     format: Annotated[
         str | None,
@@ -90,7 +93,16 @@ def solve(
 
         with solving_time():
             return commands.solve(
-                model, get or [], set_ or [], at or [], method, steps=steps, as_json=json, format=format, table=table
+                model,
+                get or [],
+                set_ or [],
+                at or [],
+                method,
+                steps=steps,
+                as_json=json,
+                format=format,
+                table=table,
+                verify=verify,
             )
 
     _set_limits(limit, timeout)

@@ -23,6 +23,7 @@ from symq.models.files import as_model, models_in
 from symq.models.namespace import MATRICES
 from symq.rendering.working import as_text
 from symq.solution import Result, Solution
+from symq.verify.verification import Verification
 
 
 def _assignments(options: list[str], flag: str) -> dict[str, str]:
@@ -48,6 +49,7 @@ def solve(
     as_json: bool,
     format: str | None = None,
     table: str | None = None,
+    verify: bool = False,
 ) -> int:
     """`symq solve`: answer queries about one model."""
     bound, point = _assignments(set_, "--set"), _assignments(at, "--at")
@@ -68,21 +70,37 @@ def solve(
         # Of a model's own results, those that are no single number are left out.
         given = {*bound, *point, varied}
         columns = get or [q for q in queries if solution.free_names(q) <= given and q not in MATRICES]
-        print_table(varied, values, columns, lambda query, value: result(query, point | {varied: value}))
+        print_table(varied, values, columns, lambda query, value: result(query, point | {varied: value}), verify=verify)
         return 0
     results = [result(query, point) for query in queries]
     for found in (found for found in results if found.no_formula):
         warn(f"{found.query} is derived for the given values only: {found.no_formula}")
+    # Before anything is printed, since a disagreement withholds every result.
+    verified = [found.verify() for found in results] if verify else []
     with located(file=model.file):
         if format:
             print("\n".join(found.formatted(format) for found in results))
             _note_conditions(results)
+            for line in _verified_lines(results, verified):
+                print(f"symq: {line}", file=sys.stderr)
         elif as_json:
             fields = [_result_json(found, steps) for found in results]
+            for entry, verification in zip(fields, verified, strict=False):
+                entry["verification"] = verification.as_json()
             print(json.dumps({"method": solution.method, "results": fields}, indent=2))
         else:
             print(_solved_text(solution, results, steps))
+            if verified:
+                print("", *_verified_lines(results, verified), sep="\n")
     return 0
+
+
+def _verified_lines(results: list[Result], verified: list[Verification]) -> list[str]:
+    """Results of which the same is to be said share a line."""
+    queries: dict[str, list[str]] = {}
+    for result, verification in zip(results, verified, strict=False):
+        queries.setdefault(str(verification), []).append(result.query.strip())
+    return [f"{', '.join(names)}: {text}" for text, names in queries.items()]
 
 
 def _note_conditions(results: list[Result]) -> None:

@@ -9,6 +9,7 @@ from symq import limits
 from symq.errors import InputError, LimitReached, NoSteadyState, Undefined, warn
 from symq.language.names import canonical_name, is_name
 from symq.solution import Result
+from symq.verify.verification import Verification
 
 
 def read_range(option: str) -> tuple[str, list[Fraction]]:
@@ -28,10 +29,16 @@ def read_range(option: str) -> tuple[str, list[Fraction]]:
 
 
 def print_table(
-    name: str, values: list[Fraction], queries: Sequence[str], result: Callable[[str, str], Result]
+    name: str,
+    values: list[Fraction],
+    queries: Sequence[str],
+    result: Callable[[str, str], Result],
+    *,
+    verify: bool = False,
 ) -> None:
-    """A cell is empty where the model has no steady state, or the query no value."""
+    """A cell is empty where the model has no steady state, or the query no value. `verify` compares each cell."""
     rows = [[name, *queries]]
+    verified: dict[str, list[tuple[str, Verification]]] = {query: [] for query in queries}
     for value in values:
         rows.append([f"{float(value):.12g}"])
         for query in queries:
@@ -47,4 +54,18 @@ def print_table(
             if number is None or isinstance(number, list):
                 raise InputError("a table needs single numbers; give each other name a value with --at", key=query)
             rows[-1].append(f"{number:.12g}" if isinstance(number, float) else str(number).lower())
+            if verify and number != "":
+                verified[query].append((rows[-1][0], found.verify(sample=False)))
     csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
+    for query, cells in verified.items() if verify else ():
+        print(f"symq: {query}: {_tally(name, cells)}", file=sys.stderr)
+
+
+def _tally(name: str, cells: list[tuple[str, Verification]]) -> str:
+    missed: dict[str, list[str]] = {}
+    for row, verification in cells:
+        if not verification.confirmed:
+            missed.setdefault(verification.reason, []).append(row)
+    confirmed = sum(verification.confirmed for _, verification in cells)
+    gaps = (f"; not compared at {name} = {', '.join(rows)}: {reason}" for reason, rows in missed.items())
+    return f"{confirmed} of {len(cells)} values confirmed numerically{''.join(gaps)}"

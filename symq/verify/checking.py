@@ -128,6 +128,7 @@ def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Ba
             return replace(finding, witness=replace(finding.witness, at=given | finding.witness.at, link=i + 1))
         findings.append(finding)
     finding = min(findings, key=lambda finding: (WEAKEST_FIRST.index(finding.verdict), not finding.reason))
+    finding = replace(finding, confirmed=finding.holds and any(each.confirmed for each in findings))
     positive = (
         s for s, kind in resolved.free.items() if kind is Kind.INTEGER and not statement.condition.has(Symbol(s.name))
     )

@@ -6,6 +6,7 @@ the derivation there is no verdict.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain, islice
 
 import sympy
@@ -82,8 +83,12 @@ class LinkJudge:
             tried, unproved = tried + len(done), unproved or not proved
         if doubts:
             return doubts[0]
-        if found:
-            self.search.cross_check.check(self.search.trials(found[0]))
+        confirmed = bool(found) and self.search.cross_check.check(found[0], self.search.trials(found[0]))
+        finding = self._verdict(found, gaps, tried, unproved)
+        return replace(finding, confirmed=True) if confirmed and finding.holds else finding
+
+    def _verdict(self, found: list[Branch], gaps: list[Gap], tried: int, unproved: bool) -> Finding:
+        """For a link that no trial spoke against."""
         if self.link.unit is not None and any(leaf.value.value.parts.free_symbols for leaf in found):
             return Finding(UNDECIDED, reason="≈ compares numbers; give the parameters values with 'set'")
         wide = [gap for gap in gaps if not (found and self._is_negligible(gap))]

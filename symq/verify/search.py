@@ -28,7 +28,7 @@ from symq.verify.verdicts import REFUTED, SUPPORTED, UNDECIDED, Finding, Witness
 
 INSTANCES, CONFIRMATIONS = 10, 12
 _SEARCHED, _EDGES, _EXTREME, _SLOW_POINTS, _MISSES = 80, 400, 30, 24, 12
-_ROUGH_BITS, _FINE_BITS = 20, 190
+_ROUGH_BITS, _FINE_BITS, _COMPARED = 20, 190, 3
 
 
 class WitnessSearch:
@@ -167,12 +167,12 @@ class WitnessSearch:
         with suppress(ZeroDivisionError, Unsupported):  # a side may be zero in disguise, and then there is no ratio
             if self.link.relation == "==":
                 found_wrong = discrepancy(sides, (trial.left, trial.right), region, names)
-                return Finding(REFUTED, witness, discrepancy=found_wrong)
-        return Finding(REFUTED, witness)
+                return Finding(REFUTED, witness, discrepancy=found_wrong, confirmed=witness.confirmed)
+        return Finding(REFUTED, witness, confirmed=witness.confirmed)
 
     def by_instances(self, regions: list[Region], cause: SymqError) -> Finding:
         """Without a general formula, try the claim on instances of the model."""
-        link, tried, suspicion = self.link, 0, None
+        link, tried, suspicion, confirmed = self.link, 0, None, False
         both = sympy.Tuple(link.left, link.right)
         is_series = not link.lenient and not both.has(Query) and both.has(S.Infinity, sympy.Integral)
         for region in regions:
@@ -192,11 +192,16 @@ class WitnessSearch:
                     continue
                 if outcome is Outcome.HOLDS:
                     held.append(point)
+                    confirmed = confirmed or (len(held) <= _COMPARED and self._takes_part(sides, point))
                 elif link.lenient:
                     return Finding(UNDECIDED, reason=f"it fails in an instance, but is not derived: {cause.cause}")
                 elif outcome is Outcome.FAILS and is_exact:
-                    witness = Witness(self.instances.named(point), *_enclosed(left, right, {}))
-                    return Finding(REFUTED, witness)
+                    witness = Witness(
+                        self.instances.named(point),
+                        *_enclosed(left, right, {}),
+                        confirmed=self._takes_part(sides, point),
+                    )
+                    return Finding(REFUTED, witness, confirmed=witness.confirmed)
                 else:
                     suspicion = suspicion or self._seems_false(point, *values)
             if suspicion and (held or not is_series):
@@ -207,8 +212,16 @@ class WitnessSearch:
                 return weak
             tried += len(held)
         return Finding(
-            SUPPORTED, reason=f"it held in all {tried} numerical instances tried, but is not derived: {cause.cause}"
+            SUPPORTED,
+            reason=f"it held in all {tried} numerical instances tried, but is not derived: {cause.cause}",
+            confirmed=confirmed,
         )
+
+    def _takes_part(self, sides: tuple[Expr, Expr, bool], point: Point) -> bool:
+        """Whether the numerical solver gave the sides of an instance, or confirms the exact ones."""
+        left, right, is_exact = sides
+        has_query = sympy.Tuple(self.link.left, self.link.right).has(Query)
+        return has_query and (not is_exact or self.cross_check.agrees(left, right, point))
 
     def _instances_in(self, region: Region, held: list[Point]) -> Iterator[Point]:
         """Plain points until enough have held, and then a few edges, if they are small enough to solve."""

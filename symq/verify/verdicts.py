@@ -77,13 +77,17 @@ class Discrepancy:
 
 @dataclass(frozen=True)
 class Finding:
-    """A verdict with its witness, or with what qualifies it. With an `error`, the claim could not be judged."""
+    """A verdict with its witness, or with what qualifies it. With an `error`, the claim could not be judged.
+
+    It is `confirmed` if the numerical solver gave a side at some point, and agreed with the derivation.
+    """
 
     verdict: str
     witness: Witness | None = None
     reason: str = ""
     discrepancy: Discrepancy | None = None
     error: SymqError | None = None
+    confirmed: bool = False
 
     @staticmethod
     def of_error(error: SymqError) -> Finding:
@@ -93,6 +97,7 @@ class Finding:
         return {
             "verdict": self.verdict,
             "witness": self.witness and self.witness.as_json(),
+            "confirmed": self.confirmed,
             "reason": self.reason,
             "discrepancy": self.discrepancy and self.discrepancy.as_json(),
             "error": self.error and str(self.error),
@@ -128,6 +133,11 @@ class Judgement(Displayable):
     @property
     def reason(self) -> str:
         return self.finding.reason
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether the independent solver took part in the verdict."""
+        return self.finding.confirmed
 
     @property
     def passed(self) -> bool:
