@@ -34,9 +34,7 @@ from symq.rendering.latex import to_latex
 from symq.rendering.results import formula_lines, latex_of, number_text, to_grid
 from symq.rendering.terminal import side_by_side
 from symq.rendering.working import as_markdown, as_text
-from symq.verify.instances import Instances
-from symq.verify.results import QUICK_SECONDS, verify
-from symq.verify.verification import Verification
+from symq.verify.verification import QUICK_SECONDS, Verification
 
 CUSTOMARY_NAMES = frozenset("ijknstxz")
 Number = Real | bool | list[list[Real]]
@@ -270,6 +268,10 @@ class Result:
         return self._verified([self.answer.in_parameters], QUICK_SECONDS, sample=True)
 
     def _verified(self, formulas: list[Basic], seconds: float, sample: bool) -> Verification:
+        # A short run that does not verify should not wait for these.
+        from symq.verify.instances import Instances
+        from symq.verify.results import verify
+
         solution = self.solution
         with located(file=solution.model.file, key=self.query):
             instances = Instances(solution.model, solution.values, self.answer.free, solution.instance)

@@ -24,8 +24,6 @@ from symq.verify.instances import Instances
 from symq.verify.light_points import light_points
 from symq.verify.verification import Comparison, Verification
 
-QUICK_SECONDS = 2
-"""Processor time for a comparison that nobody asked for by name."""
 _TRIES, _REGIONS, _DOUBLINGS, _BISECTIONS = 3, 6, 12, 5
 _LEAST_DIGITS = 1e-5
 """Values agree only if their leading digits do, however small both are."""
@@ -80,8 +78,8 @@ class _Verifier:
                 warnings.simplefilter("ignore", SymqWarning)
                 self._condition() if self.answer.is_condition else self._branches()
         except OutOfTime:
-            self.obstacle = f"the comparison ran out of its {seconds:g} seconds"
-            self.gap = f"then {self.obstacle}"
+            self.obstacle = "the comparison ran out of time"
+            self.gap = "further comparisons ran out of time"
         except _Disagreement as error:
             raise CheckFailed(f"the result and the numerical solver disagree{error}; this is a fault in symq") from None
         if not self.done:

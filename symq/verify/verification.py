@@ -9,6 +9,9 @@ from sympy import Expr, Symbol
 
 from symq.language.printing import to_text, to_unicode
 
+QUICK_SECONDS = 2
+"""Processor time for a comparison that nobody asked for by name."""
+
 
 @dataclass(frozen=True)
 class Comparison:
