@@ -1,4 +1,4 @@
-"""Refutations in derivations/ that lie beyond the numerical solver, confirmed here by a direct computation."""
+"""Refutations in derivations/ that are hard for the numerical solver, confirmed again by a direct computation."""
 
 import mpmath
 import pytest
