@@ -25,7 +25,7 @@ transitions = [
   { when = "n > 0 and n < N", to = { n = "n - 1" }, rate = "b" },
 ]
 """
-LINEAR = 'state = { n = "0..2" }\nbalance = ["p(0) + p(1) = a*p(2)", "p(0) = 2*p(1)"]'
+LINEAR = 'state = { n = "0..2" }\nbalance = ["p(0) + p(1) + p(2) = 1", "p(0) = 1/4", "p(1) = a*p(2)"]'
 CLOSED = 'routing = [[0, 1], [1, 0]]\nservice_rates = ["a", "b"]\npopulation = '
 OPEN = 'routing = [[0, 1], [0, 0]]\nservice_rates = ["a", "b"]\narrival_rates = ["lambda", 0]'
 CORPUS = [
