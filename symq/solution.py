@@ -256,6 +256,11 @@ class Result:
         return [to_text(condition) for condition in self.answer.conditions]
 
     @property
+    def methods(self) -> list[str]:
+        """The names of the methods that gave this result; none for a query about the model's own distributions."""
+        return list(dict.fromkeys(name for _, leaf in self.answer.branches for name in leaf.value.context.methods))
+
+    @property
     def derivation(self) -> Derivation:
         return Derivation(self, tuple(self.answer.entries))
 

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import symq
 from symq.cli import app
+from symq.derivation.theorems import THEOREMS
 from symq.methods.registry import METHODS
 
 PAGES = [ROOT / "README.md", ROOT / "derivations" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -89,3 +90,12 @@ def test_links_and_paths_lead_somewhere(page):
     paths = re.findall(r"`([\w/]+\.py)`", text)
     assert [link for link in links if not link.exists()] == []
     assert [path for path in paths if not (ROOT / path).exists() and not any((ROOT / "symq").rglob(path))] == []
+
+
+def test_the_table_of_theorems_is_the_list():
+    cells = (
+        (t.name[0].upper() + t.name[1:], t.statement, "; ".join(t.hypotheses.values()) or "none", t.source)
+        for t in THEOREMS
+    )
+    rows = "".join(f"| {' | '.join(row)} |\n" for row in cells)
+    assert (ROOT / "docs" / "proofs.md").read_text("utf-8").endswith(f"|---|\n{rows}")

@@ -110,7 +110,7 @@ def _note_conditions(results: list[Result]) -> None:
 
 
 def _result_json(result: Result, steps: bool) -> dict[str, Any]:
-    fields = {name: getattr(result, name) for name in ("query", "text", "latex")}
+    fields = {name: getattr(result, name) for name in ("query", "text", "latex", "methods")}
     fields |= {"srepr": _srepr(result.expr), "conditions": result.conditions, "value": _finite(result.value)}
     fields |= {"numerical": result.is_numerical, "rederived": result.is_rederived or bool(result.no_formula)}
     working = {"steps": [step.rule for step in result.derivation], "working": str(result.derivation)} if steps else {}
@@ -140,7 +140,9 @@ def _finite(value: Any) -> Any:
 def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
     explained: set[str] = set()
     lines = [result.summary(explained) for result in results]
-    blocks = [f"{solution.model.name} ({solution.method} method)"]
+    methods = list(dict.fromkeys(name for found in results if not found.answer.is_condition for name in found.methods))
+    used = f"{' and '.join(methods)} methods" if methods[1:] else f"{solution.method} method"
+    blocks = [f"{solution.model.name} ({used})"]
     if steps:
         blocks += [
             as_text([result.answer for result in results], min(100, shutil.get_terminal_size().columns)),

@@ -52,7 +52,7 @@ class Step:
 
     def checked(self, region: Region, premises: Conclusions | None = None, *, in_full: bool = True) -> Checked:
         """The checker's verdict on the step's chains."""
-        checker = Checker(region, premises or {}, in_full=in_full)
+        checker = Checker(region, {} if premises is None else premises, in_full=in_full)
         chains = {name: checker.verify(fact) for name, fact in self.chains(region).items()}
         checker.verify(bool(chains) and checker.holds and self.spot_check(region))
         return Checked(checker.grade, checker.theorems, checker.conclusions, chains)
@@ -136,6 +136,8 @@ class DerivationContext:
     names: list[Abbreviation] = field(default_factory=list)
     divisors: list[Expr] = field(default_factory=list)
     """What was divided by, and may be zero in places. A formula can have a value there, since it was cancelled."""
+    methods: list[str] = field(default_factory=list)
+    """The names of the methods that took part."""
 
     def record(self, step: S) -> S:
         """Check a step from end to end, and add it to the derivation."""
@@ -175,6 +177,7 @@ class DerivationContext:
         """Take over the other context's steps, divisors and abbreviations."""
         self.entries += [entry for entry in other.entries if entry not in self.entries]
         self.divisors += [divisor for divisor in other.divisors if divisor not in self.divisors]
+        self.methods += [method for method in other.methods if method not in self.methods]
         known = {name.symbol.name for name in self.names}
         self.names += [name for name in other.names if name.symbol.name not in known]
 

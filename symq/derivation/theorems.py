@@ -85,7 +85,7 @@ LEVEL_CROSSING = _theorem(
 RENEWAL_REWARD = _theorem(
     "the renewal–reward theorem",
     "The fraction of the time spent in periods of one kind is the rate at which they start times their mean length.",
-    f"{_CHAPTER}, 6.8 and 6.9",
+    f"{_CHAPTER}, 6.9",
     starts="periods start at a rate that is not zero",
 )
 MEMORYLESS = _theorem(

@@ -113,6 +113,7 @@ class Engine:
                     raise
                 (limits_reached if solver or is_limit else mismatches).append(error)
                 continue
+            attempt.methods.append(method.name)
             context.absorb(attempt)
             self.used.append(replace(use, chain=solver.chain))
             return result

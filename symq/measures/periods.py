@@ -161,6 +161,7 @@ class BallotFormula(Step, rule="ballot_formula"):
     rate: Expr
     atoms: Atoms
     t: Expr
+    service: Distribution
 
     @property
     def subject(self) -> Expr:
@@ -190,8 +191,8 @@ class BallotFormula(Step, rule="ballot_formula"):
     results = ("atoms",)
 
     def chains(self, region: Region) -> dict[str, Fact]:
-        total = Equal(Add(*(p for _, p in self.atoms)), 1)
-        by = theorems.BUSY_PERIOD.given(equation=[total, Sampled(lambda: self._starts_right(region))])
+        own = self.atoms == self.service.atoms()
+        by = theorems.BUSY_PERIOD.given(equation=[own, Sampled(lambda: self._starts_right(region))])
         return {"result": Equal(Unknown(self.subject), self.result, by=by)}
 
     def _starts_right(self, region: Region) -> bool:
@@ -219,7 +220,9 @@ class BusyPeriod(ImplicitDelay):
         atoms = service.atoms() if service.is_finite else []
         is_listed = 0 < len(atoms) <= _MOST_LENGTHS and all(context.region.is_positive(d) for d, _ in atoms)
         self.ballot = (
-            BallotFormula(rate, atoms, Dummy(context.fresh_name("t", "x"), positive=True)) if is_listed else None
+            BallotFormula(rate, atoms, Dummy(context.fresh_name("t", "x"), positive=True), service)
+            if is_listed
+            else None
         )
 
     def mass_at(self, value: Expr) -> Expr:

@@ -78,6 +78,8 @@ class SideDeriver:
         except ZeroDivisionError:
             raise undefined("it divides by zero") from None
         self._split_special_cases(derived, context)
+        for entry in context.entries:  # a proof rests on every line, and not only on the ends of each chain
+            entry.checked.required(entry.step.rule)
         return derived
 
     def _split_special_cases(self, sides: Sides, context: DerivationContext) -> None:

@@ -3,13 +3,17 @@
 The flow r(n)·p(n) is the same out of every state, so p(n) = c/r(n). K may be a symbol.
 """
 
-from sympy import Basic, Expr
+from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.summation import summation
-from symq.algebra.zero_test import is_zero
+from symq.derivation.chains import Equal, Fact
+from symq.derivation.operations import Summation
 from symq.derivation.steps import DerivationContext, Step
+from symq.derivation.terms import Unknown
+from symq.derivation.theorems import UNIQUENESS
+from symq.language.queries import StateProbability
 from symq.measures.solver import Solver
 from symq.measures.sums import explicit_mean
 from symq.methods.method import Method
@@ -24,10 +28,13 @@ class EqualFlow(Step, rule="equal_flow", foundation=True):
     rate: Expr
     probability: Expr
 
-    def check(self, region: Region) -> bool:
-        flow = self.rate * self.probability
-        total = summation(self.probability, self.n, 0, self.last, region)
-        return is_zero(flow - flow.xreplace({self.n: self.n + 1})) and is_zero(total - 1)
+    results = ("probability",)
+
+    def chains(self, region: Region) -> dict[str, Fact]:
+        n, flow = self.n, self.rate * self.probability
+        total = Summation.of([Piece(S.Zero, self.last, self.probability)], n, region)
+        by = UNIQUENESS.given(solves=[Equal(flow, flow.xreplace({n: n + 1})), Equal(total, 1)])
+        return {"result": Equal(Unknown(StateProbability(n)), self.probability, by=by)}
 
 
 class CycleSolver(Solver):
@@ -37,7 +44,7 @@ class CycleSolver(Solver):
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         step = context.step((self, "equal flow"), self._equal_flow)
-        return explicit_mean([Piece(0, step.last, step.probability)], step.n, function, subject, context)
+        return explicit_mean([Piece(S.Zero, step.last, step.probability)], step.n, function, subject, context)
 
 
 def match(chain: Chain, context: DerivationContext) -> Chain | None:
