@@ -34,6 +34,7 @@ from symq.models.scope import Scope, plain_symbol
 from symq.models.written import Originals, as_written, dependencies, name_of, read_definitions
 
 Values = Mapping[Any, Any]
+_COURSE_KEYS = ("source", "order", "leading", "iteration")
 _UNIT_LETTERS = frozenset("smhd")
 
 
@@ -58,9 +59,13 @@ class Model(Displayable):
         self._instances: dict[frozenset[tuple[str, Basic]], Instance] = {}
         with located(file=file):
             self.keys = with_matrices_read(keys)
-            self.form = form_of(self.keys)
+            self.form = form_of({key: value for key, value in self.keys.items() if key not in _COURSE_KEYS})
             self.title: str = typed(self.keys.get("title", ""), str, "title")
             self.description: str = typed(self.keys.get("description", ""), str, "description")
+            self.source: str = typed(self.keys.get("source", ""), str, "source")
+            self.order: int | None = _order(self.keys.get("order"))
+            self.is_leading: bool = typed(self.keys.get("leading", False), bool, "leading")
+            self.shows_iteration: bool = typed(self.keys.get("iteration", False), bool, "iteration")
             self.results: list[str] = [
                 typed(q, str, "results") for q in typed(self.keys.get("results", []), list, "results")
             ]
@@ -261,6 +266,12 @@ def _is_empty(region: Region, conditions: tuple[Basic, ...]) -> bool:
         return region.empty or any(ask(condition, region) is False for condition in conditions)
     except ZeroDivisionError:  # the conditions contradict each other, or one has no value wherever the others hold
         return True
+
+
+def _order(value: object) -> int | None:
+    if value is not None and (not isinstance(value, int) or isinstance(value, bool)):
+        raise InputError("expected an integer", key="order")
+    return value
 
 
 def _block_names(table: object) -> dict[str, str]:
