@@ -14,7 +14,8 @@ from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.language.names import GREEK, stem_and_subscript
 from symq.language.ordering import fraction_parts
 from symq.language.printing import TextPrinter
-from symq.language.queries import AtTime, Conditional, EventRate, LaplaceTransform, Quantity
+from symq.language.queries import AtTime, Conditional, Quantity
+from symq.models.namespace import CONDITIONS
 from symq.rendering.escaping import escape
 from symq.rendering.width import LINE, width
 
@@ -23,6 +24,13 @@ _STANDARD |= {"⋱": r"\ddots", "⋯": r"\cdots", "⋮": r"\vdots"}
 _OPERATORS = {"min": r"\min", "max": r"\max", "log": r"\log", "sin": r"\sin", "cos": r"\cos", "atan": r"\arctan"}
 _FENCES = {"abs": (r"\lvert ", r"\rvert "), "floor": (r"\lfloor ", r"\rfloor "), "ceiling": (r"\lceil ", r"\rceil ")}
 _BIG = {"Sum": r"\sum", "Product": r"\prod", "Integral": r"\int"}
+_QUANTITIES = {
+    "throughput": r"\Lambda", "visits": r"\pi", "decay": r"\operatorname{sp}(R)",
+    "up": "A_{0}", "local": "A_{1}", "down": "A_{2}",
+    "stable": r"\text{there is a steady state}",
+    **{kind: rf"\text{{the chain is {kind.replace('_', ' ')}}}" for kind in CONDITIONS[1:]},
+}  # fmt: skip
+_ONE_ITEM = re.compile(r"(\d+|\w|\\[A-Za-z]+|\\(mathit|text)\{[^{}]*\})(_(\w|\{[^{}]*\}))?")
 _TALL = re.compile(r"\\(frac|sum|prod|int|binom|begin)")
 
 
@@ -46,7 +54,8 @@ class LatexPrinter(TextPrinter):
         """An exponent or an index, where a fraction is written with a slash."""
         return LatexPrinter(inline=True)(expr)
 
-    def _too_wide(self, tex: str) -> bool:
+    def is_too_wide(self, tex: str) -> bool:
+        """Whether this must be set so that TeX can break it."""
         return self.breakable and len(tex) > LINE // 2 and width(tex) > 0.7 * LINE
 
     def constant(self, expr: Basic) -> str:
@@ -62,7 +71,7 @@ class LatexPrinter(TextPrinter):
         return _word(stem) + (f"_{{{subscript if subscript.isdigit() else _word(subscript)}}}" if subscript else "")
 
     def brackets(self, text: str) -> str:
-        if self._too_wide(text):
+        if self.is_too_wide(text):
             return rf"\Bigl({text}\Bigr)"
         if _TALL.search(text):
             return rf"\left({text}\right)"
@@ -84,7 +93,7 @@ class LatexPrinter(TextPrinter):
                 or previous.startswith(r"\math")
             )
             text += (r" \cdot " if part[0].isdigit() else r"\," if wordy else " ") + part
-        return text if not self._too_wide(text) else r" \cdot ".join(parts)
+        return text if not self.is_too_wide(text) else r" \cdot ".join(parts)
 
     def fraction(self, above: Sequence[Expr], below: Sequence[Expr], negated: bool) -> str:
         if not below:
@@ -96,7 +105,7 @@ class LatexPrinter(TextPrinter):
         beside = beside if not any(f.has(sympy.exp, sympy.Sum) for f in below) else []
         upper = [f for f in above if f not in beside] or [S.One]
         top, bottom = (self(side[0]) if len(side) == 1 else self.product(side) for side in (upper, below))
-        if self.inline or self._too_wide(top) or self._too_wide(bottom):
+        if self.inline or self.is_too_wide(top) or self.is_too_wide(bottom):
             under = self.product(below) if len(below) == 1 else self.brackets(self.product(below))
             return self.product(above) + ("/" if self.inline else r" \mathbin{\big/} ") + under
         return rf"\frac{{{top}}}{{{bottom}}}" + (r"\," + self.product(beside) if beside else "")
@@ -107,7 +116,7 @@ class LatexPrinter(TextPrinter):
 
     def square_root(self, radicand: Expr) -> str:
         inside = self(radicand)
-        return self.brackets(inside) + "^{1/2}" if self._too_wide(inside) else rf"\sqrt{{{inside}}}"
+        return self.brackets(inside) + "^{1/2}" if self.is_too_wide(inside) else rf"\sqrt{{{inside}}}"
 
     def special(self, expr: Basic) -> str:
         if isinstance(expr, sympy.hyper):
@@ -181,19 +190,35 @@ class LatexPrinter(TextPrinter):
             inside = self(query.subject) + ("" if query.given is S.true else rf" \mid {self(query.given)}")
             return (query.name if len(query.name) == 1 else rf"\operatorname{{{query.name}}}") + self.brackets(inside)
         if isinstance(query, Quantity):
-            head = (
-                query.label
-                if len(query.label) == 1
-                else self.symbol(sympy.Symbol(query.label)).replace("mathit", "text")
-            )
-            return head + (f"_{{{','.join(map(self, query.indices))}}}" if query.indices else "")
-        if isinstance(query, LaplaceTransform) and query.variable.is_Symbol:
-            return rf"\widetilde{{{self(query.variable)}}}" + self.brackets(self(query.point))
+            word, _, station = query.label.partition("_")
+            if word in _QUANTITIES and station.isdigit():
+                return f"{_QUANTITIES[word]}_{{{station}}}"
+            head = _QUANTITIES.get(query.label) or self.symbol(sympy.Symbol(query.label)).replace("mathit", "text")
+            indices = ",".join(map(self, query.indices))
+            return (f"({head})" if "_" in head else head) + f"_{{{indices}}}" if indices else head
         if isinstance(query, AtTime):
             return self.operand(query.variable) + self.brackets(self(query.time))
-        if isinstance(query, EventRate):
-            return rf"\operatorname{{rate}}(\text{{{escape(query.args[0].name)}}})"
-        return super().query(query)
+        return self.notation(query.name, [self.script(a) for a in query.args]) or super().query(query)
+
+    def notation(self, name: str, arguments: Sequence[str]) -> str:
+        """The usual notation for a function of the query language, from its printed arguments; empty if it has none."""
+        tight = [text if _ONE_ITEM.fullmatch(text) else self.brackets(text) for text in arguments]
+        match name, arguments:
+            case "pgf", [variable, _]:
+                return "E" + self.brackets(f"{tight[1]}^{{{variable}}}")
+            case "lst", [variable, point] if variable == tight[0]:
+                return rf"\widetilde{{{variable}}}" + self.brackets(point)
+            case "lst", [_, _]:
+                return "E" + self.brackets(f"e^{{-{tight[1]} {tight[0]}}}")
+            case "pdf", [variable, point]:
+                return f"f_{{{variable}}}" + self.brackets(point)
+            case "hit", [event]:
+                return rf"T_{{\{{{event}\}}}}"
+            case "rate", [event]:
+                return rf"{_QUANTITIES['throughput']}_{{{event.replace('mathit', 'text')}}}"
+            case "iterate", [step, row, column]:
+                return rf"\bigl(R_{{({step})}}\bigr)_{{{row},{column}}}"
+        return ""
 
     def matrix(self, matrix: sympy.MatrixBase) -> str:
         flat = LatexPrinter()

@@ -10,6 +10,8 @@ from symq.algebra.numeric.evaluator import Real
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.engine.answer import Answer, Case
 from symq.language.printing import to_unicode
+from symq.language.queries import Quantity
+from symq.models.namespace import QUANTITIES, Namespace
 from symq.rendering.latex import to_latex
 from symq.rendering.terminal import GridPrinter, side_by_side
 from symq.simplify.naming import substitute
@@ -28,6 +30,19 @@ def explanations(cases: list[Case]) -> list[tuple[Basic, Basic, Basic]]:
         for name, options in meanings.items()
         for meaning, conditions in options.items()
     ]
+
+
+def with_quantities(written: Basic, names: Namespace) -> Basic:
+    """A query as it was written, with a node for each word such as `decay`, so that it is printed as its symbol."""
+    variables = names.chain.variables if names.chain else ()
+    own = {*names.values, *names.definitions, *(word for v in variables for word in (v.name, *(v.labels or ())))}
+    changes: dict[Basic, Basic] = {}
+    for symbol in (s for s in written.atoms(sympy.Symbol) if names.chain and s.name not in own):
+        if (block := names.block_names.get(symbol.name, symbol.name)) != symbol.name:
+            changes[symbol] = sympy.Symbol(block)
+        elif symbol.name in QUANTITIES or isinstance(names.fixed.get(symbol.name), Quantity):
+            changes[symbol] = Quantity(symbol)
+    return substitute(written, {entry: entry for entry in written.atoms(Quantity)} | changes) if changes else written
 
 
 def defining_side(name: Basic, meaning: Basic) -> Basic:
