@@ -4,7 +4,7 @@ READY := .venv/.installed
 
 .PHONY: report test lint soundness oldest errata fuzz wheel benchmark install clean
 
-# Derive and check everything in derivations/, and write the report. The PDF needs pdflatex.
+# Derive and check everything in derivations/, and write it as a course. The PDF needs pdflatex.
 report: $(READY)
 	$(BIN)/symq report derivations -o build/derivations.html -o build/derivations.tex \
 	  $(if $(shell command -v pdflatex),-o build/derivations.pdf)

@@ -148,6 +148,9 @@ def report(
         str, typer.Option("--detail", metavar="brief|full", help="How much of the working to give.")
     ] = "full",
     exercises: Annotated[bool, typer.Option("--exercises", help="Questions, with an answer key.")] = False,
+    iteration: Annotated[
+        bool, typer.Option("--iteration", help="Tabulate the iteration for R, even if R has a closed form.")
+    ] = False,
     template: Annotated[
         str | None, typer.Option("--template", metavar="PATH", help="Your own template, or a folder of them.")
     ] = None,
@@ -165,6 +168,7 @@ def report(
     if not output:
         raise typer.BadParameter("say where the document goes, as in -o notes.pdf", param_hint="--output")
     options = {"get": get or [], "method": method, "style": style, "detail": detail, "exercises": exercises}
+    options["iteration"] = iteration
     _run(lambda: commands.report(paths, output, set_ or [], at or [], template=template, jobs=jobs, **options))
 
 

@@ -1,7 +1,7 @@
 """The working for a list of results: first the steps that solve the model, then each result's own."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sympy import Basic, S
@@ -11,57 +11,100 @@ from symq.engine.answer import Answer
 from symq.language.queries import Mean, Query
 from symq.models.namespace import SIZE
 from symq.rendering.escaping import Tex
-from symq.rendering.media import Latex, Markdown
+from symq.rendering.media import Latex, Markdown, numbered
+from symq.rendering.results import with_quantities
 from symq.rendering.template_context import TemplateContext
 from symq.rendering.terminal import Terminal
 
 
 @dataclass(frozen=True)
+class Passage:
+    """One rendered step."""
+
+    rule: str
+    text: Tex
+
+
+@dataclass(frozen=True)
+class Argument:
+    """How one result follows: the steps under each condition on the parameters, and the closing formula if needed."""
+
+    branches: list[tuple[Basic, list[Passage]]]
+    conclusion: Tex
+
+
+@dataclass(frozen=True)
 class Working:
-    """The rendered steps that solve the model, and those of each result."""
+    """The rendered steps that solve the model, and those of each result: as running text, and one by one."""
 
     foundation: Tex
     by_result: list[tuple[Any, Tex]]
     """Each answer, or in a chapter each result, with its own steps."""
+    passages: list[Passage]
+    arguments: list[Argument]
 
 
 def working(answers: Sequence[Answer], pen: TemplateContext, *, is_brief: bool = False) -> Working:
     """A brief working solves the model from its balance equations, and leaves out how each result follows."""
+    passages = _passages(foundation_entries(answers, is_brief=is_brief), pen)
+    arguments = [Argument([], Tex("")) if is_brief else _argument(answer, pen) for answer in answers]
+    texts = [
+        pen.render("result.tex", branches=[(c, _joined(steps)) for c, steps in a.branches], conclusion=a.conclusion)
+        for a in arguments
+    ]
+    return Working(_joined(passages), list(zip(answers, texts, strict=True)), passages, arguments)
+
+
+def foundation_entries(answers: Sequence[Answer], *, is_brief: bool = False) -> list[Entry]:
+    """The steps that a working gives for solving the model."""
     # After a fallback, the method that answered has derived the stability condition too.
     fell_back = any(use.is_fallback for answer in answers for use in answer.engine.used)
     solving = [answer for answer in answers if not (fell_back and answer.is_condition)] or answers
     general = [entry for answer in solving for entry in answer.branches[0][1].value.context.entries]
-    shown = [e for e in general if e.step.foundation and not (is_brief and e.step.is_detail)]
-    return Working(
-        _steps(shown, pen), [(answer, Tex("") if is_brief else _for_result(answer, pen)) for answer in answers]
-    )
+    return [e for e in general if e.step.foundation and not (is_brief and e.step.is_detail)]
 
 
-def _steps(entries: Sequence[Entry], pen: TemplateContext) -> Tex:
-    parts = []
+def branch_entries(answer: Answer) -> Iterator[tuple[Basic, list[Entry]]]:
+    """The steps that a working gives for one result, under each condition, unless it has given them before."""
+    for i, ((_, leaf), condition) in enumerate(zip(answer.branches, answer.branch_conditions, strict=False)):
+        if i == 0 or leaf.value.value not in (0, S.Infinity):
+            yield (
+                condition,
+                [e for e in leaf.value.context.entries if i == 0 or not e.step.foundation or e.step.restated],
+            )
+
+
+def _passages(entries: Sequence[Entry], pen: TemplateContext) -> list[Passage]:
+    passages = []
     for entry in entries:
         if pen.first(entry):
             pen.focus(entry.region, entry.names)
             fresh = pen.first("explained", entry.step.rule)
-            parts.append(pen.render(f"steps/{entry.step.rule}.tex", step=entry.step, fresh=fresh).strip())
-    return Tex("\n\n".join(filter(None, parts)))
+            if text := pen.render(f"steps/{entry.step.rule}.tex", step=entry.step, fresh=fresh).strip():
+                passages.append(Passage(entry.step.rule, Tex(text)))
+    return passages
 
 
-def _for_result(answer: Answer, pen: TemplateContext) -> Tex:
-    branches = []
-    for i, ((_, leaf), condition) in enumerate(zip(answer.branches, answer.branch_conditions, strict=False)):
-        entries = [e for e in leaf.value.context.entries if i == 0 or not e.step.foundation or e.step.restated]
-        if (i == 0 or leaf.value.value not in (0, S.Infinity)) and (steps := _steps(entries, pen)):
-            branches.append((condition, steps))
-    conclusion = Tex("") if answer.is_condition or not branches else pen.cases(_subject(answer), answer.cases)
-    return pen.render("result.tex", branches=branches, conclusion=conclusion)
+def _joined(passages: Sequence[Passage]) -> Tex:
+    return Tex("\n\n".join(passage.text for passage in passages))
+
+
+def _argument(answer: Answer, pen: TemplateContext) -> Argument:
+    branches = [(c, passages) for c, entries in branch_entries(answer) if (passages := _passages(entries, pen))]
+    if answer.is_condition or not branches:
+        return Argument(branches, Tex(""))
+    conclusion = numbered(pen.cases(_subject(answer), answer.cases))
+    if not conclusion.strip():  # the steps have ended in the result
+        passages, formula = branches[-1][1], pen.print(answer.cases[-1].formula.expr)
+        passages[-1] = replace(passages[-1], text=numbered(passages[-1].text, formula))
+    return Argument(branches, conclusion)
 
 
 def _subject(answer: Answer) -> Basic:
     """The query as the steps name it, so that their last line is not said again."""
     query, chain = answer.query, answer.names.chain
     if not isinstance(query, Query) or chain is None:
-        return answer.written
+        return with_quantities(answer.written, answer.names)
     return Mean(chain.size) if query == Mean(SIZE) and chain.size.is_Symbol else query
 
 
@@ -69,7 +112,7 @@ def _in(medium: Latex, answers: Sequence[Answer]) -> str:
     done = working(answers, pen := TemplateContext(medium, answers[0].names))
     parts = [done.foundation, *(text for _, text in done.by_result)]
     if len(answers) == 1 and not parts[-1].strip() and not answers[0].is_condition:
-        parts.append(pen.cases(answers[0].written, answers[0].cases))
+        parts.append(pen.cases(with_quantities(answers[0].written, answers[0].names), answers[0].cases))
     return medium.finish("\n\n".join(parts)).strip()
 
 

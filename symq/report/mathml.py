@@ -7,12 +7,11 @@ from functools import lru_cache
 from latex2mathml.converter import convert
 
 from symq.errors import Unsupported
-from symq.language.latex.lexer import lexer
 from symq.rendering.escaping import unescape
+from symq.rendering.width import cut_before
 
 _WORDS = re.compile(r"\\text\{((?:[^{}\\]|\\.|\{(?:[^{}\\]|\\.|\{[^{}]*\})*\})*)\}")
 _DROPPED = re.compile(r"\\(allowbreak|fitted|boldmath|[bB]ig[lr]?(?![a-z])|mathbin)|(?<=\\\\)\[\d+pt\]")
-_DEPTH = {"{": 1, r"\left": 1, r"\begin": 1, "}": -1, r"\right": -1, r"\end": -1}
 _PLACE = 0xF0000
 
 
@@ -26,6 +25,7 @@ def mathml(tex: str, *, display: bool = False) -> str:
         return rf"\text{{{chr(_PLACE + len(words) - 1)}}}"
 
     source = _DROPPED.sub("", _WORDS.sub(set_aside, tex))
+    source = source.replace(r"\begin{aligned}", r"\begin{array}{rl}").replace(r"\end{aligned}", r"\end{array}")
     try:
         markup = convert(source)
     except Exception as error:
@@ -40,10 +40,9 @@ def mathml(tex: str, *, display: bool = False) -> str:
 
 def in_pieces(tex: str) -> list[str]:
     """A long formula cut before its outer signs, since browsers break lines only between formulas."""
-    pieces, depth = [""], 0
-    for token in lexer().findall(tex):
-        if not depth and token in ("+", "-", "=", r"\cdot", r"\qquad") and len(pieces[-1]) > 30:
+    pieces = [""]
+    for term in cut_before(tex, ("+", "-", "=", r"\cdot", r"\qquad")):
+        if len(pieces[-1]) > 30:
             pieces.append("{}")
-        depth += _DEPTH.get(token[:1] + token[1:].partition("{")[0], 0)
-        pieces[-1] += token
+        pieces[-1] += term
     return pieces

@@ -9,7 +9,8 @@ from typing import Any
 from symq.errors import InputError
 from symq.models.files import as_model
 from symq.rendering.escaping import Tex
-from symq.rendering.results import explanations
+from symq.rendering.media import numbered
+from symq.rendering.results import explanations, with_quantities
 from symq.rendering.template_context import TemplateContext
 from symq.rendering.working import working
 from symq.report.chapter import Chapter, Options
@@ -22,8 +23,13 @@ class TemplateModel:
     def __init__(self, chapter: Chapter, parent: TemplateModel | None = None) -> None:
         self._chapter = chapter
         self._numbers: count[int] = parent._numbers if parent else count(-1, -1)
-        self.name, self.description, self.body = chapter.model.name, chapter.model.description, chapter.body
-        self.claims = chapter.judgements
+        self.name, self.description, self.claims = chapter.model.name, chapter.model.description, chapter.judgements
+        self.source = chapter.model.source
+
+    @property
+    def body(self) -> Tex:
+        """The model's standard text, which stands by itself."""
+        return self._chapter.body
 
     @cached_property
     def pen(self) -> TemplateContext:
@@ -46,8 +52,9 @@ class TemplateModel:
         """The query and its formula as a numbered display."""
         result = self._result(query)
         if result.answer.is_condition:
-            return self.pen.medium.display(self.query(query))
-        return self.pen.formula(result.written, result.answer.cases, explanations(result.answer.cases))
+            return numbered(self.pen.medium.display(self.query(query)))
+        subject, cases = with_quantities(result.written, result.answer.names), result.answer.cases
+        return numbered(self.pen.formula(subject, cases, explanations(cases)))
 
     def value(self, query: str, **at: Any) -> Tex:
         """The number, at the report's values and these."""

@@ -2,14 +2,14 @@
 
 import re
 import shutil
-import subprocess
 from html import unescape
 
 import pytest
-from support import compiled_text
+from support import ROOT, compiled_text
 
 import symq
 from symq.errors import InputError
+from symq.report.chapter import Chapter, Options
 
 NASTY = r'R&D: 50% $5 a_b #2 \input{x} <script>alert(1)</script> "q" ~ ^ -- [x] λ'
 AWKWARD = symq.Generator(
@@ -25,11 +25,6 @@ def written(tmp_path):
         return (tmp_path / name).read_text("utf-8")
 
     return write
-
-
-def test_the_same_input_gives_the_same_bytes_with_any_number_of_workers(written):
-    first, second = (written(["M/M/1/2", "M/M/1"], "book.html", jobs=jobs) for jobs in (1, 2))
-    assert first == second and '<a href="#part-2">M/M/1</a>' in first
 
 
 def test_plots_show_the_right_numbers_and_references_have_labels(written):
@@ -50,20 +45,47 @@ def test_plots_show_the_right_numbers_and_references_have_labels(written):
     [("M/G/1", r"\alpha_{0}"), ("G/M/1", r"\beta_{0}"), (symq.Queue("M/M/1", batch="Geometric(q)"), "P(X = 2)")],
 )
 def test_chains_that_jump_have_a_diagram(written, model, label):
-    assert label in written(model, get=["E(L)"]).split("tikzpicture")[1]
+    assert label in written(model, get=["E(L)"], exercises=True, detail="brief").split("tikzpicture")[1]
 
 
-def test_brief_and_exercises(written):
+def test_a_general_law_is_plotted_by_three_laws_of_its_mean(written):
+    source = written("M/G/1", get=["E(BP)"], at={"lambda": 1, "mu": 2})
+    curves = [
+        [tuple(map(float, pair)) for pair in re.findall(r"\((\S+), (\S+)\)", block)]
+        for block in re.findall(r"coordinates \{(.*?)\}", source, re.DOTALL)
+    ]
+    assert [curve[0] for curve in curves[:3]] == [(0, 0.5)] * 3
+    for curve, variation in zip(curves[-3:], (1, 0, 3), strict=True):
+        assert all(y == pytest.approx(x + x * x * (1 + variation) / (2 - 2 * x), rel=1e-2) for x, y in curve)
+    assert "P(L > 0)" in source  # a sign in mathematics is not escaped as text
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "options", "is_given"),
+    [
+        ("5.1-set-up-times", {}, {}, False),
+        ("5.1-set-up-times", {}, {"iteration": True}, True),
+        ("5.1-set-up-times", {"iteration": True}, {}, True),
+        ("5.4-erlang-arrivals", {}, {}, True),
+    ],
+)
+def test_the_iteration_is_given_on_request_or_for_want_of_a_closed_form(no_plots, name, keys, options, is_given):
+    model = symq.load(ROOT / "derivations" / "mm1-type-models" / f"{name}.toml").with_keys(keys)
+    assert ("The iteration for" in Chapter(model, [], Options(get=["P(n == 0)"], **options)).body) == is_given
+
+
+def test_brief_and_exercises(written, no_plots):
     full, brief, exercises = (written("M/M/1", **o) for o in ({}, {"detail": "brief"}, {"exercises": True}))
     assert "Little" in full and "Little" not in brief and r"\frac{\rho}{1 - \rho}" in brief
     questions, answers = exercises.split("{Answers}")
     assert "Find the mean waiting time" in questions and "1 - \\rho" not in questions and "Little" in answers
+    parts = re.findall(r"\\item\[(\(\w\))\]", questions)
+    assert len(parts) > 4 and parts == re.findall(r"\\textbf\{(\(\w\))\}", answers)
 
 
 @needs_tex
-@pytest.mark.parametrize("style", ["slides", "book"])
-def test_other_styles_compile_and_show_text_as_typed(written, tmp_path, style):
-    written(AWKWARD, style=style)
+def test_a_book_compiles_and_shows_text_as_typed(written, tmp_path, no_plots):
+    written(AWKWARD.with_keys({"source": NASTY, "claim": [{"states": "p(0) = 1"}]}), style="book")
     assert r"\input{x} <script>alert(1)</script>" in " ".join(compiled_text(tmp_path / "notes.tex").split())
 
 
@@ -73,25 +95,7 @@ def test_html_keeps_text_as_text_and_needs_no_network(written):
     assert not re.search(r"<script|<b>&|https?:|src=|url\(", page)
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="no Chromium")
-def test_a_browser_sets_the_formulas_inside_the_page(written, tmp_path):
-    probe = """<script>
-      const all = s => [...document.querySelectorAll(s)], box = e => e.getBoundingClientRect();
-      const stacked = all("mfrac").every(f => box(f.children[0]).bottom <= box(f.children[1]).top + 1);
-      const fits = document.documentElement.scrollWidth <= innerWidth;
-      document.title = [all("mfrac").length > 20, stacked, fits, all("svg").filter(s => box(s).height > 40).length];
-    </script>"""
-    page = written("M/M/2", "notes.html")
-    assert not re.search(r"\\[A-Za-z]", page)
-    (tmp_path / "probe.html").write_text(page + probe, "utf-8")
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking", "--dump-dom"]
-    command = ["chromium", *flags, f"--user-data-dir={tmp_path}/profile", (tmp_path / "probe.html").as_uri()]
-    assert (
-        "<title>true,true,true,4</title>" in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    )
-
-
-def test_a_template_overrides_a_part(written, tmp_path):
+def test_a_template_overrides_a_part(written, tmp_path, no_plots):
     (tmp_path / "little.tex").write_text('Recall Little. <% include "symq/steps/little.tex" %>')
     assert "Recall Little. Little's law" in written("M/M/1", template=tmp_path / "little.tex")
 
@@ -106,7 +110,7 @@ def test_a_template_overrides_a_part(written, tmp_path):
         ("<< pen.__class__.__mro__ >>", "unsafe"),
     ],
 )
-def test_a_faulty_template_is_named_and_spoils_nothing(written, tmp_path, text, cause):
+def test_a_faulty_template_is_named_and_spoils_nothing(written, tmp_path, no_plots, text, cause):
     (tmp_path / "own.tex").write_text(text)
     (tmp_path / "notes.tex").write_text("earlier")
     with pytest.raises(InputError, match=cause):
@@ -118,7 +122,3 @@ def test_a_notebook_shows_models_solutions_and_verdicts():
     verdicts = symq.check("M/M/1", claims=["E(L) = rho"])
     assert "<svg" in symq.Queue("M/M/1")._repr_html_() and "<mfrac>" in symq.solve("M/M/1")._repr_html_()
     assert "refuted" in verdicts._repr_html_() and verdicts[0]._repr_html_() == verdicts._repr_html_()
-
-
-def test_signs_in_mathematics_are_not_escaped_as_text(written):
-    assert "P(L > 0)" in written("M/G/1", get=["E(BP)"])

@@ -31,7 +31,7 @@ MODELS = {
 
 @needs_tex
 @pytest.mark.parametrize("name", MODELS)
-def test_a_report_compiles_within_the_margins(tmp_path, name):
+def test_a_report_compiles_within_the_margins(tmp_path, no_plots, name):
     symq.write_report(model_of(f"title = '{TITLE}'\n{MODELS[name]}"), tmp_path / "r.tex")
     assert r"R&D #2: 50% of $5_a {x} ~ ^ \input{secret} <b> – Müller" in compiled_text(tmp_path / "r.tex")
 
@@ -46,7 +46,7 @@ def test_a_book_with_numbers(tmp_path):
 
 @needs_tex
 @pytest.mark.parametrize("name", ["5.1-set-up-times", "5.3-erlang-service"])
-def test_a_spectral_report(tmp_path, name):
+def test_a_spectral_report(tmp_path, no_plots, name):
     path = ROOT / "derivations" / "mm1-type-models" / f"{name}.toml"
     model = symq.Model({key: value for key, value in symq.load(path).keys.items() if key != "claim"})
     symq.write_report(model, tmp_path / "r.tex", method="spectral", get=["G", "P(n == k)"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from math import ceil, floor, isfinite, log10
 
@@ -24,26 +24,39 @@ _NO_VALUE = (SymqError, ZeroDivisionError, TypeError)
 
 @dataclass(frozen=True)
 class Plot:
-    """`kind` is "distribution", "tail" or "load"."""
+    """`kind` is "distribution", "tail" or "load". `others` are further curves to compare with `data`."""
 
     kind: str
     x: Basic
     y: Basic
     data: list[tuple[float, float]]
+    others: list[list[tuple[float, float]]] = field(default_factory=list)
+
+    @property
+    def curves(self) -> list[list[tuple[float, float]]]:
+        return [self.data, *self.others]
+
+    @property
+    def has_bars(self) -> bool:
+        return self.kind == "distribution" and not self.others
 
     @property
     def ticks(self) -> tuple[list[float], list[float]]:
-        across, up = (_ticks(max(values)) for values in zip(*self.data, strict=True))
+        across, up = (_ticks(max(values)) for values in zip(*(p for curve in self.curves for p in curve), strict=True))
         last = self.data[-1][0]
         return [t for t in across if t == int(t) and t <= last] if self.kind == "distribution" else across, up
 
 
 @dataclass(frozen=True)
 class Plots:
-    """The plots of one model, and the values of the parameters at which they are drawn."""
+    """The plots of one model, and the values of the parameters at which they are drawn.
+
+    `means` has each random variable of a general law, with the mean of the concrete laws that stand in for it.
+    """
 
     point: dict[Expr, Expr]
     panels: list[Plot]
+    means: dict[str, Expr] = field(default_factory=dict)
 
 
 def _ticks(top: float) -> list[float]:
@@ -52,8 +65,11 @@ def _ticks(top: float) -> list[float]:
     return [round(step * i, 12) for i in range(ceil(top / step - 1e-9) + 1)]
 
 
-def plots(solution: Solution, given: Values) -> Plots | None:
-    """At the given values; a parameter with none gets a readable one that makes for a moderate queue."""
+def plots(solution: Solution, given: Values, like: Plots | None = None) -> Plots | None:
+    """At the given values; a parameter with none gets a readable one that makes for a moderate queue.
+
+    Plots that are `like` others have the same kinds of panel, over the same ranges.
+    """
     chain = solution.instance.chain
     assert chain is not None
     if chain.variables[0].labels or (chain.queue and any(isinstance(x, General) for x in chain.queue.laws.values())):
@@ -69,10 +85,16 @@ def plots(solution: Solution, given: Values) -> Plots | None:
         )
     except _NO_VALUE:
         return None
+    ends = {plot.kind: plot.data[-1][0] for plot in like.panels} if like else {}
+    makers = {
+        "distribution": _distribution(there, name, ends.get("distribution")),
+        "tail": _tail(there, ends.get("tail")),
+        "load": _against_load(mean, point),
+    }
     panels = []
-    for panel in (_distribution(there, name), _tail(there), _against_load(mean, point)):
+    for kind in ends or makers:
         with suppress(*_NO_VALUE):
-            panels += [p for p in panel if len(p.data) > 2 and max(y for _, y in p.data) > 1e-9]
+            panels += [p for p in makers[kind] if len(p.data) > 2 and max(y for _, y in p.data) > 1e-9]
     return Plots({symbol: point[symbol] for symbol in by_name(point)}, panels) if panels else None
 
 
@@ -103,19 +125,19 @@ def _oddness(point: dict[Expr, Expr], mean: float) -> float:
     return abs(mean - _TYPICAL_MEAN) + 0.4 * sum(len(str(value)) for value in point.values())
 
 
-def _distribution(there: Solution, name: str) -> Iterator[Plot]:
+def _distribution(there: Solution, name: str, last: float | None) -> Iterator[Plot]:
     index = unused_name("kijm", there.instance.names.own)
     data: list[tuple[float, float]] = []
     for k in range(3 * _BARS):
         data.append((k, there.result(f"P({name} == {k})").value))
-        if sum(p for _, p in data) > (0.9 if k >= _BARS else 1 - 1e-4):
+        if k == last or (last is None and sum(p for _, p in data) > (0.9 if k >= _BARS else 1 - 1e-4)):
             break
     yield Plot(
         "distribution", sympy.Symbol(index), as_written(f"P({name} == {index})", there.instance.names.vocabulary), data
     )
 
 
-def _tail(there: Solution) -> Iterator[Plot]:
+def _tail(there: Solution, last: float | None) -> Iterator[Plot]:
     chain, time = there.instance.chain, unused_name("tsx", there.instance.names.own)
     if chain is None or not chain.fifo or chain.network or chain.discrete:
         return
@@ -123,7 +145,7 @@ def _tail(there: Solution) -> Iterator[Plot]:
     tail = there.result(f"P({name} > {time})")
     (t,) = tail.answer.free
     if not tail.is_numerical:
-        end = Rational(str(_ticks(4 * there.result(f"E({name} | {name} > 0)").value)[-1]))
+        end = Rational(str(last or _ticks(4 * there.result(f"E({name} | {name} > 0)").value)[-1]))
         data = [(float(x), _number(tail, {t: x})) for x in (end * i / _STEPS for i in range(_STEPS + 1))]
         yield Plot("tail", t, tail.written, [(x, y) for x, y in data if y is not None])
 

@@ -100,10 +100,11 @@ def plot_svg(plot: Plot, x_label: str, y_label: str) -> str:
             text(y, place(-pad, y) - 5 + 4j, "end"),
             f'<path class="grid" d="M{_at(place(-pad, y))} H{size.real:.0f}"/>',
         ]
-    if pad:
+    if plot.has_bars:
         bars = " ".join(f"M{_at(place(x, 0))} L{_at(place(x, y))}" for x, y in plot.data)
         parts.append(f'<path class="data" style="stroke-width:{0.6 * size.real / span:.1f}" d="{bars}"/>')
     else:
-        parts.append(f'<path class="data" d="M{" L".join(_at(place(x, y)) for x, y in plot.data)}"/>')
+        for i, curve in enumerate(plot.curves):
+            parts.append(f'<path class="data law-{i}" d="M{" L".join(_at(place(x, y)) for x, y in curve)}"/>')
     parts += [_label(x_label, size.real / 2 + 32j), _label(y_label, size.real / 2 - (size.imag + 16) * 1j)]
     return _svg(parts, [-30 - (size.imag + 24) * 1j, size.real + 6 + 38j], 6)
