@@ -146,7 +146,7 @@ class _Printer:
         parts = [self._bracketed(factor) for factor in factors]
         for i, factor in enumerate(factors if is_followed else factors[:-1]):
             last = factor.children[-1].children[0] if factor.data == "multiply" else factor
-            if _function(last) in _OPEN_ENDED:  # it would seem to take in what follows
+            if _function(last) in (*_OPEN_ENDED, "if"):  # it would seem to take in what follows
                 parts[i] = self.latex.brackets(parts[i])
         return self._joined(parts)
 

@@ -8,7 +8,9 @@ import pytest
 
 import symq
 from symq.measures.solver import Problem
-from symq.report.course import plan
+from symq.rendering.media import Latex
+from symq.rendering.template_context import TemplateContext
+from symq.report.course import Part, plan
 from symq.report.outline import Outline
 
 CLAIMS = [{"ref": "right", "states": "E(L) = rho/(1 - rho)"}, {"ref": "wrong", "states": "E(L) = rho"}]
@@ -113,3 +115,10 @@ def test_a_browser_sets_the_formulas_and_keeps_the_contents_in_view(course, tmp_
     command = ["chromium", *flags, "--window-size=1200,800", f"--user-data-dir={tmp_path}/profile"]
     page = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=120)
     assert re.search("<title>(.*)</title>", page.stdout)[1] == "true,true,true,1,true,true,true"
+
+
+def test_a_method_and_a_rule_that_no_template_knows_go_by_their_names(tmp_path):
+    (tmp_path / "own.tex").write_text('<% from "rules.tex" import headline with context %><< headline("equal_flow") >>')
+    pen = TemplateContext(Latex(tmp_path / "own.tex"))
+    book = pen.render("book.tex", parts=[Part("cycle", "a ring", [])], chapters=[], texts=[], title=None)
+    assert r"\part{The cycle method}" in book and "needs a ring" in book and pen.render("own.tex") == "Equal flow"

@@ -54,8 +54,10 @@ def _compared(solution: Solution, general: list[Expr], given: Values) -> Plots |
 def _means(solution: Solution, general: list[Expr], given: Values) -> tuple[dict[Expr, Expr], dict[str, Expr]]:
     """The mean of each law in the stand-ins' parameters, and those of their values that the report fixes."""
     model = solution.model
-    there = model.build({**solution.values, **{name: value for name, value in given.items() if model.owns(name)}})
-    values = {name: value for name, value in there.names.values.items() if value.is_number}
+    asked = {**solution.values, **{name: value for name, value in given.items() if model.owns(name)}}
+    values = {name: value for name, value in model.build(asked).names.values.items() if value.is_number}
+    if "rho" in asked and len(values) < len(model.kinds):  # it ties parameters that have no value yet
+        values["rho"] = asked["rho"]
     queue, means = solution.engine.chain.queue, {}
     assert queue is not None
     for variable in general:
