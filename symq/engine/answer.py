@@ -183,7 +183,7 @@ class Answer:
             ]
         if self._is_huge:
             return [Case(S.true, Formula(self.expr))]
-        cases = []
+        cases, is_shown = [], for_reading or not self.names.abbreviations
         for condition, leaf in self.branches:
             raw, context = leaf.value.value, leaf.value.context
             is_short = for_reading and not large_fraction_symbols(raw)
@@ -193,7 +193,8 @@ class Answer:
                 names = (*context.names, *own) if part.value is raw else own
                 kind = UncancelledSimplifier if is_short and part.value is raw else Simplifier
                 simplifier = self.names.simplifier(part.region, names, context.taken, kind)
-                cases.append(Case(outer.condition(sympy.And(condition, special)), _checked(part.value, simplifier)))
+                formula = _checked(part.value, simplifier, recast=is_shown)
+                cases.append(Case(outer.condition(sympy.And(condition, special)), formula))
         return cases
 
     @cached_property
@@ -265,10 +266,12 @@ class Answer:
         return [*dict.fromkeys(c for c in (*derived, *open_ends, *stated) if c is not S.true), *indices]
 
 
-def _checked(raw: Basic, simplifier: Simplifier) -> Formula:
-    formula = simplifier.formula(raw)
-    if size(raw) < _CHECKED_SIZE and not equal_or_sampled(
-        formula.written_out().xreplace(simplifier.meanings), raw, simplifier.region
+def _checked(raw: Basic, simplifier: Simplifier, *, recast: bool) -> Formula:
+    formula = simplifier.formula(raw, recast=recast)
+    if size(raw) < _CHECKED_SIZE and not all(
+        equal_or_sampled(form.xreplace(simplifier.meanings), raw, simplifier.region)
+        for form in (formula.with_meanings(), formula.unnamed)
+        if form is not None
     ):
         raise CheckFailed("simplifying changed a formula's value, so no result is given; this is a fault in symq")
     return formula

@@ -1,14 +1,16 @@
 """Candidate ways to write one expression, and the choice of the shortest."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import reduce
+from itertools import islice
 
-from sympy import Add, Basic, Expr, Integral, Mul, Pow, Product, Rational, S, Sum, Tuple, exp, hyper
+from sympy import Add, Basic, Dummy, Expr, Integral, Mul, Pow, Product, Rational, S, Sum, Tuple, exp, hyper
 
 from symq.algebra.assumptions.signs import NEGATIVE, evident_signs
 from symq.algebra.nodes import LARGE, SMALL, size
 from symq.algebra.normal_form import Positivity, normalize
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
-from symq.algebra.polys.factoring import Polynomial, irreducibles
+from symq.algebra.polys.factoring import Polynomial, gcd, irreducibles
 from symq.algebra.polys.field import Field, Frac, coefficients, collect, degree, factor_fraction
 from symq.algebra.roots import Root
 from symq.simplify.monomials import keep_apart, regroup
@@ -34,9 +36,14 @@ class Writer:
             return expr
         if expr not in self._written:
             field, (value,) = normalize([expr], self.positive)
-            forms = [self._best(field, value), *self._by_modes(expr)]
-            self._written[expr] = forms[0] if size(forms[0]) < 0.65 * size(forms[-1]) else forms[-1]
+            whole, sums = self._best(field, value), self._by_modes(expr)
+            is_short = not sums or (size(whole) < 0.65 * size(sums[0]) and _shown_size(whole) < _shown_size(sums[-1]))
+            self._written[expr] = whole if is_short else sums[-1]
         return self._written[expr]
+
+    def product(self, field: Field, value: Frac) -> Expr:
+        """A fraction in its factors, each of them upright, and never as a sum of fractions."""
+        return _Forms(self, field).product(value)
 
     def _best(self, field: Field, value: Frac) -> Expr:
         """Found once for each value: putting ρμ for λ or λ/ρ for μ mostly gives the same one."""
@@ -54,15 +61,36 @@ class Writer:
         return self._by_value[key]
 
     def _by_modes(self, expr: Expr) -> list[Expr]:
-        """A sum of powers x^k or of exponentials, as partial fractions give it, with each term left whole."""
+        """A sum of powers x^k or of exponentials, as partial fractions give it, with each term left whole;
+        and then, if that is clearly shorter, with their common factor in front.
+        """
         modes = [[f for f in Mul.make_args(term) if _is_mode(f)] for term in Add.make_args(expr)]
         if len(modes) < 2 or any(len(found) != 1 for found in modes) or len({found[0] for found in modes}) < len(modes):
             return []
-        terms = []
+        weights, written = [], []
         for term, (mode,) in zip(expr.args, modes, strict=True):
-            written = self.exponential(mode.args[0]) if isinstance(mode, exp) else self.write(mode.base) ** mode.exp
-            terms.append(self.write(Mul(*(f for f in Mul.make_args(term) if f is not mode))) * written)
-        return [Add(*terms)]
+            weights.append(Mul(*(f for f in Mul.make_args(term) if f is not mode)))
+            written.append(
+                self.exponential(mode.args[0]) if isinstance(mode, exp) else self.write(mode.base) ** mode.exp
+            )
+        apart = Add(*(self.write(weight) * mode for weight, mode in zip(weights, written, strict=True)))
+        together = self._with_common_factor(weights, written)
+        return [apart] if together is None or _shown_size(together) > 0.85 * _shown_size(apart) else [apart, together]
+
+    def _with_common_factor(self, weights: list[Expr], modes: list[Expr]) -> Expr | None:
+        """Σ weight·mode as c(u·xᵏ + v·yᵏ), in which the terms of conjugate roots mirror each other."""
+        field, values = normalize(weights, self.positive)
+        if not all(0 < len(value.num) <= SMALL and len(value.den) <= SMALL for value in values):
+            return None
+        common = common_factor(values)
+        for position, relation in field.relations.items():  # a 1/√Δ stays inside, also where it is held as √Δ/Δ
+            common = common * Frac(gcd(common.den, coefficients(relation, position)[0] * field.ring.gen(position)))
+        if max(len(common.num), len(common.den)) < 2:
+            return None
+        if self.product(field, common).as_coeff_Mul()[0] < 0:
+            common = -common
+        terms = (self._best(field, value / common) * mode for value, mode in zip(values, modes, strict=True))
+        return self.product(field, common) * joined(terms)
 
     def exponential(self, exponent: Expr) -> Expr:
         """A decaying exponential shows its minus sign."""
@@ -139,11 +167,11 @@ class _Forms:
         for side in (1, -1):
             simple = [f for f, m in found if m == side and len(f) > 1]
             if len(simple) > 1:
-                joined = simple[0]
+                merged = simple[0]
                 for other in simple[1:]:
-                    joined = joined * other
-                if len(joined) <= sum(map(len, simple)) - 2 or _is_geometric(joined):
-                    found = [(f, m) for f, m in found if m != side or len(f) == 1] + [(joined, side)]
+                    merged = merged * other
+                if len(merged) <= sum(map(len, simple)) - 2 or _is_geometric(merged):
+                    found = [(f, m) for f, m in found if m != side or len(f) == 1] + [(merged, side)]
         for part, power in found:
             if len(part) > 1 and not self._upright(part):
                 part, top = -part, top * (-1) ** abs(power)
@@ -185,20 +213,12 @@ class _Forms:
         used = [i for i in range(len(self.generators)) if degree(polynomial, i) > 0]
         choices = [[i for i in self.special if i in used], *([i] for i in used if len(used) > 1)]
         # Writing a form out is the slow part, so only the most promising ones are.
-        ranked = sorted(
-            filter(None, choices), key=lambda positions: sum(map(_cost, self._groups(polynomial, positions)))
-        )
+        ranked = sorted(filter(None, choices), key=lambda positions: sum(map(_cost, grouped(polynomial, positions))))
         forms = [(0.85 * size(expanded), expanded)]
         for positions in ranked[:2]:
-            form = _joined(self.product(Frac(part), nested=False) for part in self._groups(polynomial, positions))
+            form = joined(self.product(Frac(part), nested=False) for part in grouped(polynomial, positions))
             forms.append((size(form), form))
         return min(forms, key=lambda form: form[0])[1]
-
-    def _groups(self, polynomial: Polynomial, positions: list[int]) -> Iterator[Polynomial]:
-        for exponents, part in collect(polynomial, positions).items():
-            for position, exponent in zip(positions, exponents, strict=True):
-                part = part * self.field.ring.gen(position) ** exponent
-            yield part
 
     def _monomial(self, exponents: tuple[int, ...], coefficient: int) -> Expr:
         factors = [(g, int(e)) for g, e in zip(self.generators, exponents, strict=False) if e]
@@ -211,9 +231,14 @@ class _Forms:
         free = [i for i in self.special if value.involves(i) and len(collect(value.den, [i])) == 1]
         named = [[i] for i in free if self.field.generators[i] in self.writer.named and len(free) > 1]
         for positions in [free, *named] if free else []:
-            parts = list(self._groups(value.num, positions))
-            if 1 < len(parts) <= SMALL:
-                yield _joined(self.product(Frac(part, value.den)) for part in parts)
+            parts = [Frac(part, value.den) for part in islice(grouped(value.num, positions), SMALL + 1)]
+            if 1 < len(parts) <= SMALL and not self._is_quadratic_formula(parts, positions):
+                yield joined(map(self.product, parts))
+
+    def _is_quadratic_formula(self, parts: list[Frac], positions: list[int]) -> bool:
+        """(b − √Δ)/(2a) is known by sight, and is not to be split."""
+        is_radical = all(i in self.field.relations for i in positions)
+        return is_radical and not parts[0].den.is_constant() and all(part.den == parts[0].den for part in parts)
 
     def two_parts(self, value: Frac) -> Iterator[tuple[float, Expr]]:
         """Sums of two fractions, with a weight for their size: a pole split off, or the part without an exponential."""
@@ -230,7 +255,7 @@ class _Forms:
         for cost, (part, rest, special) in sorted(zip(costs, splits, strict=True), key=lambda pair: pair[0])[:3]:
             if part and rest and cost <= 1.2 * whole + 4:
                 parts = self.product(part), self.product(rest)
-                yield 0.95 if special else 1.1 if all(map(self.writer.positive, parts)) else 1.6, _joined(parts)
+                yield 0.95 if special else 1.1 if all(map(self.writer.positive, parts)) else 1.6, joined(parts)
 
     def _parts_in(self, value: Frac, below: list[tuple[Polynomial, int]], position: int) -> Iterator[Frac]:
         if position in self.special:
@@ -241,6 +266,25 @@ class _Forms:
             if power == 1 and degree(pole, position) == 1:
                 rest, slope = coefficients(pole, position)
                 yield (value * Frac(pole)).substitute(position, Frac(-rest, slope)) / Frac(pole)
+
+
+def grouped(polynomial: Polynomial, positions: list[int]) -> Iterator[Polynomial]:
+    """The parts of a polynomial, one for each monomial in the generators at `positions`."""
+    for exponents, part in collect(polynomial, positions).items():
+        for position, exponent in zip(positions, exponents, strict=True):
+            part = part * polynomial.context().gen(position) ** exponent
+        yield part
+
+
+def common_factor(values: Sequence[Frac]) -> Frac:
+    """What all the numerators share, over what all the denominators share."""
+    return Frac(reduce(gcd, (value.num for value in values)), reduce(gcd, (value.den for value in values)))
+
+
+def _shown_size(expr: Expr) -> int:
+    """The size once each radicand has a name."""
+    radicals = (power for power in expr.atoms(Pow) if power.exp.is_Rational and not power.exp.is_Integer)
+    return size(expr.xreplace({power: Dummy() for power in radicals}))
 
 
 def _is_mode(part: Expr) -> bool:
@@ -261,7 +305,7 @@ def _negated(term: Expr) -> Expr:
     return keep_apart(-constant, rest)
 
 
-def _joined(terms: Iterable[Expr]) -> Expr:
+def joined(terms: Iterable[Expr]) -> Expr:
     """A sum in which no term is a bare −(a + b)."""
     pairs = (term.as_coeff_Mul() for term in terms)
     return Add(

@@ -67,12 +67,12 @@ def _uncancelled(expr: Basic) -> list[Expr] | None:
 class UncancelledSimplifier(Simplifier):
     """Its formulas may be 0/0 in special cases, which `with_special_cases` finds."""
 
-    def formula(self, expr: Basic) -> Formula:
+    def formula(self, expr: Basic, *, recast: bool = True) -> Formula:
         if _uncancelled(self.region.apply(expr).xreplace(self.meanings)) is None:
-            return super().formula(expr)
+            return super().formula(expr, recast=recast)
         (opened, *meanings), values = _opened(Tuple(expr, *(a.meaning for a in self.abbreviations)))
         names = [replace(a, meaning=meaning) for a, meaning in zip(self.abbreviations, meanings, strict=True)]
-        found = Simplifier(self.region, names, self.letters).formula(opened)
+        found = Simplifier(self.region, names, self.letters).formula(opened, recast=False)
         where = tuple((name, substitute(meaning, values)) for name, meaning in found.where)
         return replace(found, expr=substitute(found.expr, values), where=where)
 

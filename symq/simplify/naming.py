@@ -10,19 +10,37 @@ from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
 from symq.algebra.roots import Root, RootName
+from symq.simplify.quadratics import as_discriminant
 
 _LONG_RADICAND = 8
 
 
 @dataclass(frozen=True)
+class Abbreviation:
+    """A name for an expression. One that `is_generated` is symq's own, so it must be explained wherever it is used."""
+
+    symbol: Symbol
+    meaning: Expr
+    is_generated: bool = False
+
+
+@dataclass(frozen=True)
 class Formula:
-    """An expression, and the names that symq generated for it, each before the names that its meaning uses."""
+    """An expression, and the names that symq generated for it, each before the names that its meaning uses.
+
+    `unnamed` is an equal expression without those names, if one is shorter than what putting their meanings in gives.
+    """
 
     expr: Basic
     where: tuple[tuple[Expr, Expr], ...] = ()
+    unnamed: Basic | None = None
 
     def written_out(self) -> Basic:
-        """The expression without its generated names."""
+        """The value without generated names."""
+        return self.with_meanings() if self.unnamed is None else self.unnamed
+
+    def with_meanings(self) -> Basic:
+        """The expression, with each generated name replaced by its meaning."""
         expr = self.expr
         for name, meaning in self.where:
             if isinstance(name, RootName):
@@ -47,16 +65,38 @@ def substitute(expr: Basic, values: dict[Expr, Expr]) -> Basic:
 
 @dataclass(frozen=True)
 class Letters:
-    """The names that are `taken` in a model, and those `given` to its roots and radicands so far."""
+    """The names that are `taken` in a model, those `given` by the simplifier so far, and those `offered` by methods."""
 
     taken: frozenset[str] = frozenset()
     given: dict[Basic, Symbol] = field(default_factory=dict, compare=False)
+    offered: dict[str, Expr] = field(default_factory=dict, compare=False)
 
     def name_for(self, key: Basic, preferred: tuple[str, ...]) -> Symbol:
         if key not in self.given:
             stems = {name.partition("_")[0] for name in self.taken}
             self.given[key] = Symbol(unused_name(preferred, {*self.taken, *stems, *map(str, self.given.values())}))
         return self.given[key]
+
+    def positive_name(self, key: Basic, preferred: tuple[str, ...], avoid: frozenset[str]) -> Symbol:
+        """The name of a quantity in normal form. Where its usual one is among `avoid`, it has a second name."""
+        for name in preferred:
+            if name in self.offered and name not in self.taken and _has_normal_form(self.offered[name], key):
+                return Symbol(name, positive=True)
+        avoid |= self.taken.union(self.offered)
+        while key in self.given and self.given[key].name in avoid:
+            key = sympy.Tuple(key)
+        if key not in self.given:
+            stems = {name.partition("_")[0] for name in self.taken}
+            name = unused_name(preferred, {*avoid, *stems, *map(str, self.given.values())})
+            self.given[key] = Symbol(name, positive=True)
+        return self.given[key]
+
+
+def _has_normal_form(meaning: Expr, key: Basic) -> bool:
+    try:
+        return bool(meaning.free_symbols == key.free_symbols and canonical(meaning) == key)
+    except ZeroDivisionError:  # a name may have no value on a branch
+        return False
 
 
 def with_roots_named(formula: Formula, letters: Letters) -> Formula:
@@ -84,7 +124,7 @@ def with_roots_named(formula: Formula, letters: Letters) -> Formula:
                 )
                 changes[atom] = name
             else:
-                name, meaning = name_for(atom.base.expand(), ("Delta",)), atom.base
+                name, meaning = name_for(atom.base.expand(), ("Delta",)), as_discriminant(atom.base)
                 changes[atom] = name**atom.exp
             if name in names:  # it has to come after everything that uses it
                 index = names.index(name)
@@ -96,7 +136,7 @@ def with_roots_named(formula: Formula, letters: Letters) -> Formula:
             parts.append(meaning)
         parts[position] = substitute(parts[position], changes) if changes else parts[position]
         position += 1
-    return Formula(parts[0], tuple(zip(names, parts[1:], strict=True)))
+    return Formula(parts[0], tuple(zip(names, parts[1:], strict=True)), formula.unnamed)
 
 
 def _outermost(expr: Basic, *, skip_top: bool = False) -> list[Expr]:

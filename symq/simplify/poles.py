@@ -7,6 +7,7 @@ same value can be written over √Δ + w, which is 2√Δ where f was zero.
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from itertools import chain, islice
 
 import sympy
@@ -33,6 +34,7 @@ def vanishing_denominators(expr: Expr, region: Region) -> list[Expr]:
     return [part for part in sorted(parts, key=sympy.default_sort_key) if _changes_sign(part, region)]
 
 
+@lru_cache(maxsize=256)
 def _changes_sign(expr: Expr, region: Region, norm: Expr | None = None) -> bool:
     """`norm` is a polynomial that vanishes wherever `expr` does, and so tells where to look."""
     if all(symbol.is_integer for symbol in expr.free_symbols) or expr.has(sympy.Sum) or 0 not in region.signs(expr):

@@ -5,12 +5,12 @@ at a typical point of the region: ρ/(1 − ρ), never −λ/(λ − μ). The va
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache
 from itertools import islice
 
 import sympy
-from sympy import Add, Basic, Expr, Mul, Rel, S, Symbol
+from sympy import Add, Basic, Expr, Mul, Rel, S
 
 from symq.algebra.assumptions.conditions import BRANCHING
 from symq.algebra.assumptions.fourier_motzkin import integer_form
@@ -28,16 +28,10 @@ from symq.algebra.roots import Root
 from symq.algebra.zero_test import is_zero
 from symq.errors import Unsupported
 from symq.simplify.forms import Writer
-from symq.simplify.naming import Formula, Letters, substitute, with_roots_named
+from symq.simplify.naming import Abbreviation, Formula, Letters, substitute, with_roots_named
+from symq.simplify.recasting import Recaster
 
-
-@dataclass(frozen=True)
-class Abbreviation:
-    """A name for an expression. One that `is_generated` is symq's own, so it must be explained wherever it is used."""
-
-    symbol: Symbol
-    meaning: Expr
-    is_generated: bool = False
+__all__ = ["Abbreviation", "Simplifier"]
 
 
 class Simplifier:
@@ -54,7 +48,8 @@ class Simplifier:
             self.meanings[abbreviation.symbol] = region.apply(abbreviation.meaning.xreplace(self.meanings))
         self._prefer_own_names()
         generated = frozenset(a.symbol for a in self.abbreviations if a.is_generated)
-        self.writer = Writer(self._is_positive, self._looks_positive, generated)
+        self.letters.offered.update((name.name, self.meanings[name]) for name in generated)
+        self.writer = Writer(self._is_positive, cache(self._looks_positive), generated)
 
     def _prefer_own_names(self) -> None:
         """A generated name that means what one of the user's does gives way to it."""
@@ -82,13 +77,22 @@ class Simplifier:
 
         return max(candidates, key=merit, default={})
 
-    def _looks_positive(self, expr: Expr) -> bool:
+    def _at_typical_point(self, expr: Expr) -> float:
         expr = expr.xreplace(self.meanings)
+        value = expr.xreplace(self._point_for(expr))
+        return float(value) if value.is_real else 1.0
+
+    def _point_for(self, expr: Expr) -> dict[Expr, Expr]:
         point = dict(self._typical)
         # Names that the region leaves open: late in the alphabet is large, so that μ − λ and N − k are upright.
         for i, symbol in enumerate(by_name(expr.free_symbols - point.keys())):
             large = symbol.is_integer and symbol.is_positive
             point[symbol] = S(7 if large else 2) if symbol.is_integer else sympy.Rational(2 + i, 23)
+        return point
+
+    def _looks_positive(self, expr: Expr) -> bool:
+        expr = expr.xreplace(self.meanings)
+        point = self._point_for(expr)
         try:
             if not expr.has(sympy.Integral, InverseLaplace) and (sign := sign_at(expr, point)):
                 return sign > 0
@@ -96,12 +100,21 @@ class Simplifier:
             pass
         return not expr.could_extract_minus_sign()
 
-    def formula(self, expr: Basic) -> Formula:
-        """The textbook form of an expression, with the names that it uses."""
+    def formula(self, expr: Basic, *, recast: bool = True) -> Formula:
+        """The textbook form of an expression, with the names that it uses.
+
+        With `recast`, a long one may become a sum of terms, in names of its own for a root, a load or a denominator.
+        """
         written = self.expression(expr)
         if written.is_Symbol and written in self.writer.named:
             return self._explained(self._meaning(written))
-        return self._explained(written)
+        first = self._explained(written)
+        return self._recaster.improved(expr, written, first) if recast else first
+
+    @cached_property
+    def _recaster(self) -> Recaster:
+        names = [replace(a, meaning=self.meanings[a.symbol]) for a in self.abbreviations]
+        return Recaster(self.region, names, self.letters, self.writer, self._explained, self._at_typical_point)
 
     def _meaning(self, symbol: Expr) -> Expr:
         """The meaning of a generated name, in the names before it and the user's own."""
