@@ -268,7 +268,7 @@ class Answer:
 
 def _checked(raw: Basic, simplifier: Simplifier, *, recast: bool) -> Formula:
     formula = simplifier.formula(raw, recast=recast)
-    if size(raw) < _CHECKED_SIZE and not all(
+    if (formula.is_recast or size(raw) < _CHECKED_SIZE) and not all(
         equal_or_sampled(form.xreplace(simplifier.meanings), raw, simplifier.region)
         for form in (formula.with_meanings(), formula.unnamed)
         if form is not None

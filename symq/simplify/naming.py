@@ -1,6 +1,6 @@
 """Names for the roots and the long radicands of a formula. One thing keeps one name throughout a model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import sympy
 from sympy import Basic, Expr, Mul, Symbol
@@ -29,11 +29,13 @@ class Formula:
     """An expression, and the names that symq generated for it, each before the names that its meaning uses.
 
     `unnamed` is an equal expression without those names, if one is shorter than what putting their meanings in gives.
+    One that `is_recast` comes from the second pass, which may shorten a value of any size.
     """
 
     expr: Basic
     where: tuple[tuple[Expr, Expr], ...] = ()
     unnamed: Basic | None = None
+    is_recast: bool = False
 
     def written_out(self) -> Basic:
         """The value without generated names."""
@@ -136,7 +138,7 @@ def with_roots_named(formula: Formula, letters: Letters) -> Formula:
             parts.append(meaning)
         parts[position] = substitute(parts[position], changes) if changes else parts[position]
         position += 1
-    return Formula(parts[0], tuple(zip(names, parts[1:], strict=True)), formula.unnamed)
+    return replace(formula, expr=parts[0], where=tuple(zip(names, parts[1:], strict=True)))
 
 
 def _outermost(expr: Basic, *, skip_top: bool = False) -> list[Expr]:

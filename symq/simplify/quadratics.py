@@ -10,6 +10,7 @@ from sympy import Expr, Mul, Rational, divisors
 from symq.algebra.assumptions.region import Region
 from symq.algebra.nodes import SMALL, size
 from symq.algebra.normal_form import factored, normalize
+from symq.algebra.polys.factoring import Polynomial
 from symq.algebra.polys.field import Frac, coefficients, degree
 from symq.simplify.loads import arrivals_first
 from symq.simplify.monomials import keep_apart
@@ -26,15 +27,23 @@ def _completed_squares(radicand: Expr) -> list[tuple[Expr, Expr]]:
     found = []
     for position in range(len(field.generators)):
         if degree(value.num, position) == 2:
-            _, middle, lead = coefficients(value.num, position)
-            try:
-                root = lead.sqrt()
-            except (DomainError, ValueError):
+            constant, middle, lead = coefficients(value.num, position)
+            if (root := _square_root(lead)) is None:
                 continue
-            b = Frac(root * field.ring.gen(position)) + Frac(middle, 2 * root)
-            if b.den.is_one() and min(b.num.coeffs()) > 0:
-                found.append((field.expr(b), field.expr((b * b - value) / 4)))
+            # b accounts for the middle term or, where some rates are numbers, for the constant: (λ + 3)² − 4λ.
+            other = _square_root(constant) if constant.is_constant() else None
+            for shift in (Frac(middle, 2 * root), *([] if other is None else [Frac(other)])):
+                b = Frac(root * field.ring.gen(position)) + shift
+                if b.den.is_one() and min(b.num.coeffs()) > 0:
+                    found.append((field.expr(b), field.expr((b * b - value) / 4)))
     return found
+
+
+def _square_root(polynomial: Polynomial) -> Polynomial | None:
+    try:
+        return polynomial.sqrt()
+    except (DomainError, ValueError):
+        return None
 
 
 def as_discriminant(radicand: Expr) -> Expr:

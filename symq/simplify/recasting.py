@@ -10,20 +10,23 @@ from sympy import Basic, Expr, ImmutableMatrix, Mul, Pow, S, Tuple, sqrt
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.large_expressions import expand_packed
-from symq.algebra.nodes import LARGE, SMALL, size
+from symq.algebra.nodes import size
 from symq.algebra.normal_form import canonical, normalize, plainly_positive
 from symq.algebra.polys.factoring import Polynomial, irreducibles
 from symq.algebra.polys.field import Field, Frac, collect, degree
 from symq.simplify.forms import Writer, common_factor, grouped, joined
 from symq.simplify.loads import Load, Speller, factored_length, length, stability_ratio
+from symq.simplify.monomials import keep_apart
 from symq.simplify.naming import Abbreviation, Formula, Letters, substitute
 from symq.simplify.partial_fractions import shortest_sum
 from symq.simplify.placeholders import Placeholders, Role
-from symq.simplify.quadratics import as_discriminant, unit_quadratic
+from symq.simplify.quadratics import unit_quadratic
 from symq.simplify.root_forms import NamedRoot, radicals, reparametrised
 
-_SHORT, _LONGEST = 16, 2000
+_SHORT, _LONGEST = 16, 30_000
 """The sizes between which a formula is worth a second look."""
+_SEARCHED, _GROUPED, _REPARAMETRISED = 120, 600, 5000
+"""The most terms of a fraction that is split into partial fractions, grouped by its powers, or put in a root."""
 _LONG_DENOMINATOR = 18
 """The size, multiplied out, from which a factor of a denominator gets a name."""
 _CLEARLY = 0.9
@@ -61,7 +64,8 @@ class Recaster:
     def improved(self, expr: Basic, written: Basic, first: Formula) -> Formula:
         """The best formula for `expr`. `written` is its first form, and `first` is that form with its names."""
         entries = _entries(written)
-        if not all(size(entry) < _LONGEST and _is_elementary(entry) for entry in entries):
+        longest = _LONGEST if first.where else _LONGEST // 15  # only a root makes the very long short
+        if not all(size(entry) < longest and _is_elementary(entry) for entry in entries):
             return first
         if max(map(size, entries), default=0) < _SHORT and not radicals(Tuple(*(m for _, m in first.where))):
             return first
@@ -88,8 +92,10 @@ class Recaster:
         if _effort(form) + _EXPLAINED_ONCE * meanings >= bar:
             return None
         avoid = frozenset(symbol.name for symbol in (*Tuple(*entries).free_symbols, *self._meanings))
-        formula = self._names.formula(form, avoid, self._explained)
-        if formula.where and _size(formula.with_meanings()) > 0.8 * _size(unnamed := first.written_out()):
+        formula = replace(self._names.formula(form, avoid, self._explained), is_recast=True)
+        # Written out, a root repeats b − √Δ, which loses digits; it takes a clear gain to accept that.
+        margin = 0.8 if root else 1
+        if formula.where and _size(formula.with_meanings()) > margin * _size(unnamed := first.written_out()):
             return replace(formula, unnamed=unnamed)
         return formula
 
@@ -105,9 +111,11 @@ class Recaster:
                 if other.base.expand() == atom.base.expand():
                     yield NamedRoot.of(symbol, meaning, other)
         if quadratic := unit_quadratic(atom.base, self.region):
-            a, b, _ = quadratic
-            meaning, shown = (b - atom) / (2 * a), (b - sqrt(as_discriminant(atom.base)), 1 / (2 * a))
-            yield NamedRoot.of(self._names.name(Role.ROOT, meaning, Mul(*shown)), meaning, atom)
+            a, b, c = quadratic
+            number, rate = (2 * a).as_content_primitive()
+            meaning = (b - atom) / (2 * a)
+            shown = keep_apart(1 / number, (b - sqrt(b**2 + keep_apart(S(-4), a * c))) / rate)
+            yield NamedRoot.of(self._names.name(Role.ROOT, meaning, shown), meaning, atom)
 
     @cached_property
     def _own_loads(self) -> list[Load]:
@@ -138,7 +146,7 @@ class Recaster:
         modes = [
             i for i, g in enumerate(field.generators) if not g.is_Symbol and (value.involves(i) or equation.involves(i))
         ]
-        if not value or len(value) > (LARGE if root else 2 * SMALL) or field.relations.keys() & modes:
+        if not value or len(value) > (_REPARAMETRISED if root else _SEARCHED) or field.relations.keys() & modes:
             return None
         bases = {field.generators[i].base for i in modes}
         if len(collect(value.den, modes)) > 1 or (root and any(b.has(root.symbol) for b in bases - {root.symbol})):
@@ -146,7 +154,7 @@ class Recaster:
         speller, one = Speller(field, list(zip(loads, ratios, strict=True))), field.one
         if root:
             forms = list(reparametrised(value, equation.num, field.position[root.symbol], field, self.region))
-            if not forms or min(len(form) for form, _ in forms) > 3 * SMALL:
+            if not forms or min(len(form) for form, _ in forms) > (_GROUPED if modes else 1.5 * _SEARCHED):
                 return None
             # The first is favoured, so that the formulas of a model leave out the same parameter.
             value, one = min(forms, key=lambda form: factored_length(form[0]) * (0.7 if form is forms[0] else 1))

@@ -1,7 +1,7 @@
 """Long formulas, given as one fraction, against the forms in which they are published."""
 
 import pytest
-from sympy import ImmutableMatrix, Rational, Symbol, cancel, sqrt, symbols
+from sympy import ImmutableMatrix, Rational, S, Symbol, cancel, sqrt, symbols
 
 import symq
 from symq.algebra.assumptions.region import Region
@@ -75,6 +75,11 @@ def test_a_quadratic_that_is_linear_in_no_parameter():
     assert shown(simplifier, mean) == ["ρ/(1 − σ)", "σ = (1 + 4ρ − sqrt(1 + 8ρ))/2"]
 
 
+def test_a_root_is_found_when_some_rates_are_numbers():
+    mean = canonical((r / (1 - r) ** 2).xreplace({nu: S.One, theta: S(2)}))
+    assert shown(Simplifier(STABLE), mean)[0] == "r/(1 − r)²"
+
+
 def test_the_named_form_has_no_removable_pole():
     # The norm of μ − νr vanishes inside the region, and a rationalised form divides by it.
     form = Simplifier(STABLE).formula(VACATIONS).with_meanings()
@@ -105,7 +110,7 @@ def test_terms_mirror_each_other():
 def test_powers_share_their_factor():
     weight = theta * (mu - lam) / (mu * (lam + theta - mu))  # set-up times
     expr = cancel(weight) * (lam / mu) ** k + cancel(-weight) * (lam / (lam + theta)) ** k
-    assert shown(Simplifier(STABLE, LOAD), expr) == ["θ(ρ^k − (λ/(λ + θ))^k)(1 − ρ)/(λ − μ + θ)"]
+    assert shown(Simplifier(STABLE, LOAD), expr) == ["θ((λ/(λ + θ))^k − ρ^k)(1 − ρ)/(μ − λ − θ)"]
 
 
 def test_partial_fractions_bring_in_no_pole():
