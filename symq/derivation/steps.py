@@ -70,6 +70,11 @@ class Step:
         """The chain's diagram, if this step has found its structure."""
         return None
 
+    @property
+    def calls_for_example(self) -> bool:
+        """Whether the result is so far from a closed form that a report should work a numerical `example`."""
+        return False
+
     def example(self, region: Region, values: Mapping[Expr, Expr]) -> object:
         """A worked numerical example for a report, at `values` and at readable ones for the rest; or None."""
         return None

@@ -13,9 +13,8 @@ from symq.algebra.assumptions.cases import Gap, Leaf, Reason, Tree, end_at, ends
 from symq.algebra.assumptions.conditions import branch_on, simplified
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import is_admitted
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.large_expressions import large_fraction_symbols, symbols_of
-from symq.algebra.nodes import LARGE, If, by_name, conjuncts, has_long_sum, is_infinite, long_powers, size
+from symq.algebra.nodes import LARGE, If, by_name, conjuncts, has_long_sum, is_infinite, long_powers
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.estimates import value_or_estimate
 from symq.algebra.numeric.evaluator import Point, holds_at
@@ -28,12 +27,11 @@ from symq.language.printing import to_unicode
 from symq.language.queries import Query
 from symq.models.kinds import Kind
 from symq.models.namespace import Resolved
+from symq.simplify.checking import checked_formula
 from symq.simplify.long_powers import UncancelledSimplifier, with_special_cases
 from symq.simplify.naming import Formula
 from symq.simplify.poles import without_removable_poles
 from symq.simplify.simplifier import Simplifier
-
-_CHECKED_SIZE = 5000
 
 
 @dataclass(frozen=True)
@@ -193,7 +191,7 @@ class Answer:
                 names = (*context.names, *own) if part.value is raw else own
                 kind = UncancelledSimplifier if is_short and part.value is raw else Simplifier
                 simplifier = self.names.simplifier(part.region, names, context.taken, kind)
-                formula = _checked(part.value, simplifier, recast=is_shown)
+                formula = checked_formula(part.value, simplifier, recast=is_shown)
                 cases.append(Case(outer.condition(sympy.And(condition, special)), formula))
         return cases
 
@@ -264,17 +262,6 @@ class Answer:
         kinds = {**{self.names.values[name]: kind for name, kind in self.names.kinds.items()}, **self.free}
         open_ends = [sympy.Gt(p, 0, evaluate=False) for p, k in kinds.items() if k is Kind.PROBABILITY and p.is_Symbol]
         return [*dict.fromkeys(c for c in (*derived, *open_ends, *stated) if c is not S.true), *indices]
-
-
-def _checked(raw: Basic, simplifier: Simplifier, *, recast: bool) -> Formula:
-    formula = simplifier.formula(raw, recast=recast)
-    if (formula.is_recast or size(raw) < _CHECKED_SIZE) and not all(
-        equal_or_sampled(form.xreplace(simplifier.meanings), raw, simplifier.region)
-        for form in (formula.with_meanings(), formula.unnamed)
-        if form is not None
-    ):
-        raise CheckFailed("simplifying changed a formula's value, so no result is given; this is a fault in symq")
-    return formula
 
 
 def as_piecewise(cases: list[Case]) -> Basic:

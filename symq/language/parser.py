@@ -91,15 +91,15 @@ def _printed_unit(side: Tree[Token]) -> Expr | None:
 
 
 def _tree(text: str, vocabulary: Vocabulary, *, is_statement: bool = False) -> Any:
-    tree, notes = _tree_and_notes(text, vocabulary, is_statement)
+    tree, notes = tree_and_notes(text, vocabulary, is_statement)
     for note in () if vocabulary.is_quiet else notes:
         warn(note)
     return tree
 
 
 @lru_cache(maxsize=4096)
-def _tree_and_notes(text: str, vocabulary: Vocabulary, is_statement: bool) -> tuple[Any, list[str]]:
-    """The notes say which reading was taken where the text has two."""
+def tree_and_notes(text: str, vocabulary: Vocabulary, is_statement: bool) -> tuple[Any, list[str]]:
+    """The parse tree of a text, and the warnings about its readings."""
     given, notes = text, []
     if re.search(r"[\x00-\x08\x0b\x0c]|[\t\r\n](heta|au|imes|ho|u|frac)\b", text):
         raise InputError("a backslash was read as an escape; put LaTeX in single quotes, or leave out the backslash")

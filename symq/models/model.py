@@ -34,7 +34,6 @@ from symq.models.scope import Scope, plain_symbol
 from symq.models.written import Originals, as_written, dependencies, name_of, read_definitions
 
 Values = Mapping[Any, Any]
-_COURSE_KEYS = ("source", "order", "leading", "iteration")
 _UNIT_LETTERS = frozenset("smhd")
 
 
@@ -59,7 +58,7 @@ class Model(Displayable):
         self._instances: dict[frozenset[tuple[str, Basic]], Instance] = {}
         with located(file=file):
             self.keys = with_matrices_read(keys)
-            self.form = form_of({key: value for key, value in self.keys.items() if key not in _COURSE_KEYS})
+            self.form = form_of(self.keys)
             self.title: str = typed(self.keys.get("title", ""), str, "title")
             self.description: str = typed(self.keys.get("description", ""), str, "description")
             self.source: str = typed(self.keys.get("source", ""), str, "source")

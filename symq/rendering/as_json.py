@@ -26,9 +26,8 @@ def steps_as_json(entries: Sequence[Entry], names: Namespace, srepr: Callable[[B
 
     pen, steps = TemplateContext(Markdown(), names), []
     for entry in entries:
-        pen.focus(entry.region, entry.names)
         pen.printed, checked = [], entry.checked.required(entry.step.rule)
-        pen.render(f"steps/{entry.step.rule}.tex", step=entry.step)
+        pen.step(entry)
         cited = [theorem.name for theorem in checked.theorems]
         fields = {"rule": entry.step.rule, "check": checked.grade.name.lower(), "theorem": cited[0] if cited else None}
         steps.append(fields | {"theorems": cited, "chains": [list(map(member, chain)) for chain in pen.printed]})

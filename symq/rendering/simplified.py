@@ -12,11 +12,11 @@ from symq.algebra.nodes import at, conjuncts, is_infinite, size
 from symq.algebra.normal_form import factored
 from symq.algebra.radicals import shortest_form
 from symq.derivation.terms import Style
-from symq.engine.answer import _checked as checked_formula
 from symq.models.namespace import Namespace
 from symq.rendering.escaping import Tex
 from symq.rendering.media import Latex
 from symq.rendering.notation import NotationPrinter
+from symq.simplify.checking import checked_formula
 from symq.simplify.long_powers import UncancelledSimplifier
 from symq.simplify.monomials import keep_apart
 from symq.simplify.naming import Formula

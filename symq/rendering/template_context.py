@@ -8,11 +8,13 @@ from typing import Any
 import sympy
 from sympy import Basic, S
 
+from symq.algebra.assumptions.conditions import simplified
 from symq.algebra.assumptions.pieces import Piece
+from symq.algebra.assumptions.region import Region
 from symq.algebra.nodes import at, is_infinite
 from symq.algebra.radicals import shortest_form
 from symq.derivation.chains import Equal
-from symq.derivation.steps import Checked, Step
+from symq.derivation.steps import Entry
 from symq.derivation.terms import Unknown, Value
 from symq.engine.answer import Case
 from symq.language.printing import to_text
@@ -38,24 +40,29 @@ class TemplateContext(SimplifyingPrinter):
     def __init__(self, medium: Latex, names: Namespace | None = None) -> None:
         super().__init__(medium, names)
         self._last = ""
-        self._checked: dict[Step, Checked] = {}
+        self.is_terse = False
+        """Whether general explanations are left to a speaker."""
         self.printed: list[list[Member]] = []
         """The chains that `show` has printed."""
-
-    def checked(self, step: Step) -> Checked:
-        """A step's chains with every line made and verified. No template gets one that fails."""
-        if step not in self._checked:
-            self._checked[step] = step.checked(self.region).required(step.rule)
-        return self._checked[step]
 
     def render(self, template: str, **variables: Any) -> Tex:
         """A template, with this context as its `pen`."""
         helpers = {name: getattr(self, name) for name in _HELPERS}
-        if "step" in variables:
-            checked = self.checked(variables["step"])
-            variables = {"chains": SimpleNamespace(**checked.chains), "fresh": True, **variables}
         context = {"pen": self, "chain": self.chain, "oo": S.Infinity, **helpers, **variables}
         return Tex(rendered(template, self.medium.template, context))
+
+    def step(self, entry: Entry) -> Tex:
+        """One step, from its template. That gets the chains only once every line of them has been verified."""
+        step, is_new = entry.step, self.first("explained", entry.step.rule)
+        self.focus(entry.region, entry.names)
+        chains = SimpleNamespace(**entry.checked.required(step.rule).chains)
+        text = self.render(
+            f"steps/{step.rule}.tex", step=step, chains=chains, fresh=is_new and not self.is_terse, new=is_new
+        )
+        # A step inside a sum holds on a part of the range of its index.
+        facts = [f.relation() for f in entry.region.facts if any(symbol.is_Dummy for symbol in f.expr.free_symbols)]
+        within = simplified(sympy.And(*facts), Region()) if facts and text.strip() else S.true
+        return Tex(text if within is S.true else self.render("within.tex", condition=self.plain(within)) + text)
 
     raw = staticmethod(Tex)
     at = staticmethod(at)

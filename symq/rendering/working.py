@@ -77,11 +77,8 @@ def branch_entries(answer: Answer) -> Iterator[tuple[Basic, list[Entry]]]:
 def _passages(entries: Sequence[Entry], pen: TemplateContext) -> list[Passage]:
     passages = []
     for entry in entries:
-        if pen.first(entry):
-            pen.focus(entry.region, entry.names)
-            fresh = pen.first("explained", entry.step.rule)
-            if text := pen.render(f"steps/{entry.step.rule}.tex", step=entry.step, fresh=fresh).strip():
-                passages.append(Passage(entry.step.rule, Tex(text)))
+        if pen.first(entry) and (text := pen.step(entry).strip()):
+            passages.append(Passage(entry.step.rule, Tex(text)))
     return passages
 
 

@@ -9,9 +9,6 @@ from typing import Any
 
 from sympy import Expr
 
-from symq.algebra.numeric.fixed_point import FixedPoint
-from symq.algebra.roots import Root, RootName
-from symq.derivation.steps import Entry
 from symq.engine.engine import Use
 from symq.errors import NoSteadyState, Unsupported
 from symq.models.model import Model, Values
@@ -21,6 +18,7 @@ from symq.rendering.media import Latex, numbered
 from symq.rendering.results import explanations, with_quantities
 from symq.rendering.template_context import TemplateContext
 from symq.rendering.working import branch_entries, foundation_entries, working
+from symq.report.basis import Basis
 from symq.report.course import Placement
 from symq.report.exercises import part_for, parts_of
 from symq.report.figures.diagrams import diagram
@@ -114,7 +112,9 @@ class Chapter:
         That is the iteration for R, which is given on request, and in a full report where R has no closed form.
         """
         entries = [entry for result in self.results for entry in result.answer.branches[0][1].value.context.entries]
-        is_needed = self.options.detail == "full" and (self.model.shows_iteration or any(map(_rests_on_roots, entries)))
+        is_needed = self.options.detail == "full" and (
+            self.model.shows_iteration or any(e.step.calls_for_example for e in entries)
+        )
         if not (self.options.iteration or is_needed):
             return None
         values = preferred | {s: v for result in self.results for s, v in (result.point() or {}).items()}
@@ -151,9 +151,7 @@ class Chapter:
         """A course explains a rule once and solves a chain once. Slides leave the explanations to the speaker."""
         answers = [result.answer for result in self.results]
         foundation = foundation_entries(answers)
-        if self.options.style == "slides":
-            for entry in (entry for answer in answers for entry in answer.entries):
-                pen.first("explained", entry.step.rule)
+        pen.is_terse = self.options.style == "slides"
         if placement is None:
             return
         for rule in (*placement.explained, *placement.solved):
@@ -186,14 +184,7 @@ class Chapter:
             plots=curves,
             plot_svgs=[svg_in_latex(plot_svg(*plot)) for plot in labelled],
             working=done,
+            basis=Basis.of(results) if is_whole else None,
             point={name: as_written(value) for result in results for name, value in result.at.items()},
             example=self._example(curves.point if curves else {}) if is_whole else None,
         )
-
-
-def _rests_on_roots(entry: Entry) -> bool:
-    """Whether the step finds a matrix from the roots of a polynomial, or leaves a named root in it."""
-    route, matrix = getattr(entry.step, "route", None), getattr(entry.step, "matrix", None)
-    if route is None or matrix is None:
-        return False
-    return getattr(route, "value", route) == "roots" or bool(matrix.has(Root, RootName, FixedPoint))

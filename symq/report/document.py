@@ -146,4 +146,6 @@ def _source(chapters: list[Chapter], options: Options, parts: list[Part], texts:
         title=chapters[0].model.name if len(chapters) == 1 else None,
         **first.calls(),
     )
+    if missing := first.pen.render("displays.tex").strip():  # the frame has a preamble of its own
+        text = Tex(text.replace("\\begin{document}", f"{missing}\n\\begin{{document}}", 1))
     return first.pen.medium.finish(text)

@@ -10,7 +10,7 @@ import sympy
 from lark import Token
 
 from symq.language.names import canonical_name
-from symq.language.parser import _tree_and_notes
+from symq.language.parser import tree_and_notes
 from symq.models.namespace import CONDITIONS, Namespace
 from symq.rendering.escaping import Tex, escape
 from symq.rendering.latex import LatexPrinter
@@ -42,8 +42,8 @@ _HEADS = {"atan": r"\arctan", **{name: f"\\{name}" for name in ("min", "max", "l
 def source_formula(judgement: Judgement, names: Namespace) -> Tex:
     """The statement with its conditions. The claim must be one that could be read."""
     claim, printer = judgement.claim, _Printer(names, LatexPrinter(breakable=True))
-    body, condition = _tree_and_notes(claim.states, names.vocabulary, True)[0].children
-    when = None if claim.when is None else _tree_and_notes(claim.when, names.vocabulary, False)[0].children[0]
+    body, condition = tree_and_notes(claim.states, names.vocabulary, True)[0].children
+    when = None if claim.when is None else tree_and_notes(claim.when, names.vocabulary, False)[0].children[0]
     conditions = [tree for tree in (condition, when) if tree is not None]
     shown = printer.all_of(*conditions) if conditions[1:] else "".join(map(printer, conditions))
     return Tex(printer(body) + (rf" \qquad \text{{if }} {shown}" if shown else ""))

@@ -142,8 +142,9 @@ def test_a_step_with_a_wrong_result_fails_its_check():
     (piece,), (part,) = product.step.weights, mean.step.parts
     wrong_weight = Piece(piece.low, piece.high, piece.value * (product.step.rates.index + 1))
     assert not replace(product.step, weights=(wrong_weight,)).check(product.region)
-    assert not replace(mean.step, parts=(replace(part, primitive=2 * part.primitive),)).check(mean.region)
-    assert not replace(entries["ratio_test"].step, limit=sympy.S.Zero).check(mean.region)
+    for wrong in (replace(part, primitive=2 * part.primitive), replace(part, value=2 * part.value)):
+        sums = replace(mean.step.sums, parts=(wrong,))
+        assert not replace(mean.step, sums=sums, result=sums.value / mean.step.total).check(mean.region)
 
 
 def test_only_the_needed_steps_are_taken():

@@ -102,8 +102,8 @@ def test_a_correction_must_hold():
 
 
 def test_the_numerical_solver_stops_a_wrong_derivation(monkeypatch):
-    honest = BirthDeathSolver.mean
-    monkeypatch.setattr(BirthDeathSolver, "mean", lambda *arguments: 2 * honest(*arguments))
+    honest = BirthDeathSolver.mean  # a faultless derivation of the wrong mean
+    monkeypatch.setattr(BirthDeathSolver, "mean", lambda solver, function, *rest: honest(solver, 2 * function, *rest))
     for states in ("E(L) = 2*rho/(1 - rho)", "E(L) = rho/(1 - rho)"):
         judgement = judge("M/M/1", states)
         assert judgement.verdict == "undecided" and "disagree" in judgement.reason

@@ -117,8 +117,7 @@ def test_a_factor_is_not_said_to_make_a_side_larger():
 
 
 def test_a_check_that_fails_on_a_special_branch_is_not_swallowed(monkeypatch):
-    check = ProductForm.check
-    monkeypatch.setattr(ProductForm, "check", lambda step, region: not region.has_equality and check(step, region))
+    monkeypatch.setattr(ProductForm, "spot_check", lambda step, region: not region.has_equality)
     judgement = judge("M/M/1/K", "E(L) = K - E(K - L)", expect="undecided")
     assert judgement.verdict == "undecided" and "failed its check" in judgement.reason and not judgement.passed
     with pytest.warns(symq.SymqWarning, match="special case was not solved.*ρ = 1.*failed its check"):

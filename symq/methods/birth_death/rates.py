@@ -7,7 +7,7 @@ from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import ask, refine
 from symq.algebra.assumptions.pieces import Piece, in_range, pieces
 from symq.algebra.assumptions.region import Region
-from symq.algebra.nodes import If
+from symq.algebra.nodes import If, is_undefined
 from symq.algebra.normal_form import canonical
 from symq.derivation import theorems
 from symq.derivation.chains import Equal, Fact, Range, definition
@@ -170,6 +170,9 @@ def _check_signs(chain: Chain, birth: Expr, death: Expr, low: Expr, high: Expr, 
 
 def _require_nonnegative(span: Piece, n: Expr, region: Region, what: str) -> None:
     """A linear factor keeps its sign if it has it at both ends; that becomes a condition on the parameters."""
+    for end in (end for end in (span.low, span.high) if end.is_finite and span.high != span.low - 1):
+        if is_undefined(span.value.xreplace({n: end})):
+            raise InputError(f"{what} divides by zero in the state {n.name} = {to_unicode(end)}")
     inside = span.within(n, region)
     if -1 not in inside.signs(span.value):
         return

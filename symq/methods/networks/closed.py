@@ -126,6 +126,7 @@ class ClosedNetworkSolver(NetworkSolver):
     def station_throughput(self, station: Station, context: DerivationContext) -> Expr:
         def derive(inner: DerivationContext) -> VisitRate:
             count, aside = self.population, None
+            rate: Term
             if self.by_mean_values:
                 rate = self.mean_values(inner).throughput(int(count))
             else:

@@ -16,6 +16,7 @@ from symq.algebra.linalg.mixed import InField
 from symq.algebra.normal_form import canonical
 from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import quadratic_roots
+from symq.algebra.roots import Root
 from symq.derivation import theorems
 from symq.derivation.chains import Equal, Fact, Sampled
 from symq.derivation.steps import Step
@@ -76,6 +77,10 @@ class RateMatrix(Step, rule="rate_matrix", foundation=True):
     @cached_property
     def matrix(self) -> ImmutableMatrix:
         return self.ring.expr(self.rows)
+
+    @property
+    def calls_for_example(self) -> bool:
+        return self.route is Route.ROOTS or bool(self.matrix.has(Root))
 
     @cached_property
     def eigenvalues(self) -> Eigenvalues:

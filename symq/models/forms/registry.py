@@ -19,7 +19,7 @@ class Form:
     complete: Callable[[Chain, Reader], Chain] = lambda chain, _: chain
 
 
-_REPORT_KEYS = ("title", "description", "results", "block_names", "meanings")
+_REPORT_KEYS = ("title", "description", "results", "block_names", "meanings", "source", "order", "leading", "iteration")
 COMMON_KEYS = (*_REPORT_KEYS, "define", "parameters", "assume", "set", "notation", "claim")
 _CHAIN_KEYS = ("start", "fifo")
 FORMS = {
