@@ -13,6 +13,7 @@ from math import factorial
 
 from sympy import Add, Basic, Expr, S
 
+from symq.algebra.assumptions.conditions import refine
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import matches_series
@@ -131,7 +132,7 @@ class UpTo(Term):
 
 @dataclass(frozen=True, eq=False)
 class Coefficient(Term):
-    """The coefficient of z^k in a rational function, for a symbol k, by partial fractions."""
+    """The coefficient of z^k in a rational function, for a symbolic or large k, by partial fractions."""
 
     function: Expr
     z: Expr
@@ -141,7 +142,12 @@ class Coefficient(Term):
     def _evaluate(self) -> Expr:
         return series_coefficient(self.function, self.z, self.k, self.region)
 
+    def carried_out(self) -> Term:
+        return Value(refine(self.value, self.region))
+
     def is_certified(self) -> bool:
+        if not self.k.is_Symbol or self.k in self.region.substitution or self.function.has(self.k):
+            return True
         first = [self.value.xreplace({self.k: S(i)}) for i in range(4)]
         return matches_series(self.function, self.z, S.Zero, first, self.region) is not False
 

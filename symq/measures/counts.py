@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import factorial
 
 import sympy
@@ -27,7 +28,12 @@ from symq.derivation.terms import Known, Name, Named, Term, Unknown, Value, add
 from symq.errors import LimitReached, Undefined, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import Probability
-from symq.measures.expansions import LongDivision, geometric_fractions, series_variable_of, unchanged
+from symq.measures.expansions import (
+    LongDivision,
+    in_partial_fractions,
+    series_variable_of,
+    unchanged,
+)
 from symq.measures.generating_sums import GeneratingSum
 from symq.models.chain import Chain
 
@@ -85,10 +91,7 @@ class SeriesInverse(Step, rule="series_inverse"):
     k = property(lambda self: self.coefficient.k)
 
     def chains(self, region: Region) -> dict[str, Fact]:
-        def fractions() -> Fact:
-            found = geometric_fractions(self.result, self.k, self.count.z, region)
-            return Equal(self.series, found) if found else []
-
+        fractions = partial(in_partial_fractions, self.coefficient)
         if self.of_tail:
             return {"fractions": fractions, "result": Equal(self.coefficient, self.result)}
         subject = Unknown(self.count.probability(self.count.low + self.k))

@@ -18,7 +18,7 @@ from symq.algebra.nodes import If, size, unused_name
 from symq.algebra.normal_form import canonical
 from symq.derivation import theorems
 from symq.derivation.chains import Equal
-from symq.derivation.operations import Derivative, Expansion, ImplicitExpansion, UpTo
+from symq.derivation.operations import Coefficient, Derivative, Expansion, ImplicitExpansion, UpTo
 from symq.derivation.terms import Name, Named, Term, Unknown, Value, add, written
 
 _READABLE_SIZE, _READABLE_ORDER, _DEEPEST_ZERO = 150, 3, 2
@@ -147,11 +147,17 @@ def laplace_fractions(function: Expr, t: Expr, s: Expr, region: Region) -> Term 
     return add(fractions) if fractions else None
 
 
-def geometric_fractions(sequence: Expr, k: Expr, z: Expr, region: Region) -> Term | None:
-    """The generating function of a sum of terms c·xᵏ, as the sum of c/(1 − xz)."""
-    fractions = []
-    for (constant, *higher), kernel in _elementary_terms(sequence, k, region):
+def in_partial_fractions(coefficient: Coefficient) -> list[Equal]:
+    """A rational function as a sum of terms c/(1 − xz), if its coefficients are sums of terms c·xᵏ."""
+    k, region, fractions = Dummy("k", integer=True, nonnegative=True), coefficient.region, []
+    if len(symbols := coefficient.k.free_symbols) != 1 or (coefficient.k - (index := symbols.pop())).has(index):
+        return []
+    for (constant, *higher), kernel in _elementary_terms(
+        coefficient.value.xreplace({index: k + index - coefficient.k}), k, region
+    ):
         if higher or (ratio := term_ratio(kernel, k, region)).has(k):
-            return None
-        fractions.append(Value(constant * kernel.xreplace({k: S.Zero})) / (1 - Value(ratio) * written(z)))
-    return add(fractions) if fractions else None
+            return []
+        fractions.append(Value(constant * kernel.xreplace({k: S.Zero})) / (1 - Value(ratio) * written(coefficient.z)))
+    return (
+        [Equal(coefficient.function, add(fractions))] if fractions[1:] and not coefficient.function.has(index) else []
+    )

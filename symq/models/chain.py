@@ -10,7 +10,7 @@ import sympy
 from sympy import Add, Basic, Expr, S
 
 from symq.algebra.assumptions.region import Region
-from symq.algebra.nodes import If
+from symq.algebra.nodes import If, conjuncts
 from symq.models.network import Network
 from symq.models.queueing import BATCH, QueueSystem
 from symq.models.state_space import State, StateSpace
@@ -78,7 +78,11 @@ class Chain(StateSpace):
         return self._rising_rate(self.transitions, customers)
 
     def _rising_rate(self, transitions: Iterable[Transition], customers: bool) -> Expr:
-        rises = ((t, self.at(self.size, t.target) - self.size) for t in transitions)
+        def rise_of(t: Transition) -> Expr:
+            fixed = {c.lhs: c.rhs for c in conjuncts(t.guard) if isinstance(c, sympy.Eq) and c.lhs in self.symbols}
+            return (self.at(self.size, t.target) - self.size).xreplace(fixed)
+
+        rises = ((t, rise_of(t)) for t in transitions)
         return Add(*(If(t.guard, If(rise > 0, t.rate * (rise if customers else 1), 0), 0) for t, rise in rises))
 
 

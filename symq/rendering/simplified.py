@@ -67,6 +67,9 @@ class SimplifyingPrinter(NotationPrinter):
         simplifier = {Style.ALL: self._simplifier, Style.OWN: self._own, Style.PLAIN: self._bare}[style]
         if not isinstance(expr, Expr):
             return Formula(simplifier.condition(expr))
+        if named := [a.symbol for a in simplifier.abbreviations if a.is_generated and a.meaning == expr]:
+            meaning = simplifier.formula(named[0])
+            return Formula(named[0], ((named[0], meaning.expr), *meaning.where))
         is_short = expr.is_Matrix or is_infinite(expr)
         return checked_formula(expr if is_short else shortest_form(expr, self.region.is_positive), simplifier)
 

@@ -62,7 +62,9 @@ class TemplateContext(SimplifyingPrinter):
         # A step inside a sum holds on a part of the range of its index.
         facts = [f.relation() for f in entry.region.facts if any(symbol.is_Dummy for symbol in f.expr.free_symbols)]
         within = simplified(sympy.And(*facts), Region()) if facts and text.strip() else S.true
-        return Tex(text if within is S.true else self.render("within.tex", condition=self.plain(within)) + text)
+        return Tex(
+            text if within is S.true else self.render("within.tex", condition=_inclusive(self.plain(within))) + text
+        )
 
     raw = staticmethod(Tex)
     at = staticmethod(at)
@@ -185,3 +187,10 @@ class TemplateContext(SimplifyingPrinter):
             self.medium.is_wide(f"{left} = {value} \\qquad {self.print(condition)}") for value, condition in rows
         )
         return self.render("formula.tex", left=left, working=Tex(working.strip()), rows=rows, apart=apart, where=where)
+
+
+def _inclusive(condition: Basic) -> Basic:
+    """k ≥ 0 for k > −1."""
+    return condition.replace(
+        lambda c: isinstance(c, sympy.Gt) and c.rhs == -1, lambda c: sympy.Ge(c.lhs, 0, evaluate=False)
+    )

@@ -13,7 +13,7 @@ from symq.algebra.linalg.mixed import in_sympy
 from symq.algebra.nodes import size
 from symq.derivation import operations as ops
 from symq.derivation import terms
-from symq.derivation.terms import Known, Name, Style, Term, Value
+from symq.derivation.terms import Known, Name, Term, Value
 from symq.language.printing import TextPrinter
 from symq.rendering.latex import LatexPrinter, to_latex
 
@@ -92,6 +92,12 @@ class TermPrinter:
                 fraction = _Text(
                     rf"\frac{{{above.body}}}{{{below}}}", Binding.PRODUCT, above.is_negative, is_fraction=True
                 )
+                if r"\frac" in above.body and not self._is_flat:  # a tower of fractions would be set too small
+                    top, bottom = (
+                        self._within(term.operands[0], Binding.PRODUCT),
+                        self._within(term.operands[1], Binding.ATOM),
+                    )
+                    fraction = _Text(rf"{top} \mathbin{{\big/}} {bottom}", Binding.OPERATOR)
                 return above if str(below) == "1" else fraction
             case terms.Power():
                 base = self._within(term.operands[0], Binding.ATOM)
@@ -161,9 +167,9 @@ class TermPrinter:
 
     def _part(self, part: ops.PartialSum) -> _Text:
         if part.low == part.high:
-            return self._text(Value(part.value, Style.OWN))
+            return self._text(Value(part.value))
         limits = f"_{{{self.write(part.index)}={self.write(part.low)}}}^{{{self.write(part.high)}}}"
-        return _Text(rf"\sum{limits} {self._within(Value(part.term, Style.OWN), Binding.PRODUCT)}", Binding.OPERATOR)
+        return _Text(rf"\sum{limits} {self._within(Value(part.term), Binding.PRODUCT)}", Binding.OPERATOR)
 
 
 def length(term: Term) -> float:

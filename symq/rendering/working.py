@@ -1,11 +1,13 @@
 """The working for a list of results: first the steps that solve the model, then each result's own."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import sympy
 from sympy import Basic, S
 
+from symq.algebra.nodes import conjuncts
 from symq.derivation.steps import Entry
 from symq.engine.answer import Answer
 from symq.language.queries import Mean, Query
@@ -27,10 +29,13 @@ class Passage:
 
 @dataclass(frozen=True)
 class Argument:
-    """How one result follows: the steps under each condition on the parameters, and the closing formula if needed."""
+    """How one result follows: the steps under each condition on the parameters, the closing formula if needed, and
+    the formulas of the `special` cases.
+    """
 
     branches: list[tuple[Basic, list[Passage]]]
     conclusion: Tex
+    special: Tex = field(default_factory=Tex)
 
 
 @dataclass(frozen=True)
@@ -50,9 +55,10 @@ def working(answers: Sequence[Answer], pen: TemplateContext, *, is_brief: bool =
     arguments = [Argument([], Tex("")) if is_brief else _argument(answer, pen) for answer in answers]
     texts = [
         pen.render("result.tex", branches=[(c, _joined(steps)) for c, steps in a.branches], conclusion=a.conclusion)
+        + (pen.render("special.tex", formulas=a.special) if a.special else "")
         for a in arguments
     ]
-    return Working(_joined(passages), list(zip(answers, texts, strict=True)), passages, arguments)
+    return Working(_joined(passages), list(zip(answers, map(Tex, texts), strict=True)), passages, arguments)
 
 
 def foundation_entries(answers: Sequence[Answer], *, is_brief: bool = False) -> list[Entry]:
@@ -67,11 +73,17 @@ def foundation_entries(answers: Sequence[Answer], *, is_brief: bool = False) -> 
 def branch_entries(answer: Answer) -> Iterator[tuple[Basic, list[Entry]]]:
     """The steps that a working gives for one result, under each condition, unless it has given them before."""
     for i, ((_, leaf), condition) in enumerate(zip(answer.branches, answer.branch_conditions, strict=False)):
-        if i == 0 or leaf.value.value not in (0, S.Infinity):
+        if i == 0 or not (leaf.value.value in (0, S.Infinity) or _is_special(condition)):
             yield (
                 condition,
                 [e for e in leaf.value.context.entries if i == 0 or not e.step.foundation or e.step.restated],
             )
+
+
+def _is_special(condition: Basic) -> bool:
+    """Whether a condition fixes a real parameter. Such a case follows the general one as a remark."""
+    equalities = (part for part in conjuncts(condition) if isinstance(part, sympy.Eq))
+    return any(not symbol.is_integer for part in equalities for symbol in part.free_symbols)
 
 
 def _passages(entries: Sequence[Entry], pen: TemplateContext) -> list[Passage]:
@@ -90,11 +102,14 @@ def _argument(answer: Answer, pen: TemplateContext) -> Argument:
     branches = [(c, passages) for c, entries in branch_entries(answer) if (passages := _passages(entries, pen))]
     if answer.is_condition or not branches:
         return Argument(branches, Tex(""))
-    conclusion = numbered(pen.cases(_subject(answer), answer.cases))
+    special = [case for case in answer.cases[1:] if _is_special(case.condition)]
+    general = [case for case in answer.cases if case not in special]
+    conclusion = numbered(pen.cases(_subject(answer), general))
     if not conclusion.strip():  # the steps have ended in the result
-        passages, formula = branches[-1][1], pen.print(answer.cases[-1].formula.expr)
+        passages, formula = branches[-1][1], pen.print(general[-1].formula.expr)
         passages[-1] = replace(passages[-1], text=numbered(passages[-1].text, formula))
-    return Argument(branches, conclusion)
+    remark = pen.cases(_subject(answer), special, again=True) if special else Tex("")
+    return Argument(branches, conclusion, remark)
 
 
 def _subject(answer: Answer) -> Basic:

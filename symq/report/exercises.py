@@ -16,12 +16,15 @@ _LONGEST_SUBJECT = 24
 
 @dataclass(frozen=True)
 class ExercisePart:
-    """The application of one `rule`, which finds `subject` if that is not empty; or a whole special `case`."""
+    """The application of one `rule`, which finds `subject` if that is not empty; a whole other `case`; or the
+    formulas of the special cases.
+    """
 
     answer: Tex
     rule: str = ""
     subject: Tex = Tex("")  # noqa: RUF009 (a string)
     case: Basic = S.true
+    is_special: bool = False
 
 
 def part_for(passage: Passage) -> ExercisePart:
@@ -30,7 +33,7 @@ def part_for(passage: Passage) -> ExercisePart:
 
 
 def parts_of(argument: Argument) -> Iterator[ExercisePart]:
-    """A part for each step of the main case, one for each other case, and one for the conclusion."""
+    """A part for each step of the main case, one for each other case, the conclusion, and the special cases."""
     for i, (condition, passages) in enumerate(argument.branches):
         if i == 0:
             yield from map(part_for, passages)
@@ -38,6 +41,8 @@ def parts_of(argument: Argument) -> Iterator[ExercisePart]:
             yield ExercisePart(Tex("\n\n".join(passage.text for passage in passages)), case=condition)
     if argument.conclusion.strip():
         yield ExercisePart(argument.conclusion)
+    if argument.special:
+        yield ExercisePart(argument.special, is_special=True)
 
 
 def _subject(text: str) -> Tex:

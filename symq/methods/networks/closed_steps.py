@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from sympy import Expr, S, Tuple
 
 from symq.algebra.assumptions.region import Region
@@ -14,7 +16,7 @@ from symq.derivation.chains import Citation, Equal, Fact, definition
 from symq.derivation.operations import Coefficient
 from symq.derivation.steps import ByFormula, Step
 from symq.derivation.terms import Name, Named, Term, Unknown, Value, add, plain
-from symq.measures.expansions import geometric_fractions
+from symq.measures.expansions import in_partial_fractions
 from symq.methods.networks.convolution import ConvolutionTables, Round
 from symq.methods.networks.solver import Traffic
 from symq.models.network import Station
@@ -142,10 +144,7 @@ class ConstantSeries(Step, rule="constant_series", foundation=True, restated=Tru
     m = property(lambda self: self.coefficient.k)
 
     def chains(self, region: Region) -> dict[str, Fact]:
-        def fractions() -> Fact:
-            found = geometric_fractions(self.result, self.m, self.z, region)
-            return Equal(self.series, found) if found else []
-
+        fractions = partial(in_partial_fractions, self.coefficient)
         is_whole = len(self.stations) == len(self.traffic.rates)
         name = Name("G", () if is_whole else tuple(station.number for station in self.stations), (self.m,))
         by = theorems.TRANSFORMS.given()

@@ -14,16 +14,17 @@ from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import ask, branch_on, split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
-from symq.algebra.calculus.residues import series_coefficient
 from symq.algebra.linalg.mixed import InField, in_sympy
 from symq.algebra.numeric.balls import to_mpf
 from symq.algebra.numeric.evaluator import Evaluator, value_at
 from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import RootPlaceholders, shortest_form
 from symq.derivation.chains import Equal, Fact, definition
+from symq.derivation.operations import Coefficient
 from symq.derivation.steps import ByFormula
 from symq.derivation.terms import Group, Named, Term, Unknown, Value, add, as_term, multiplied_out, multiply
 from symq.errors import QueryTooLarge, Undefined
+from symq.measures.expansions import in_partial_fractions
 from symq.measures.generating_sums import GeneratingSum
 from symq.methods.qbd.boundary import Boundary
 from symq.methods.qbd.rate_matrix import Eigenvalues
@@ -65,7 +66,12 @@ class LevelSum(ByFormula, rule="level_sum"):
             lambda: factors()[0] * Value(factors()[1].value),
         )
         result = Equal(Unknown(self.subject), self.formula, *lines, self.result, by=self.by)
-        return {"rows": [] if self.boundary.below else rows, "result": result}
+
+        def fractions() -> list[Equal]:
+            series = (term for term in self.formula.walk() if isinstance(term, Coefficient))
+            return [chain for term in series for chain in in_partial_fractions(term)]
+
+        return {"fractions": fractions, "rows": [] if self.boundary.below else rows, "result": result}
 
     def spot_check(self, region: Region) -> bool:
         """At the first sample point where that converges, adding up the levels in floating point gives the result."""
@@ -180,7 +186,9 @@ class LevelProbabilities:
             total.add(shape)
         formula = add([*(weight * add(terms) for weight, terms in exact.items()), *(t for s in sums for t in s.terms)])
         by, means = definition(*(total.linearity() for total in sums)), frozenset().union(*(s.means for s in sums))
-        return LevelSum(subject, formula, by, in_sympy(formula.value), function, self.boundary, means)
+        return LevelSum(
+            subject, formula, by, split_cases(in_sympy(formula.value), region), function, self.boundary, means
+        )
 
 
 def _add_exactly(exact: dict[Expr, list[Term]], weight: Expr, term: Term) -> None:
@@ -231,7 +239,7 @@ class _SumOverLevels(GeneratingSum):
 
     def coefficient(self, series: Expr, value: Expr, *, of_tail: bool) -> Term:
         self.means.add("coefficients")
-        return Value(split_cases(series_coefficient(series, Z, value - self.low, self.region), self.region))
+        return Coefficient(series, Z, value - self.low, self.region)
 
     def require_convergence(self, ratio: Expr) -> None:
         within = sympy.And(ratio >= -1, ratio <= 1)
