@@ -26,6 +26,7 @@ UP = '{ to = { n = "n + 1" }, rate = "lambda" }'
         ('birth = "1/n"\ndeath = "2"', "divides by zero"),
         ('birth = "1"\ndeath = "1/(n - 1)"', "divides by zero"),
         ('birth = "1"\ndeath = "1/(n - 3)^2"', "divides by zero"),
+        ('birth = "1"\ndeath = "2*(n + 1)^2/(n - 3)^2"', "divides by zero"),
         ('birth = "1"\ndeath = "1/(K - n)"\ncapacity = "K"', "divides by zero"),
         ('birth = "1"\ndeath = "2"\nstart = { n = -1 }', "starting state is outside"),
         ('birth = 0.7\ndeath = 0.8\ntime = "discrete"', "staying put is negative"),

@@ -7,7 +7,7 @@ from symq.algebra.assumptions.conditions import ask, branch_on
 from symq.algebra.assumptions.pieces import Piece, pieces
 from symq.algebra.assumptions.region import Region
 from symq.algebra.nodes import If, is_undefined
-from symq.algebra.normal_form import canonical
+from symq.algebra.normal_form import canonical, factored
 from symq.errors import InputError, Unsupported
 from symq.language.printing import to_unicode
 from symq.models.chain import Chain
@@ -49,8 +49,8 @@ def first_zero(rate: Expr, n: Expr, low: Expr, high: Expr, region: Region, *, la
             if branch_on(span.high >= span.low, region):
                 return span.high if last else span.low
             continue
-        found = None
-        for part, power in span.within(n, region).open_factors(span.value)[1]:
+        found, poles = None, [(part, power) for part, power in factored(span.value)[1] if power < 0 and part.has(n)]
+        for part, power in (*poles, *span.within(n, region).open_factors(span.value)[1]):
             root = _integer_root(part, n, region)
             if root is not None and branch_on(sympy.And(root >= span.low, root <= span.high), region):
                 if power < 0:
