@@ -2,9 +2,11 @@
 
 import re
 import textwrap
+from collections.abc import Sequence
 from itertools import zip_longest
 
 import sympy
+from sympy import Basic, Expr
 
 from symq.language.latex.lexer import lexer, take_group
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS
@@ -33,10 +35,35 @@ class GridPrinter(UnicodePrinter):
         return "\n".join(f"{fence[0]} {row} {fence[1]}" for fence, row in zip(fences, rows, strict=True))
 
 
+class _WorkingPrinter(GridPrinter):
+    """The usual notation in place of the query language's words. Unlike a result, it is not read back."""
+
+    def symbol(self, symbol: Expr) -> str:
+        return "L_a" if symbol.name == "La" else super().symbol(symbol)
+
+    def call(self, name: str, arguments: Sequence[Basic]) -> str:
+        match name, arguments:
+            case "pgf", [count, z]:
+                return f"E({self.power(z, count)})"
+            case "lst", [time, s] if time.is_Symbol:
+                return f"{self(time)[0]}\u0303{self(time)[1:]}({self(s)})"
+            case "pdf", [time, t]:
+                return f"f_{self.operand(time)}({self(t)})"
+        return super().call(name, arguments)
+
+    def choices(self, pairs: Sequence[tuple[Expr, Basic]]) -> str:
+        *cases, (last, condition) = pairs
+        if len(cases) == 1 and last == 0:
+            ((value, condition),) = cases
+            return f"{self.factor(value)}·" * (value != 1) + f"1{{{self(condition)}}}"
+        ending = f"{self(last)} otherwise" if condition is sympy.true else f"{self(last)} if {self(condition)}"
+        return "{" + "; ".join([*(f"{self(value)} if {self(when)}" for value, when in cases), ending]) + "}"
+
+
 class Terminal(Latex):
     """Unicode text. Printed expressions are set aside while the LaTeX around them is converted."""
 
-    printer = GridPrinter()
+    printer = _WorkingPrinter()
     has_numbers = False
 
     def __init__(self, columns: int = 100) -> None:
@@ -85,7 +112,7 @@ class Terminal(Latex):
                 blocks.append(textwrap.indent(side_by_side(parts), "    "))
             else:
                 blocks.append(textwrap.fill(re.sub(" +", " ", "".join(parts)), self.columns, break_long_words=False))
-        return re.sub(r"(?m)(^    .*)\n\n(?=    [^⎛])", r"\1\n", "\n\n".join(blocks))
+        return re.sub(r"(?m)(^    .*)\n\n(?=    [^⎛])", r"\1\n", "\n\n".join(filter(str.strip, blocks)))
 
     def _item(self, tokens: list[str]) -> str:
         token = tokens.pop()

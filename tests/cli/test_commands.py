@@ -33,6 +33,7 @@ def test_solve_as_json():
         "numerical": False,
         "rederived": False,
         "unsolved": [],
+        "methods": ["birth-death"],
     }
     assert (stable["value"], law["value"]) == (True, None)
 

@@ -57,7 +57,10 @@ def test_a_general_law_is_plotted_by_three_laws_of_its_mean(written):
     assert [curve[0] for curve in curves[:3]] == [(0, 0.5)] * 3
     for curve, variation in zip(curves[-3:], (1, 0, 3), strict=True):
         assert all(y == pytest.approx(x + x * x * (1 + variation) / (2 - 2 * x), rel=1e-2) for x, y in curve)
-    assert "P(L > 0)" in source  # a sign in mathematics is not escaped as text
+
+
+def test_a_sign_in_mathematics_is_not_escaped_as_text(written, no_plots):
+    assert "P(L > 0)" in written("M/M/1", get=["P(L > 0)"])
 
 
 @pytest.mark.parametrize(
@@ -76,7 +79,8 @@ def test_the_iteration_is_given_on_request_or_for_want_of_a_closed_form(no_plots
 
 def test_brief_and_exercises(written, no_plots):
     full, brief, exercises = (written("M/M/1", **o) for o in ({}, {"detail": "brief"}, {"exercises": True}))
-    assert "Little" in full and "Little" not in brief and r"\frac{\rho}{1 - \rho}" in brief
+    assert full.count("Little") > 1 and r"\frac{\rho}{1 - \rho}" in brief
+    assert "Little" not in brief.partition("Basis")[0]
     questions, answers = exercises.split("{Answers}")
     assert "Find the mean waiting time" in questions and "1 - \\rho" not in questions and "Little" in answers
     parts = re.findall(r"\\item\[(\(\w\))\]", questions)

@@ -65,8 +65,14 @@ def test_the_working_tells_the_story_for_any_birth_death_model():
 def test_a_step_that_repeats_a_result_still_ends_in_its_formula():
     solution = solved("M/M/2")
     text = as_text([solution.result(query).answer for query in ("P(Wq > t)", "P(W > t)")], columns=1000)
-    endings = re.findall(r"ultiplying by p\(0\),\n\n(.)", text)
+    endings = re.findall(r"the sum of f\(n\) p\(n\) is\n\n(.)", text)
     assert len(endings) > 1 and set(endings) == {" "}
+
+
+def test_the_working_in_a_terminal_has_symbols_for_the_words_of_queries():
+    solution = solved("M/M/2")
+    text = as_text([solution.result(query).answer for query in ("P(Wq > t)", "pgf(L, z)", "P(Wq > 0)")])
+    assert "W̃q(s)" in text and "E(z^L)" in text and not re.search(r"\b(lst|pgf|if)\(|\bLa\b", text)
 
 
 def test_a_notebook_gets_mathematics():
