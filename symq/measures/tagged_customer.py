@@ -6,24 +6,27 @@ it in which Lq > 0. Little's law checks the promise: a mean that differs from E(
 """
 
 from abc import abstractmethod
+from functools import partial
 
-from sympy import Add, Basic, Dummy, Expr, S
+from sympy import Dummy, Expr, S
 
 from symq.algebra.assumptions.conditions import branch_on, split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import matches_series
 from symq.algebra.linalg.graphs import reachable
 from symq.algebra.linalg.matrices import Matrices
+from symq.algebra.linalg.mixed import InField
 from symq.algebra.normal_form import normalize_rows
 from symq.algebra.polys.field import Frac
 from symq.algebra.radicals import cancelled
 from symq.derivation import theorems
-from symq.derivation.chains import Equal, Fact, Sampled
+from symq.derivation.chains import Equal, Fact, definition
 from symq.derivation.operations import Expansion
-from symq.derivation.steps import DerivationContext, Step
-from symq.derivation.terms import Unknown
+from symq.derivation.steps import ByFormula, DerivationContext, Step
+from symq.derivation.terms import Known, Name, Named, Term, Unknown, Value, add, plain
 from symq.errors import InputError, Unsupported
-from symq.language.queries import LaplaceTransform, Mean
+from symq.language.queries import LaplaceTransform, Mean, StateProbability
+from symq.measures.arrivals import THROUGHPUT
 from symq.measures.durations import little
 from symq.measures.first_step import first_step_system
 from symq.measures.solver import Delay, Solver, require_nonnegative
@@ -35,18 +38,53 @@ from symq.models.states import MoveFinder, by_state, total_rates
 _MOST_STATES = 600
 
 
-class TaggedCustomer(Step, rule="tagged_customer"):
-    """The transform `subject` at `s` of a law whose total is `mass`, from the first-step equations of the customer."""
+def remaining(state: State) -> Name:
+    """The name of the transform of the time that remains from a state."""
+    return Name("f", state, is_of_state=True)
 
-    subject: Basic
+
+class CustomerEquations(Step, rule="customer_equations"):
+    """The transforms of the time that remains, as the `solution` of the first-step equations of a customer.
+
+    It moves at `rates` until it reaches a state that has none, and its `discounts` are s where the time counts.
+    """
+
+    in_queue: bool
     s: Expr
-    mass: Expr
-    result: Expr
-    variable: Expr
+    algebra: Matrices
+    rates: dict[State, dict[State, Frac]]
+    discounts: dict[State, Frac]
+    solution: dict[State, Frac]
+
+    results = ("solution",)
 
     def chains(self, region: Region) -> dict[str, Fact]:
-        has_mass = Sampled(lambda: matches_series(self.result, self.s, S.Zero, [self.mass], region))
-        return {"result": Equal(Unknown(self.subject), self.result, by=theorems.MARKOV_PROPERTY.given(solves=has_mass))}
+        scalar = partial(InField.scalar, self.algebra)
+        known = {state: Named(remaining(state), scalar(value)) for state, value in self.solution.items()}
+        equations = [
+            Equal(
+                plain(scalar(self.algebra.field.total([*row.values(), self.discounts[state]]))) * known[state],
+                add(plain(scalar(rate)) * known.get(target, 1) for target, rate in row.items()),
+            )
+            for state, row in self.rates.items()
+        ]
+        by = theorems.MARKOV_PROPERTY.given(solves=equations)
+        solution = [Equal(Unknown(term.name), plain(term.value), by=by) for term in known.values()]
+        return {"equations": equations, "solution": solution}
+
+
+class TaggedCustomer(ByFormula, rule="tagged_customer"):
+    """The transform at `s` of a law whose total is `mass`: the mean of the transforms from the states that arrivals
+    lead to, times that of a service if the customer `has_own_service`.
+    """
+
+    s: Expr
+    mass: Expr
+    variable: Expr
+    has_own_service: bool
+
+    def spot_check(self, region: Region) -> bool:
+        return matches_series(self.result, self.s, S.Zero, [self.mass], region) is not False
 
 
 class TransformMoment(MomentExpansion, rule="transform_moment"):
@@ -96,14 +134,15 @@ class RationalDelay(Delay):
         self.image = self._verified(context)
 
     @abstractmethod
-    def _flow(self, context: DerivationContext) -> Expr:
+    def _flow(self, context: DerivationContext) -> Term:
         """Σ p(state)·weight(state)·rate(arrival)·E[exp(−sD) | state after the arrival]."""
 
     def _verified(self, context: DerivationContext) -> Expr:
         aside = context.on(context.region)
         try:
-            served = self.own_service.transform(self.s) if self.own_service else 1
-            image = cancelled(self._flow(context) * served / self.solver.throughput(aside), context.region.is_positive)
+            served = plain(self.own_service.transform(self.s) if self.own_service else S.One)
+            formula = self._flow(context) / Known(THROUGHPUT, self.solver.throughput(context)) * served
+            image = cancelled(formula.value, context.region.is_positive)
         except ZeroDivisionError:
             raise InputError(
                 "fifo = true does not hold: without later arrivals a customer may never leave", key="fifo"
@@ -120,10 +159,9 @@ class RationalDelay(Delay):
                 key="fifo",
             )
         mass = self.solver.mean_on_arrival(self.weight, Mean(self.weight), aside)
-        context.record(
-            TaggedCustomer(self.describe(LaplaceTransform(self.variable, self.s)), self.s, mass, image, self.variable)
-        )
-        return image
+        subject, by = self.describe(LaplaceTransform(self.variable, self.s)), definition()
+        own = self.own_service is not None
+        return context.record(TaggedCustomer(subject, formula, by, image, self.s, mass, self.variable, own)).result
 
     def transform(self, s: Expr, context: DerivationContext) -> Expr:
         require_nonnegative(s, context)
@@ -137,29 +175,33 @@ class RationalDelay(Delay):
     def tail(self, t: Expr, context: DerivationContext) -> Expr:
         return tail_from_transform(self, t, context)
 
-    def passage(self, starts: list[State], context: DerivationContext) -> dict[State, Expr]:
+    def passage(self, starts: list[State], context: DerivationContext) -> dict[State, Term]:
         """E[exp(−sD)] from each of `starts`, by the first-step equations, from the lowest level up."""
         customer, at = self.customer, self.customer.position
         moves = reachable(starts, lambda state: {} if customer.is_done(state) else customer.moves(state), _MOST_STATES)
         field, rows, (s,) = normalize_rows(list(moves.values()), context.region.is_positive, [self.s])
         known: dict[State, Frac] = {state: field.one for state in moves if customer.is_done(state)}
-        rates = {state: row for state, row in zip(moves, rows, strict=True) if state not in known}
+        rates = dict(sorted((state, row) for state, row in zip(moves, rows, strict=True) if state not in known))
+        algebra, discounts = Matrices(field), {state: s if customer.is_timed(state) else field.zero for state in rates}
         for level in sorted({state[at] for state in rates}):
-            here = {state: rates[state] for state in sorted(rates) if state[at] == level}
-            system = first_step_system(here, lambda state: s if customer.is_timed(state) else 0, known, field)
-            known |= {state: row[0] for state, row in zip(here, Matrices(field).solve(*system), strict=True)}
-        return {state: field.expr(known[state]) for state in starts}
+            here = {state: row for state, row in rates.items() if state[at] == level}
+            system = first_step_system(here, discounts.__getitem__, known, field)
+            known |= {state: row[0] for state, row in zip(here, algebra.solve(*system), strict=True)}
+        if solution := {state: known[state] for state in rates}:
+            context.record(CustomerEquations(self.in_queue, self.s, algebra, rates, discounts, solution))
+        return {
+            state: Known(remaining(state), field.expr(known[state])) if state in rates else Value(S.One)
+            for state in starts
+        }
 
-    def flow_from(self, probabilities: dict[State, Expr], context: DerivationContext) -> Expr:
-        """The part of `_flow` that comes from arrivals in the given states."""
+    def joining(self, probabilities: dict[State, Expr], context: DerivationContext) -> list[tuple[Term, State]]:
+        """The weighted flow of each kind of arrival in the given states, and the state that it leads to."""
         weight_at = by_state(self.weight, self.solver.chain, lambda value: split_cases(value, context.region))
-        joining = [
-            (p * weight_at(state) * rate, target)
+        return [
+            (plain(weight_at(state) * rate) * Named(StateProbability(*state), p), target)
             for state, p in probabilities.items()
             for target, rate in self.customer.arrivals(state)
         ]
-        transforms = self.passage([target for _, target in joining], context)
-        return Add(*(flow * transforms[target] for flow, target in joining))
 
 
 class FiniteDelay(RationalDelay):
@@ -171,5 +213,7 @@ class FiniteDelay(RationalDelay):
         self.probabilities = probabilities
         super().__init__(solver, in_queue, weight, context)
 
-    def _flow(self, context: DerivationContext) -> Expr:
-        return self.flow_from(self.probabilities, context)
+    def _flow(self, context: DerivationContext) -> Term:
+        joining = self.joining(self.probabilities, context)
+        transforms = self.passage([target for _, target in joining], context)
+        return add(flow * transforms[target] for flow, target in joining)
