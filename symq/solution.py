@@ -279,8 +279,8 @@ class Result:
 
     def _verified(self, formulas: list[Basic], seconds: float, sample: bool) -> Verification:
         # A short run that does not verify should not wait for these.
+        from symq.verify.comparison import verify
         from symq.verify.instances import Instances
-        from symq.verify.results import verify
 
         solution = self.solution
         with located(file=solution.model.file, key=self.query):

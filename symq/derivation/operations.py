@@ -6,7 +6,7 @@ independent test of the algebra's answer exists, the checker runs it too.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import factorial
@@ -104,6 +104,20 @@ class Derivative(Term):
 
     def is_certified(self) -> bool:
         return self.expansion.is_certified
+
+
+@dataclass(frozen=True, eq=False)
+class Slope(Term):
+    """The derivative of the operand with respect to x, as a function."""
+
+    operands: tuple[Term] = field()
+    x: Expr
+
+    def _evaluate(self) -> Expr:
+        return self.operands[0].value.diff(self.x)
+
+    def mapped(self, change: Callable[[Term], Term]) -> Term:
+        return Slope((self.operands[0].mapped(change),), self.x)
 
 
 def limit(function: Expr, x: Expr, point: Expr | int, region: Region) -> Term:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar, cast, dataclass_transform
 
@@ -178,9 +178,13 @@ class DerivationContext:
         """An empty context on a subregion, which shares the memo. `absorb` takes its steps over."""
         return DerivationContext(region, self.memo, self.taken, names=list(self.names))
 
-    def absorb(self, other: DerivationContext) -> None:
-        """Take over the other context's steps, divisors and abbreviations."""
-        self.entries += [entry for entry in other.entries if entry not in self.entries]
+    def absorb(self, other: DerivationContext, *, with_conclusions: bool = True) -> None:
+        """Take over the other context's steps, divisors and abbreviations.
+
+        Its conclusions are left out where they are in a placeholder, for which a value is put in afterwards.
+        """
+        new = [entry for entry in other.entries if entry not in self.entries]
+        self.entries += new if with_conclusions else [replace(entry, conclusions={}) for entry in new]
         self.divisors += [divisor for divisor in other.divisors if divisor not in self.divisors]
         self.methods += [method for method in other.methods if method not in self.methods]
         known = {name.symbol.name for name in self.names}

@@ -28,14 +28,14 @@ FINITE_CHAIN = _theorem(
     "the ergodic theorem for finite chains",
     "A finite chain has a unique steady state if and only if it has one closed class.",
     f"{_CHAPTER}, 6.4.2 and 6.4.3",
-    classes="the closed classes are the model's",
+    classes="the states are finitely many; where they are listed, the closed classes are the model's",
 )
 BIRTH_DEATH_CRITERION = _theorem(
     "the criteria for birth–death chains",
     "A birth–death chain is stable if and only if the products of birth over death rates have a finite sum, and "
     "recurrent if and only if the products of death over birth rates have none.",
     f"{_CHAPTER}, 6.4.2 and 6.4.3",
-    ratio="the ratio of the terms is that of the rates",
+    ratio="the ratio of the terms is that of the rates; for recurrence, in the step before",
 )
 DRIFT = _theorem(
     "the drift condition",
@@ -74,7 +74,7 @@ PASTA = _theorem(
     "PASTA",
     "Arrivals find the steady state weighted by their rate in each state; so Poisson arrivals see time averages.",
     f"{_CHAPTER}, 6.5",
-    rate="the rate of arrival is the model's",
+    rate="a constant rate of arrival is the model's; a mean rate is not zero",
 )
 LEVEL_CROSSING = _theorem(
     "level crossing",
@@ -87,6 +87,12 @@ RENEWAL_REWARD = _theorem(
     "The fraction of the time spent in periods of one kind is the rate at which they start times their mean length.",
     f"{_CHAPTER}, 6.9",
     starts="periods start at a rate that is not zero",
+)
+RESIDUAL_LIFE = _theorem(
+    "the mean residual life",
+    "A Poisson arrival that finds a service S going on waits E(S²)/(2E(S)) on average for its end.",
+    f"{_CHAPTER}, 6.8",
+    poisson="arrivals are Poisson",
 )
 MEMORYLESS = _theorem(
     "the lack of memory of exponential service",
@@ -125,7 +131,7 @@ PRODUCT_FORM = _theorem(
     "If the visit rates satisfy the traffic equations, the steady state is proportional to the product of the "
     "stations' birth–death weights. An open network is stable if and only if each station is.",
     f"{_CHAPTER}, 6.10.2 and 6.10.3",
-    weights="the weights are those of the stations' rates",
+    weights="the weights are those of the stations' rates; stations are taken as independent only in an open network",
 )
 ARRIVAL_THEOREM = _theorem(
     "the arrival theorem",

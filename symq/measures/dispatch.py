@@ -52,7 +52,9 @@ class Measures:
             self.solver.require_stable(context)
         inner = {q: self.evaluate(q, context) for argument in query.args for q in _outermost(argument)}
         query = query.func(*(argument.xreplace(inner) for argument in query.args)) if inner else query
-        return context.once((self.solver, query), lambda fresh: fresh.confirmed(query, self._answer(query, fresh)))
+        # Steps call the number in the system by the model's own letter.
+        name = Mean(self.chain.size) if query == Mean(SIZE) and self.chain.size.is_Symbol else query
+        return context.once((self.solver, query), lambda fresh: fresh.confirmed(name, self._answer(query, fresh)))
 
     def _answer(self, query: Query, context: DerivationContext) -> Basic:
         network = self.chain.network

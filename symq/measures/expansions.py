@@ -8,7 +8,7 @@ from functools import cached_property
 from math import factorial
 
 import sympy
-from sympy import Basic, Dummy, Expr, S
+from sympy import Basic, Dummy, Expr, Mul, S
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.convergence import term_ratio
@@ -60,6 +60,8 @@ class LongDivision:
         constant, moving = e.function.as_independent(e.x, as_Add=False)
         above, below = sympy.fraction(moving) if moving.is_Mul else moving.as_numer_denom()
         above *= constant
+        if (growth := Mul(*(f for f in Mul.make_args(below) if isinstance(f, sympy.exp)))) != 1:
+            above, below = above / growth, below / growth  # SymPy takes exp(−x) for a quotient
         zeros = next((i for i in range(_DEEPEST_ZERO + 1) if self._coefficients(below, i)[i] != 0), None)
         if zeros is None or not below.has(e.x):
             return None

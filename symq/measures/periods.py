@@ -9,7 +9,7 @@ from sympy import Add, Dummy, Expr, Mul, S, besseli, exp, sqrt
 
 from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.assumptions.spot_checks import equal_or_sampled, may_be_inside_unit_interval
 from symq.algebra.calculus.closed_roots import closed_form
 from symq.algebra.calculus.taylor import taylor
 from symq.algebra.nodes import indicator, write_out_short
@@ -118,6 +118,10 @@ class BusyEquation(Step, rule="busy_equation"):
             subject = Unknown(LaplaceTransform(BUSY, self.s))
             found["result"] = Equal(subject, self.result, by=theorems.BUSY_PERIOD.given(equation=solves))
         return found
+
+    def spot_check(self, region: Region) -> bool:
+        """For s > 0 the least root is the only one below 1."""
+        return self.result is None or may_be_inside_unit_interval(self.result, region)
 
 
 class BesselInverse(Step, rule="bessel_inverse"):

@@ -13,11 +13,22 @@ from symq.algebra.assumptions.conditions import ask, refine, split_cases
 from symq.algebra.nodes import If, indicator
 from symq.algebra.normal_form import canonical
 from symq.derivation import theorems
-from symq.derivation.steps import DerivationContext
-from symq.derivation.terms import Known, quotient
+from symq.derivation.chains import definition
+from symq.derivation.operations import Slope
+from symq.derivation.steps import ByFormula, DerivationContext
+from symq.derivation.terms import Known, Name, Named, quotient
 from symq.errors import InputError, NoSteadyState, Unsupported
 from symq.language.printing import to_unicode
-from symq.language.queries import EventRate, LaplaceTransform, Mean, Probability, Quantity, Query, StateProbability
+from symq.language.queries import (
+    Density,
+    EventRate,
+    LaplaceTransform,
+    Mean,
+    Probability,
+    Quantity,
+    Query,
+    StateProbability,
+)
 from symq.measures.arrivals import (
     THROUGHPUT,
     ConstantThroughput,
@@ -35,6 +46,10 @@ from symq.models.network import Station
 from symq.simplify.simplifier import Simplifier
 
 STABLE = Quantity(sympy.Symbol("stable"))
+
+
+class DensityOfTail(ByFormula, rule="density"):
+    """A density is minus the derivative of the tail."""
 
 
 class Delay(ABC):
@@ -72,8 +87,11 @@ class Delay(ABC):
 
     def density(self, t: Expr, context: DerivationContext) -> Expr:
         """The density of the continuous part, at a symbol t > 0."""
-        slope = -self.tail(t, context).diff(t)
-        return slope if slope.has(sympy.Sum, If) else canonical(slope, context.region.is_positive)
+        formula = -Slope((Named(self.describe(Probability(self.variable > t)), self.tail(t, context)),), t)
+        slope = formula.value
+        result = slope if slope.has(sympy.Sum, If) else canonical(slope, context.region.is_positive)
+        subject = Density(self.variable, t) if self.weight == 1 else Name("f", (), (t,))
+        return context.record(DensityOfTail(subject, formula, definition(), result)).result
 
     def mass_at(self, value: Expr) -> Expr:
         """g = [D = value], for a positive value."""

@@ -44,6 +44,11 @@ def subject_of(function: Expr) -> Basic:
     return Probability(function.args[0]) if is_event else Mean(function)
 
 
+def geometric_law(ratio: Expr, index: Expr) -> Piece:
+    """The probabilities (1 − ratio)·ratio^index, from 0 up."""
+    return Piece(S.Zero, S.Infinity, (1 - ratio) * ratio**index)
+
+
 def explicit_mean(
     law: Iterable[Piece], index: Expr, function: Expr, subject: Basic, context: DerivationContext
 ) -> Expr:

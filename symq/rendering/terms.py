@@ -18,6 +18,7 @@ from symq.language.printing import TextPrinter
 from symq.rendering.latex import LatexPrinter, to_latex
 
 _MOST_PARTS = 6
+_UNEVALUATED = (ops.Summation, ops.Derivative, ops.Slope, ops.Coefficient, ops.Inverse)
 
 
 class Binding(IntEnum):
@@ -140,7 +141,8 @@ class TermPrinter:
             # An operator such as Σ takes all that follows it, so only the last factor may be one.
             is_loose = part.binding < (Binding.OPERATOR if i == len(parts) - 1 else Binding.PRODUCT)
             sign = r"\," if is_loose or part.is_name or part.binding is Binding.OPERATOR else r"\cdot "
-            sign = r"\cdot " if self._is_flat and i and parts[i - 1].is_fraction else sign  # or it would seem to divide
+            if i and parts[i - 1].is_fraction and (self._is_flat or part.body.startswith(r"\frac")):
+                sign = r"\cdot "  # or it would seem to divide
             body += sign * bool(i) + (self.brackets(part.body) if is_loose else part.body)
         binding = Binding.OPERATOR if parts[-1].binding is Binding.OPERATOR else Binding.PRODUCT
         return _Text(body, binding, is_negative, parts[0].is_name)
@@ -155,6 +157,9 @@ class TermPrinter:
                 derivative = rf"\frac{{d{power}}}{{d{write(e.x)}{power}}}\," * bool(term.order)
                 function = self._within(Value(e.function), Binding.PRODUCT)
                 return _Text(rf"\lim_{{{write(e.x)} \to {write(e.point)}}} {derivative}{function}", Binding.OPERATOR)
+            case ops.Slope():
+                function = self._within(term.operands[0], Binding.PRODUCT)
+                return _Text(rf"\frac{{d}}{{d{write(term.x)}}}\,{function}", Binding.OPERATOR)
             case ops.UpTo():
                 remainder = f" + O({write(term.u ** (term.order + 1))})" * term.has_remainder
                 return _Text(self(term.operands[0]) + remainder, Binding.SUM)
@@ -199,7 +204,7 @@ def expression(term: Term, shows_value: Callable[[Term], bool]) -> Basic | None:
 
 
 def _expression(term: Term) -> Basic:
-    if not any(isinstance(t, ops.Summation | ops.Derivative | ops.Coefficient | ops.Inverse) for t in term.walk()):
+    if not any(isinstance(part, _UNEVALUATED) for part in term.walk()):
         return in_sympy(term.value)
     parts = [_expression(operand) for operand in term.operands]
     match term:
@@ -209,6 +214,8 @@ def _expression(term: Term) -> Basic:
             e = term.expansion
             function = sympy.Derivative(e.function, (e.x, term.order)) if term.order else e.function
             return sympy.Limit(function, e.x, e.point, "-" if e.point == 1 else "+")
+        case ops.Slope():
+            return sympy.Derivative(parts[0], term.x)
         case ops.Coefficient():
             return sympy.Subs(sympy.Derivative(term.function, (term.z, term.k)), term.z, 0) / sympy.factorial(term.k)
         case ops.Inverse():

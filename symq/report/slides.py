@@ -105,12 +105,13 @@ def _bullets(page: list[list[str]]) -> Iterator[Bullet]:
     for sentence in page:
         first, pieces = overlay, []
         for piece in sentence:
-            lines = []
+            lines, before = [], overlay
             for k, (left, right) in enumerate(_rows(piece) or ()):
                 overlay += bool(k) and GOES_ON not in right
                 cells = (left, "{}" + right)
                 lines.append(" & ".join(rf"\uncover<{overlay}->{{{cell}}}" if k and cell else cell for cell in cells))
             head, tail = piece.partition("\\begin{aligned}")[0], piece.rpartition("\\end{aligned}")[2]
             chain = r"\begin{aligned} " + r" \\ ".join(lines) + r" \end{aligned}"
-            pieces.append(head + chain + tail if lines else piece)
+            piece = head + chain + tail if lines else piece
+            pieces.append(f"\\uncover<{before}->{{%\n{piece}\n}}" if before > first else piece)
         yield Bullet(Tex("\n".join(pieces)), first, not _BLOCK.match(sentence[0]))

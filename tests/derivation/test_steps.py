@@ -32,7 +32,7 @@ CORPUS = [
     (
         "M/M/1",
         None,
-        ["E(W)", "P(W > t)", "Var(Wq)", "E(L | L > 0)", "rate(departure)", "pdf(BP, t)", "E(BP)", "E(BP^2)"],
+        ["E(W)", "pdf(W, t)", "Var(Wq)", "E(L | L > 0)", "rate(departure)", "pdf(BP, t)", "E(BP)", "E(BP^2)"],
     ),
     ("M/M/1", None, ["sum(k*P(L == k), k, 0, oo)", "recurrent"]),
     ("M/M/2/4", None, ["E(La)", "P(Wq > t)"]),
@@ -120,6 +120,6 @@ class TestTheCorpus:
     def test_every_line_holds_and_is_printed(self):
         steps = [step for derivation in derivations() for step in json.loads(json.dumps(derivation.as_json()))]
         sampled = {step["rule"] for step in steps if step["check"] == "sampled"}
-        assert sampled == {"arrival_period", "ballot_formula", "surviving_lines", "tagged_customer"}
+        assert sampled == {"arrival_period", "ballot_formula", "surviving_lines"}
         assert {name for step in steps for name in step["theorems"]} == {theorem.name for theorem in THEOREMS}
         assert all(len(chain) > 1 for step in steps for chain in step["chains"])

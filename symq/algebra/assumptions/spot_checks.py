@@ -9,7 +9,7 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points, typical_point
 from symq.algebra.numeric.balls import PRECISIONS, Imprecise
 from symq.algebra.numeric.estimates import Estimator, apparent_gap
-from symq.algebra.numeric.evaluator import Evaluator, with_rising_precision
+from symq.algebra.numeric.evaluator import Evaluator, holds_at, with_rising_precision
 from symq.algebra.zero_test import is_zero
 from symq.errors import Unsupported
 
@@ -21,12 +21,26 @@ def equal_or_sampled(left: Expr, right: Expr, region: Region) -> bool:
     if isinstance(left, MatrixBase):
         return all(equal_or_sampled(a, b, region) for a, b in zip(left, right, strict=True))
     left, right = region.apply(S(left)), region.apply(S(right))
+    return is_proved_equal(left, right, region) or numerically_equal(left, right, region) is True
+
+
+def is_proved_equal(left: Expr, right: Expr, region: Region) -> bool:
+    """Whether the algebra proves two formulas equal on the region."""
+    left, right = region.apply(S(left)), region.apply(S(right))
     try:
-        if left == right or is_zero(left - right, region.is_positive):
-            return True
+        return left == right or is_zero(left - right, region.is_positive)
     except ZeroDivisionError:
         return False
-    return numerically_equal(left, right, region) is True
+
+
+def may_be_inside_unit_interval(value: Expr, region: Region) -> bool:
+    """False if a sample point shows that a value is not strictly between 0 and 1."""
+    value = region.apply(value)
+    point = typical_point(region, value.free_symbols)
+    try:
+        return point is None or (holds_at(value > 0, point) and holds_at(value < 1, point))
+    except Unsupported:
+        return True
 
 
 def numerically_equal(left: Expr, right: Expr, region: Region, wanted: int = 2) -> bool | None:

@@ -12,7 +12,7 @@ from sympy import Basic, Dummy, Expr, S, Symbol
 
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import matches_series
+from symq.algebra.assumptions.spot_checks import matches_series, may_be_inside_unit_interval
 from symq.algebra.calculus.closed_roots import closed_form
 from symq.algebra.calculus.taylor import is_rational_in
 from symq.algebra.nodes import unused_name
@@ -27,7 +27,7 @@ from symq.language.queries import LaplaceTransform, Probability
 from symq.measures.fcfs import FCFSDelay, Servers
 from symq.measures.periods import ImplicitDelay
 from symq.measures.solver import Delay
-from symq.measures.sums import explicit_mean
+from symq.measures.sums import explicit_mean, geometric_law
 from symq.measures.transforms import TransformDelay, transform_variable
 from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
 from symq.models.namespace import BUSY, L_AT_ARRIVAL, SIZE
@@ -49,8 +49,13 @@ class GeometricRoot(Step, rule="geometric_root", foundation=True):
         """The balance equations of the embedded chain hold for c·σʲ if σ satisfies the equation."""
         own, j = self.specialised(self.equation), Symbol("j", integer=True, nonnegative=True)
         solves = [Equal(root, own.xreplace({self.z: root})) for root in (self.root, self.closed) if root is not None]
+        solves.append(Equal(Summation.of([law := geometric_law(self.root, j)], j, region), 1))
         found = Unknown(Probability(sympy.Eq(L_AT_ARRIVAL, j)))
-        return {"result": Equal(found, (1 - self.root) * self.root**j, by=theorems.UNIQUENESS.given(solves=solves))}
+        return {"result": Equal(found, law.value, by=theorems.UNIQUENESS.given(solves=solves))}
+
+    def spot_check(self, region: Region) -> bool:
+        """The closed form is the root in (0, 1), and not another one."""
+        return self.closed is None or may_be_inside_unit_interval(self.closed, region)
 
 
 class LevelCrossing(Step, rule="level_crossing", foundation=True):
@@ -121,8 +126,7 @@ class GM1Solver(EmbeddedSolver):
         return value.xreplace({step.root: step.closed})
 
     def _found(self, context: DerivationContext) -> tuple[Piece, ...]:
-        sigma = self.sigma(context)
-        return (Piece(S.Zero, S.Infinity, (1 - sigma) * sigma**self.n),)
+        return (geometric_law(self.sigma(context), self.n),)
 
     def _crossing(self, context: DerivationContext) -> LevelCrossing:
         (found,) = self._found(context)

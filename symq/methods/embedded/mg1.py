@@ -16,7 +16,7 @@ from symq.derivation import theorems
 from symq.derivation.chains import Equal, Fact
 from symq.derivation.operations import limit
 from symq.derivation.steps import DerivationContext, Step
-from symq.derivation.terms import Name, Named, Unknown, Value, plain, written
+from symq.derivation.terms import Known, Name, Named, Unknown, Value, plain, written
 from symq.language.queries import GeneratingFunction, LaplaceTransform, Mean
 from symq.measures.counts import Count
 from symq.measures.inputs import GivenTime
@@ -26,6 +26,7 @@ from symq.measures.transforms import TransformDelay, transform_variable
 from symq.methods.embedded.solver import EmbeddedChain, EmbeddedSolver
 from symq.models.distributions.catalogue import Moments
 from symq.models.namespace import BUSY, L_AT_ARRIVAL, SIZE, SOJOURN, WAIT
+from symq.models.queueing import SERVICE
 
 
 class PollaczekKhinchin(Step, rule="pollaczek_khinchin", foundation=True):
@@ -98,6 +99,7 @@ class ResidualLife(Step, rule="residual_life"):
     load: Expr
     residual: Expr
     by_transform: Expr
+    embedded: EmbeddedChain
 
     @property
     def result(self) -> Expr:
@@ -106,13 +108,12 @@ class ResidualLife(Step, rule="residual_life"):
     results = ("residual",)
 
     def chains(self, region: Region) -> dict[str, Fact]:
-        load, wait, rest = (
-            Value(self.load),
-            Named(Mean(WAIT), self.by_transform),
-            Named(Mean(Symbol("R")), self.residual),
-        )
-        formula = load * rest / (1 - load)
+        load, wait, service = Value(self.load), Known(Mean(WAIT), self.by_transform), self.embedded.queue.service
+        rest, (first, second) = Named(Mean(Symbol("R")), self.residual), map(service.moment, (1, 2))
+        moments = Named(Mean(SERVICE**2), second) / (2 * Named(Mean(SERVICE), first))
+        formula, by = load * rest / (1 - load), theorems.RESIDUAL_LIFE.given(poisson=self.embedded.at_departures)
         return {
+            "residual": Equal(Unknown(rest.name), moments, self.residual, by=by),
             "equation": Equal(wait, load * rest + load * wait),
             "result": Equal(wait, formula, formula.filled, self.result),
         }
@@ -143,7 +144,7 @@ class MG1Solver(EmbeddedSolver):
 
     def confirm_mean(self, time: Expr, value: Expr, context: DerivationContext) -> None:
         if time is WAIT:
-            context.record(ResidualLife(self.load, self.given.moment(2) / (2 * self.given.mean), value))
+            context.record(ResidualLife(self.load, self.given.moment(2) / (2 * self.given.mean), value, self.embedded))
 
     def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         self.refuse_weight(weight)

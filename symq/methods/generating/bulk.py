@@ -17,7 +17,7 @@ from symq.derivation.terms import Unknown, plain
 from symq.language.printing import to_unicode
 from symq.language.queries import StateProbability
 from symq.measures.solver import Solver
-from symq.measures.sums import explicit_mean
+from symq.measures.sums import explicit_mean, geometric_law
 from symq.methods.shared.load import Load
 from symq.models.chain import Chain, QueueChain
 
@@ -55,8 +55,9 @@ class BulkRoot(Step, rule="bulk_root", foundation=True):
         powers = Summation.of([Piece(S.One, self.size, sigma**i)], i, region)
         cut = Equal(plain(self.arrival), plain(self.service) * powers)
         moves = [len(self.chain.transitions) == 2, *(Equal(a, b, over=Range(n, S.One, S.Infinity)) for a, b in own)]
-        by = theorems.UNIQUENESS.given(solves=[moves, cut])
-        return {"cut": cut, "result": Equal(Unknown(StateProbability(n)), (1 - sigma) * sigma**n, by=by)}
+        law = geometric_law(sigma, n)
+        by = theorems.UNIQUENESS.given(solves=[moves, cut, Equal(Summation.of([law], n, region), 1)])
+        return {"cut": cut, "result": Equal(Unknown(StateProbability(n)), law.value, by=by)}
 
 
 class BulkSolver(Solver):
@@ -85,4 +86,4 @@ class BulkSolver(Solver):
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         sigma, (n,) = context.step((self, "root"), self._root).root, self.chain.symbols
-        return explicit_mean([Piece(S.Zero, S.Infinity, (1 - sigma) * sigma**n)], n, function, subject, context)
+        return explicit_mean([geometric_law(sigma, n)], n, function, subject, context)

@@ -15,6 +15,7 @@ from symq.algebra.calculus.residues import inverse_with_delays
 from symq.algebra.unevaluated import Integral
 from symq.derivation import theorems
 from symq.derivation.chains import Equal, Fact, calculation
+from symq.derivation.operations import Summation
 from symq.derivation.steps import DerivationContext, Step
 from symq.derivation.terms import Name, Named, Unknown, plain
 from symq.errors import Unsupported
@@ -28,6 +29,10 @@ from symq.models.chain import Chain, QueueChain
 from symq.models.distributions.catalogue import Constant, Distribution, tail_of
 from symq.models.namespace import IDLE, SOJOURN, WAIT
 from symq.models.queueing import SERVICE, QueueSystem
+
+
+def _poisson_law(mean: Expr, n: Expr) -> Piece:
+    return Piece(S.Zero, S.Infinity, exp(-mean) * mean**n / factorial(n))
 
 
 class Thinning(Step, rule="thinning"):
@@ -44,6 +49,9 @@ class Thinning(Step, rule="thinning"):
     def chains(self, region: Region) -> dict[str, Fact]:
         """The mean starts at 0 and grows at the rate λ·P(S > t); in the steady state it is λ·E(S)."""
         poisson: list[Fact] = [self.queue.is_infinite_server, Equal(self.rate, 1 / self.queue.arrival.mean)]
+        m, n = Dummy(positive=True), Dummy(integer=True)
+        law = _poisson_law(m, n)
+        poisson += [Equal(Summation.of([replace(law, value=law.value * n**k)], n, region), m**k) for k in (0, 1)]
         if self.t is S.Infinity:
             formula = plain(self.rate) * Named(Mean(SERVICE), self.service.tilted(1, S.Zero))
             return {
@@ -85,10 +93,9 @@ class InfiniteServerSolver(QueueSolver, TransientSolver):
             return split_cases(function.xreplace({n: S.Zero}), context.region)
         # A name for the mean spares the sums any question about its sign.
         m = mean if mean.is_positive else Dummy(context.fresh_name("m", "a"), positive=True)
-        law = Piece(S.Zero, S.Infinity, exp(-m) * m**n / factorial(n))
-        return explicit_mean(
-            [law], n, function, subject, context if m is mean else context.on(context.region)
-        ).xreplace({m: mean})
+        value = explicit_mean([_poisson_law(m, n)], n, function, subject, inner := context.on(context.region))
+        context.absorb(inner, with_conclusions=m is mean)
+        return value.xreplace({m: mean})
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         return self.at_time(S.Infinity, function, subject, context)

@@ -192,9 +192,14 @@ class ClosedNetworkSolver(NetworkSolver):
             if listed > limits.STATES:
                 raise LimitReached(f"this query needs more states listed than the limit of {limits.STATES}")
             if weight := rest[count - sum(numbers)]:
-                weights = [*(tables.weights[i][j] for i, j in zip(used, numbers, strict=True)), weight]
+                left = count - sum(numbers)
+                product = [
+                    Named(Name("w", (i + 1,), (j,)), InField.scalar(tables.algebra, tables.weights[i][j]))
+                    for i, j in zip(used, numbers, strict=True)
+                    if j
+                ]
+                product += [Named(Name("H", (), (left,)), InField.scalar(tables.algebra, weight))] * bool(left)
                 there = term.xreplace({symbols[i]: S(j) for i, j in zip(used, numbers, strict=True)})
-                product = (Value(InField.scalar(tables.algebra, x)) for x in weights if x != tables.field.one)
                 terms[split_cases(there, context.region)].append(multiply(product))
         whole = Named(Name("G", (), (count,)), InField.scalar(tables.algebra, tables.without([])[count]))
         return add(value * add(products) for value, products in terms.items()) / whole

@@ -153,7 +153,8 @@ class OpenNetworkSolver(NetworkSolver):
         if len(used) == 1:
             return self.mean_on_visit(used[0], function, subject, context)
         formula = add(self._of_product(term, context) for term in terms_of(function))
-        by = theorems.PRODUCT_FORM.given(weights=Equal(function, Add(*terms_of(function))))
+        is_split = Equal(function, Add(*terms_of(function)))
+        by = theorems.PRODUCT_FORM.given(weights=[self.network.population is None, is_split])
         return context.record(CombinedMean(subject, formula, by, formula.value, function, self.chain)).result
 
     def _of_product(self, term: Expr, context: DerivationContext) -> Term:
@@ -173,5 +174,11 @@ class OpenNetworkSolver(NetworkSolver):
         for station in stations:
             self.marginal(station, context)
         inside = context.region.given(first.size >= 0)
-        given = function_of(first.size, lambda region: self._nested(function, others, context.on(region)), inside)
-        return self.mean_on_visit(first, given, subject_of(given), context.on(context.region))
+
+        def of_others(region: Region) -> Expr:
+            mean = self._nested(function, others, inner := context.on(region))
+            context.absorb(inner)
+            return mean
+
+        given = function_of(first.size, of_others, inside)
+        return self.mean_on_visit(first, given, subject_of(given), context)

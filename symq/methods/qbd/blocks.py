@@ -7,7 +7,7 @@ import mpmath
 from sympy import Add, Basic, Expr, ImmutableMatrix, S, Symbol
 
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.assumptions.spot_checks import is_proved_equal
 from symq.algebra.linalg.graphs import closed_classes
 from symq.algebra.linalg.matrices import Rows
 from symq.algebra.linalg.mixed import InField
@@ -173,14 +173,14 @@ def _lowest_base(rows: dict[State, Row], far_rows: dict[Phase, Row], axis: int, 
 
     def same(row: Row, far: Row, direction: int) -> bool:
         keys = {key for key in (*row, *far) if (key[0] > 0) - (key[0] < 0) == direction}
-        return all(equal_or_sampled(row.get(key, S.Zero), far.get(key, S.Zero), region) for key in keys)
+        return all(is_proved_equal(row.get(key, S.Zero), far.get(key, S.Zero), region) for key in keys)
 
     base = min(state[axis] for state in rows)
     for state, row in rows.items():
         level, far = state[axis], far_rows.get(phase_of(state, axis))
         if far is None or not same(row, far, 1):
             base = max(base, level + max((1, *(step for step, _ in row))))
-        elif not same(row, far, 0) or not equal_or_sampled(Add(*row.values()), Add(*far.values()), region):
+        elif not same(row, far, 0) or not is_proved_equal(Add(*row.values()), Add(*far.values()), region):
             base = max(base, level)
         elif not same(row, far, -1):
             base = max(base, level - 1)

@@ -13,10 +13,12 @@ from functools import cached_property
 from sympy import Expr, ImmutableMatrix, Mul
 
 from symq.algebra.assumptions.region import Region
+from symq.algebra.assumptions.sampling import typical_point
 from symq.algebra.calculus.taylor import divide_series
 from symq.algebra.linalg.matrices import Rows, transpose
 from symq.algebra.linalg.mixed import InField
 from symq.algebra.normal_form import canonical
+from symq.algebra.numeric.evaluator import gap_at
 from symq.algebra.polys.field import Frac, coefficients, remainder
 from symq.derivation import theorems
 from symq.derivation.chains import Equal, Fact
@@ -47,6 +49,14 @@ class Spectrum(Step, rule="spectrum", foundation=True):
         is_factored = not canonical(self.determinant / factors, region.is_positive).has(X)
         by = theorems.ROOT_COUNT.given(count=[is_factored, counted == len(self.blocks.phases)])
         return {"result": Equal(Unknown(Name("det")), plain(self.determinant), by=by)}
+
+    def spot_check(self, region: Region) -> bool:
+        """At a sample point, the determinant is that of the blocks."""
+        matrix = region.apply(self.blocks.up + X * self.blocks.local + X**2 * self.blocks.down)
+        point = typical_point(region, matrix.free_symbols)
+        if point is None or not all(entry.is_Rational for entry in matrix.xreplace(point)):
+            return True
+        return not gap_at(self.determinant, matrix.xreplace(point).det(method="domain-ge"), point)
 
 
 def spectrum(ring: BlockAlgebra) -> Spectrum:

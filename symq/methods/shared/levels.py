@@ -13,7 +13,7 @@ from symq import limits
 from symq.algebra.assumptions.conditions import branch_on
 from symq.algebra.assumptions.pieces import pieces
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.spot_checks import equal_or_sampled
+from symq.algebra.assumptions.spot_checks import is_proved_equal
 from symq.algebra.linalg.graphs import reachable
 from symq.algebra.nodes import If
 from symq.derivation.chains import Equal, Range
@@ -81,7 +81,7 @@ def same_effect(first: list[Jump], second: list[Jump], state: State, axis: int, 
         for jump in jumps:
             net[jump.target(state[axis]), jump.phase] += sign * jump.rate
     net.pop((S(state[axis]), phase_of(state, axis)), None)
-    return all(equal_or_sampled(rate, 0, region) for rate in net.values())
+    return all(is_proved_equal(rate, 0, region) for rate in net.values())
 
 
 def leaving_rate(jumps: list[Jump]) -> Expr:

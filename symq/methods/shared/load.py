@@ -22,9 +22,8 @@ class Load(Step, rule="load", foundation=True):
     def chains(self, region: Region) -> dict[str, Fact]:
         queue = self.queue
         if queue.capacity is not S.Infinity:
-            return {
-                "result": Equal(Unknown(STABLE), True, self.condition, by=theorems.FINITE_CHAIN.given(classes=True))
-            }
+            by = theorems.FINITE_CHAIN.given(classes=queue.capacity >= 1)
+            return {"result": Equal(Unknown(STABLE), True, self.condition, by=by)}
         keeps_up = queue.service.mean / queue.arrival.mean < queue.bulk
         by = theorems.DRIFT.given(means=queue.servers == 1 and queue.batch is None)
         return {"result": Equal(Unknown(STABLE), keeps_up, Value(self.condition, Style.OWN), by=by)}
