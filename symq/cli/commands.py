@@ -22,6 +22,7 @@ from symq.models.distributions.general import Shape
 from symq.models.files import as_model, models_in
 from symq.models.namespace import MATRICES
 from symq.rendering.working import as_text
+from symq.simplify.simplifier import Simplifier
 from symq.solution import Result, Solution
 from symq.verify.verification import Verification
 
@@ -149,7 +150,11 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
             "Results",
         ]
     answers = [result.answer for result in results]
-    conditions = list(dict.fromkeys(to_unicode(c) for answer in answers for c in answer.conditions))
+    everywhere = [answer for answer in answers if answer.is_from_start] or answers
+    conditions = list(dict.fromkeys(to_unicode(c) for answer in everywhere for c in answer.conditions))
+    steady = list(
+        dict.fromkeys(text for a in answers for c in a.conditions if (text := to_unicode(c)) not in conditions)
+    )
     shown = {
         s.name
         for a in answers
@@ -158,13 +163,14 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
         for s in symbols_of(part)
     }
     meanings = [
-        f"{to_unicode(a.symbol)} = {to_unicode(a.meaning)}"
+        f"{to_unicode(a.symbol)} = {to_unicode(_upright(a.meaning, solution))}"
         for a in solution.instance.names.abbreviations
         if a.symbol.name in shown
     ]
     bound = results[0].solution.instance.names.bound if results else {}
     meanings += [f"{to_unicode(sympy.Symbol(name))} = {to_unicode(value)}" for name, value in bound.items()]
     notes = [f"with {', '.join(meanings)}"] * bool(meanings) + [f"for {', '.join(conditions)}"] * bool(conditions)
+    notes += [f"in the steady state, for {', '.join(steady)}"] * bool(steady)
     return "\n\n".join(filter(None, [*blocks, "\n".join(lines), "; ".join(notes)]))
 
 
@@ -184,3 +190,8 @@ def report(paths: list[str], outputs: list[str], set_: list[str], at: list[str],
         print_judgements([j for j in chapter.judgements if j.witness or not j.passed], chapter.model.file)
     print(f"wrote {', '.join(outputs)}: {len(chapters)} model{'s' * (len(chapters) != 1)}; {tally(found)}")
     return status_of_judgements(found)
+
+
+def _upright(meaning: sympy.Expr, solution: Solution) -> sympy.Basic:
+    """λ/(μ(1 − α)) for −λ/(μ(α − 1))."""
+    return Simplifier(solution.instance.region).expression(meaning) if meaning.could_extract_minus_sign() else meaning

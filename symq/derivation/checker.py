@@ -1,4 +1,4 @@
-"""The one checker of every step. With the list of theorems and the algebra, it is all that a derivation rests on."""
+"""The one checker of every step: algebra for each link, and the hypotheses of each theorem that a link cites."""
 
 from __future__ import annotations
 
@@ -97,7 +97,7 @@ class Checker:
             self.conclusions.setdefault(head.name, []).append(members[-1])
 
     def confirm(self, name: Hashable, value: Any) -> None:
-        """A value that is passed on under a name must be one that the steps about that name concluded."""
+        """A value that is passed on under a name must be one that the steps about that name concluded, if any did."""
         found = [term.value for term in self.premises.get(name, ())]
         if found and not any(earlier == value for earlier in found):
             self._note(min(_compare(value, earlier, self.region) for earlier in found))

@@ -12,7 +12,7 @@ from enum import Enum
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
-from sympy import Basic, S
+from sympy import Basic, Expr, S
 
 from symq.algebra.linalg import mixed
 from symq.algebra.nodes import is_infinite
@@ -156,6 +156,19 @@ class Known(Named):
     """
 
     is_quiet: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class At(Term):
+    """A function of x at a `point`, which is printed as a `letter`."""
+
+    function: Expr
+    x: Expr
+    letter: Expr
+    point: Expr
+
+    def _evaluate(self) -> Expr:
+        return self.function.xreplace({self.x: self.point})
 
 
 @dataclass(frozen=True, eq=False)

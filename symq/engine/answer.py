@@ -20,11 +20,11 @@ from symq.algebra.numeric.estimates import value_or_estimate
 from symq.algebra.numeric.evaluator import Point, holds_at
 from symq.algebra.radicals import shortest_form
 from symq.derivation.steps import DerivationContext, Entry
-from symq.engine.engine import Derived, Engine
+from symq.engine.engine import Derived, Engine, is_from_start
 from symq.errors import CheckFailed, NoSteadyState, SymqError
 from symq.language.nodes import PendingDerivative, PendingLimit
 from symq.language.printing import to_unicode
-from symq.language.queries import Query
+from symq.language.queries import AtTime, FirstPassage, Query
 from symq.models.kinds import Kind
 from symq.models.namespace import Resolved
 from symq.simplify.checking import checked_formula
@@ -240,6 +240,12 @@ class Answer:
     def symbols(self) -> set[Expr]:
         """Those of the formula and of its conditions."""
         return set().union(*map(symbols_of, (self.in_parameters, self.domain, *self.engine.instance.conditions)))
+
+    @cached_property
+    def is_from_start(self) -> bool:
+        """Whether it is only about times and passages from the start, which need no steady state."""
+        found = [query for query in self.query.atoms(Query) if not isinstance(query, AtTime | FirstPassage)]
+        return bool(found) and all(map(is_from_start, found))
 
     def _is_bound(self, symbol: Expr) -> bool:
         """Whether a limit in the query has used the symbol up."""

@@ -47,7 +47,7 @@ class Use:
     is_aside: bool = False
 
 
-def _is_from_start(query: Query) -> bool:
+def is_from_start(query: Query) -> bool:
     """Whether the query itself, and not only one inside it, is about a time or a first passage."""
     arguments = sympy.Tuple(*query.args)
     return bool(
@@ -143,7 +143,7 @@ class Engine:
         chain, label = self.chain, query.label
         if isinstance(chain, QueueChain) and is_about_inputs(query, chain):
             return answer(context.once("inputs", lambda _: Inputs(chain)), context)
-        if _is_from_start(query):
+        if is_from_start(query):
             start, query = restarted(chain, query, context)
             paths = context.once(("start", start), lambda _: FromStart(replace(chain, start=start), self.run))
             return answer(paths, context)

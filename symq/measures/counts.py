@@ -19,12 +19,13 @@ from symq.algebra.assumptions.cases import require
 from symq.algebra.assumptions.conditions import split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.taylor import is_rational_in
+from symq.algebra.nodes import If, indicator
 from symq.algebra.radicals import cancelled, shortest_form
 from symq.derivation import theorems
 from symq.derivation.chains import Equal, Fact, definition
 from symq.derivation.operations import Coefficient, Expansion
 from symq.derivation.steps import ByFormula, DerivationContext, Step
-from symq.derivation.terms import Known, Name, Named, Term, Unknown, Value, add
+from symq.derivation.terms import Known, Name, Named, Term, Unknown, Value, add, written
 from symq.errors import LimitReached, Undefined, Unsupported
 from symq.language.printing import to_unicode
 from symq.language.queries import Probability
@@ -92,13 +93,22 @@ class SeriesInverse(Step, rule="series_inverse"):
 
     def chains(self, region: Region) -> dict[str, Fact]:
         fractions = partial(in_partial_fractions, self.coefficient)
+        result = add(map(_with_indicator_apart, Add.make_args(self.result))) if self.result.has(If) else self.result
         if self.of_tail:
-            return {"fractions": fractions, "result": Equal(self.coefficient, self.result)}
+            return {"fractions": fractions, "result": Equal(self.coefficient, result)}
         subject = Unknown(self.count.probability(self.count.low + self.k))
         return {
             "fractions": fractions,
-            "result": Equal(subject, self.coefficient, self.result, by=theorems.TRANSFORMS.given()),
+            "result": Equal(subject, self.coefficient, result, by=theorems.TRANSFORMS.given()),
         }
+
+
+def _with_indicator_apart(term: Expr) -> Term:
+    """So that its factor can be simplified."""
+    if isinstance(term, If) and term.args[2] == 0:
+        return Value(term.args[1]) * written(indicator(term.args[0]))
+    factor, choice = term.as_independent(If, as_Add=False)
+    return Value(factor) * written(choice)
 
 
 class CombinedMean(ByFormula, rule="combined_mean"):

@@ -53,7 +53,9 @@ class Measures:
         inner = {q: self.evaluate(q, context) for argument in query.args for q in _outermost(argument)}
         query = query.func(*(argument.xreplace(inner) for argument in query.args)) if inner else query
         # Steps call the number in the system by the model's own letter.
-        name = Mean(self.chain.size) if query == Mean(SIZE) and self.chain.size.is_Symbol else query
+        name = (
+            Mean(self.chain.size) if query == Mean(SIZE) and self.chain.size.is_Symbol else self.solver.own_name(query)
+        )
         return context.once((self.solver, query), lambda fresh: fresh.confirmed(name, self._answer(query, fresh)))
 
     def _answer(self, query: Query, context: DerivationContext) -> Basic:
@@ -76,7 +78,9 @@ class Measures:
         if isinstance(query, queries.Variance):
             first, second = (self._known(Mean(query.subject**order, query.given), context) for order in (1, 2))
             formula = second if is_infinite(second.value) else second - first**2
-            step = VarianceFromMoments(query, formula, definition(), formula.value, first.value, second.value)
+            step = VarianceFromMoments(
+                self.solver.own_name(query), formula, definition(), formula.value, first.value, second.value
+            )
             return context.record(step).result
         if isinstance(query, queries.Conditional):
             function = indicator(query.subject) if isinstance(query, Probability) else query.subject
@@ -101,7 +105,7 @@ class Measures:
         return self.solver.throughput(context) if kind == "throughput" else self.solver.quantity(query, context)
 
     def _known(self, query: Query, context: DerivationContext) -> Term:
-        return Known(query, self.answer(query, context))
+        return Known(self.solver.own_name(query), self.answer(query, context))
 
     def _conditional(self, function: Expr, query: queries.Conditional, context: DerivationContext) -> Expr:
         given = self._known(Probability(query.given), context)
@@ -110,7 +114,7 @@ class Measures:
         joint = self._known(Mean(If(query.given, function, 0)) if both is None else both, context)
         formula = quotient(joint, given)
         return context.record(
-            Conditioning(query, formula, definition(), formula.value, joint.value, probability)
+            Conditioning(self.solver.own_name(query), formula, definition(), formula.value, joint.value, probability)
         ).result
 
     def _transform(self, query: queries.Transform, context: DerivationContext) -> Expr:

@@ -171,7 +171,7 @@ class Little(ByFormula, rule="little"):
 def mean_of_size(solver: Solver, number: Expr, context: DerivationContext) -> Term:
     """E(L) or E(Lq)."""
     function = solver.chain.size if number is SIZE else solver.waiting(context)
-    subject = Mean(function if function.is_Symbol else number)
+    subject = solver.own_name(Mean(function if function.is_Symbol else number))
 
     def derive(inner: DerivationContext) -> Expr:
         return inner.confirmed(subject, solver.mean(function, subject, inner))
@@ -185,8 +185,10 @@ def little(solver: Solver, time: Expr, context: DerivationContext) -> Expr:
     def derive(inner: DerivationContext) -> Expr:
         number = {SOJOURN: SIZE, WAIT: WAITING}[time]
         mean, rate = mean_of_size(solver, number, inner), joining_divisor(solver.throughput(inner), inner)
-        formula, by = quotient(mean, Known(THROUGHPUT, rate)), theorems.LITTLE.given(joining=rate != 0)
-        step = inner.record(Little(Mean(time), formula, by, formula.value, time, number, mean.value, rate))
+        formula, by = quotient(mean, Known(solver.own_name(THROUGHPUT), rate)), theorems.LITTLE.given(joining=rate != 0)
+        step = inner.record(
+            Little(solver.own_name(Mean(time)), formula, by, formula.value, time, number, mean.value, rate)
+        )
         solver.confirm_mean(time, step.result, inner)
         return step.result
 

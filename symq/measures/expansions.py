@@ -62,6 +62,8 @@ class LongDivision:
         above *= constant
         if (growth := Mul(*(f for f in Mul.make_args(below) if isinstance(f, sympy.exp)))) != 1:
             above, below = above / growth, below / growth  # SymPy takes exp(−x) for a quotient
+        if e.point != 0 and below.is_polynomial(e.x) and (first := below.xreplace({e.x: S.Zero})) != 0:
+            above, below = above / first, below / first  # as it is printed, with 1 as its constant term
         zeros = next((i for i in range(_DEEPEST_ZERO + 1) if self._coefficients(below, i)[i] != 0), None)
         if zeros is None or not below.has(e.x):
             return None

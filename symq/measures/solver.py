@@ -66,12 +66,12 @@ class Delay(ABC):
     def describe(self, query: Query) -> Query:
         """What a probability, a mean or a transform of the delay becomes under the weight."""
         if self.weight == 1:
-            return query
+            return self.solver.own_name(query)
         if isinstance(query, LaplaceTransform):
             function = sympy.exp(-query.point * query.variable)
         else:
             function = indicator(query.args[0]) if isinstance(query, Probability) else query.args[0]
-        return Mean(function * self.weight.xreplace({self.solver.chain.size: L_AT_ARRIVAL}))
+        return self.solver.own_name(Mean(function * self.weight.xreplace({self.solver.chain.size: L_AT_ARRIVAL})))
 
     @abstractmethod
     def transform(self, s: Expr, context: DerivationContext) -> Expr:
@@ -90,7 +90,7 @@ class Delay(ABC):
         formula = -Slope((Named(self.describe(Probability(self.variable > t)), self.tail(t, context)),), t)
         slope = formula.value
         result = slope if slope.has(sympy.Sum, If) else canonical(slope, context.region.is_positive)
-        subject = Density(self.variable, t) if self.weight == 1 else Name("f", (), (t,))
+        subject = self.describe(Density(self.variable, t)) if self.weight == 1 else Name("f", (), (t,))
         return context.record(DensityOfTail(subject, formula, definition(), result)).result
 
     def mass_at(self, value: Expr) -> Expr:
@@ -110,6 +110,10 @@ class Solver(ABC):
     @abstractmethod
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
         """The mean of a function of the state, where the chain is stable. Steps call the result `subject`."""
+
+    def own_name(self, query: Query) -> Query:
+        """What the steps call a query. One station of a network puts its number on it."""
+        return query
 
     def stability(self, context: DerivationContext) -> Basic:
         """The condition for a unique steady state."""

@@ -1,17 +1,18 @@
 """One station of a network as a queue of its own, for the times of one visit."""
 
-from sympy import Basic, Expr, S
+from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.region import Region
 from symq.derivation.chains import Equal, Fact, definition
 from symq.derivation.steps import DerivationContext, Step
 from symq.derivation.terms import Known, Unknown
 from symq.errors import InputError, Unsupported
-from symq.language.queries import Mean
+from symq.language.queries import Mean, Query
 from symq.measures.arrivals import THROUGHPUT, station_throughput
 from symq.measures.fcfs import FCFSDelay, Servers
 from symq.measures.solver import Delay, QueueSolver, Solver
 from symq.models.chain import Chain
+from symq.models.namespace import SOJOURN, WAIT, WAITING
 from symq.models.network import Station
 from symq.models.state_space import Variable
 
@@ -36,11 +37,16 @@ class Visit(QueueSolver):
     def __init__(self, whole: Solver, station: Station, context: DerivationContext) -> None:
         variable = Variable(station.size, S.Zero, whole.chain.variables[station.number - 1].high)
         super().__init__(Chain((variable,), (), (S.Zero,), fifo=True, size=station.size, waiting=station.waiting))
-        self.whole, self.station = whole, station
+        self.whole, self.station, self._waiting = whole, station, Dummy(f"Lq_{station.number}")
         self.rate = whole.station_throughput(station, context)
         if context.region.signs(self.rate) == {0}:
             raise InputError(f"no customer visits station {station.number}")
         context.record(OneVisit(station, variable.high is not S.Infinity, self.rate))
+
+    def own_name(self, query: Query) -> Query:
+        if query == THROUGHPUT:
+            return station_throughput(self.station)
+        return query.xreplace({SOJOURN: self.station.stay, WAIT: self.station.wait, WAITING: self._waiting})
 
     def throughput(self, context: DerivationContext) -> Expr:
         return self.rate

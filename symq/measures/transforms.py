@@ -69,10 +69,14 @@ def cancelled_transform(delay: Delay, context: DerivationContext) -> tuple[Expr,
     return context.once((delay, "cancelled transform"), derive)
 
 
+def _time_letter(t: Expr, context: DerivationContext) -> str:
+    return str(t.name) if t.is_Symbol else context.fresh_name("t", "x")
+
+
 def tail_from_transform(delay: Delay, t: Expr, context: DerivationContext) -> Expr:
     """P(D > t), by partial fractions of its Laplace transform (f(0) − f(s))/s. The transform f must be rational."""
 
-    name = t.name if t.is_Symbol else context.fresh_name(*"tx")
+    name = _time_letter(t, context)
 
     def derive(inner: DerivationContext) -> PartialFractions:
         time = Dummy(name, positive=True)
@@ -177,7 +181,7 @@ class TransformDelay(Delay):
             return tail_from_transform(self, t, context)
 
         def invert(inner: DerivationContext) -> TailInverse:
-            x, name = Dummy(inner.fresh_name("t", "x"), positive=True), LaplaceTransform(self.variable, self.s)
+            x, name = Dummy(_time_letter(t, inner), positive=True), LaplaceTransform(self.variable, self.s)
             inverse = Inverse(((1 - Named(name, image)) / written(self.s),), self.s, x, inner.region)
             return TailInverse(Probability(self.variable > x), inverse, inverse.value, name, image)
 

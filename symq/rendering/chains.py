@@ -7,7 +7,7 @@ from functools import cache, cached_property, partial
 from math import inf
 from typing import Any
 
-from sympy import Basic, Symbol
+from sympy import Basic
 
 from symq.algebra.linalg.mixed import in_sympy
 from symq.derivation.chains import Equal
@@ -52,7 +52,7 @@ def printed_members(chain: Equal, pen: SimplifyingPrinter, *, ends_only: bool = 
         return styled(in_sympy(value.value), value.style)
 
     in_latex = TermPrinter(lambda v: tidy(v).expr, pen.latex, partial(_name, write=pen.latex, pen=pen), to_latex)
-    name = partial(_name, write=pen.print, pen=pen)
+    name = partial(_name, write=pen.print, pen=pen, short=pen.introduced)
     on_medium = TermPrinter(lambda v: pen.noted(tidy(v)), pen.print, name, pen.medium.printer)
     first, *middle, last = chain.members()
     tried = (term for term in middle if not ends_only and length(term) <= _LONGEST_TRIED)
@@ -76,12 +76,17 @@ def _essence(latex: str) -> str:
     return re.sub(r"\\,|\\cdot|\\(big[lr]|left|right)|[\s{}]", "", latex)
 
 
-def _name(name: Basic | Name, write: Callable[[Any], str], pen: SimplifyingPrinter) -> str:
+def _name(
+    name: Basic | Name,
+    write: Callable[[Any], str],
+    pen: SimplifyingPrinter,
+    short: Callable[[Basic], Basic] | None = None,
+) -> str:
     if isinstance(name, Quantity) and name.label in BLOCKS:
         return write(pen.block_symbol(name.label))
     if not isinstance(name, Name):
-        return write(pen.short(name))
+        return write((short or pen.abbreviated)(name))
     index = ",".join(map(write, pen.labelled(name.index) if name.is_of_state else name.index))
     primes = "'" * name.primes if name.primes < 4 else f"^{{({name.primes})}}"
     arguments = f"({', '.join(map(write, name.arguments))})" * bool(name.arguments)
-    return f"{write(Symbol(name.letter))}{f'_{{{index}}}' * bool(index)}{primes}{arguments}"
+    return f"{write(pen.usual(name.letter))}{f'_{{{index}}}' * bool(index)}{primes}{arguments}"

@@ -14,7 +14,7 @@ from symq.algebra.nodes import size, unused_name
 from symq.language.names import canonical_name
 from symq.language.parser import Statement
 from symq.language.printing import to_text
-from symq.language.queries import Conditional, Mean, StateProbability, Transform
+from symq.language.queries import AtTime, Conditional, Mean, StateProbability, Transform
 from symq.models.namespace import BLOCKS, Namespace
 from symq.models.state_space import State, Variable
 from symq.rendering.escaping import Tex
@@ -24,6 +24,9 @@ from symq.rendering.templates import rendered
 from symq.simplify.naming import substitute
 
 _LONGEST = 700
+_OTHER_LETTERS = {
+    "alpha": ("psi", "omega"), "beta": ("chi", "zeta"), "gamma": ("kappa", "upsilon"), "b": ("u", "B"), "d": ("v", "V"),
+}  # fmt: skip
 
 
 class NotationPrinter:
@@ -33,6 +36,7 @@ class NotationPrinter:
         self.medium, self.names = medium, names
         self.chain = names.chain if names else None
         self.block_names = names.block_names if names else {}
+        self._abbreviated: Basic | None = None
         self._letters: dict[Expr, Expr] = {}
         if self.chain and self.chain.variables[0].name == "L":
             self._letters[self.chain.symbols[0]] = sympy.Dummy(self.letter("n", "i", "l"), integer=True)
@@ -40,6 +44,13 @@ class NotationPrinter:
     def letter(self, *preferred: str) -> str:
         """A letter that the model does not use."""
         return unused_name(preferred, self.names.own if self.names else ())
+
+    def usual(self, letter: str) -> Expr:
+        """The symbol for one of the methods' usual letters, or for another if the model uses that one."""
+        stems = {name.partition("_")[0] for name in self.names.own} if self.names else set()
+        return sympy.Symbol(
+            unused_name((letter, *_OTHER_LETTERS[letter]), stems) if letter in _OTHER_LETTERS else letter
+        )
 
     def symbol(self, *preferred: str) -> Expr:
         """A symbol with a letter that the model does not use."""
@@ -87,10 +98,13 @@ class NotationPrinter:
         """Labels for their codes, and a letter of its own for the state of a queue."""
         if self.chain is None or isinstance(expr, sympy.MatrixBase):
             return expr
-        changes = dict(self._letters) if not expr.has(Conditional, Transform) else {}
+        changes = (
+            dict(self._letters) if not any(q.has(*self._letters) for q in expr.atoms(Conditional, Transform)) else {}
+        )
         for variable in (v for v in self.chain.variables if v.labels):
             for relation in expr.atoms(sympy.Eq, sympy.Ne):
-                if relation.lhs == variable.symbol and relation.rhs in variable.values:
+                side = relation.lhs.variable if isinstance(relation.lhs, AtTime) else relation.lhs
+                if side == variable.symbol and relation.rhs in variable.values:
                     changes[relation] = relation.func(
                         relation.lhs, sympy.Symbol(variable.label(relation.rhs)), evaluate=False
                     )
@@ -163,7 +177,13 @@ class NotationPrinter:
         return Tex(f"{Decimal(int(side / unit)).scaleb(1 - len(str(unit.q))):f}")
 
     def short(self, subject: Basic) -> Basic:
-        """The mean of a long function as E(f), where the template says what f is."""
+        """The `abbreviated` subject, for a template that goes on to say what f is."""
+        short = self.abbreviated(subject)
+        self._abbreviated = self._abbreviated if short == subject else subject
+        return short
+
+    def abbreviated(self, subject: Basic) -> Basic:
+        """The mean of a long function as E(f)."""
         return Mean(self.symbol("f", "g", "u")) if isinstance(subject, Mean) and size(subject) > 10 else subject
 
     def span(self, index: Expr, piece: Piece) -> Tex:
@@ -183,7 +203,7 @@ class NotationPrinter:
         def entry(i: int, j: int) -> Expr:
             events = j - max(i - 1, 0) if at_departures else i + 1 - j
             if j == 0 and not at_departures:
-                return sympy.Symbol(f"b_{i}")
+                return sympy.Symbol(f"{self.usual('b')}_{i}")
             return sympy.Symbol(f"{letter}_{events}") if events >= 0 else S.Zero
 
         rows = [[*(entry(i, j) for j in range(5)), sympy.Symbol("⋯")] for i in range(4)]

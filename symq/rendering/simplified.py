@@ -80,6 +80,12 @@ class SimplifyingPrinter(NotationPrinter):
         ]
         return formula.expr
 
+    def introduced(self, subject: Basic) -> Basic:
+        """The `abbreviated` subject. The next display says what f is, unless that was the last thing said of f."""
+        if (short := self.abbreviated(subject)) != subject and subject != self._abbreviated:
+            self._unexplained.append((short.args[0], subject.args[0], S.true))
+        return self.short(subject)
+
     def explain(self, meaning: Expr) -> Basic:
         """The generated name for `meaning`, which the template is about to define itself; else the meaning."""
         for abbreviation in self._simplifier.abbreviations:

@@ -31,7 +31,7 @@ from symq.rendering.templates import rendered
 from symq.rendering.width import LINE, width
 from symq.simplify.naming import Formula
 
-_HELPERS = ("display", "ref", "tidy", "plain", "factor", "conclude", "first", "state", "show")
+_HELPERS = ("display", "ref", "tidy", "plain", "factor", "conclude", "first", "state", "show", "usual")
 
 
 class TemplateContext(SimplifyingPrinter):
@@ -39,7 +39,7 @@ class TemplateContext(SimplifyingPrinter):
 
     def __init__(self, medium: Latex, names: Namespace | None = None) -> None:
         super().__init__(medium, names)
-        self._last = ""
+        self._last, self._is_in_list = "", False
         self.is_terse = False
         """Whether general explanations are left to a speaker."""
         self.printed: list[list[Member]] = []
@@ -100,8 +100,15 @@ class TemplateContext(SimplifyingPrinter):
         """One of a step's chains as a display, or a list of them: one below the other, or `beside` each other."""
         if isinstance(chains, Equal):
             return self._chain(chains, label, ends_only)
+        was_in_list, self._is_in_list = self._is_in_list, True
         if not beside or not chains:
-            return Tex("\n".join(self.show(chain, label, ends_only=ends_only) for chain in chains or ()))
+            shown = "\n".join(self.show(chain, label, ends_only=ends_only) for chain in chains or ())
+        else:
+            shown = self._beside(chains, label, ends_only)
+        self._is_in_list = was_in_list
+        return self._explained(Tex(shown)) if shown.strip() else Tex("")
+
+    def _beside(self, chains: list[Equal], label: str, ends_only: bool) -> str:
         rows: list[list[list[Member]]] = [[]]
         for members in (printed_members(chain, self, ends_only=ends_only) for chain in chains):
             used = sum(width(" = ".join(m.latex for m in each)) + 5 for each in (*rows[-1], members))
@@ -109,7 +116,7 @@ class TemplateContext(SimplifyingPrinter):
             rows[-1].append(members)
             self.printed.append(members)
         lines = (r", \qquad ".join(" = ".join(m.text for m in members) for members in row) for row in rows)
-        return Tex("\n".join(self.display(label, caller=partial(str, line)) for line in lines))
+        return "\n".join(self.display(label, caller=partial(str, line)) for line in lines)
 
     def not_yet_shown(self, chains: list[Equal]) -> list[Equal]:
         """Those of some chains whose first member has not been given a value on the page."""
@@ -143,6 +150,8 @@ class TemplateContext(SimplifyingPrinter):
         return label if label and self.first("label", label) else ""
 
     def _explained(self, shown: Tex) -> Tex:
+        if self._is_in_list:  # the names are explained after the last display
+            return shown
         where, self._unexplained = self._unexplained, []
         return Tex(shown + self.render("where.tex", where=where)) if where else shown
 

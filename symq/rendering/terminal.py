@@ -41,6 +41,15 @@ class _WorkingPrinter(GridPrinter):
     def symbol(self, symbol: Expr) -> str:
         return "L_a" if symbol.name == "La" else super().symbol(symbol)
 
+    def constant(self, expr: Basic) -> str:
+        return "π" if expr is sympy.pi else super().constant(expr)
+
+    def over_range(self, whole: Expr, body: Expr, index: Expr, low: Expr, high: Expr) -> str:
+        if not isinstance(whole, sympy.Sum):
+            return super().over_range(whole, body, index, low, high)
+        index, body = self.renamed(index, body, whole)
+        return f"Σ[{self(index)} = {self(low)} to {self(high)}]({self(body)})"
+
     def call(self, name: str, arguments: Sequence[Basic]) -> str:
         match name, arguments:
             case "pgf", [count, z]:

@@ -16,6 +16,7 @@ from symq.derivation import terms
 from symq.derivation.terms import Known, Name, Term, Value
 from symq.language.printing import TextPrinter
 from symq.rendering.latex import LatexPrinter, to_latex
+from symq.simplify.naming import substitute
 
 _MOST_PARTS = 6
 _UNEVALUATED = (ops.Summation, ops.Derivative, ops.Slope, ops.Coefficient, ops.Inverse)
@@ -78,6 +79,8 @@ class TermPrinter:
                 return self._text(Value(term.value))
             case terms.Named() | terms.Unknown():
                 return _Text(self.name(term.name), Binding.ATOM, is_name=True)
+            case terms.At():
+                return self._value(substitute(self.tidy(terms.plain(term.function)), {term.x: term.letter}))
             case terms.Group():
                 return self._text(term.operands[0])
             case terms.Plus():
@@ -173,8 +176,10 @@ class TermPrinter:
     def _part(self, part: ops.PartialSum) -> _Text:
         if part.low == part.high:
             return self._text(Value(part.value))
-        limits = f"_{{{self.write(part.index)}={self.write(part.low)}}}^{{{self.write(part.high)}}}"
-        return _Text(rf"\sum{limits} {self._within(Value(part.term), Binding.PRODUCT)}", Binding.OPERATOR)
+        whole = sympy.Sum(part.term, (part.index, part.low, part.high))
+        index, body = TextPrinter.renamed(part.index, self.tidy(Value(part.term)), whole)
+        limits = f"_{{{self.write(index)}={self.write(part.low)}}}^{{{self.write(part.high)}}}"
+        return _Text(rf"\sum{limits} {self._within(terms.written(body), Binding.PRODUCT)}", Binding.OPERATOR)
 
 
 def length(term: Term) -> float:

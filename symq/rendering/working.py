@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any
 
 import sympy
 from sympy import Basic, S
 
+from symq.algebra.assumptions.conditions import simplified
+from symq.algebra.assumptions.region import Region
 from symq.algebra.nodes import conjuncts
 from symq.derivation.steps import Entry
 from symq.engine.answer import Answer
@@ -17,6 +20,7 @@ from symq.rendering.media import Latex, Markdown, numbered
 from symq.rendering.results import with_quantities
 from symq.rendering.template_context import TemplateContext
 from symq.rendering.terminal import Terminal
+from symq.simplify.simplifier import Simplifier
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Argument:
     branches: list[tuple[Basic, list[Passage]]]
     conclusion: Tex
     special: Tex = field(default_factory=Tex)
+    shared: int = 0
+    """How many of the first branch's steps hold on every branch."""
 
 
 @dataclass(frozen=True)
@@ -51,14 +57,29 @@ class Working:
 
 def working(answers: Sequence[Answer], pen: TemplateContext, *, is_brief: bool = False) -> Working:
     """A brief working solves the model from its balance equations, and leaves out how each result follows."""
-    passages = _passages(foundation_entries(answers, is_brief=is_brief), pen)
+    passages = _passages(entries := foundation_entries(answers, is_brief=is_brief), pen)
+    if passages and (condition := _assumed(entries[0], answers[0])) is not S.true:
+        opening = pen.render("within.tex", condition=Simplifier(Region()).condition(condition))
+        passages[0] = replace(passages[0], text=Tex(opening + passages[0].text))
     arguments = [Argument([], Tex("")) if is_brief else _argument(answer, pen) for answer in answers]
     texts = [
-        pen.render("result.tex", branches=[(c, _joined(steps)) for c, steps in a.branches], conclusion=a.conclusion)
+        _joined([*(a.branches[0][1][: a.shared] if a.branches else ()), Passage("", Tex(""))])
+        + pen.render("result.tex", branches=_own_steps(a), conclusion=a.conclusion)
         + (pen.render("special.tex", formulas=a.special) if a.special else "")
         for a in arguments
     ]
     return Working(_joined(passages), list(zip(answers, map(Tex, texts), strict=True)), passages, arguments)
+
+
+def _own_steps(argument: Argument) -> list[tuple[Basic, Tex]]:
+    own = ((c, steps[argument.shared * (i == 0) :]) for i, (c, steps) in enumerate(argument.branches))
+    return [(condition, _joined(steps)) for condition, steps in own if steps]
+
+
+def _assumed(entry: Entry, answer: Answer) -> Basic:
+    """What a step takes for granted beyond the model's own conditions."""
+    own = answer.engine.instance.region
+    return simplified(sympy.And(*(fact.relation() for fact in entry.region.facts if fact not in own.facts)), own)
 
 
 def foundation_entries(answers: Sequence[Answer], *, is_brief: bool = False) -> list[Entry]:
@@ -99,7 +120,12 @@ def _joined(passages: Sequence[Passage]) -> Tex:
 
 
 def _argument(answer: Answer, pen: TemplateContext) -> Argument:
-    branches = [(c, passages) for c, entries in branch_entries(answer) if (passages := _passages(entries, pen))]
+    (condition, entries), *others = branch_entries(answer)
+    everywhere = [set(leaf.value.context.entries) for _, leaf in answer.branches]
+    common = list(takewhile(lambda entry: all(entry in each for each in everywhere), entries))
+    shared = _passages(common, pen)
+    found = [(condition, [*shared, *_passages(entries, pen)]), *((c, _passages(each, pen)) for c, each in others)]
+    branches = [(c, passages) for c, passages in found if passages]
     if answer.is_condition or not branches:
         return Argument(branches, Tex(""))
     special = [case for case in answer.cases[1:] if _is_special(case.condition)]
@@ -109,7 +135,7 @@ def _argument(answer: Answer, pen: TemplateContext) -> Argument:
         passages, formula = branches[-1][1], pen.print(general[-1].formula.expr)
         passages[-1] = replace(passages[-1], text=numbered(passages[-1].text, formula))
     remark = pen.cases(_subject(answer), special, again=True) if special else Tex("")
-    return Argument(branches, conclusion, remark)
+    return Argument(branches, conclusion, remark, len(shared) if found[0][1][len(shared) :] else 0)
 
 
 def _subject(answer: Answer) -> Basic:

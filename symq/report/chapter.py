@@ -89,6 +89,8 @@ class Chapter:
             self.uses[query] = solution.engine.used[before:]
             values = self.point_for(query)
             found.append(solution.result(query, at=values) if values else result)
+        if "stable" not in queries and found and found[0].query == "stable" and found[1:]:
+            return found[1:] if all(result.answer.is_from_start for result in found[1:]) else found
         return found
 
     def point_for(self, query: str) -> dict[str, Any]:

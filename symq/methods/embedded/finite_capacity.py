@@ -49,6 +49,8 @@ class FiniteCapacity(Step, rule="finite_room", foundation=True):
             joining, shares = offered / (law[0] + load), {k: p / (law[0] + load) for k, p in enumerate(law)}
         else:
             joining, shares = offered * (1 - law[-1]), {k + 1: load * p for k, p in enumerate(law[:-1])}
+        rest = (set(range(len(self.over_time))) - shares.keys()).pop()
+        shares[rest] = 1 - add(Named(Probability(sympy.Eq(SIZE, k)), self.over_time[k]) for k in shares)
         return {
             "stationary": [Equal(Unknown(p.name), p.value, by=by) for p in law],
             "throughput": Equal(Unknown(THROUGHPUT), joining, self.throughput, by=crossing),

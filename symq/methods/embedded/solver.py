@@ -2,22 +2,24 @@
 
 from math import factorial
 
-from sympy import Basic, Expr, S
+from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled
 from symq.algebra.calculus.taylor import taylor
 from symq.derivation import theorems
-from symq.derivation.chains import Equal, Fact
+from symq.derivation.chains import Equal, Fact, definition
 from symq.derivation.sketches import EmbeddedSketch, Sketch
 from symq.derivation.steps import DerivationContext, Step
 from symq.derivation.terms import Name, Unknown, plain
 from symq.errors import Unsupported
 from symq.language.printing import to_unicode
+from symq.language.queries import LaplaceTransform, Mean
 from symq.measures.solver import QueueSolver
 from symq.measures.transforms import series_variable
 from symq.methods.shared.load import Load
 from symq.models.chain import QueueChain
+from symq.models.distributions.catalogue import Moments
 from symq.models.distributions.general import General
 from symq.models.queueing import INTERARRIVAL, SERVICE, QueueSystem
 
@@ -56,7 +58,17 @@ class EmbeddedChain(Step, rule="embedded_chain", foundation=True):
         rate = self.queue.arrival_rate if self.at_departures else self.queue.service_rate
         by = theorems.POISSON_POINTS.given(poisson=rate is not None and Equal(self.rate, rate))
         name = Name("alpha" if self.at_departures else "beta", arguments=(self.z,))
-        return {"result": Equal(Unknown(name), plain(self.pgf), by=by)}
+        return {"result": Equal(Unknown(name), plain(self.pgf), by=by), "law": self._given_law}
+
+    def _given_law(self) -> list[Equal]:
+        """The transform of a concrete law, and the moments that the means and variances in M/G/1 need."""
+        time, s = SERVICE if self.at_departures else INTERARRIVAL, Dummy("s", positive=True)
+        if isinstance(law := self.queue.laws[time], General | Moments):
+            return []
+        values = {LaplaceTransform(time, s): law.transform(s)}
+        if self.at_departures and self.capacity is S.Infinity:
+            values |= {Mean(time**order): law.moment(order) for order in (1, 2, 3)}
+        return [Equal(Unknown(name), plain(value), by=definition()) for name, value in values.items()]
 
     def spot_check(self, region: Region) -> bool:
         """The generating function has these probabilities as its coefficients, and this mean as its derivative at 1."""

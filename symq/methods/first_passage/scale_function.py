@@ -197,7 +197,10 @@ class BirthDeathPassage:
 
     def _by_weights(self, context: DerivationContext) -> tuple[str, Term]:
         n, low, high, start = self.n, self.low, self.high, self.start
-        gamma, x = as_choice(self.scale_function(context).gamma, n), Dummy("i", integer=True)
+        gamma, x = (
+            as_choice(self.scale_function(context).gamma, n),
+            Dummy(context.fresh_name("j", "m", "l"), integer=True),
+        )
 
         def over(term: Callable[[Expr, DerivationContext], Expr], first: Expr, last: Expr) -> Term:
             return sum_over(lambda j, inner: split_cases(term(j, inner), inner.region), x, first, last, context)

@@ -7,7 +7,7 @@ the factor.
 
 from collections.abc import Iterator
 
-from sympy import Add, Expr, Mul, S
+from sympy import Add, Expr, Mul, S, Symbol
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.taylor import is_rational_in, taylor
@@ -16,9 +16,9 @@ from symq.algebra.normal_form import canonical
 from symq.algebra.polys.field import Frac, coefficients, common_denominator, remainder
 from symq.algebra.radicals import cancelled
 from symq.derivation import theorems
-from symq.derivation.chains import Equal, Fact
+from symq.derivation.chains import Equal, Fact, definition
 from symq.derivation.steps import Step
-from symq.derivation.terms import Named, Unknown, add, plain
+from symq.derivation.terms import At, Named, Unknown, add, plain
 from symq.errors import CheckFailed, NoSteadyState, Unsupported
 from symq.methods.generating.equations import TransformEquations
 from symq.methods.shared.kernel import Factor, PolynomialAlgebra, X, factors_of, require_same_roots
@@ -73,20 +73,27 @@ class KernelRoots(Step, rule="kernel_roots", foundation=True):
         }
 
     def _working(self, known: dict[Expr, Named], functions: dict[Phase, Named], region: Region) -> list[Fact]:
-        """For one phase: P(z) in the unknowns, the conditions at the rational roots in the disc, and P(1) = 1."""
+        """For one phase: P(z) in the unknowns, the conditions at the simplest roots in the disc, and P(1) = 1."""
         equations, z, (function,) = self.equations, self.equations.z, functions.values()
         kernel, right = equations.kernel[0, 0], equations.right_side(0)
         shares = [(cancelled(coefficient / kernel, region.is_positive), known[name]) for coefficient, name in right]
-        roots = [canonical(1 / part.root(1)) for part in self.factors or () if part.degree == 1 and not part.inside]
+        # The factors are in 1/z. A quadratic with one root on each side of the circle has real ones.
+        single = (part for part in self.factors or () if part.degree <= 2 and part.inside == part.degree - 1)
+        found = (canonical(1 / part.root(part.degree)) for part in single if part.coefficients[0] != 0)
+        roots = {Symbol(f"{z.name}_{i}"): root for i, root in enumerate((r for r in found if r != 1), 1)}
         at_roots = [
-            [plain(canonical(c.xreplace({z: root}))) * known[name] for c, name in right] for root in roots if root != 1
+            [
+                Equal(Unknown(letter), plain(root), by=definition(Equal(kernel.xreplace({z: root}), 0))),
+                Equal(add(At(c, z, letter, root) * known[name] for c, name in right), 0),
+            ]
+            for letter, root in roots.items()
         ]
         solved = Equal(function, add(plain(share) * value for share, value in shares))
         try:
             total = [Equal(1, add(taylor(share, z, S.One, 0)[0] * value for share, value in shares))]
         except ZeroDivisionError:  # only the whole sum is finite there
             total = []
-        return [solved, [Equal(add(terms), 0) for terms in at_roots], total]
+        return [solved, at_roots, total]
 
 
 def solve_transform_equations(equations: TransformEquations, region: Region) -> KernelRoots:

@@ -101,12 +101,17 @@ class MeanValues(Step, rule="mean_values", foundation=True):
         """The rate of all visits, with n customers in the network."""
         return _named(Name("X", (), (n,)), self.rounds[n - 1].throughput, self.tables)
 
+    def _law(self, i: int, n: int) -> list[Term]:
+        """The probabilities of 0 … n at a station whose speed varies, with n customers in the network."""
+        found = enumerate(self.rounds[n].found[i])
+        return [_named(Name("p", (i + 1,), (j, n)), p, self.tables) if n else Value(S.One) for j, p in found]
+
     def _stay(self, i: int, n: int) -> tuple[Term, Fact]:
         """The mean stay, and that what an arrival finds has the mean of the round before."""
         speeds = [_plain(speed, self.tables) for speed in self.tables.speeds[i]]
-        if (found := self.rounds[n - 1].found.get(i)) is None:
+        if i not in self.rounds[n - 1].found:
             return (1 + self.size(i, n - 1)) / speeds[0], True
-        law = [_named(Name("p", (i + 1,), (j, n - 1)), p, self.tables) for j, p in enumerate(found)]
+        law = self._law(i, n - 1)
         mean = Equal(add(j * p for j, p in enumerate(law)), self.size(i, n - 1))
         return add((j + 1) * p / speeds[j] for j, p in enumerate(law)), mean
 
@@ -118,6 +123,12 @@ class MeanValues(Step, rule="mean_values", foundation=True):
             assert isinstance(term, Named)
             found.append(Equal(Unknown(term.name), formula, term.filled(), by=by))
 
+        for i in self.rounds[n - 1].found if n > 1 else ():
+            (idle, *busy), before = self._law(i, n - 1), self._law(i, n - 2)
+            for p, source, speed in zip(busy, before, self.tables.speeds[i], strict=False):
+                inflow = self.throughput(n - 1) * visits[i] * source
+                derived(p, inflow / _plain(speed, self.tables), theorems.FLOW_BALANCE.given())
+            derived(idle, 1 - add(busy), definition())
         for i, stay in enumerate(stays):
             formula, previous = self._stay(i, n)
             derived(stay, formula, theorems.ARRIVAL_THEOREM.given(previous=previous))

@@ -116,7 +116,7 @@ class RateMatrix(Step, rule="rate_matrix", foundation=True):
         """That a diagonal entry lies in [0, 1). The smaller root of a quadratic does if that is negative at 1."""
         ring = self.ring
         root, c, b, a = (ring.short(rows[i][i]) for rows in (self.rows, ring.up, ring.local, ring.down))
-        if root.is_rational_function():
+        if root.is_rational_function() or 0 in (a, c, canonical(a + b + c)):
             return sympy.And(root >= 0, root < 1)
         return [a + b + c < 0, Equal(2 * a * root + b, -sympy.sqrt(canonical(b**2 - 4 * a * c)))]
 

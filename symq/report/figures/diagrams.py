@@ -154,7 +154,7 @@ _Jump = tuple[int, Expr, Tex]
 
 def embedded_diagram(sketch: EmbeddedSketch, pen: TemplateContext) -> Diagram:
     n, i = pen.index("n", "j"), pen.index("i", "k")
-    letter, sign = sketch.letter, sketch.sign
+    letter, sign = pen.usual(sketch.letter).name, sketch.sign
     moves = [
         (sign * (size - 1), n + sign * (events - 1), pen.print(sympy.Symbol(f"{letter}_{events}")))
         for size, events in ((0, 0), (1, 1), (2, 2), (_ANY, i))

@@ -77,6 +77,8 @@ def _of_passage(walker: Walker, function: Expr, hits: list[Expr], reach: int) ->
             }
             there = function.xreplace(times)
             there = there.xreplace({r: r.func(r.lhs - r.rhs, 0) for r in there.atoms(sympy.Rel)})
+            if there.has(time):
+                raise Unsupported("of a passage, the numerical solver gives only the mean time and where it ends")
             ends[state] = to_mpf(Evaluator({})(there))
         ends |= dict.fromkeys(edge, to_mpf(Evaluator({})(function.xreplace(dict.fromkeys(hits, S.Infinity)))))
     return _absorbed(out, ends, cost), not edge
