@@ -10,7 +10,7 @@ report: $(READY)
 	  $(if $(shell command -v pdflatex),-o build/derivations.pdf)
 
 test: $(READY)
-	$(BIN)/pytest -n auto -q -rs
+	$(BIN)/pytest -n auto --dist loadgroup -q -rs
 
 lint: $(READY)
 	$(BIN)/ruff check .

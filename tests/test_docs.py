@@ -21,12 +21,12 @@ REPORTED = [
     for name in (
         "mm1-matrix*/*",
         "*/5.2-*",
-        "*/6.5.3-mmm*",
+        "*/6.5.4-erlang*",
         "*/6.6.4-ferry*",
-        "*/6.7-gm1*",
+        "*/6.7-constant*",
         "*/6.9-*",
         "*/6.10.3-two*",
-        "*/6.4.1-linear*",
+        "*/6.4.1-yule*",
         "*/in-time*",
     )
     for path in (ROOT / "derivations").glob(name)

@@ -14,6 +14,9 @@ from symq.algebra.polys.field import Frac
 from symq.derivation.checker import Grade
 from symq.derivation.steps import Step
 from symq.derivation.theorems import THEOREMS
+from symq.measures.dispatch import Measures
+from symq.methods import infinite_server
+from symq.methods.embedded import gm1
 
 SET_UP = ROOT / "derivations" / "mm1-type-models" / "5.1-set-up-times.toml"
 MACHINE = 'generator = [["*", "a", 0], ["b", "*", "a"], ["c", 0, "*"]]'
@@ -123,3 +126,45 @@ class TestTheCorpus:
         assert sampled == {"arrival_period", "ballot_formula", "surviving_lines"}
         assert {name for step in steps for name in step["theorems"]} == {theorem.name for theorem in THEOREMS}
         assert all(len(chain) > 1 for step in steps for chain in step["chains"])
+
+
+def step_of(model, query, rule, method=None):
+    entries = symq.solve(model_of(model), method=method).derivation(query).entries
+    return next(entry for entry in entries if entry.step.rule == rule)
+
+
+def other_root(value):
+    return value.replace(lambda e: e.is_Pow and e.exp is sympy.S.Half, lambda e: -e)
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "query", "rule", "name", "change"),
+    [
+        ("E2/M/1", None, "E(L)", "geometric_root", "closed", lambda _: sympy.S.One),
+        ("E2/M/1", None, "E(L)", "geometric_root", "closed", other_root),
+        ("M/M/1", None, "lst(BP, s)", "busy_equation", "result", other_root),
+        (SET_UP, "spectral", "E(L)", "spectrum", "determinant", lambda value: 3 * value),
+    ],
+)
+def test_a_wrong_result_that_satisfies_the_same_equation_is_caught(model, method, query, rule, name, change):
+    entry = step_of(model, query, rule, method)
+    wrong = replace(entry.step, **{name: change(getattr(entry.step, name))})
+    assert entry.step.check(entry.region) and not wrong.check(entry.region)
+
+
+@pytest.mark.parametrize(("model", "query"), [(SET_UP, "E(L)"), (CLOSED + "2", "E(W_1)"), ("M/D/1", "E(Wq)")])
+def test_an_answer_that_is_not_its_derivations_is_refused(monkeypatch, model, query):
+    answer = Measures._answer
+    monkeypatch.setattr(Measures, "_answer", lambda self, query, context: 2 * answer(self, query, context))
+    with pytest.raises(symq.SymqError, match="not that of its derivation"):
+        symq.solve(model_of(model))[query]
+
+
+@pytest.mark.parametrize(
+    ("model", "module", "name"), [("M/D/oo", infinite_server, "_poisson_law"), ("D/M/1", gm1, "geometric_law")]
+)
+def test_a_distribution_that_does_not_add_up_to_one_is_refused(monkeypatch, model, module, name):
+    law = getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *given: replace(law(*given), value=2 * law(*given).value))
+    with pytest.raises(symq.SymqError, match="failed its check"):
+        symq.solve(model)["E(L)"]

@@ -224,3 +224,9 @@ def test_a_wrong_sum_fails_the_check():
 
 def test_the_lectures_iteration_takes_48_steps():
     assert max(iterate_numerically(rules(symq.solve(model_of(LECTURE)), "R")["blocks"], {}).iterates) == 48
+
+
+def test_a_triangular_rate_matrix_with_two_equal_eigenvalues():
+    solution = solved(ROOT / "derivations" / "variations" / "slow-while-warming-up.toml")
+    result = solution.result("p(k, 1)", at={"lambda": 1, "mu": 2, "nu": 1, "theta": "1/2", "k": 3})
+    assert result.unsolved == [] and float(result.value) == pytest.approx(3 / (6 * 2**3))
