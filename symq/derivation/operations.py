@@ -53,7 +53,8 @@ class Summation(Term):
         return all(part.check(self.region) for part in self.parts)
 
     def carried_out(self) -> Term:
-        return add(part.value for part in self.parts) if len(self.parts) <= 6 else Value(self.value)
+        is_by_parts = len(self.parts) <= 6 and not is_infinite(self.value)
+        return add(part.value for part in self.parts) if is_by_parts else Value(self.value)
 
 
 @dataclass(frozen=True, eq=False)

@@ -168,3 +168,9 @@ def test_a_distribution_that_does_not_add_up_to_one_is_refused(monkeypatch, mode
     monkeypatch.setattr(module, name, lambda *given: replace(law(*given), value=2 * law(*given).value))
     with pytest.raises(symq.SymqError, match="failed its check"):
         symq.solve(model)["E(L)"]
+
+
+def test_a_sum_with_a_finite_and_an_infinite_part_passes_its_full_check():
+    solution = symq.solve(model_of('birth = "n + 1"\ndeath = "if(n < c, mu, n + 2)"'))
+    derivation = solution.derivation("E(n)")
+    assert solution["E(n)"] is sympy.oo and derivation.check()
