@@ -66,6 +66,11 @@ class Step:
         """Where one of these is zero, the step's result is 0/0 as written, and right once it is cancelled."""
         return []
 
+    @property
+    def is_restatement(self) -> bool:
+        """Whether the step before has given this very result, so that the working leaves this one out."""
+        return False
+
     def sketch(self, region: Region) -> Sketch | None:
         """The chain's diagram, if this step has found its structure."""
         return None

@@ -70,6 +70,11 @@ class Engine:
         return min(self.used, key=lambda use: (not use.is_fallback, use.is_aside, METHODS.index(use.method)))
 
     @property
+    def method_used(self) -> str | None:
+        """The name of that method, if there is one yet. Users' templates may call it."""
+        return self.main_use.method.name if self.used else None
+
+    @property
     def chain(self) -> Chain:
         if self.instance.chain is None:
             raise InputError("this file holds claims but declares no model")

@@ -119,9 +119,9 @@ class CombinedMean(ByFormula, rule="combined_mean"):
 
     @property
     def is_restatement(self) -> bool:
-        """Whether the step before has given this very result."""
         formula = self.formula
-        return isinstance(formula, Value) or (isinstance(formula, Named) and isinstance(formula.name, Probability))
+        is_given = isinstance(formula, Value) or (isinstance(formula, Named) and isinstance(formula.name, Probability))
+        return is_given and self.chain is None
 
 
 def combined(sums: list[GeneratingSum], function: Expr, subject: Basic, context: DerivationContext) -> Expr:

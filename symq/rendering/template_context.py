@@ -56,6 +56,8 @@ class TemplateContext(SimplifyingPrinter):
         step, is_new = entry.step, self.first("explained", entry.step.rule)
         self.focus(entry.region, entry.names)
         chains = SimpleNamespace(**entry.checked.required(step.rule).chains)
+        if step.is_restatement:
+            return Tex("")
         text = self.render(
             f"steps/{step.rule}.tex", step=step, chains=chains, fresh=is_new and not self.is_terse, new=is_new
         )
