@@ -26,6 +26,8 @@ def has_model(path):
     return not tomllib.loads(path.read_text("utf-8")).keys() <= {
         "title",
         "description",
+        "source",
+        "order",
         "claim",
         "parameters",
         "define",

@@ -12,6 +12,7 @@ from symq.algebra.assumptions.conditions import simplified
 from symq.algebra.assumptions.region import Region
 from symq.algebra.nodes import conjuncts
 from symq.derivation.steps import Entry
+from symq.derivation.terms import Named, Unknown
 from symq.engine.answer import Answer
 from symq.language.queries import Mean, Query
 from symq.models.namespace import SIZE
@@ -25,10 +26,11 @@ from symq.simplify.simplifier import Simplifier
 
 @dataclass(frozen=True)
 class Passage:
-    """One rendered step."""
+    """One rendered step, and the `subject` that its last chain finds, if that has a name."""
 
     rule: str
     text: Tex
+    subject: Tex = field(default_factory=Tex)
 
 
 @dataclass(frozen=True)
@@ -110,8 +112,10 @@ def _is_special(condition: Basic) -> bool:
 def _passages(entries: Sequence[Entry], pen: TemplateContext) -> list[Passage]:
     passages = []
     for entry in entries:
+        before = len(pen.printed)
         if pen.first(entry) and (text := pen.step(entry).strip()):
-            passages.append(Passage(entry.step.rule, Tex(text)))
+            found = [head.latex for head, *_ in pen.printed[before:][-1:] if isinstance(head.term, Unknown | Named)]
+            passages.append(Passage(entry.step.rule, Tex(text), Tex("".join(found))))
     return passages
 
 

@@ -1,14 +1,12 @@
 """A working as exercises, whose parts are its steps."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sympy import Basic, S
 
 from symq.rendering.escaping import Tex
-from symq.rendering.media import DISPLAY
-from symq.rendering.width import chain_rows, cut_before, width
+from symq.rendering.width import width
 from symq.rendering.working import Argument, Passage
 
 _LONGEST_SUBJECT = 24
@@ -29,7 +27,8 @@ class ExercisePart:
 
 def part_for(passage: Passage) -> ExercisePart:
     """The part whose answer is this step."""
-    return ExercisePart(passage.text, passage.rule, _subject(passage.text))
+    is_short = width(passage.subject) <= _LONGEST_SUBJECT
+    return ExercisePart(passage.text, passage.rule, passage.subject if is_short else Tex(""))
 
 
 def parts_of(argument: Argument) -> Iterator[ExercisePart]:
@@ -43,19 +42,3 @@ def parts_of(argument: Argument) -> Iterator[ExercisePart]:
         yield ExercisePart(argument.conclusion)
     if argument.special:
         yield ExercisePart(argument.special, is_special=True)
-
-
-def _subject(text: str) -> Tex:
-    """The left side of the step's last equation, apart from those that explain a name."""
-    main, position, is_naming = [], 0, False
-    for display in DISPLAY.finditer(text):
-        lead, position = text[position : display.start()].strip(), display.end()
-        is_naming = lead.startswith("where") or (is_naming and not re.search(r"(^|\n\n)[A-Z]", lead))
-        main += [display] * (not is_naming)
-    for display in main[-1:]:
-        body = re.sub(r"^\\fitted\{(.*)\}$", r"\1", display["body"])
-        rows = chain_rows(body)
-        left, *rest = cut_before(" ".join(cell for row in rows for cell in row) if rows else body, "=")
-        if rest and width(left) <= _LONGEST_SUBJECT and not left.strip().isdigit():
-            return Tex(left.strip().removesuffix("\\quad"))
-    return Tex("")

@@ -83,6 +83,11 @@ def test_a_passage_does_not_get_the_condition_for_stability():
     assert "in the steady state, for ρ < 1" in printed
 
 
+def test_an_exercise_asks_for_the_whole_of_a_probability():
+    options = Options(get=["P(L == 1)"], exercises=True)
+    assert "to find $P(L = 1)$." in Chapter(model_of("M/D/1"), [], options).body
+
+
 def test_the_solver_says_in_words_what_it_lacks_of_a_passage():
     verification = solved("M/M/1/2").result("Var(hit(L == 2))").verification
     assert "only the mean time" in str(verification)
