@@ -12,7 +12,7 @@ __all__ = [
     "QBD", "Balance", "BirthDeath", "CheckFailed", "Claim", "Derivation", "Generator", "InputError", "Judgement",
     "LimitReached", "Model", "Network", "NoSteadyState", "Queue", "Result", "Solution", "SymqError",
     "SymqWarning", "TransitionMatrix", "Transitions", "Unsupported", "audit", "check", "load", "loads",
-    "solve", "write_report",
+    "proof", "solve", "write_report",
 ]  # fmt: skip
 
 

@@ -7,6 +7,7 @@ from symq.models.files import load, loads
 from symq.models.model import Model
 from symq.report import notebook  # noqa: F401 (it registers how a notebook shows these objects)
 from symq.report.document import write_report
+from symq.report.proofs import proof
 from symq.solution import Derivation, Result, Solution, solve
 from symq.verify.audit.judging import audit
 from symq.verify.checking import check
@@ -14,6 +15,6 @@ from symq.verify.verdicts import Judgement
 
 __all__ = [
     "QBD", "Balance", "BirthDeath", "Claim", "Derivation", "Generator", "Judgement", "Model", "Network", "Queue",
-    "Result", "Solution", "TransitionMatrix", "Transitions", "audit", "check", "laws", "load", "loads", "solve",
-    "write_report",
+    "Result", "Solution", "TransitionMatrix", "Transitions", "audit", "check", "laws", "load", "loads", "proof",
+    "solve", "write_report",
 ]  # fmt: skip

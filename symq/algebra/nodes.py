@@ -143,16 +143,19 @@ def write_out_short(expr: Expr, *, over_roots: bool = False) -> Expr:
     """`expr` with its short sums and products written out. Sums over a polynomial's roots read better unwritten."""
 
     def is_short(node: Expr) -> bool:
-        if not isinstance(node, Sum | Product) or len(node.limits) > 1:
+        if not isinstance(node, Sum | Product):
             return False
-        running, first, last = node.limits[0]
+        running, first, last = node.limits[-1]
         if not over_roots and any(root.rank == running for root in node.atoms(Root)):
             return False
         return bool((last - first).is_Integer and last - first < WRITTEN_OUT)
 
     def written(node: Expr) -> Expr:
-        running, first, last = node.limits[0]
-        terms = (at(node.function, running, first + i) for i in range(last - first + 1))
+        *inner, (running, first, last) = node.limits
+        terms = (
+            at(node.func(node.function, *inner) if inner else node.function, running, first + i)
+            for i in range(last - first + 1)
+        )
         return (Add if isinstance(node, Sum) else Mul)(*terms)
 
     return expr.replace(is_short, written) if expr.has(Sum, Product) else expr

@@ -156,6 +156,8 @@ class _Normalizer:
             representative, shift = split_shift(expr.args[0])
             if representative == 0:
                 self._rewrite(expr, factorial(shift))
+            elif representative == S.Half and abs(shift) <= _LONGEST_SHIFT:
+                self._rewrite(expr, gamma(representative + shift + 1))
             else:
                 self.factorials[representative][expr] = shift
         elif (replacement := self._in_simpler_functions(expr)) != expr:

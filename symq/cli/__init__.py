@@ -114,12 +114,19 @@ def solve(
 
 
 @app.command()
-def check(paths: Paths, jobs: Jobs = None, timeout: Timeout = None, limit: Limits = None, json: Json = False) -> None:
+def check(
+    paths: Paths,
+    steps: Annotated[bool, typer.Option("--steps", help="Print the proof of each proved claim.")] = False,
+    jobs: Jobs = None,
+    timeout: Timeout = None,
+    limit: Limits = None,
+    json: Json = False,
+) -> None:
     """Judge the claims in model files. The status is 1 if one does not get its expected verdict."""
     from symq.cli import judging
 
     _set_limits(limit, timeout)
-    _run(lambda: judging.check(paths, jobs, as_json=json))
+    _run(lambda: judging.check(paths, jobs, as_json=json, steps=steps))
 
 
 @app.command()

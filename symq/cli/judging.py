@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
+from textwrap import indent
+from typing import Any
 
 from rich.console import Console
 from rich.text import Text
@@ -14,6 +16,7 @@ from symq.models.files import models_in
 from symq.models.model import Model
 from symq.report.errata import document_of, errata
 from symq.report.output import write_whole
+from symq.report.proofs import proof
 from symq.report.verdicts import counted, details, finding_lines, tally
 from symq.verify.audit import judging
 from symq.verify.checking import by_model, require_a_valid_claim
@@ -39,14 +42,21 @@ def _print_verdict(verdict: str, heading: str, lines: list[str], *, is_news: boo
         console.print(Text(" " * 13 + line))
 
 
-def print_judgements(judgements: Sequence[Judgement], heading: str | None) -> None:
-    """One line for each claim, with the details of its verdict."""
+def print_judgements(judgements: Sequence[Judgement], heading: str | None, *, steps: bool = False) -> None:
+    """One line for each claim, with the details of its verdict, and with `steps` its proof."""
     if judgements and heading:
         Console(soft_wrap=True, highlight=False).print(Text(heading, "bold"))
     for judgement in judgements:
         claim = judgement.claim
         text = f"{claim.ref}: {' '.join(claim.states.split())}" + (f"   when {claim.when}" if claim.when else "")
         _print_verdict(judgement.verdict, text, details(judgement), is_news=not judgement.passed)
+        for written in filter(None, map(proof, filter(None, [judgement, judgement.correction]))) if steps else ():
+            print(f"\n{indent(written.text(), '    ')}\n")
+
+
+def _as_json(judgement: Judgement, *, steps: bool) -> dict[str, Any]:
+    written = proof(judgement)
+    return judgement.as_json() | ({"proof": written and written.as_json()} if steps else {})
 
 
 def status_of_judgements(judgements: Sequence[Judgement]) -> int:
@@ -54,18 +64,18 @@ def status_of_judgements(judgements: Sequence[Judgement]) -> int:
     return int(not all(judgement.passed for judgement in judgements))
 
 
-def check(paths: list[str], jobs: int | None, *, as_json: bool) -> int:
+def check(paths: list[str], jobs: int | None, *, as_json: bool, steps: bool = False) -> int:
     """`symq check`: judge the claims of files and folders."""
     found: list[Judgement] = []
     for model, judgements in _with_progress(paths, jobs):
         found += judgements
-        print_judgements([] if as_json else judgements, model.file or model.name)
+        print_judgements([] if as_json else judgements, model.file or model.name, steps=steps)
     require_a_valid_claim(found)
     for error in (error for judgement in found if (error := judgement.finding.error)):
         warn(str(error))
     documents = [(name, list(members)) for name, members in groupby(sorted(found, key=document_of), document_of)]
     if as_json:
-        print(json.dumps({"claims": [judgement.as_json() for judgement in found]}, indent=2))
+        print(json.dumps({"claims": [_as_json(judgement, steps=steps) for judgement in found]}, indent=2))
     else:
         summary = [f"{name}: {tally(members)}" for name, members in documents]
         print(*(["", *summary] if len(summary) > 1 else []), tally(found), sep="\n")

@@ -11,6 +11,7 @@ from sympy import Basic, S
 from symq.algebra.assumptions.conditions import simplified
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.assumptions.region import Region
+from symq.algebra.calculus.proving.arguments import Proof
 from symq.algebra.nodes import at, is_infinite
 from symq.algebra.radicals import shortest_form
 from symq.derivation.chains import Equal
@@ -25,6 +26,7 @@ from symq.rendering.chains import Member, first_member, printed_members
 from symq.rendering.escaping import Tex
 from symq.rendering.media import Latex
 from symq.rendering.notation import topic
+from symq.rendering.proofs import ProofWriter, is_routine
 from symq.rendering.results import explanations
 from symq.rendering.simplified import SimplifyingPrinter
 from symq.rendering.templates import rendered
@@ -67,6 +69,18 @@ class TemplateContext(SimplifyingPrinter):
         return Tex(
             text if within is S.true else self.render("within.tex", condition=_inclusive(self.plain(within))) + text
         )
+
+    def proof(self, proof: Proof) -> Tex:
+        """The proof of one link of a claim, or of the closed form of a sum."""
+        return ProofWriter(self, self.render, proof)(proof)
+
+    is_routine = staticmethod(is_routine)
+
+    @staticmethod
+    def condition(condition: Basic) -> Basic:
+        """A condition with its terms on the sides where they are positive. An equation stays as it is solved."""
+        is_solved = isinstance(condition, sympy.Eq) and condition.rhs != 0
+        return condition if is_solved else condition.replace(lambda part: part.is_Relational, _balanced)
 
     raw = staticmethod(Tex)
     at = staticmethod(at)
@@ -198,6 +212,13 @@ class TemplateContext(SimplifyingPrinter):
             self.medium.is_wide(f"{left} = {value} \\qquad {self.print(condition)}") for value, condition in rows
         )
         return self.render("formula.tex", left=left, working=Tex(working.strip()), rows=rows, apart=apart, where=where)
+
+
+def _balanced(relation: Basic) -> Basic:
+    terms = sympy.Add.make_args(relation.lhs - relation.rhs)
+    left = sympy.Add(*(term for term in terms if not term.could_extract_minus_sign()))
+    balanced = relation.func(left, left - sympy.Add(*terms), evaluate=False)
+    return balanced if left.free_symbols else balanced.reversed
 
 
 def _inclusive(condition: Basic) -> Basic:

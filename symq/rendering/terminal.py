@@ -45,10 +45,9 @@ class _WorkingPrinter(GridPrinter):
         return "π" if expr is sympy.pi else super().constant(expr)
 
     def over_range(self, whole: Expr, body: Expr, index: Expr, low: Expr, high: Expr) -> str:
-        if not isinstance(whole, sympy.Sum):
-            return super().over_range(whole, body, index, low, high)
+        sign = "Σ" if isinstance(whole, sympy.Sum) else "∫" if isinstance(whole, sympy.Integral) else "∏"
         index, body = self.renamed(index, body, whole)
-        return f"Σ[{self(index)} = {self(low)} to {self(high)}]({self(body)})"
+        return f"{sign}[{self(index)} = {self(low)} to {self(high)}]({self(body)})"
 
     def call(self, name: str, arguments: Sequence[Basic]) -> str:
         match name, arguments:
@@ -56,6 +55,8 @@ class _WorkingPrinter(GridPrinter):
                 return f"E({self.power(z, count)})"
             case "lst", [time, s] if time.is_Symbol:
                 return f"{self(time)[0]}\u0303{self(time)[1:]}({self(s)})"
+            case "besseli", [order, x]:
+                return f"I_{self.operand(order)}({self(x)})"
             case "pdf", [time, t]:
                 return f"f_{self.operand(time)}({self(t)})"
         return super().call(name, arguments)
@@ -161,7 +162,7 @@ def _tight(text: str, loose: str) -> str:
     outside = text
     while (reduced := re.sub(r"\([^()]*\)", "□", outside)) != outside:
         outside = reduced
-    items = re.sub(f"^d|[{SUPERSCRIPTS}{SUBSCRIPTS}]|[a-z]{{4,}}|^(?:[pEPG]|lst)(?=□)", "", outside)
+    items = re.sub(f"^[d∂]|[{SUPERSCRIPTS}{SUBSCRIPTS}]|[a-z]{{4,}}|^(?:[pEPG]|lst)(?=□)", "", outside)
     needs = " " in outside or "/" in outside if loose else len(items) > 1
     return f"({text})" if needs else text
 

@@ -23,7 +23,7 @@ from symq.models.written import as_written, name_of
 from symq.verify.instances import Instances
 from symq.verify.judge import LinkJudge
 from symq.verify.link import Link
-from symq.verify.verdicts import UNDECIDED, WEAKEST_FIRST, Finding, Judgement, Judgements
+from symq.verify.verdicts import PROVED, UNDECIDED, WEAKEST_FIRST, Finding, Judgement, Judgements
 
 _UNREAD = Statement((), (), S.true, ())
 
@@ -128,7 +128,8 @@ def _finding(model: Model, statement: Statement, own: Values, free: dict[str, Ba
             return replace(finding, witness=replace(finding.witness, at=given | finding.witness.at, link=i + 1))
         findings.append(finding)
     finding = min(findings, key=lambda finding: (WEAKEST_FIRST.index(finding.verdict), not finding.reason))
-    finding = replace(finding, confirmed=finding.holds and any(each.confirmed for each in findings))
+    proofs = tuple(proof for each in findings for proof in each.proofs if finding.verdict == PROVED)
+    finding = replace(finding, confirmed=finding.holds and any(each.confirmed for each in findings), proofs=proofs)
     positive = (
         s for s, kind in resolved.free.items() if kind is Kind.INTEGER and not statement.condition.has(Symbol(s.name))
     )

@@ -1,6 +1,6 @@
 """Judge one link of a claim: left side, relation, right side.
 
-A proof is an exact zero test, or a sign test, on every branch. A refutation is a point where exact or ball
+A proof must cover every branch. A refutation is a point where exact or ball
 arithmetic separates the sides. Either way the numerical solver is asked for the two sides, and if it disagrees with
 the derivation there is no verdict.
 """
@@ -10,22 +10,19 @@ from dataclasses import replace
 from itertools import chain, islice
 
 import sympy
-from sympy import Expr
 
 from symq.algebra.assumptions.cases import Gap, Reason, ends, leaves
 from symq.algebra.assumptions.conditions import BRANCHING
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
-from symq.algebra.calculus.identities import is_identity
-from symq.algebra.nodes import is_infinite
-from symq.algebra.numeric.balls import RELATIONS
 from symq.engine.answer import failure
 from symq.engine.engine import Engine
-from symq.errors import CheckFailed, NoSteadyState, Unsupported
+from symq.errors import CheckFailed, NoSteadyState, SymqError, Unsupported
 from symq.language.nodes import PendingLimit
 from symq.language.queries import FirstPassage
 from symq.verify.instances import Instances
 from symq.verify.link import Link, Outcome
+from symq.verify.proving import LinkProver, converges
 from symq.verify.search import CONFIRMATIONS, INSTANCES, WitnessSearch
 from symq.verify.sides import CLASSIFICATIONS, Branch, NotApplicable, SideDeriver, may_diverge
 from symq.verify.verdicts import PROVED, SUPPORTED, UNDECIDED, Finding
@@ -39,6 +36,7 @@ class LinkJudge:
 
     def __init__(self, link: Link, engine: Engine, region: Region, instances: Instances) -> None:
         self.link, self.engine, self.region = link, engine, region
+        self.prover = LinkProver(link, region)
         self.search = WitnessSearch(link, region, instances)
 
     def finding(self) -> Finding:
@@ -46,7 +44,7 @@ class LinkJudge:
         try:
             tree = self.engine.explore(SideDeriver(self.link, self.engine), self.region)
         except Unsupported as error:
-            return self.search.by_instances([self.region], error)
+            return self._underived([self.region], error)
         except (NoSteadyState, NotApplicable) as error:
             return Finding(UNDECIDED, reason=error.cause)
         gaps = [end for end in ends(tree) if isinstance(end, Gap) and end.why.reason is not Reason.INADMISSIBLE]
@@ -65,14 +63,15 @@ class LinkJudge:
         tried, unproved = 0, False
         doubts: list[Finding] = []
         for leaf in sorted(found, key=lambda leaf: leaf.region.has_equality):
-            proved = all(self._is_proved(left, right, leaf.region) for left, right in leaf.value.value.pairs)
-            trials, done = islice(self.search.trials(leaf), _GUARDED if proved else None), []
-            for trial in trials:
+            trials = self.search.trials(leaf)
+            first, done = list(islice(trials, _GUARDED)), []
+            proved = all(trial.outcome is not Outcome.FAILS for trial in first) and self.prover.proves(leaf)
+            for trial in (trials := chain(first, () if proved else trials)):
                 if trial.outcome is Outcome.FAILS:
                     others = (other for other in islice(trials, CONFIRMATIONS) if other.outcome is Outcome.FAILS)
                     return self._holds_in_part(found) or self.search.refutation(chain([trial], others), leaf.region)
                 done.append(trial)
-            if (has_value := self.search.has_value(leaf)) is False:
+            if (has_value := (proved and self._converges(leaf)) or self.search.has_value(leaf)) is False:
                 reason = (
                     f"a side has no value at any point tried{self.search.where(leaf.region)}, or it does not converge"
                 )
@@ -97,14 +96,26 @@ class LinkJudge:
             advice = "; restrict the claim with 'when'" if place else f" ({gap.why.error.cause})"
             return Finding(UNDECIDED, reason=f"a side is not defined{place}{advice}")
         if wide:
-            return self.search.by_instances([gap.region for gap in wide], wide[0].why.error)
+            return self._underived([gap.region for gap in wide], wide[0].why.error)
         if unproved and not self.search.symbols:
             return Finding(SUPPORTED, reason="no proof was found; it holds numerically")
         if unproved:
             return Finding(
                 SUPPORTED, reason=f"no proof was found; it held at all {tried} points tried, on every branch"
             )
-        return Finding(PROVED, reason=self._exceptions(found, gaps))
+        return Finding(PROVED, reason=self._exceptions(found, gaps), proofs=(self.prover.proof(),))
+
+    def _underived(self, regions: list[Region], error: SymqError) -> Finding:
+        """A sum that has no derived value may still take part in a proof, unless an instance speaks against it."""
+        finding = self.search.by_instances(regions, error)
+        if not self.search.has_seen_a_failure and (proof := self.prover.complete_proof()):
+            return Finding(PROVED, proofs=(proof,))
+        return finding
+
+    def _converges(self, leaf: Branch) -> bool:
+        """Whether the sides have integrals, and those are proved to converge on the whole branch."""
+        parts = leaf.value.value.parts
+        return may_diverge(parts) and all(converges(part, leaf.region) for part in parts)
 
     def _exceptions(self, found: list[Branch], gaps: list[Gap]) -> str:
         """What qualifies a proof."""
@@ -118,7 +129,10 @@ class LinkJudge:
             notes.append(f"wherever both sides are defined; a formula is singular{singular}")
         elif any(0 in leaf.region.signs(1 / x) for leaf in found for x in leaf.value.value.cancelled if x.is_Pow):
             notes.append("wherever both sides are defined")
-        elif any(may_diverge(parts := leaf.value.value.parts) and parts.free_symbols for leaf in found):
+        elif any(
+            may_diverge(parts := leaf.value.value.parts) and parts.free_symbols and not self._converges(leaf)
+            for leaf in found
+        ):
             notes.append("wherever its integrals converge")
         if unsolved := places(Reason.UNSOLVED):
             notes.append(f"by continuity{unsolved}")
@@ -135,17 +149,6 @@ class LinkJudge:
         )
         is_closed = link.relation in ("==", "<=", ">=") and not link.when.has(sympy.Eq)
         return special and is_closed and not sympy.Tuple(link.left, link.right).has(*jumps)
-
-    def _is_proved(self, left: Expr, right: Expr, region: Region) -> bool:
-        link = self.link
-        try:
-            if link.unit is not None or is_infinite(left) or is_infinite(right):
-                return not (left - right).free_symbols and link.holds_for_numbers(left, right)
-            if is_identity(left - right, region):
-                return 0 in RELATIONS[link.relation]
-            return link.relation != "==" and region.signs(left - right) <= RELATIONS[link.relation]
-        except (ZeroDivisionError, Unsupported):
-            return False
 
     def _holds_in_part(self, found: list[Branch]) -> Finding | None:
         """For a lenient link: whether it holds on a whole branch or, if it has no count, at some general point."""

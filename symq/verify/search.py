@@ -9,9 +9,11 @@ from sympy import Expr, S
 
 from symq.algebra.assumptions.edges import edge_points
 from symq.algebra.assumptions.region import Region
-from symq.algebra.assumptions.sampling import extreme_points, points
+from symq.algebra.assumptions.sampling import extreme_points, is_inside, points, typical_point
+from symq.algebra.calculus.proving.failure import NoProof
+from symq.algebra.calculus.proving.positivity import negative_points
 from symq.algebra.nodes import is_infinite
-from symq.algebra.numeric.balls import NoEnclosure
+from symq.algebra.numeric.balls import RELATIONS, NoEnclosure
 from symq.algebra.numeric.estimates import value_or_estimate
 from symq.algebra.numeric.evaluator import Point, Real, Value, holds_at, value_at
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
@@ -27,7 +29,7 @@ from symq.verify.sides import Branch, may_diverge
 from symq.verify.verdicts import REFUTED, SUPPORTED, UNDECIDED, Finding, Witness
 
 INSTANCES, CONFIRMATIONS = 10, 12
-_SEARCHED, _EDGES, _EXTREME, _SLOW_POINTS, _MISSES = 80, 400, 30, 24, 12
+_SEARCHED, _EDGES, _EXTREME, _SLOW_POINTS, _MISSES, _CELLS = 80, 400, 30, 24, 12, 20
 _ROUGH_BITS, _FINE_BITS, _COMPARED = 20, 190, 3
 
 
@@ -37,6 +39,8 @@ class WitnessSearch:
     def __init__(self, link: Link, region: Region, instances: Instances) -> None:
         self.link, self.region, self.instances = link, region, instances
         self.cross_check = CrossCheck(link, instances)
+        self.has_seen_a_failure = False
+        """Whether the link failed in an instance, if only by an estimate."""
         written = sympy.Tuple(link.left, link.right, link.when, *link.cancelled)
         self.symbols = written.free_symbols & instances.free | instances.parameters
 
@@ -66,6 +70,7 @@ class WitnessSearch:
             lengths = [_SLOW_POINTS, 2 * _SLOW_POINTS]
         else:
             searches, lengths = [*searches, extreme_points(region, self.symbols)], [_SEARCHED, _EDGES, _EXTREME]
+        searches, lengths = [*searches, self._decisive_points(gaps, region)], [*lengths, _CELLS]
         for search, length in zip(searches, lengths, strict=True):
             misses = 0
             for point in islice(search, length):
@@ -76,6 +81,16 @@ class WitnessSearch:
                         break
                     continue
                 yield max(trials, key=lambda trial: trial.outcome)
+
+    def _decisive_points(self, gaps: list[Expr], region: Region) -> Iterator[dict[Expr, Expr]]:
+        """For an inequality between rational functions, a point of each cell in which it fails, however small."""
+        signs, base = RELATIONS.get(self.link.relation, {0}) - {0}, typical_point(region, self.symbols)
+        for gap in gaps if len(signs) == 1 and base else ():
+            with suppress(NoProof, ZeroDivisionError, Unsupported):
+                for values in negative_points(min(signs) * gap, region) if gap.is_rational_function() else ():
+                    point = (base or {}) | values
+                    point |= {symbol: value.xreplace(point) for symbol, value in region.substitution.items()}
+                    yield from [point] * is_inside(region, point)
 
     def has_value(self, leaf: Branch) -> bool | None:
         """Algebra cancels a divergent integral like any other term, so the sides need a value at some point.
@@ -190,6 +205,7 @@ class WitnessSearch:
                     outcome = link.outcome(left, right, {}) if differ else Outcome.HOLDS
                 except (ZeroDivisionError, Unsupported):
                     continue
+                self.has_seen_a_failure |= outcome is not Outcome.HOLDS
                 if outcome is Outcome.HOLDS:
                     held.append(point)
                     confirmed = confirmed or (len(held) <= _COMPARED and self._takes_part(sides, point))

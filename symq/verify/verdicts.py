@@ -8,6 +8,7 @@ from typing import Any
 
 from sympy import Expr
 
+from symq.algebra.calculus.proving.arguments import Proof
 from symq.algebra.numeric.evaluator import Value
 from symq.display import Displayable
 from symq.errors import SymqError
@@ -88,6 +89,8 @@ class Finding:
     discrepancy: Discrepancy | None = None
     error: SymqError | None = None
     confirmed: bool = False
+    proofs: tuple[Proof, ...] = ()
+    """If it is proved, one for each link."""
 
     @staticmethod
     def of_error(error: SymqError) -> Finding:

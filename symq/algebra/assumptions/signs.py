@@ -87,6 +87,12 @@ def _generator_signs(generator: Expr, region: SignOracle) -> Signs:
         if region.given(index >= low, index <= high).is_positive(generator.function):
             may_be_empty = isinstance(generator, sympy.Sum) and not region.is_positive(high - low + 1)
             return NONNEGATIVE if may_be_empty else POSITIVE
+    if isinstance(generator, sympy.Integral) and len(generator.limits) == 1:
+        x, low, high = generator.limits[0]
+        is_upwards = high is S.Infinity or low is S.NegativeInfinity or region.is_positive(high - low)
+        bounds = (bound for end, bound in ((low, x > low), (high, x < high)) if not end.is_infinite)
+        if is_upwards and low != high and region.given(*bounds).is_positive(generator.function):
+            return POSITIVE
     return NONNEGATIVE if isinstance(generator, Special) and generator.is_nonnegative else ANY
 
 

@@ -1,14 +1,17 @@
-"""The classical series that a hypergeometric term can form, recognised from the ratio of its terms."""
+"""Sums of hypergeometric terms: the series that define the elementary functions, and creative telescoping."""
 
 from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 import sympy
-from sympy import Add, Dummy, Expr, Mul, RisingFactorial, S, exp, factorial, hyper
+from sympy import Add, Dummy, Expr, Mul, S, exp, factorial, hyper
 
 from symq.algebra.assumptions.conditions import ask
 from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.convergence import term_ratio
+from symq.algebra.calculus.proving.arguments import Lemma
+from symq.algebra.calculus.proving.identities import closed_by_recurrence
 from symq.algebra.nodes import is_undefined
 from symq.algebra.normal_form import canonical, factored
 from symq.algebra.unevaluated import Sum
@@ -25,9 +28,16 @@ class Series(Enum):
     EXPONENTIAL = "exponential"
     BINOMIAL = "binomial"
     NEGATIVE_BINOMIAL = "negative_binomial"
-    VANDERMONDE = "vandermonde"
     HYPERGEOMETRIC = "hypergeometric"
     OPEN = "open"
+
+
+class BaseSum(NamedTuple):
+    """The value of a sum, and the series that gave it. A `lemma` proves a closed form that is no classical series."""
+
+    series: Series
+    value: Expr
+    lemma: Lemma | None = None
 
 
 @dataclass(frozen=True)
@@ -63,11 +73,11 @@ def pattern_of(ratio: Expr, index: Expr) -> Pattern | None:
     return Pattern(canonical(Mul(*scale)), tuple(upper), tuple(lower))
 
 
-def base_sum(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> tuple[Series, Expr]:
-    """Σ term over the range, which must converge: closed if the series is a classical one, else as it stands."""
+def base_sum(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> BaseSum:
+    """Σ term over the range, which must converge: closed by a classical series or a recurrence, or as it stands."""
     pattern = pattern_of(term_ratio(term, index, region), index)
     if pattern is None:
-        return Series.OPEN, open_sum(term, index, low, high)
+        return BaseSum(Series.OPEN, open_sum(term, index, low, high))
     origins = sorted((1 - b for b in pattern.lower if b.is_Integer), reverse=True)
     for origin in origins or [low]:
         first = term.xreplace({index: origin})
@@ -77,41 +87,46 @@ def base_sum(term: Expr, index: Expr, low: Expr, high: Expr, region: Region) -> 
         end = next((origin - a for a in upper if a.is_integer and ask(a <= 0, region)), S.Infinity)
         if high != end and not (high - end).is_Integer:
             continue
-        if closed := _classical(upper, lower, pattern.x, end - origin, region):
+        closed = _classical(upper, lower, pattern.x, first, end, region)
+        if closed := closed or _by_recurrence(term, index, origin, end, pattern, region):
             before = _short_sum(term, index, origin, low - 1)
             after = S.Zero if high == end else _short_sum(term, index, high + 1, end)
             if not is_undefined(before + after):
-                return closed[0], first * closed[1] - before - after
+                return closed._replace(value=closed.value - before - after)
+    if closed := _by_recurrence(term, index, low, high, pattern, region):
+        return closed
     if high is S.Infinity and not any(ask(sympy.Eq(low + b, 0), region) for b in pattern.lower):
         start = origins[0] if origins and (low - origins[0]).is_Integer and low - origins[0] <= _NEAR else low
         if is_undefined(first := term.xreplace({index: start})) or first == 0:
             start, first = low, term.xreplace({index: low})
-        return Series.HYPERGEOMETRIC, first * _function(*pattern.starting_at(start), pattern.x) - _short_sum(
-            term, index, start, low - 1
-        )
+        whole = first * _function(*pattern.starting_at(start), pattern.x)
+        return BaseSum(Series.HYPERGEOMETRIC, whole - _short_sum(term, index, start, low - 1))
     if low.is_Integer and 0 < abs(low) <= _NEAR and not is_undefined(head := _short_sum(term, index, S.Zero, low - 1)):
-        return Series.OPEN, open_sum(term, index, S.Zero, high) - head
-    return Series.OPEN, open_sum(term, index, low, high)
+        return BaseSum(Series.OPEN, open_sum(term, index, S.Zero, high) - head)
+    return BaseSum(Series.OPEN, open_sum(term, index, low, high))
 
 
-def _classical(
-    upper: list[Expr], lower: list[Expr], x: Expr, length: Expr, region: Region
-) -> tuple[Series, Expr] | None:
-    finite = length is not S.Infinity
+def _classical(upper: list[Expr], lower: list[Expr], x: Expr, first: Expr, end: Expr, region: Region) -> BaseSum | None:
+    """The exponential and the binomial series, and Gauss's sum, from their `first` term to their `end`."""
     if not upper and not lower:
-        return Series.EXPONENTIAL, exp(x)
+        return BaseSum(Series.EXPONENTIAL, first * exp(x))
     if len(upper) == 1 and not lower:
-        return Series.BINOMIAL if finite else Series.NEGATIVE_BINOMIAL, canonical(1 - x) ** -upper[0]
-    if (len(upper), len(lower), x) == (2, 1, 1):
+        series = Series.NEGATIVE_BINOMIAL if end is S.Infinity else Series.BINOMIAL
+        return BaseSum(series, first * canonical(1 - x) ** -upper[0])
+    if (len(upper), len(lower), x, end) == (2, 1, 1, S.Infinity):
         (a, b), (c,) = upper, lower
-        if finite:
-            other = b if canonical(a + length) == 0 else a
-            if region.is_positive(c) and region.is_positive(c - other):
-                return Series.VANDERMONDE, RisingFactorial(c - other, length) / RisingFactorial(c, length)
-        elif all(map(region.is_positive, (c, c - a, c - b, c - a - b))):
+        if all(map(region.is_positive, (c, c - a, c - b, c - a - b))):
             gauss = factorial(c - 1) * factorial(c - a - b - 1) / (factorial(c - a - 1) * factorial(c - b - 1))
-            return Series.HYPERGEOMETRIC, gauss
+            return BaseSum(Series.HYPERGEOMETRIC, first * gauss)
     return None
+
+
+def _by_recurrence(term: Expr, index: Expr, low: Expr, high: Expr, pattern: Pattern, region: Region) -> BaseSum | None:
+    """A finite sum with a parameter in its argument closes only by the binomial theorem, so it is not tried."""
+    if high is S.Infinity or not pattern.x.is_number or not high.free_symbols & term.free_symbols:
+        return None
+    lemma = closed_by_recurrence(open_sum(term, index, low, high), region)
+    return BaseSum(Series.HYPERGEOMETRIC, lemma.after, lemma) if lemma else None
 
 
 def _function(upper: list[Expr], lower: list[Expr], x: Expr) -> Expr:

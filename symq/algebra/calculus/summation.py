@@ -20,6 +20,7 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.spot_checks import equal_or_sampled, numerically_equal
 from symq.algebra.calculus.convergence import convergence, ratio_limit, shifted, term_ratio
 from symq.algebra.calculus.hypergeometric import Series, base_sum, open_sum
+from symq.algebra.calculus.proving.arguments import Lemma
 from symq.algebra.nodes import WRITTEN_OUT, at, is_infinite, is_undefined
 from symq.algebra.normal_form import canonical, normalize, split_shift
 from symq.algebra.polys.field import Frac, coefficients, collect
@@ -31,6 +32,7 @@ class PartialSum:
     """Σ term = value over the range, and how: term(n) = primitive(n + 1) − primitive(n) + leftover(n).
 
     `series` is None where the terms were just added. `order` counts the derivatives of a geometric series.
+    The `lemmas` prove the closed forms that creative telescoping found for the leftover.
     """
 
     term: Expr
@@ -43,6 +45,7 @@ class PartialSum:
     order: int = 0
     primitive: Expr = S.Zero
     leftover: Expr = S.Zero
+    lemmas: tuple[Lemma, ...] = ()
 
     def check(self, region: Region) -> bool:
         """Whether the primitive differences back to the term, and adding up terms at a sample point gives the value."""
@@ -197,10 +200,10 @@ def _closed(
     moved = polynomial_times_kernel(
         term.xreplace({index: index + step}), index, in_range(index, low - step, high - step, region)
     )[0]
-    series, value, primitive, leftover = _reduced(*moved, index, low - step, high - step, region)
+    series, value, primitive, leftover, lemmas = _reduced(*moved, index, low - step, high - step, region)
     back = {index: index - step}
     return PartialSum(
-        term, index, low, high, value, series, ratio, 0, primitive.xreplace(back), leftover.xreplace(back)
+        term, index, low, high, value, series, ratio, 0, primitive.xreplace(back), leftover.xreplace(back), lemmas
     )
 
 
@@ -233,7 +236,7 @@ def _standard_shift(kernel: Expr, index: Expr) -> int:
 
 def _reduced(
     terms: list[Expr], kernel: Expr, index: Expr, low: Expr, high: Expr, region: Region
-) -> tuple[Series, Expr, Expr, Expr]:
+) -> tuple[Series, Expr, Expr, Expr, tuple[Lemma, ...]]:
     """Σ P·t for hypergeometric t, with t(n + 1)/t(n) = A(n)/B(n + 1).
 
     For any polynomial q, q·B·t has the difference (A(n)·q(n + 1) − B(n)·q(n))·t(n). P is reduced by those.
@@ -259,6 +262,7 @@ def _reduced(
     value = top - at(primitive, index, low)
     series = Series.POLYNOMIAL if ratio == 1 else Series.TELESCOPING
     leftover, current = rest * kernel, canonical(rest)
+    lemmas: list[Lemma] = []
     origin = low if low.is_Integer else S.Zero
     for power in range(len(terms)):
         # Newton's basis: each falling power vanishes on the first few indices, so its series simply starts later.
@@ -266,10 +270,10 @@ def _reduced(
         if weight != 0:
             basis = FallingFactorial(index - origin, power)
             start = low + power if low == origin and ask(high >= low + power - 1, region) else low
-            series, base = base_sum(basis * kernel, index, start, high, region)
-            value += weight * base
+            series, base, lemma = base_sum(basis * kernel, index, start, high, region)
+            value, lemmas = value + weight * base, [*lemmas, *filter(None, [lemma])]
         current = canonical(shifted(current, index) - current)
-    return series, value, primitive, leftover
+    return series, value, primitive, leftover, tuple(lemmas)
 
 
 def _dies_out(ratio: Expr, degree: int, index: Expr, region: Region) -> bool:
