@@ -37,6 +37,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/derivations.py
+	$(BIN)/python benchmarks/identities.py
 
 # Needs atheris. Each parser gets FUZZ_SECONDS.
 FUZZ_SECONDS ?= 180

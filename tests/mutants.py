@@ -1,6 +1,7 @@
 """Spoil proved claims, and see that the verifier proves no spoilt claim that differs in value.
 
-Run as a script, it does so for every proved claim in derivations/.
+Run as a script, it does so for every proved claim in derivations/. A spoilt identity that is refuted is also given
+to the prover alone, since a witness ends the judging before a proof is looked for.
 """
 
 import multiprocessing
@@ -13,6 +14,7 @@ from itertools import islice
 from pathlib import Path
 
 import sympy
+from plain_claims import proof_alone
 
 import symq
 from symq import limits
@@ -93,6 +95,8 @@ def outcomes(path):
                 verdict = finding_for(model, statement, claim.set).verdict
                 with deadline(limits.SECONDS):
                     verdict = "unsound" if verdict == "proved" and differs(model, claim, statement) else verdict
+                    if verdict == "refuted" and not model.form and proof_alone(model, statement):
+                        verdict = "unsound"
             except SymqError:
                 verdict = "meaningless"
             except OutOfTime:

@@ -15,6 +15,7 @@ from symq.algebra.assumptions.cases import Gap, Reason, ends, leaves
 from symq.algebra.assumptions.conditions import BRANCHING
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
+from symq.algebra.calculus.proving.identities import converges
 from symq.engine.answer import failure
 from symq.engine.engine import Engine
 from symq.errors import CheckFailed, NoSteadyState, SymqError, Unsupported
@@ -22,7 +23,7 @@ from symq.language.nodes import PendingLimit
 from symq.language.queries import FirstPassage
 from symq.verify.instances import Instances
 from symq.verify.link import Link, Outcome
-from symq.verify.proving import LinkProver, converges
+from symq.verify.proving import LinkProver
 from symq.verify.search import CONFIRMATIONS, INSTANCES, WitnessSearch
 from symq.verify.sides import CLASSIFICATIONS, Branch, NotApplicable, SideDeriver, may_diverge
 from symq.verify.verdicts import PROVED, SUPPORTED, UNDECIDED, Finding

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import sympy
-from sympy import Basic, Expr
+from sympy import Expr
 
 from symq import limits
 from symq.algebra.assumptions.conditions import BINDING, BRANCHING
@@ -19,10 +19,8 @@ from symq.algebra.calculus.proving.arguments import (
     EvidentSign,
     Proof,
 )
-from symq.algebra.calculus.proving.identities import prove_equal
+from symq.algebra.calculus.proving.identities import converges, prove_equal
 from symq.algebra.calculus.proving.inequalities import prove_positive
-from symq.algebra.calculus.proving.regularity import is_regular
-from symq.algebra.calculus.proving.terms import with_own_indices
 from symq.algebra.nodes import LARGE, Special, conjuncts, is_infinite, is_undefined, size, write_out_short
 from symq.algebra.numeric.balls import RELATIONS
 from symq.algebra.zero_test import is_zero
@@ -66,7 +64,7 @@ class LinkProver:
     def complete_proof(self) -> Proof | None:
         """One that needs nothing derived, and shows that the sides have values wherever the link is claimed."""
         sides = (self.link.left, self.link.right, *self.link.cancelled)
-        is_complete = self._as_written and all(converges(side, self._claimed) for side in sides)
+        is_complete = self._as_written and all(isinstance(x, Expr) and converges(x, self._claimed) for x in sides)
         return self._as_written if is_complete else None
 
     @cached_property
@@ -130,11 +128,6 @@ class LinkProver:
         gaps = [gap for side, gap in ((1, left - right), (-1, right - left)) if side in signs]
         proofs = (prove_positive(gap, region, is_strict=0 not in signs) for gap in gaps)
         return _in_time(lambda: next(filter(None, proofs), None))
-
-
-def converges(expr: Basic, region: Region) -> bool:
-    """Whether the expression is proved to have a finite value everywhere on the region."""
-    return isinstance(expr, Expr) and is_regular(with_own_indices(region.apply(expr)), region)
 
 
 def _in_time(search: Callable[[], Proof | None]) -> Proof | None:

@@ -30,7 +30,7 @@ from symq.algebra.calculus.proving.euler import euler_integral
 from symq.algebra.calculus.proving.failure import NoProof, first_success, if_possible
 from symq.algebra.calculus.proving.integrals import closed_integral
 from symq.algebra.calculus.proving.recurrences import by_recurrence
-from symq.algebra.calculus.proving.regularity import tidied
+from symq.algebra.calculus.proving.regularity import is_regular, tidied
 from symq.algebra.calculus.proving.sums import closed_sum
 from symq.algebra.calculus.proving.terms import (
     in_factorials,
@@ -60,6 +60,16 @@ def prove_equal(left: Expr, right: Expr, region: Region) -> Proof | None:
 def closed_by_recurrence(whole: Expr, region: Region) -> Lemma | None:
     """The closed form of a definite sum with its proof, if Zeilberger's algorithm gives a recurrence of order one."""
     return if_possible(lambda: by_first_order(with_own_indices(whole), region, partial(Prover().equal, depth=1)))
+
+
+def converges(expr: Expr, region: Region) -> bool:
+    """Whether the expression is proved to have a finite value everywhere on the region."""
+    expr = with_own_indices(region.apply(expr))
+    while not is_regular(expr, region):
+        if not (changed := if_possible(partial(restated, [expr], region, [rewriting.in_exponential]))):
+            return False
+        expr = changed[1][0]
+    return True
 
 
 def closed(whole: Expr, region: Region) -> Change:
