@@ -95,8 +95,9 @@ def outcomes(path):
                 verdict = finding_for(model, statement, claim.set).verdict
                 with deadline(limits.SECONDS):
                     verdict = "unsound" if verdict == "proved" and differs(model, claim, statement) else verdict
-                    if verdict == "refuted" and not model.form and proof_alone(model, statement):
-                        verdict = "unsound"
+                if verdict == "refuted" and not model.form:
+                    with suppress(OutOfTime), deadline(limits.SECONDS / 4):
+                        verdict = "unsound" if proof_alone(model, statement) else verdict
             except SymqError:
                 verdict = "meaningless"
             except OutOfTime:

@@ -51,12 +51,13 @@ class Telescoping:
 
 @dataclass(frozen=True)
 class Relation:
-    """The `operator` turns the sum or integral `whole` into `rest`."""
+    """The `operator` turns the sum or integral `whole` into `rest`. Some sums or integrals in that may be `closed`."""
 
     whole: Expr
     operator: Operator
     rest: Expr
     telescoping: Telescoping | None = None
+    closed: tuple[Antidifference, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from functools import partial
 
 import sympy
-from sympy import Expr, Mul, factorial
+from sympy import Expr, Mul, S, factorial
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.proving.arguments import Lemma
@@ -42,6 +42,13 @@ def _in_count(whole: Expr, values: Range, prove: Prove) -> Lemma:
     return Lemma(whole, value, by_recurrence(whole, value, n, values.original, prove))
 
 
+def _factorial(argument: Expr, region: Region) -> Expr:
+    """By the duplication formula where that gives factorials of integers."""
+    if (n := argument + S.Half).is_integer and region.is_positive(n + 1):
+        return sympy.sqrt(S.Pi) * factorial(2 * n) / (4**n * factorial(n))
+    return factorial(argument)
+
+
 def _product(ratio: Expr, n: Expr, start: Expr, region: Region) -> Expr:
     """∏ ratio from `start` to n − 1, as meromorphic functions go. A factor that may reach zero is taken as falling."""
     constant, factors = factored(ratio)
@@ -57,5 +64,5 @@ def _product(ratio: Expr, n: Expr, start: Expr, region: Region) -> Expr:
         is_rising = region.is_positive(start + shift)
         scale.append((line.nth(1) if is_rising else -line.nth(1)) ** power)
         above, below = (n + shift - 1, start + shift - 1) if is_rising else (-shift - start, -shift - n)
-        closed.append((factorial(above) / factorial(below)) ** power)
+        closed.append((_factorial(above, region) / _factorial(below, region)) ** power)
     return Mul(*scale) ** (n - start) * Mul(*closed)

@@ -5,15 +5,18 @@ closed forms. So some combination of the shifts of the expression is free of sum
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import sympy
 from sympy import Add, Dummy, Expr, S
 
-from symq.algebra.calculus.proving.arguments import Operator, Relation
-from symq.algebra.calculus.proving.failure import NoProof, demand_nonzero
-from symq.algebra.calculus.proving.integrals import integral_relation
+from symq.algebra.assumptions.region import Region
+from symq.algebra.calculus.proving.arguments import Antidifference, Operator, Relation
+from symq.algebra.calculus.proving.failure import NoProof, demand_nonzero, if_possible
+from symq.algebra.calculus.proving.integrals import closed_integral, integral_relation
 from symq.algebra.calculus.proving.regularity import demand_regular
-from symq.algebra.calculus.proving.sums import Steps, sum_relation
+from symq.algebra.calculus.proving.sums import Steps, closed_sum, sum_relation
 from symq.algebra.calculus.proving.telescoping import primitive_factor
 from symq.algebra.calculus.proving.terms import in_factorials, outermost, parts_of, product_form
 from symq.algebra.linalg.matrices import Matrices
@@ -23,6 +26,13 @@ from symq.algebra.polys.field import Frac, collect
 from symq.algebra.zero_test import is_zero
 
 _HIGHEST_ORDER = 6
+
+
+def closed(whole: Expr, region: Region) -> Antidifference:
+    """A sum or an integral by its antidifference or antiderivative."""
+    if not isinstance(whole, sympy.Sum | sympy.Integral):
+        raise NoProof
+    return (closed_sum if isinstance(whole, sympy.Sum) else closed_integral)(whole, region)
 
 
 class Closure:
@@ -96,8 +106,10 @@ class Closure:
         demand_regular(relation.rest, region)
         names = [Dummy(f"S{len(self.relations)}_{i}", real=True) for i in range(len(lower))]
         self.names[whole] = names[0]
-        self.relations.append(relation)
-        rest = self._named(in_factorials(relation.rest, region))
+        closings = (if_possible(partial(closed, part, region)) for part in outermost(relation.rest))
+        self.relations.append(relation := replace(relation, closed=tuple(filter(None, closings))))
+        rest = relation.rest.xreplace({closing.before: closing.after for closing in relation.closed})
+        rest = self._named(in_factorials(rest, region))
         last = (rest - Add(*(c * name for c, name in zip(lower, names, strict=True)))) / leading
         self._successors |= dict(zip(names, [*names[1:], last], strict=True))
         return names[0]

@@ -12,6 +12,7 @@ from symq.algebra.calculus.proving.arguments import Rewriting
 from symq.algebra.calculus.proving.failure import NoProof, demand
 from symq.algebra.calculus.proving.regularity import demand_regular, tidied
 from symq.algebra.calculus.proving.terms import in_factorials, parts_of, within
+from symq.algebra.nodes import WRITTEN_OUT
 from symq.algebra.normal_form import canonical, factored
 
 
@@ -30,8 +31,13 @@ def euler_integral(whole: Expr, region: Region) -> Rewriting:
         parts = [function.xreplace({x: origin + side * y}) for side, end in ((1, high), (-1, low)) if end.is_infinite]
     inside = region.given(y < 1) if is_finite else region
     value = Add(*(_of_product(part, y, is_finite, inside) for part in parts))
+    value = value.xreplace({f: sympy.gamma(f.args[0] + 1) for f in value.atoms(factorial) if _is_half(f.args[0])})
     demand_regular(value, region)
     return Rewriting("gamma" if function.has(sympy.exp) and not is_finite else "beta", whole, tidied(value, region))
+
+
+def _is_half(number: Expr) -> bool:
+    return bool(number.is_Rational and number.q == 2 and abs(number) < WRITTEN_OUT)
 
 
 def _centre(function: Expr, x: Expr) -> Expr:

@@ -24,14 +24,13 @@ from symq.algebra.calculus.proving.arguments import (
     Undefined,
 )
 from symq.algebra.calculus.proving.closing import by_first_order
+from symq.algebra.calculus.proving.closure import closed
 from symq.algebra.calculus.proving.differential import by_differential_equation, centres
 from symq.algebra.calculus.proving.domains import counts_in, facts_of
 from symq.algebra.calculus.proving.euler import euler_integral
 from symq.algebra.calculus.proving.failure import NoProof, first_success, if_possible
-from symq.algebra.calculus.proving.integrals import closed_integral
 from symq.algebra.calculus.proving.recurrences import by_recurrence
 from symq.algebra.calculus.proving.regularity import is_regular, tidied
-from symq.algebra.calculus.proving.sums import closed_sum
 from symq.algebra.calculus.proving.terms import (
     in_factorials,
     is_surely,
@@ -70,13 +69,6 @@ def converges(expr: Expr, region: Region) -> bool:
             return False
         expr = changed[1][0]
     return True
-
-
-def closed(whole: Expr, region: Region) -> Change:
-    """A sum or an integral by its antidifference or antiderivative."""
-    if not isinstance(whole, sympy.Sum | sympy.Integral):
-        raise NoProof
-    return (closed_sum if isinstance(whole, sympy.Sum) else closed_integral)(whole, region)
 
 
 def _by_euler(whole: Expr, region: Region) -> Change:

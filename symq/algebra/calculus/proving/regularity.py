@@ -58,8 +58,8 @@ def tidied(expr: Expr, region: Region) -> Expr:
                 groups[whole] = groups.get(whole, S.Zero) + closed
         grouped = Add(*(tidied(closed, region) * whole for whole, closed in groups.items()))
         return grouped if size(grouped) < size(expr) and is_regular(grouped, region) else expr
-    shorter = product_form(expr, region)
-    return shorter if size(shorter) < size(expr) and is_regular(shorter, region) else expr
+    shorter = without_zeros(product_form(expr, region), region)
+    return shorter if size(shorter) <= size(expr) and is_regular(shorter, region) else expr
 
 
 def _regular(expr: Expr, region: Region, analytic_in: Symbols) -> None:
