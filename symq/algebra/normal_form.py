@@ -187,7 +187,8 @@ class _Normalizer:
                 top = top + count - 1
             if count.is_Integer and 0 <= count <= _LONGEST_SHIFT:
                 falling = Mul(*(top - i for i in range(count)))
-            elif self.positive(top + 1) or self.positive(top - count + 1):
+            elif self.positive(top + 1) or (not isinstance(expr, binomial) and self.positive(top - count + 1)):
+                # Not for a binomial with a negative top: at a negative count it is 0, and the factorials would cancel.
                 falling = factorial(top) / factorial(top - count)
             else:
                 return expr

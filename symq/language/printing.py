@@ -12,7 +12,7 @@ from symq.algebra.nodes import Binding, If, Special, unused_name
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.roots import Root, RootName
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS, stem_and_subscript
-from symq.language.nodes import LawCall, MatrixOperation, MatrixPower, MatrixSum
+from symq.language.nodes import LawCall, MatrixOperation, MatrixPower, MatrixSum, PendingDerivative, PendingLimit
 from symq.language.ordering import factor_key, fraction_parts, is_divisor, is_negative_term, ordered_terms
 from symq.language.queries import Applied, AtTime, Conditional, Quantity, Query
 
@@ -120,7 +120,9 @@ class TextPrinter:
             return self.root(self(first) + "".join(map(self._later_term, terms)), x, expr.rank)
         if isinstance(expr, RootName):
             return self(sympy.Symbol(f"{expr.letter.name}_{TextPrinter()(expr.rank)}"))
-        if isinstance(expr, sympy.Limit):
+        if isinstance(expr, PendingDerivative):
+            return self.derivative(*expr.args)
+        if isinstance(expr, sympy.Limit | PendingLimit):
             return self.call("limit", expr.args[:3])
         if isinstance(expr, sympy.Tuple):
             return f"[{', '.join(map(self, expr))}]"
@@ -259,6 +261,7 @@ class UnicodePrinter(TextPrinter):
             part = self.factor(expr)
             run_together = re.search(r"[A-Za-z]$", text) and re.match(r"[A-Za-z]", part)
             like_a_call = part.startswith("(") and re.search(r"([A-Za-z]{2}|[pPELWnASX])$", text)
+            open_ended = open_ended or (text.isdigit() and part.endswith("!") and not part.startswith("("))
             needs_dot = text and (open_ended or run_together or like_a_call or re.match(r"[A-Za-z]{2}|\d|[eE]", part))
             text += ("·" if needs_dot else "") + part
             open_ended = (expr.is_Pow and not expr.exp.is_Integer) or re.search(r"_\w+$", part) is not None

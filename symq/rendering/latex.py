@@ -12,6 +12,7 @@ from symq.algebra.assumptions.conditions import BINDING
 from symq.algebra.nodes import Binding
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.language.names import GREEK, stem_and_subscript
+from symq.language.nodes import PendingLimit
 from symq.language.ordering import fraction_parts
 from symq.language.printing import TextPrinter
 from symq.language.queries import AtTime, Conditional, Quantity
@@ -122,7 +123,7 @@ class LatexPrinter(TextPrinter):
         if isinstance(expr, sympy.hyper):
             upper, lower = (", ".join(map(self, side)) or "-" for side in (expr.ap, expr.bq))
             return f"{{}}_{len(expr.ap)}F_{len(expr.bq)}" + self.brackets(f"{upper}; {lower}; {self(expr.argument)}")
-        if isinstance(expr, sympy.Limit):
+        if isinstance(expr, sympy.Limit | PendingLimit):
             return rf"\lim_{{{self(expr.args[1])} \to {self.script(expr.args[2])}}} {self.factor(expr.args[0])}"
         return super().special(expr)
 

@@ -40,7 +40,7 @@ class ProofWriter:
 
     def __call__(self, proof: Proof) -> Tex:
         parts = (
-            self.render(f"proofs/{it.rule}.tex", it=it, writer=self, goes_on=i > 0).strip()
+            self.render(f"proofs/{it.rule}.tex", it=it, writer=self, pi=S.Pi, half=S.Half, goes_on=i > 0).strip()
             for i, it in enumerate(proof)
         )
         return Tex("\n\n".join(filter(None, parts)))

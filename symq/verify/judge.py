@@ -12,20 +12,19 @@ from itertools import chain, islice
 import sympy
 
 from symq.algebra.assumptions.cases import Gap, Reason, ends, leaves
-from symq.algebra.assumptions.conditions import BRANCHING
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import points
 from symq.algebra.calculus.proving.identities import converges
+from symq.algebra.calculus.proving.positivity import is_empty
 from symq.engine.answer import failure
 from symq.engine.engine import Engine
 from symq.errors import CheckFailed, NoSteadyState, SymqError, Unsupported
-from symq.language.nodes import PendingLimit
-from symq.language.queries import FirstPassage
+from symq.verify.continuity import extends_by_continuity
 from symq.verify.instances import Instances
 from symq.verify.link import Link, Outcome
 from symq.verify.proving import LinkProver
 from symq.verify.search import CONFIRMATIONS, INSTANCES, WitnessSearch
-from symq.verify.sides import CLASSIFICATIONS, Branch, NotApplicable, SideDeriver, may_diverge
+from symq.verify.sides import Branch, NotApplicable, SideDeriver, may_diverge
 from symq.verify.verdicts import PROVED, SUPPORTED, UNDECIDED, Finding
 
 _GUARDED = 4
@@ -49,6 +48,7 @@ class LinkJudge:
         except (NoSteadyState, NotApplicable) as error:
             return Finding(UNDECIDED, reason=error.cause)
         gaps = [end for end in ends(tree) if isinstance(end, Gap) and end.why.reason is not Reason.INADMISSIBLE]
+        gaps = [gap for gap in gaps if not is_empty(gap.region)]
         gaps = [gap for gap in gaps if not (self.link.lenient and leaves(tree) and gap.why.reason is Reason.UNDEFINED)]
         if faults := [gap.why.error for gap in gaps if isinstance(gap.why.error, CheckFailed)]:
             raise faults[0]
@@ -144,12 +144,7 @@ class LinkJudge:
         special = gap.region.has_equality and not self.region.has_equality
         if gap.why.reason is Reason.UNDEFINED:
             return special or gap.region.substitution.keys() > self.region.substitution.keys()
-        link, jumps = (
-            self.link,
-            (*BRANCHING, sympy.floor, sympy.ceiling, sympy.Mod, PendingLimit, FirstPassage, *CLASSIFICATIONS),
-        )
-        is_closed = link.relation in ("==", "<=", ">=") and not link.when.has(sympy.Eq)
-        return special and is_closed and not sympy.Tuple(link.left, link.right).has(*jumps)
+        return special and extends_by_continuity(self.link, gap.region)
 
     def _holds_in_part(self, found: list[Branch]) -> Finding | None:
         """For a lenient link: whether it holds on a whole branch or, if it has no count, at some general point."""

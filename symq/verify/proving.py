@@ -1,6 +1,6 @@
 """The proof of a link: from its sides as they are written, or as they were derived on a branch."""
 
-from collections.abc import Callable
+import time
 from functools import cached_property
 
 import sympy
@@ -27,6 +27,7 @@ from symq.algebra.zero_test import is_zero
 from symq.deadline import OutOfTime
 from symq.errors import Unsupported
 from symq.language.nodes import MatrixOperation, PendingDerivative, PendingLimit
+from symq.language.printing import to_text
 from symq.language.queries import Query
 from symq.verify.allowance import allowance
 from symq.verify.link import Link
@@ -34,7 +35,7 @@ from symq.verify.sides import Branch
 
 _NEEDS_DERIVING = (Query, MatrixOperation, PendingDerivative, PendingLimit, Special, *BRANCHING)
 _SHARE = 1 / 4
-"""Of a claim's time, what one search for a proof may take."""
+"""Of a claim's time, what the search may take for a link as written, and again for its derived sides."""
 
 
 class LinkProver:
@@ -43,6 +44,7 @@ class LinkProver:
     def __init__(self, link: Link, region: Region) -> None:
         self.link, self.region = link, region
         self._on_branches: dict[Region, Proof] = {}
+        self._seconds = dict.fromkeys((False, True), _SHARE * limits.SECONDS)
 
     def proves(self, leaf: Branch) -> bool:
         """Whether the link holds on the branch, wherever its sides are defined."""
@@ -101,8 +103,8 @@ class LinkProver:
         if len(pairs) > 1 or not self._is_numeric:
             return Derived(()), Entries(tuple(proofs))
         sides = zip((link.left, link.right), pairs[0], strict=True)
-        derived = [(side, value) for side, value in sides if side.has(*_NEEDS_DERIVING, *BINDING) and side != value]
-        shown = tuple((side, value) for side, value in derived if size(value) <= LARGE)
+        derived = [(side, value) for side, value in sides if side.has(*_NEEDS_DERIVING, *BINDING)]
+        shown = tuple((a, b) for a, b in derived if size(b) <= LARGE and to_text(a) != to_text(b))
         return (Derived(shown), *proofs[0]) if derived else proofs[0]
 
     def _of_values(self, left: Expr, right: Expr, region: Region) -> Proof | None:
@@ -118,21 +120,20 @@ class LinkProver:
             is_evident = link.relation != "==" and region.signs(gap) <= RELATIONS[link.relation]
         except (ZeroDivisionError, Unsupported):
             return None
-        found = None if is_evident and size(gap) > LARGE else self._search(left, right, region)
+        found = None if is_evident and size(gap) > LARGE else self._search(left, right, region, is_derived=True)
         return found or ((EvidentSign(),) if is_evident else None)
 
-    def _search(self, left: Expr, right: Expr, region: Region) -> Proof | None:
-        signs = RELATIONS[self.link.relation]
-        if signs == {0}:
-            return _in_time(lambda: prove_equal(left, right, region))
-        gaps = [gap for side, gap in ((1, left - right), (-1, right - left)) if side in signs]
-        proofs = (prove_positive(gap, region, is_strict=0 not in signs) for gap in gaps)
-        return _in_time(lambda: next(filter(None, proofs), None))
-
-
-def _in_time(search: Callable[[], Proof | None]) -> Proof | None:
-    try:
-        with allowance(_SHARE * limits.SECONDS):
-            return search()
-    except OutOfTime:
-        return None
+    def _search(self, left: Expr, right: Expr, region: Region, *, is_derived: bool = False) -> Proof | None:
+        signs, started = RELATIONS[self.link.relation], time.process_time()
+        if self._seconds[is_derived] <= 0:
+            return None
+        try:
+            with allowance(self._seconds[is_derived]):
+                if signs == {0}:
+                    return prove_equal(left, right, region)
+                gaps = (gap for side, gap in ((1, left - right), (-1, right - left)) if side in signs)
+                return next(filter(None, (prove_positive(gap, region, is_strict=0 not in signs) for gap in gaps)), None)
+        except OutOfTime:
+            return None
+        finally:
+            self._seconds[is_derived] -= time.process_time() - started

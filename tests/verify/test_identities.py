@@ -65,6 +65,31 @@ def test_monotonicity_and_convexity(queue, claim, verdict):
     assert judged(claim, queue).verdict == verdict
 
 
+@pytest.mark.parametrize(
+    ("states", "when", "verdict"),
+    [
+        ("binomial(20 - n, 19 - n) = 20 - n", None, "refuted"),
+        ("sum(binomial(n - k, n - k), k, 0, n + m) = n + m + 1", None, "refuted"),
+        ("sum(binomial(n - k + 1, n - k), k, 0, n + m) = binomial(n + 2, n)", None, "supported"),
+        ("binomial(50, n) != 0", None, "refuted"),
+        ("integral((a^2 + b^2 - 25)^2*exp(-u*(a^2 + b^2 - 25)^2), u, 0, oo) = 1", None, "refuted"),
+        ("integral((a^2 - 2)^2*exp(-u*(a^2 - 2)^2), u, 0, oo) = 1", None, "undecided"),
+        ("integral((2^n - 1024)^2*exp(-u*(2^n - 1024)^2), u, 0, oo) = 1", "n! > 0", "refuted"),
+        ("x >= 3", "(x^2 - 2)^2*(x - 3) >= 0", "undecided"),
+        ("sum(1/((k - n)*(k - n - 1)), k, 0, 3*n) < 0", None, "undecided"),
+        ("sum(1/((k - 37)*(k - 38)), k, 1, n) = 1/(37 - n) - 1/37", None, "undecided"),
+        ("sum(1/((k - 37)*(k - 38)), k, 1, n) = 1/(37 - n) - 1/37", "n < 37", "proved"),
+    ],
+)
+def test_zeros_poles_and_isolated_points(states, when, verdict):
+    found = judged(symq.Claim(states, "1", when=when))
+    assert (found.verdict, found.finding.error) == (verdict, None)
+
+
+def test_a_derivative_of_a_query_is_printed_as_one():
+    assert r"\frac{d}{d\lambda}" in symq.proof(judged("diff(E(Wq), lambda) > 0", "M/M/2")).latex()
+
+
 def test_a_tiny_cell_gives_the_witness():
     x, y = (judged("(x - 123/457)^2 + (y - 31/71)^2 >= 10^(-20)").witness.at[name] for name in "xy")
     assert (x - Fraction(123, 457)) ** 2 + (y - Fraction(31, 71)) ** 2 < Fraction(1, 10**20)

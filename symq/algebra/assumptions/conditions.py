@@ -55,6 +55,9 @@ def branch_on(condition: Basic, region: Region) -> bool:
     if signs <= fact.signs or not signs & fact.signs:
         return signs <= fact.signs
     direction, factors = region.open_factors(expr)
+    for part, power in factors:
+        if power < 0 and region.may_be_pole(part) and not branch_on(part.args[0] + 1 > 0, region):
+            raise Unsupported("symq cannot compare the factorial of a negative number")
     part, power = factors[0]
     if len(factors) == 1:
         wanted = frozenset(s for s in (-1, 0, 1) if times(raised(frozenset({s}), power), direction) <= fact.signs)

@@ -203,7 +203,7 @@ class Region:
         direction, open_factors = self.open_factors(expr)
         signs = POSITIVE
         for part, power in open_factors:
-            signs = times(signs, raised(self._factor_signs(part), power))
+            signs = times(signs, self._power_signs(part, power))
         signs &= self._stated.get(Mul(*(f**m for f, m in open_factors)), ANY)
         return times(signs, direction)
 
@@ -212,7 +212,7 @@ class Region:
         constant, factors = factored(self.apply(expr))
         direction, rest = frozenset({(constant.p > 0) - (constant.p < 0)}), []
         for part, power in factors:
-            signs = raised(self._factor_signs(part), power)
+            signs = self._power_signs(part, power)
             if not signs:
                 raise ZeroDivisionError("a denominator is zero") if self._factor_signs(part) else Contradiction
             if len(signs) == 1:
@@ -220,6 +220,17 @@ class Region:
             else:
                 rest.append((part, power))
         return direction, rest
+
+    def may_be_pole(self, part: Expr) -> bool:
+        """Whether it is a factorial whose argument may be a negative integer. Its reciprocal is then zero."""
+        if not isinstance(part, sympy.factorial):
+            return False
+        constant, rest = part.args[0].as_coeff_Add()
+        return not (rest.is_integer and not constant.is_integer) and not self.is_positive(part.args[0] + 1)
+
+    def _power_signs(self, part: Expr, power: int) -> Signs:
+        signs = raised(self._factor_signs(part), power)
+        return signs | ZERO if power < 0 and self.may_be_pole(part) else signs
 
     def _factor_signs(self, polynomial: Expr) -> Signs:
         key = sympy.Tuple(polynomial)

@@ -89,6 +89,8 @@ def _generator_signs(generator: Expr, region: SignOracle) -> Signs:
             return NONNEGATIVE if may_be_empty else POSITIVE
     if isinstance(generator, sympy.Integral) and len(generator.limits) == 1:
         x, low, high = generator.limits[0]
+        if not all(end.is_extended_real for end in (low, high)):
+            return ANY
         is_upwards = high is S.Infinity or low is S.NegativeInfinity or region.is_positive(high - low)
         bounds = (bound for end, bound in ((low, x > low), (high, x < high)) if not end.is_infinite)
         if is_upwards and low != high and region.given(*bounds).is_positive(generator.function):

@@ -3,7 +3,7 @@
 from sympy import Add, Expr, Mul, S, Sum, cos, exp, factorial, sin
 
 from symq.algebra.assumptions.cases import require
-from symq.algebra.assumptions.conditions import BRANCHING, branch_on_zero
+from symq.algebra.assumptions.conditions import BRANCHING, branch_on, branch_on_zero
 from symq.algebra.assumptions.region import Region
 from symq.algebra.normal_form import canonical, normalize
 from symq.algebra.polys.field import Frac, collect
@@ -25,15 +25,16 @@ def integral(function: Expr, x: Expr, low: Expr, high: Expr, region: Region) -> 
     parts = []
     for above, coefficient in collect(value.num, moving).items():
         monomial = Mul(*(ring.generators[i] ** (a - b) for i, a, b in zip(moving, above, below, strict=True)))
-        part = _monomial(monomial, x, low, high, region)
+        weight = ring.expr(Frac(coefficient, constant))
+        part = _monomial(weight, monomial, x, low, high, region)
         if part is None:
             return unevaluated
-        parts.append(ring.expr(Frac(coefficient, constant)) * part)
+        parts.append(weight * part)
     return Add(*parts)
 
 
-def _monomial(monomial: Expr, x: Expr, low: Expr, high: Expr, region: Region) -> Expr | None:
-    """∫ x^order·e^(−rate·x), if the monomial has that form."""
+def _monomial(weight: Expr, monomial: Expr, x: Expr, low: Expr, high: Expr, region: Region) -> Expr | None:
+    """∫ x^order·e^(−rate·x), if the monomial has that form. It need not converge where its `weight` is zero."""
     order = rate = S.Zero
     for part in Mul.make_args(monomial) if monomial != 1 else ():
         base, exponent = part.as_base_exp()
@@ -47,6 +48,8 @@ def _monomial(monomial: Expr, x: Expr, low: Expr, high: Expr, region: Region) ->
     if high is S.Infinity:
         if not from_origin and not (order.is_Integer and order >= 0):
             return None
+        if not branch_on(rate > 0, region) and branch_on_zero(weight, region):
+            return S.Zero
         require(rate > 0, region, Undefined("an integral does not converge"))
         if from_origin:
             return factorial(order) / rate ** (order + 1)

@@ -22,7 +22,7 @@ from symq.algebra.calculus.convergence import convergence, ratio_limit, shifted,
 from symq.algebra.calculus.hypergeometric import Series, base_sum, open_sum
 from symq.algebra.calculus.proving.arguments import Lemma
 from symq.algebra.nodes import WRITTEN_OUT, at, is_infinite, is_undefined
-from symq.algebra.normal_form import canonical, normalize, split_shift
+from symq.algebra.normal_form import canonical, factored, normalize, split_shift
 from symq.algebra.polys.field import Frac, coefficients, collect
 from symq.errors import LimitReached, Undefined, Unsupported
 
@@ -141,11 +141,22 @@ def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool, cancel
 
 
 def _has_pole(piece: Piece, index: Expr, region: Region) -> bool:
-    """Whether a denominator is zero at an index that is known to lie in the range."""
-    bases = {p.base for p in piece.value.atoms(sympy.Pow) if p.exp.is_negative and p.base.free_symbols == {index}}
-    roots = {root for base in bases if base.is_polynomial(index) for root in base.as_poly(index).ground_roots()}
-    inside = (r for r in roots if r.is_Integer and ask(sympy.And(r >= piece.low, r <= piece.high), region))
-    return any(is_undefined(piece.value.xreplace({index: root})) for root in inside)
+    """Whether a denominator is zero at an index in the range. Raises Split where that depends on the counts."""
+    bases = {p.base for p in piece.value.atoms(sympy.Pow) if p.exp.is_negative and p.base.has(index)}
+    own = (base for base in bases if base.is_rational_function() and base.free_symbols <= piece.value.free_symbols)
+    lines = {part for base in own for part, power in factored(base)[1] if power > 0 and part.has(index)}
+    roots = (canonical(index - line / line.diff(index)) for line in lines if not line.diff(index).has(index))
+    return any(
+        branch_on(sympy.And(root >= piece.low, root <= piece.high), region)
+        for root in sympy.ordered(root for root in roots if root.is_integer)
+        if _is_undefined_at(piece.value, index, root)
+    )
+
+
+def _is_undefined_at(term: Expr, index: Expr, value: Expr) -> bool:
+    there = term.xreplace({index: value})
+    below = (power.base for power in there.atoms(sympy.Pow) if power.exp.is_negative)
+    return is_undefined(there) or any(base.is_rational_function() and canonical(base) == 0 for base in below)
 
 
 def _written_out(term: Expr, index: Expr, low: Expr, length: int) -> Expr:

@@ -69,7 +69,7 @@ PROVED = {
     ],
     "squaring": ["sqrt(1 + x) < 1 + x/2"],
     "induction": ["n! >= 2^(n - 1)", "sum(1/k, k, 1, 2*n) - sum(1/k, k, 1, n) >= 1/2"],
-    "monotonicity": ["exp(x) > 1 + x + x^2/2"],
+    "monotonicity": ["exp(x) > 1 + x + x^2/2", "integral(exp(-u^2/2), u, t, oo) < exp(-t^2/2)/t"],
 }
 
 FALSE = [
@@ -102,6 +102,14 @@ FALSE = [
     "sum(x^k/k!, k, 0, oo) = exp(x) + exp(-1/x)",
     "sum(x^k/k!, k, 0, oo) = exp(x)*sqrt((50 - x)^2)/(50 - x)",
     "sum(x^k/k!, k, 0, oo) = exp(x) + atan(2*x/(1 - x^2)) - 2*atan(x)",
+    # What only looks like an instance of a rule.
+    "integral(sum(1, k, 1, u), u, 0, 1) = 1/2",
+    "integral(exp(-u + if(u > 1, 1, 0))/(1 + exp(-u))^2, u, 0, oo) = 1/2",
+    "sum(2^k, k, -oo, 0) = sum(3^k, k, -oo, 0)",
+    "sqrt(1 - x) < 1 | x > 1",
+    "binomial(50, n)^2 > 0",
+    "sum(binomial(50, k)^2/k, k, n, 2*n) > 0",
+    "integral(log(1 - u), u, 1, sqrt(x - 2)) < 2 | x == 1",
     # Inequalities that fail on a small set, or are not strict.
     "(x - 1/3)^2 + (y - 2/7)^2 >= 10^(-30)",
     "(x^2 - 2)^2 > 0",
@@ -112,6 +120,7 @@ FALSE = [
     "n! >= 3^(n - 1)",
     "sum(1/k, k, 1, n) <= 100",
     "log(x) < x - 1",
+    "integral(exp(-u^2/2), u, t, oo) > exp(-t^2/2)/(t + 1/2)",
 ]
 
 
@@ -123,6 +132,20 @@ def test_what_is_proved_and_how(rules, text):
 @pytest.mark.parametrize("text", FALSE)
 def test_what_is_false_has_no_proof(text):
     assert proof_alone(*read(text)) is None
+
+
+@pytest.mark.parametrize(
+    ("text", "kinds"),
+    [
+        ("sum(x^(-k), k, -n, 0) = 5 | x == 0", {"x": "nonnegative"}),
+        ("sum(1/(n - 1), k, 1, m) = 5 | n == 1", {"m": "count"}),
+        ("sum(x^k/k!, k, 0, oo) = exp(sqrt(x^2))", {"x": "real"}),
+        ("integral(x*exp(-x*u), u, 0, oo) = 1", {"x": "nonnegative"}),
+        ("(1 + x)^n >= 1 + n*x", {"x": "real", "n": "integer"}),
+    ],
+)
+def test_what_is_false_for_a_wider_kind_has_no_proof(text, kinds):
+    assert proof_alone(*read(text, **kinds)) is None
 
 
 @pytest.mark.parametrize("spoil", [lambda a, r: (a, r + 1), lambda a, r: ((a[0] + 1, *a[1:]), r)])

@@ -109,12 +109,13 @@ class Antidifference(Argument):
 
 @dataclass(frozen=True)
 class Scaling(Argument):
-    """Both sides are multiplied by a `factor` that is not zero, and positive in an inequality."""
+    """Both sides are multiplied by a `factor` that is not zero. In an inequality it `is_positive`."""
 
     rule = "scaling"
     factor: Expr
     left: Expr
     right: Expr
+    is_positive: bool = False
 
 
 @dataclass(frozen=True)

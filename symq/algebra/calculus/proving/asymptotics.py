@@ -7,8 +7,8 @@ from sympy import Add, Dummy, Expr, Mul, S
 
 from symq.algebra.assumptions.region import Fact, Region
 from symq.algebra.assumptions.signs import POSITIVE, ZERO
+from symq.algebra.calculus.proving.expansions import Expander
 from symq.algebra.calculus.proving.failure import NoProof, demand, demand_nonzero, if_possible
-from symq.algebra.calculus.proving.laurent import Expander
 from symq.algebra.normal_form import canonical
 
 _TERMS = 4
@@ -18,12 +18,12 @@ _TERMS = 4
 class Magnitude:
     """O(w^power) up to powers of log w, and with a `lead` it is lead·w^power + o(w^power). Decay like e^(−1/w) is ∞.
 
-    It `is_meromorphic` if it is w^power times a power series.
+    It `has_expansion` if it is w^power times a convergent power series.
     """
 
     power: Expr
     lead: Expr | None = None
-    is_meromorphic: bool = False
+    has_expansion: bool = False
 
 
 def approach(end: Expr, side: int, w: Expr) -> Expr:
@@ -49,7 +49,7 @@ def limit_at(expr: Expr, x: Expr, end: Expr, side: int, region: Region) -> Expr:
 
 def _magnitude(expr: Expr, w: Expr, region: Region) -> Magnitude:
     if series := if_possible(lambda: Expander(w, region, _TERMS)(expr).stripped()):
-        return Magnitude(series.offset, series.terms[0] if series.terms else None, is_meromorphic=True)
+        return Magnitude(series.offset, series.terms[0] if series.terms else None, has_expansion=True)
     if expr.is_Add:
         return _of_sum([_magnitude(term, w, region) for term in expr.args], region)
     exponential = [f for f in Mul.make_args(expr) if w in f.as_base_exp()[1].free_symbols]

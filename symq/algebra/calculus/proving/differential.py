@@ -16,8 +16,8 @@ from symq.algebra.calculus.proving.arguments import DifferentialEquation, Operat
 from symq.algebra.calculus.proving.asymptotics import approach
 from symq.algebra.calculus.proving.closure import Closure
 from symq.algebra.calculus.proving.domains import segment, without
+from symq.algebra.calculus.proving.expansions import Expander, Frobenius
 from symq.algebra.calculus.proving.failure import NoProof, first_success, if_possible
-from symq.algebra.calculus.proving.laurent import Expander, Laurent
 from symq.algebra.calculus.proving.recurrences import Prove, annihilation
 from symq.algebra.calculus.proving.regularity import demand_regular, tidied
 from symq.algebra.calculus.proving.terms import in_factorials, outermost, parts_of, product_form, within
@@ -83,7 +83,7 @@ def _without_binomials(expr: Expr, region: Region) -> Expr:
     return in_factorials(expr, region).xreplace(inner)
 
 
-def _of_integral(whole: Expr, expand: Expander) -> Laurent:
+def _of_integral(whole: Expr, expand: Expander) -> Frobenius:
     """Taylor's series, by differentiating under the sign of an integral that is analytic at w = 0."""
     y, terms = Dummy(real=True), []
     whole = whole.xreplace({expand.w: y})
@@ -96,7 +96,7 @@ def _of_integral(whole: Expr, expand: Expander) -> Laurent:
         moving = ((end, side) for end, side in ((low, -1), (high, 1)) if y in end.free_symbols)
         ends = ends.diff(y) + Add(*(side * end.diff(y) * function.xreplace({x: end}) for end, side in moving))
         function = function.diff(y)
-    return Laurent(S.Zero, tuple(terms))
+    return Frobenius(S.Zero, tuple(terms))
 
 
 def _indicial(operator: Operator, point: Expr, side: int, s: Expr, region: Region) -> Expr:
@@ -114,7 +114,7 @@ def _indicial(operator: Operator, point: Expr, side: int, s: Expr, region: Regio
     return -indicial if indicial.as_poly(s).LC().is_negative else indicial
 
 
-def _needed(indicial: Expr, s: Expr, series: Laurent, region: Region) -> int:
+def _needed(indicial: Expr, s: Expr, series: Frobenius, region: Region) -> int:
     """How many terms of the series it takes to get past the roots of the indicial polynomial."""
     j = Dummy(integer=True, nonnegative=True)
     for count in range(len(series.terms) + 1):
@@ -123,7 +123,7 @@ def _needed(indicial: Expr, s: Expr, series: Laurent, region: Region) -> int:
     raise NoProof
 
 
-def _terms_before(series: Laurent, order: Expr, local: Expr, region: Region) -> tuple[Expr, ...]:
+def _terms_before(series: Frobenius, order: Expr, local: Expr, region: Region) -> tuple[Expr, ...]:
     count = canonical(order - series.offset)
     if not count.is_Integer or count > len(series.terms):
         raise NoProof

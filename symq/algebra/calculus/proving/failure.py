@@ -44,7 +44,10 @@ def if_possible(attempt: Callable[[], T]) -> T | None:
 
 
 def demand(condition: Basic | bool, region: Region) -> None:
-    """Fail unless the condition holds on the whole region."""
+    """Fail unless the condition holds on the whole region. Where that is open, the failure has it as a hint.
+
+    It may be a Boolean, so that `known or relation` asks for the relation only if the first part is false.
+    """
     if not first_success([lambda: branch_on(condition, region)]):
         raise NoProof
 

@@ -77,14 +77,14 @@ def _by_euler(whole: Expr, region: Region) -> Change:
     return euler_integral(whole, region)
 
 
-RESTATEMENTS: tuple[Rule, ...] = (
+CLOSINGS: tuple[Rule, ...] = (
     rewriting.closed_product,
     rewriting.terminated,
     closed,
     rewriting.in_exponential,
     rewriting.by_linearity,
-    rewriting.as_series,
 )
+"""What may turn a sum, a product or an integral into a closed form, or into simpler ones."""
 
 
 def restated(sides: Sequence[Expr], region: Region, rules: Sequence[Rule]) -> tuple[Change, list[Expr]]:
@@ -126,6 +126,13 @@ def has_proper_ranges(expr: Basic, region: Region) -> bool:
     """Whether no sum ends more than one place before it starts. The normal form takes that for granted."""
     ranges = ((parts_of(node), inside) for node, inside in _nodes(expr, region) if isinstance(node, sympy.Sum))
     return all(high is S.Infinity or is_surely(high >= low - 1, inside) for (_, _, low, high), inside in ranges)
+
+
+def has_no_value(expr: Basic) -> bool:
+    """A division by zero is harmless in a sum that may be empty. SymPy also writes 0^(−k) as a power of one."""
+    if isinstance(expr, BINDING) or (expr.is_Pow and not expr.exp.is_number):
+        return False
+    return is_undefined(expr) if expr.is_Atom else any(map(has_no_value, expr.args))
 
 
 def by_cases(hints: Sequence[Fact], expr: Basic, region: Region, prove: Callable[[Region], Proof]) -> Proof:
@@ -175,7 +182,7 @@ class Prover:
         self.spend(depth)
         left, right = (write_out_short(region.apply(side)) for side in (left, right))
         if is_undefined(both := sympy.Tuple(left, right)):
-            if may_be_undefined:
+            if may_be_undefined and has_no_value(both):
                 return (Undefined(),)
             raise NoProof
         on_part = partial(self.equal, left, right, depth=depth + 1, may_be_undefined=may_be_undefined)
@@ -200,7 +207,7 @@ class Prover:
         yield partial(by_values, gap, region, on_part)
         yield partial(self._by_residues, left, right, region, depth)
         yield partial(self._without_denominators, left, right, region, depth)
-        yield partial(after, RESTATEMENTS)
+        yield partial(after, [*CLOSINGS, rewriting.as_series])
         yield partial(after, [partial(self._inner_sum, region, depth)])
         has_wholes = any(outermost(gap))
         for n in counts_in(gap):

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import sympy
-from sympy import Add, Expr, S
+from sympy import Add, Dummy, Expr, S
 
+from symq.algebra.assumptions.conditions import BINDING
 from symq.algebra.assumptions.fourier_motzkin import integer_form
 from symq.algebra.assumptions.region import Fact, Region
 from symq.algebra.assumptions.signs import NONNEGATIVE, POSITIVE, ZERO
@@ -27,23 +28,26 @@ from symq.algebra.calculus.proving.closure import Closure
 from symq.algebra.calculus.proving.domains import Range, counts_in, segment, without
 from symq.algebra.calculus.proving.failure import NoProof, demand, first_success, if_possible
 from symq.algebra.calculus.proving.identities import (
+    CLOSINGS,
     FEW_VALUES,
-    RESTATEMENTS,
     Prover,
     by_cases,
     by_values,
+    has_no_value,
     has_proper_ranges,
     restated,
 )
 from symq.algebra.calculus.proving.positivity import by_positivity
 from symq.algebra.calculus.proving.recurrences import MARGINS
 from symq.algebra.calculus.proving.regularity import demand_regular, tidied
-from symq.algebra.calculus.proving.terms import product_form, with_own_indices
+from symq.algebra.calculus.proving.terms import parts_of, product_form, with_own_indices
 from symq.algebra.calculus.taylor import is_rational_in
 from symq.algebra.nodes import LARGE, by_name, is_undefined, size, write_out_short
 from symq.algebra.normal_form import normalize
 from symq.algebra.polys.field import coefficients, degree
 from symq.algebra.zero_test import is_zero
+
+_DEEPEST_INDUCTION = 1
 
 
 def prove_positive(gap: Expr, region: Region, *, is_strict: bool) -> Proof | None:
@@ -57,7 +61,7 @@ class _SignProver(Prover):
     ) -> Proof:
         self.spend(depth)
         if is_undefined(gap := write_out_short(region.apply(gap))):
-            if may_be_undefined:
+            if may_be_undefined and has_no_value(gap):
                 return (Undefined(),)
             raise NoProof
         on_part = partial(self.positive, gap, is_strict=is_strict, depth=depth + 1, may_be_undefined=may_be_undefined)
@@ -80,12 +84,13 @@ class _SignProver(Prover):
         if gap.is_rational_function() and not counts_in(gap):
             return
         yield partial(by_values, gap, region, on_part)
-        yield partial(after, RESTATEMENTS[:-1])
+        yield partial(after, CLOSINGS)
         goal = gap, region, is_strict, depth + 1
         yield partial(self._by_squaring, *goal)
         yield partial(self._without_divisor, *goal)
-        for n in counts_in(gap):
-            yield from (partial(self._by_induction, Range(n, region, margin), *goal) for margin in MARGINS)
+        for n in counts_in(gap) if depth <= _DEEPEST_INDUCTION else ():
+            margins = MARGINS[:1] if depth else MARGINS
+            yield from (partial(self._by_induction, Range(n, region, margin), *goal) for margin in margins)
         for x in by_name(s for s in gap.free_symbols if not s.is_integer and not is_rational_in(gap, s)):
             yield from (partial(self._by_monotonicity, x, point, *goal) for point in (S.Zero, S.Infinity, S.One))
         yield partial(_suggest_cases, gap, region)
@@ -93,7 +98,7 @@ class _SignProver(Prover):
     def _without_divisor(self, gap: Expr, region: Region, is_strict: bool, depth: int) -> Proof:
         demand((factor := rewriting.common_divisor(gap, region)) > 0, region)
         scaled = Add(*(term * factor for term in Add.make_args(gap)))
-        return Scaling(factor, scaled, S.Zero), *self.positive(scaled, region, is_strict, depth)
+        return Scaling(factor, scaled, S.Zero, is_positive=True), *self.positive(scaled, region, is_strict, depth)
 
     def _by_squaring(self, gap: Expr, region: Region, is_strict: bool, depth: int) -> Proof:
         """A + B·√Δ is positive if one of its two terms is, and has the larger square."""
@@ -109,6 +114,7 @@ class _SignProver(Prover):
         if degree(above, roots[-1]) != 1:
             raise NoProof
         plain, times_root = (product_form(field.polynomial(c), region) for c in coefficients(above, roots[-1]))
+        demand_regular(Add(plain, times_root, root, evaluate=False), region)  # and so real
 
         def attempt(larger: Expr, smaller: Expr, decisive: Expr) -> Proof:
             sign = self.positive(decisive, region, False, depth)
@@ -144,17 +150,27 @@ class _SignProver(Prover):
 
     def _by_monotonicity(self, x: Expr, point: Expr, gap: Expr, region: Region, is_strict: bool, depth: int) -> Proof:
         """A function that is not negative at a point, and rises on the way from there."""
-        if gap.has(sympy.Sum, sympy.Product, sympy.Integral):
+        tails = [whole for whole in gap.atoms(sympy.Integral) if _shrinks(whole, x, point)]
+        names = {whole: Dummy() for whole in tails}
+        closed = gap.xreplace(dict.fromkeys(tails, S.Zero))
+        factors = sympy.Tuple(*(gap.xreplace(names).diff(name) for name in names.values()))
+        if closed.has(*BINDING) or factors.has(x, *names.values(), *BINDING):
             raise NoProof
         between, side = segment(x, point, region)
         demand_regular(gap, between, frozenset({x}))
         others = without(x, region)
-        value = limit_at(gap, x, point, side, others)
+        value = limit_at(closed, x, point, side, others)
         demand_regular(value, others)
         start, derivative = self.positive(value, others, False, depth), tidied(gap.diff(x), between)
         needs_rise = is_strict and not others.is_positive(value)
         slope = self.positive(side * derivative, between, needs_rise, depth)
         return (Monotonicity(gap, x, point, tidied(value, others), derivative, side > 0, start, slope),)
+
+
+def _shrinks(whole: Expr, x: Expr, point: Expr) -> bool:
+    """Whether the integral runs between x and the point, and so tends to zero there if it converges."""
+    function, _, *ends = parts_of(whole)
+    return set(ends) == {x, point} and not function.has(x)
 
 
 def _suggest_cases(gap: Expr, region: Region) -> Proof:
@@ -170,7 +186,7 @@ def _directly(gap: Expr, region: Region, is_strict: bool) -> Proof:
     if region.signs(gap) <= (POSITIVE if is_strict else NONNEGATIVE):
         if not gap.free_symbols and not gap.is_Rational:
             return (Enclosure(),)
-        is_short = size(gap) <= LARGE
+        is_short = size(gap) <= LARGE and not gap.has(sympy.Sum, sympy.Integral)
         found = if_possible(lambda: by_positivity(gap, region, is_strict=is_strict)) if is_short else None
         return (found or EvidentSign(),)
     return (by_positivity(gap, region, is_strict=is_strict),)

@@ -16,6 +16,7 @@ from symq.algebra.calculus.proving.sums import Steps
 from symq.algebra.calculus.proving.terms import absorbed, in_factorials, parts_of, product_form, separate_terms, within
 from symq.algebra.calculus.taylor import is_rational_in
 from symq.algebra.nodes import size
+from symq.algebra.normal_form import factored
 from symq.algebra.unevaluated import Integral
 from symq.algebra.zero_test import is_zero
 
@@ -119,9 +120,20 @@ def _at_end(function: Expr, x: Expr, end: Expr, side: int, region: Region) -> Ex
     return first_success([by_continuity, lambda: limit_at(function, x, end, side, region)])
 
 
+def _poles(denominator: Expr, x: Expr) -> int:
+    return sum(int(sympy.degree(part, x)) for part, _ in factored(denominator)[1])
+
+
 def _elementary(function: Expr, x: Expr, region: Region) -> Expr:
     """An antiderivative of a rational function, or of one with a sine or a cosine. SymPy only proposes it."""
-    if size(function) > _SHORT or not (is_rational_in(function, x) or function.has(sympy.sin, sympy.cos)):
+    waves = [f for f in function.atoms(sympy.sin, sympy.cos, sympy.exp) if not f.args[0].diff(x).has(x)]
+    rest = function.xreplace({f: sympy.Dummy() for f in waves})
+    if function.has(sympy.sin, sympy.cos):
+        is_simple = rest.is_polynomial(x, *(rest.free_symbols - function.free_symbols))
+    else:  # with parameters, SymPy takes long over more than two poles
+        below = function.as_numer_denom()[1]
+        is_simple = is_rational_in(function, x) and (below.free_symbols == {x} or _poles(below, x) <= 2)
+    if size(function) > _SHORT or not is_simple:
         raise NoProof
     found = sympy.integrate(function, x, conds="none", meijerg=False)
     inverted = {f: sympy.log(-f.args[0]) for f in found.atoms(sympy.log) if region.is_positive(-f.args[0])}

@@ -5,17 +5,17 @@ function as a new variable with at least its range; both only enlarge the region
 """
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import partial, reduce
 from operator import mul
 
-from sympy import Dummy, Expr, Mul, Rational, S, default_sort_key, floor
+from sympy import Dummy, Expr, Mul, Rational, S, Symbol, default_sort_key, floor
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.signs import NEGATIVE, NONNEGATIVE, POSITIVE, evident_signs, stand_in
 from symq.algebra.calculus.proving.arguments import PositiveFactor, Positivity
 from symq.algebra.calculus.proving.domains import facts_of
-from symq.algebra.calculus.proving.failure import NoProof
-from symq.algebra.nodes import by_name, unused_name
+from symq.algebra.calculus.proving.failure import NoProof, if_possible
+from symq.algebra.nodes import SMALL, by_name, size, unused_name
 from symq.algebra.normal_form import normalize
 from symq.algebra.polys.decomposition import Sample, cell_samples, value_at_sample
 from symq.algebra.polys.factoring import Polynomial, is_homogeneous
@@ -37,7 +37,9 @@ class _OnOrthant:
         images |= {g: stand_in(g, region) for g in used if not g.is_Symbol}
         if not all(old.is_real or image.is_real for old, image in images.items()):
             raise NoProof  # the square of a complex root may be negative
-        self.images = _renamed(images, gap.free_symbols | symbols)
+        if any(map(region.may_be_pole, used)):
+            raise NoProof
+        self.images = _renamed(images, gap.atoms(Symbol) | symbols)
         self.used = used
         conditions = [] if region.orthant.exact else [(min(f.signs) * f.expr).xreplace(self.images) for f in facts]
         self.field, (self.value, *bounds) = normalize([field.expr(value, self.images), *conditions])
@@ -146,6 +148,17 @@ def by_positivity(gap: Expr, region: Region, *, is_strict: bool) -> Positivity:
     product = Mul(*shown)
     form = Mul(constant, product, evaluate=False) if product.is_Add and constant != 1 else constant * product
     return Positivity(gap, is_strict, changed, variables, form, tuple(reasons), conditions)
+
+
+def is_empty(region: Region) -> bool:
+    """Whether a condition of the region is shown to fail wherever those before it hold."""
+    if region.parent is None:
+        return False
+    fact, before = region.facts[-1], region.parent
+    is_short = fact.expr.is_rational_function() and size(fact.expr) <= SMALL
+    opposites = (side * fact.expr for side in (1, -1) if is_short and side not in fact.signs)
+    attempts = (partial(by_positivity, opposite, before, is_strict=0 in fact.signs) for opposite in opposites)
+    return any(map(if_possible, attempts)) or is_empty(before)
 
 
 def negative_points(gap: Expr, region: Region) -> Iterator[dict[Expr, Expr]]:

@@ -10,8 +10,8 @@ from sympy import Add, Expr, Mul, S
 from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.convergence import convergence, ratio_limit
 from symq.algebra.calculus.proving.asymptotics import magnitude_at
+from symq.algebra.calculus.proving.expansions import ANALYTIC, power_series_parts
 from symq.algebra.calculus.proving.failure import NoProof, demand, demand_nonzero, first_success
-from symq.algebra.calculus.proving.laurent import ENTIRE, power_series_parts
 from symq.algebra.calculus.proving.terms import (
     in_factorials,
     is_no_pole,
@@ -63,7 +63,7 @@ def tidied(expr: Expr, region: Region) -> Expr:
 
 
 def _regular(expr: Expr, region: Region, analytic_in: Symbols) -> None:
-    if is_undefined(expr) or (expr.is_Atom and expr.is_infinite):
+    if is_undefined(expr) or (expr.is_Atom and not expr.is_real):
         raise NoProof
     if expr.is_Atom:
         return
@@ -90,7 +90,7 @@ def _regular(expr: Expr, region: Region, analytic_in: Symbols) -> None:
         demand(is_no_pole(expr.args[0], region) or expr.args[0] + 1 > 0, region)
     elif isinstance(expr, sympy.log):
         demand(expr.args[0] > 0, region)
-    elif not (expr.is_Add or expr.is_Mul or isinstance(expr, ENTIRE)) and (
+    elif not (expr.is_Add or expr.is_Mul or isinstance(expr, ANALYTIC)) and (
         is_moving or not isinstance(expr, sympy.floor | sympy.ceiling | sympy.Abs | sympy.Min | sympy.Max)
     ):
         raise NoProof
@@ -109,7 +109,9 @@ def _power(power: Expr, region: Region, is_moving: bool) -> None:
 def _summable(whole: Expr, region: Region, analytic_in: Symbols) -> None:
     term, index, low, high = parts_of(whole)
     inside = within(whole, region)
-    demand(not low.is_infinite and (high is S.Infinity or high >= low - 1), region)
+    demand(bool(low.is_integer and (high.is_integer or high is S.Infinity)), region)
+    demand_regular(low if high is S.Infinity else Add(low, high, evaluate=False), region, analytic_in)
+    demand(high is S.Infinity or high >= low - 1, region)
     demand_regular(term, inside, analytic_in)
     if high is not S.Infinity:
         return
@@ -169,6 +171,6 @@ def _integrable(whole: Expr, region: Region, analytic_in: Symbols) -> None:
                 continue
         found = magnitude_at(function, x, end, side, region)
         if found.power is not S.Infinity:
-            demand(not moving or (found.is_meromorphic and not found.power.free_symbols & moving), region)
+            demand(not moving or (found.has_expansion and not found.power.free_symbols & moving), region)
             demand(found.power > (1 if end.is_infinite else -1), region)
         demand(not end.free_symbols & moving, region)

@@ -91,6 +91,8 @@ def in_exponential(whole: Expr, region: Region) -> Rewriting:
     demand(rate > 0, region)
     y = Dummy(unused_name("yvw", (symbol.name for symbol in whole.free_symbols)), real=True)
     slopes = {f: canonical(f.args[0].diff(x)) for f in function.atoms(sympy.exp) if f.has(x)}
+    if not all(f.args[0].is_polynomial(x) for f in slopes):  # a step function has a constant slope too
+        raise NoProof
     powers = {f: f.xreplace({x: S.Zero}) * y ** canonical(-slope / rate) for f, slope in slopes.items()}
     if x in (changed := function.xreplace(powers)).free_symbols:
         raise NoProof
@@ -102,9 +104,12 @@ def in_exponential(whole: Expr, region: Region) -> Rewriting:
 def reindexed(whole: Expr, *, backwards: bool) -> Rewriting:
     """The sum with an index from 0, which may run backwards, and with its constant factors outside."""
     term, index, low, high = parts_of(whole)
+    if not low.is_integer or not (high.is_integer or high is S.Infinity):
+        raise NoProof
     moved = term.xreplace({index: high - index if backwards else low + index})
     outside, inside = sympy.expand_power_exp(moved).as_independent(index, as_Add=False)
-    return Rewriting("reversal" if backwards else "shift", whole, outside * Sum(inside, (index, 0, high - low)))
+    reason = "reversal" if backwards else "shift" if low != 0 else "factor"
+    return Rewriting(reason, whole, outside * Sum(inside, (index, 0, high - low)))
 
 
 def common_divisor(expr: Expr, region: Region) -> Expr:

@@ -28,6 +28,8 @@ def within(whole: Expr, region: Region) -> Region:
     _, index, low, high = parts_of(whole)
     if not isinstance(whole, sympy.Integral):
         return in_range(index, low, high, region)
+    if low.is_extended_real is False or high.is_extended_real is False:
+        raise NoProof
     bounds = [sympy.Gt(index, low, evaluate=False), sympy.Lt(index, high, evaluate=False)]
     return region.given(*(bound for bound in bounds if not bound.rhs.is_infinite))
 
@@ -53,8 +55,7 @@ def outermost(expr: Basic) -> Iterator[Expr]:
 
 def is_no_pole(argument: Expr, region: Region) -> bool:
     """Whether the factorial of the argument is finite on the whole region."""
-    constant, rest = argument.as_coeff_Add()
-    return bool(rest.is_integer and not constant.is_integer) or region.is_positive(argument + 1)
+    return not region.may_be_pole(factorial(argument, evaluate=False))
 
 
 def in_factorials(expr: Expr, region: Region) -> Expr:
@@ -90,7 +91,9 @@ def without_zeros(expr: Expr, region: Region) -> Expr:
 
 def possible_zeros(expr: Expr) -> Iterator[tuple[Expr, Expr]]:
     """Each such factor outside the sums, with its k."""
-    for power in (power for power in sympy.ordered(expr.atoms(sympy.Pow)) if power.free_symbols <= expr.free_symbols):
+    powers = [power for power in expr.atoms(sympy.Pow) if power.base == 0 or isinstance(power.base, factorial)]
+    free = expr.free_symbols if powers else set()
+    for power in sorted((power for power in powers if power.free_symbols <= free), key=sympy.default_sort_key):
         if power.base == 0:
             yield power, power.exp
         elif isinstance(power.base, factorial) and power.exp.is_negative and power.base.args[0].is_integer:
@@ -111,10 +114,16 @@ def product_form(expr: Expr, region: Region | None = None) -> Expr:
             constant *= S.NegativeOne ** exponents[base]
             exponents[-base] += exponents.pop(base)
     constant *= _lower_factorials(exponents)
-    powers = [sympy.powsimp(b, combine="exp") ** e if b.is_Add else b**e for b, e in exponents.items() if e != 0]
+    powers = [_with_joined_powers(base) ** exponent for base, exponent in exponents.items() if exponent != 0]
     if len(powers) == 1 and powers[0].is_Add and constant not in (0, 1, -1):  # SymPy would multiply it out
         return Mul(constant, powers[0], evaluate=False)
     return Mul(constant, *powers)
+
+
+def _with_joined_powers(part: Expr) -> Expr:
+    """x·x^n as x^(n + 1), inside a sum."""
+    has_powers = part.is_Add and any(not power.exp.is_Rational for power in part.atoms(sympy.Pow))
+    return sympy.powsimp(part, combine="exp") if has_powers else part
 
 
 def _lower_factorials(exponents: dict[Expr, Expr]) -> Expr:
