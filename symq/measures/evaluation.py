@@ -7,12 +7,12 @@ import sympy
 from sympy import Basic, Dummy, Expr, S
 
 from symq.algebra.assumptions.cases import Excluded, function_of, require
-from symq.algebra.assumptions.conditions import BINDING, BRANCHING, branch_on, split_cases
+from symq.algebra.assumptions.conditions import BINDING, BRANCHING, branch_on, branch_on_zero, split_cases
 from symq.algebra.assumptions.pieces import in_range
 from symq.algebra.assumptions.region import Contradiction, Fact, Region, linear_solutions
 from symq.algebra.assumptions.signs import ZERO
 from symq.algebra.calculus.integrals import integral
-from symq.algebra.calculus.limits import limit_of
+from symq.algebra.calculus.limit_rules import limit_of
 from symq.algebra.calculus.products import product
 from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined, write_out_short
 from symq.algebra.normal_form import canonical
@@ -162,6 +162,8 @@ class Evaluation:
                 raise InputError("a derivative or a limit needs a variable that has not been given a value")
             back = dict(solutions[:1])
         moving = set(back) or {x}
+        if isinstance(expr, PendingDerivative):
+            _require_smooth(body, function, moving, context.region)
         if any(
             s in moving or value.free_symbols & moving
             for s, value in context.region.substitution.items()
@@ -176,6 +178,19 @@ class Evaluation:
                 raise undefined("what is to be differentiated diverges")
             return function.diff(x, extra).xreplace({x: variable})
         return _limit(function, x, self(extra, context), back, context.region)
+
+
+def _require_smooth(written: Expr, function: Expr, moving: set[Expr], region: Region) -> None:
+    """A derivative is taken branch by branch, so it has no value where branches of an if, min, max or abs meet."""
+    jumps = (
+        j for whole in function.atoms(sympy.Integral) for j in whole.atoms(If, sympy.floor, sympy.ceiling, sympy.Mod)
+    )
+    if any((jump.args[0] if isinstance(jump, If) else jump).free_symbols & moving for jump in jumps):
+        raise Unsupported("symq does not differentiate an integral whose integrand has a jump that moves")
+    outside = written.xreplace({query: Dummy() for query in written.atoms(Query)})
+    for fact in region.facts if outside.has(*BRANCHING) else ():
+        if fact.expr.free_symbols & moving and 0 in fact.signs and branch_on_zero(fact.expr, region):
+            raise undefined("a derivative is not taken where two cases meet")
 
 
 def _is_asked_at(query: Basic, time: Expr) -> bool:

@@ -79,11 +79,28 @@ def test_monotonicity_and_convexity(queue, claim, verdict):
         ("sum(1/((k - n)*(k - n - 1)), k, 0, 3*n) < 0", None, "undecided"),
         ("sum(1/((k - 37)*(k - 38)), k, 1, n) = 1/(37 - n) - 1/37", None, "undecided"),
         ("sum(1/((k - 37)*(k - 38)), k, 1, n) = 1/(37 - n) - 1/37", "n < 37", "proved"),
+        ("sum(binomial(3, k)^2*2^k, k, 0, oo) = 63", None, "proved"),
+        ("sum(k!^2/(3 - k)!^2, k, 0, oo) = oo", None, "refuted"),
+        ("sum((x - 37)^2*k, k, 0, oo) = oo", None, "refuted"),
+        ("sum((1 - x)*x^k, k, 0, oo) < 0", "x >= 1", "refuted"),
+        ("diff(integral(if(u < x, 1, 0), u, 0, 1), x) = 0", None, "undecided"),
+        ("diff(min(x, 37), x) = 1", "x < 37", "proved"),
+        ("limit(integral(t/(t^2 + (u - 1)^2), u, 0, 2), t, 0) = 0", None, "undecided"),
+        ("limit(sum(t/(t + (k - 37)^2), k, 1, n), t, 0) = 0", None, "undecided"),
+        ("limit((t^x + t^2)/t^2, t, oo) = 1", None, "refuted"),
+        ("limit(t^x/(t^x + t^37), t, oo) = 1", "x > 37", "proved"),
+        ("limit(t/(t + (x - 37)^2), t, 0) = 0", None, "refuted"),
+        ("limit(t/(t + binomial(37, n)), t, 0) = 0", "n > 37", "refuted"),
+        ("limit(ceiling(x/37 + t), t, 0) = ceiling(x/37)", None, "undecided"),
     ],
 )
 def test_zeros_poles_and_isolated_points(states, when, verdict):
     found = judged(symq.Claim(states, "1", when=when))
     assert (found.verdict, found.finding.error) == (verdict, None)
+
+
+def test_a_kink_is_named():
+    assert "singular where x = 37" in judged("diff(min(x, 37), x, 2) >= 0").reason
 
 
 def test_a_derivative_of_a_query_is_printed_as_one():

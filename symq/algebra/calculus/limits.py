@@ -97,18 +97,6 @@ def _dominant(groups: Iterator[Growth] | None, region: Region) -> tuple[Expr, Ex
     return S.One, S.Zero, S.Zero
 
 
-def limit_of(function: Expr, x: Expr, point: Expr, side: str, region: Region) -> Expr:
-    """The limit from the `side` "+" or "-": by substitution, by the dominant term, or by SymPy."""
-    function = canonical(function, region.is_positive)
-    if not point.is_infinite and not function.has(sympy.floor, sympy.ceiling, sympy.Mod):
-        with suppress(ZeroDivisionError):
-            if not (direct := function.xreplace({x: point})).has(S.NaN, S.ComplexInfinity, S.Infinity):
-                return canonical(direct, region.is_positive)
-    if point is S.Infinity and function.has(exp) and (found := at_infinity(function, x, region)) is not None:
-        return found
-    return limit_by_sympy(function, x, point, side, "symq cannot find this limit")
-
-
 def limit_by_sympy(function: Expr, x: Expr, point: Expr, side: str, refusal: str) -> Expr:
     """SymPy's limit if it is a definite value. Otherwise it raises Unsupported with the `refusal`."""
     with suppress(NotImplementedError, ValueError, TypeError):

@@ -1,6 +1,7 @@
 """How a function behaves at an end of an interval: its order of magnitude there, and its limit."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import sympy
 from sympy import Add, Dummy, Expr, Mul, S
@@ -76,7 +77,7 @@ def _of_sum(parts: list[Magnitude], region: Region) -> Magnitude:
         if all(-1 not in gap for gap in gaps):
             leads = [part.lead if gap == ZERO else None for part, gap in zip(parts, gaps, strict=True) if 0 in gap]
             return Magnitude(least.power, None if None in leads else Add(*leads))
-    raise NoProof
+    raise NoProof(*(Fact(a.power - b.power, sign) for a, b in combinations(parts, 2) for sign in (ZERO, POSITIVE)))
 
 
 def _of_exponential(exponent: Magnitude, region: Region) -> Magnitude:
