@@ -9,7 +9,9 @@ report: $(READY)
 	$(BIN)/symq report derivations -o build/derivations.html -o build/derivations.tex \
 	  $(if $(shell command -v pdflatex),-o build/derivations.pdf)
 
+# Many tests start a process, which would compile the package anew where Python is told to write no bytecode.
 test: $(READY)
+	$(BIN)/python -m compileall -q symq
 	$(BIN)/pytest -n auto --dist loadgroup -q -rs
 
 lint: $(READY)

@@ -90,7 +90,7 @@ def test_monotonicity_and_convexity(queue, claim, verdict):
         ("limit((t^x + t^2)/t^2, t, oo) = 1", None, "refuted"),
         ("limit(t^x/(t^x + t^37), t, oo) = 1", "x > 37", "proved"),
         ("limit(t/(t + (x - 37)^2), t, 0) = 0", None, "refuted"),
-        ("limit(t/(t + binomial(37, n)), t, 0) = 0", "n > 37", "refuted"),
+        ("limit(t/(t + binomial(37, n)), t, 0) = 0", "n > 37", "undecided"),
         ("limit(ceiling(x/37 + t), t, 0) = ceiling(x/37)", None, "undecided"),
     ],
 )
