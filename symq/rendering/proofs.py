@@ -18,6 +18,7 @@ from symq.algebra.calculus.proving.arguments import (
     EvidentSign,
     Operator,
     Proof,
+    Rewriting,
     Undefined,
 )
 from symq.algebra.calculus.proving.terms import parts_of
@@ -119,7 +120,8 @@ def is_routine(proof: Proof) -> bool:
         inner = (
             [case.proof for case in it.cases] if isinstance(it, Cases) else it.proofs if isinstance(it, Entries) else ()
         )
-        if not isinstance(it, _ROUTINE) or not all(map(is_routine, inner)):
+        is_plain = isinstance(it, _ROUTINE) or (isinstance(it, Rewriting) and it.reason == "factor")
+        if not is_plain or not all(map(is_routine, inner)):
             return False
     return True
 
