@@ -134,6 +134,12 @@ def long_powers(expr: Basic) -> set[Expr]:
     return {p for p in expr.atoms(Pow) if p.exp.is_Integer and abs(p.exp) >= WRITTEN_OUT}
 
 
+def parts_of(whole: Expr) -> tuple[Expr, Expr, Expr, Expr]:
+    """The term, the index and the ends of a sum, a product or an integral, of which the outermost range is taken."""
+    *inner, (index, low, high) = whole.limits
+    return whole.func(whole.function, *inner) if inner else whole.function, index, low, high
+
+
 def at(expr: Expr, index: Expr, value: Expr) -> Expr:
     """`expr` at one value of the index, with the sums and products that become short written out."""
     return write_out_short(expr.xreplace({index: S(value)}))
@@ -151,11 +157,8 @@ def write_out_short(expr: Expr, *, over_roots: bool = False) -> Expr:
         return bool((last - first).is_Integer and last - first < WRITTEN_OUT)
 
     def written(node: Expr) -> Expr:
-        *inner, (running, first, last) = node.limits
-        terms = (
-            at(node.func(node.function, *inner) if inner else node.function, running, first + i)
-            for i in range(last - first + 1)
-        )
+        term, running, first, last = parts_of(node)
+        terms = (at(term, running, first + i) for i in range(last - first + 1))
         return (Add if isinstance(node, Sum) else Mul)(*terms)
 
     return expr.replace(is_short, written) if expr.has(Sum, Product) else expr

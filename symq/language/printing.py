@@ -8,7 +8,7 @@ from flint import fmpz
 from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.conditions import BINDING
-from symq.algebra.nodes import Binding, If, Special, unused_name
+from symq.algebra.nodes import Binding, If, Special, parts_of, unused_name
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.roots import Root, RootName
 from symq.language.names import GREEK, SUBSCRIPTS, SUPERSCRIPTS, stem_and_subscript
@@ -107,8 +107,7 @@ class TextPrinter:
         if isinstance(expr, sympy.gamma):
             return self(sympy.factorial(expr.args[0] - 1, evaluate=False))
         if isinstance(expr, BINDING):
-            *inner, (index, low, high) = expr.limits
-            return self.over_range(expr, expr.func(expr.function, *inner) if inner else expr.function, index, low, high)
+            return self.over_range(expr, *parts_of(expr))
         if isinstance(expr, sympy.Derivative):
             variable, order = expr.variable_count[-1]
             inner = sympy.Derivative(expr.expr, *expr.variable_count[:-1]) if expr.variable_count[1:] else expr.expr

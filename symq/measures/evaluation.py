@@ -14,7 +14,7 @@ from symq.algebra.assumptions.signs import ZERO
 from symq.algebra.calculus.integrals import integral
 from symq.algebra.calculus.limit_rules import limit_of
 from symq.algebra.calculus.products import product
-from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined, write_out_short
+from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined, parts_of, write_out_short
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
 from symq.algebra.unevaluated import Product
@@ -112,8 +112,7 @@ class Evaluation:
         return expr.func(*arguments)
 
     def _over_range(self, expr: Expr, context: DerivationContext) -> Expr:
-        *inner, (index, low, high) = expr.limits
-        body = expr.func(expr.function, *inner) if inner else expr.function
+        body, index, low, high = parts_of(expr)
         low, high = self(low, context), self(high, context)
         if isinstance(expr, sympy.Integral) and _is_mean_at(body, index) and body.given is S.true and low.is_finite:
             return self(_at_time(body, UpTo(high)), context) - self(_at_time(body, UpTo(low)), context)

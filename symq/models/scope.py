@@ -7,7 +7,7 @@ import sympy
 from sympy import Basic, Dummy, Expr, Symbol
 
 from symq.algebra.guards import guarded_factorial, power
-from symq.algebra.nodes import Binding, compared, is_undefined
+from symq.algebra.nodes import Binding, compared, is_undefined, parts_of
 from symq.errors import InputError, Undefined
 from symq.language.nodes import MatrixOperation, PendingDerivative, PendingLimit, is_matrix
 from symq.language.queries import Applied, AtTime, EventRate, Quantity, Query
@@ -49,9 +49,8 @@ class Scope:
         if isinstance(expr, sympy.MatrixBase):
             return expr.applyfunc(lambda entry: self._resolve(entry, bound, inside))
         if isinstance(expr, (*_INDEXED, sympy.Integral)):
-            *inner, (index, low, high) = expr.limits
+            body, index, low, high = parts_of(expr)
             running = Dummy(index.name, integer=True) if isinstance(expr, _INDEXED) else Dummy(index.name, real=True)
-            body = expr.func(expr.function, *inner) if inner else expr.function
             ends = (self._resolve(end, bound, inside) for end in (low, high))
             return expr.func(self._resolve(body, {**bound, index.name: running}, inside), (running, *ends))
         if isinstance(expr, Quantity):

@@ -21,8 +21,7 @@ from symq.algebra.calculus.proving.arguments import (
     Rewriting,
     Undefined,
 )
-from symq.algebra.calculus.proving.terms import parts_of
-from symq.algebra.nodes import unused_name
+from symq.algebra.nodes import parts_of, unused_name
 from symq.language.printing import to_text
 from symq.rendering.escaping import Tex
 from symq.rendering.notation import NotationPrinter

@@ -1,8 +1,7 @@
 """Judge one link of a claim: left side, relation, right side.
 
-A proof must cover every branch. A refutation is a point where exact or ball
-arithmetic separates the sides. Either way the numerical solver is asked for the two sides, and if it disagrees with
-the derivation there is no verdict.
+A proof must cover every branch. A refutation is a point where exact or ball arithmetic separates the sides. Either
+way the numerical solver is asked for the two sides, and if it disagrees with the derivation there is no verdict.
 """
 
 from contextlib import suppress

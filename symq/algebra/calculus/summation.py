@@ -21,6 +21,7 @@ from symq.algebra.assumptions.spot_checks import equal_or_sampled, numerically_e
 from symq.algebra.calculus.convergence import convergence, ratio_limit, shifted, term_ratio
 from symq.algebra.calculus.hypergeometric import Series, base_sum, open_sum
 from symq.algebra.calculus.proving.arguments import Lemma
+from symq.algebra.calculus.proving.terms import falling_factorials, last_index
 from symq.algebra.nodes import WRITTEN_OUT, at, is_infinite, is_undefined
 from symq.algebra.normal_form import canonical, factored, normalize, split_shift
 from symq.algebra.polys.field import Frac, coefficients, collect
@@ -136,23 +137,11 @@ def _over_piece(piece: Piece, index: Expr, region: Region, bounded: bool, cancel
     inside = piece.within(index, region)
     parts: list[PartialSum] = []
     for polynomial, kernel in polynomial_times_kernel(term, index, inside):
-        if high is S.Infinity and (last := _last_index(kernel, index)) is not None:
+        if high is S.Infinity and (last := last_index(kernel, index)) is not None:
             summation(_polynomial(polynomial, index) * kernel, index, low, last, region, parts)
         else:
             parts.append(_closed(polynomial, kernel, index, low, high, region, cancels and length.is_Integer))
     return parts
-
-
-def _falling_factorials(kernel: Expr, index: Expr) -> list[Expr]:
-    """The arguments of the factorials in the denominator that fall as the index rises."""
-    below = (base for base, power in (part.as_base_exp() for part in Mul.make_args(kernel)) if power.is_negative)
-    return [base.args[0] for base in below if isinstance(base, factorial) and base.args[0].diff(index).is_negative]
-
-
-def _last_index(kernel: Expr, index: Expr) -> Expr | None:
-    """A factor 1/(b − n)! with an integer b ends a series, whatever the ratio test says."""
-    ends = (argument + index for argument in _falling_factorials(kernel, index))
-    return next((end for end in ends if end.is_integer and not end.has(index)), None)
 
 
 def _has_pole(piece: Piece, index: Expr, region: Region) -> bool:
@@ -211,7 +200,7 @@ def _closed(
         while len(terms) > 1 and ask(sympy.Eq(terms[-1], 0), region):
             terms = terms[:-1]
         if not branch_on(convergence(ratio, index, region, margin=len(terms)), region):
-            if _falling_factorials(kernel, index):
+            if falling_factorials(kernel, index):
                 raise Unsupported("symq cannot tell whether a series ends or diverges")
             if branch_on_zero(terms[-1], region):  # it is then the only term
                 return PartialSum(term, index, low, high, S.Zero)

@@ -17,7 +17,7 @@ from flint import acb, arb, fmpq
 from sympy import Basic, Expr, S
 
 from symq import limits
-from symq.algebra.nodes import If, Special, free_symbols
+from symq.algebra.nodes import If, Special, free_symbols, parts_of
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric import balls
 from symq.algebra.numeric.balls import PRECISIONS, RELATIONS, Imprecise, Number, sign, to_mpf, to_rational
@@ -146,8 +146,7 @@ class Evaluator:
         raise Unsupported(f"{expr.name if expr.is_Symbol else expr.func.__name__} has no numerical value")
 
     def _over_range(self, expr: Expr) -> Number:
-        *inner, (index, low, high) = expr.limits
-        body = expr.func(expr.function, *inner) if inner else expr.function
+        body, index, low, high = parts_of(expr)
         if isinstance(expr, sympy.Integral):
             return self._integral(body, index, low, high)
         first, is_sum = self.integer(low), isinstance(expr, sympy.Sum)

@@ -12,8 +12,7 @@ from symq.algebra.calculus.proving.failure import NoProof, first_success
 from symq.algebra.calculus.proving.recurrences import Prove, by_recurrence
 from symq.algebra.calculus.proving.regularity import demand_regular, tidied
 from symq.algebra.calculus.proving.sums import sum_relation
-from symq.algebra.calculus.proving.terms import parts_of
-from symq.algebra.nodes import by_name, write_out_short
+from symq.algebra.nodes import by_name, parts_of, write_out_short
 from symq.algebra.normal_form import factored
 
 

@@ -18,9 +18,9 @@ from symq.algebra.calculus.proving.integrals import closed_integral, integral_re
 from symq.algebra.calculus.proving.regularity import demand_regular
 from symq.algebra.calculus.proving.sums import Steps, closed_sum, sum_relation
 from symq.algebra.calculus.proving.telescoping import primitive_factor
-from symq.algebra.calculus.proving.terms import in_factorials, outermost, parts_of, product_form
+from symq.algebra.calculus.proving.terms import in_factorials, outermost, product_form
 from symq.algebra.linalg.matrices import Matrices
-from symq.algebra.nodes import at, by_name
+from symq.algebra.nodes import at, by_name, parts_of
 from symq.algebra.normal_form import normalize
 from symq.algebra.polys.field import Frac, collect
 from symq.algebra.zero_test import is_zero

@@ -18,10 +18,11 @@ from symq.algebra.calculus.proving.closure import Closure
 from symq.algebra.calculus.proving.domains import segment, without
 from symq.algebra.calculus.proving.expansions import Expander, Frobenius
 from symq.algebra.calculus.proving.failure import NoProof, first_success, if_possible
+from symq.algebra.calculus.proving.integrals import end_terms
 from symq.algebra.calculus.proving.recurrences import Prove, annihilation
 from symq.algebra.calculus.proving.regularity import demand_regular, tidied
-from symq.algebra.calculus.proving.terms import in_factorials, outermost, parts_of, product_form, within
-from symq.algebra.nodes import by_name, unused_name
+from symq.algebra.calculus.proving.terms import in_factorials, outermost, product_form, within
+from symq.algebra.nodes import by_name, parts_of, unused_name
 from symq.algebra.normal_form import canonical, factored
 from symq.algebra.zero_test import is_zero
 
@@ -93,8 +94,7 @@ def _of_integral(whole: Expr, expand: Expander) -> Frobenius:
     for j in range(expand.length):
         inside = S.Zero if is_empty or function == 0 else whole.func(function, (x, low, high))
         terms.append((inside + ends).xreplace({y: S.Zero}) / sympy.factorial(j))
-        moving = ((end, side) for end, side in ((low, -1), (high, 1)) if y in end.free_symbols)
-        ends = ends.diff(y) + Add(*(side * end.diff(y) * function.xreplace({x: end}) for end, side in moving))
+        ends = ends.diff(y) + end_terms(function, whole, y)
         function = function.diff(y)
     return Frobenius(S.Zero, tuple(terms))
 

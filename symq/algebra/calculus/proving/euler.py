@@ -11,13 +11,15 @@ from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.proving.arguments import Rewriting
 from symq.algebra.calculus.proving.failure import NoProof, demand
 from symq.algebra.calculus.proving.regularity import demand_regular, tidied
-from symq.algebra.calculus.proving.terms import in_factorials, parts_of, within
-from symq.algebra.nodes import WRITTEN_OUT
+from symq.algebra.calculus.proving.terms import in_factorials, within
+from symq.algebra.nodes import WRITTEN_OUT, parts_of
 from symq.algebra.normal_form import canonical, factored
 
 
 def euler_integral(whole: Expr, region: Region) -> Rewriting:
     """The integral in factorials, if it is a sum of such integrals."""
+    if not isinstance(whole, sympy.Integral):
+        raise NoProof
     function, x, low, high = parts_of(whole)
     demand_regular(whole, region)
     function, y = in_factorials(function, within(whole, region)), Dummy("y", positive=True)

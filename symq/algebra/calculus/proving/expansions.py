@@ -12,8 +12,8 @@ from sympy import Add, Dummy, Expr, Mul, S
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.proving.failure import NoProof, demand, demand_nonzero
-from symq.algebra.calculus.proving.terms import parts_of, ratio
-from symq.algebra.nodes import at
+from symq.algebra.calculus.proving.terms import ratio
+from symq.algebra.nodes import at, parts_of
 from symq.algebra.normal_form import canonical, factored
 from symq.algebra.zero_test import is_zero
 

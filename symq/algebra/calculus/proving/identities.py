@@ -35,19 +35,20 @@ from symq.algebra.calculus.proving.terms import (
     in_factorials,
     is_surely,
     outermost,
-    parts_of,
     possible_zeros,
     with_own_indices,
     within,
     without_zeros,
 )
-from symq.algebra.nodes import is_undefined, size, write_out_short
+from symq.algebra.nodes import is_undefined, parts_of, size, write_out_short
 from symq.algebra.zero_test import is_zero
 
 FEW_VALUES = 8
 _GOALS, _DEPTH, _SPLITS, _SHORT = 100, 4, 2, 30
 Change = Rewriting | Antidifference | Lemma
 Rule = Callable[[Expr, Region], Change]
+Attempts = Callable[..., Iterator[Callable[[], Proof]]]
+"""Given the sides, the region, the depth and how to prove the same on a part of the region."""
 
 
 def prove_equal(left: Expr, right: Expr, region: Region) -> Proof | None:
@@ -69,12 +70,6 @@ def converges(expr: Expr, region: Region) -> bool:
             return False
         expr = changed[1][0]
     return True
-
-
-def _by_euler(whole: Expr, region: Region) -> Change:
-    if not isinstance(whole, sympy.Integral):
-        raise NoProof
-    return euler_integral(whole, region)
 
 
 CLOSINGS: tuple[Rule, ...] = (
@@ -128,14 +123,14 @@ def has_proper_ranges(expr: Basic, region: Region) -> bool:
     return all(high is S.Infinity or is_surely(high >= low - 1, inside) for (_, _, low, high), inside in ranges)
 
 
-def has_no_value(expr: Basic) -> bool:
+def _has_no_value(expr: Basic) -> bool:
     """A division by zero is harmless in a sum that may be empty. SymPy also writes 0^(−k) as a power of one."""
     if isinstance(expr, BINDING) or (expr.is_Pow and not expr.exp.is_number):
         return False
-    return is_undefined(expr) if expr.is_Atom else any(map(has_no_value, expr.args))
+    return is_undefined(expr) if expr.is_Atom else any(map(_has_no_value, expr.args))
 
 
-def by_cases(hints: Sequence[Fact], expr: Basic, region: Region, prove: Callable[[Region], Proof]) -> Proof:
+def _by_cases(hints: Sequence[Fact], expr: Basic, region: Region, prove: Callable[[Region], Proof]) -> Proof:
     """Split the region on one of the first hints that are about the expression's own symbols."""
     known, splits = expr.free_symbols.union(*(fact.expr.free_symbols for fact in region.facts)), []
 
@@ -169,27 +164,32 @@ class Prover:
     def __init__(self) -> None:
         self.goals = 0
 
-    def spend(self, depth: int) -> None:
-        """Fail if there have been too many goals, or this one lies too deep."""
+    def prove(
+        self, sides: Sequence[Expr], region: Region, depth: int, attempts: Attempts, *, may_be_undefined: bool
+    ) -> Proof:
+        """The first of the attempts that works, or else cases by their hints.
+
+        Only the claim itself `may_be_undefined` on a part of the region: a starting value, for one, must exist.
+        """
         self.goals += 1
         if self.goals > _GOALS or depth > _DEPTH:
             raise NoProof
+        sides = [write_out_short(region.apply(side)) for side in sides]
+        if is_undefined(whole := sympy.Tuple(*sides)):
+            if may_be_undefined and _has_no_value(whole):
+                return (Undefined(),)
+            raise NoProof
+        on_part = partial(self.prove, sides, depth=depth + 1, attempts=attempts, may_be_undefined=may_be_undefined)
+        try:
+            return first_success(attempts(*sides, region, depth, on_part))
+        except NoProof as failure:
+            return _by_cases(failure.hints, whole, region, on_part)
 
     def equal(
         self, left: Expr, right: Expr, region: Region, depth: int = 0, *, may_be_undefined: bool = False
     ) -> Proof:
-        """Only the claim itself `may_be_undefined` on a part of the region: a starting value, for one, must exist."""
-        self.spend(depth)
-        left, right = (write_out_short(region.apply(side)) for side in (left, right))
-        if is_undefined(both := sympy.Tuple(left, right)):
-            if may_be_undefined and has_no_value(both):
-                return (Undefined(),)
-            raise NoProof
-        on_part = partial(self.equal, left, right, depth=depth + 1, may_be_undefined=may_be_undefined)
-        try:
-            return first_success(self._attempts(left, right, region, depth, on_part))
-        except NoProof as failure:
-            return by_cases(failure.hints, both, region, on_part)
+        """A proof that the sides are equal."""
+        return self.prove((left, right), region, depth, self._attempts, may_be_undefined=may_be_undefined)
 
     def _attempts(
         self, left: Expr, right: Expr, region: Region, depth: int, on_part: Callable[[Region], Proof]
@@ -213,7 +213,7 @@ class Prover:
         for n in counts_in(gap):
             if not has_wholes or any(n in whole.free_symbols for whole in outermost(gap)):
                 yield partial(by_recurrence, left, right, n, region, deeper)
-        yield partial(after, [_by_euler])
+        yield partial(after, [euler_integral])
         for x, point in centres(gap, region):
             yield partial(by_differential_equation, left, right, x, point, region, deeper)
 

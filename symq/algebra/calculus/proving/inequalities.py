@@ -21,7 +21,6 @@ from symq.algebra.calculus.proving.arguments import (
     Proof,
     Scaling,
     Squaring,
-    Undefined,
 )
 from symq.algebra.calculus.proving.asymptotics import limit_at
 from symq.algebra.calculus.proving.closure import Closure
@@ -31,18 +30,16 @@ from symq.algebra.calculus.proving.identities import (
     CLOSINGS,
     FEW_VALUES,
     Prover,
-    by_cases,
     by_values,
-    has_no_value,
     has_proper_ranges,
     restated,
 )
 from symq.algebra.calculus.proving.positivity import by_positivity
 from symq.algebra.calculus.proving.recurrences import MARGINS
 from symq.algebra.calculus.proving.regularity import demand_regular, tidied
-from symq.algebra.calculus.proving.terms import parts_of, product_form, with_own_indices
+from symq.algebra.calculus.proving.terms import product_form, with_own_indices
 from symq.algebra.calculus.taylor import is_rational_in
-from symq.algebra.nodes import LARGE, by_name, is_undefined, size, write_out_short
+from symq.algebra.nodes import LARGE, by_name, parts_of, size
 from symq.algebra.normal_form import normalize
 from symq.algebra.polys.field import coefficients, degree
 from symq.algebra.zero_test import is_zero
@@ -59,19 +56,11 @@ class _SignProver(Prover):
     def positive(
         self, gap: Expr, region: Region, is_strict: bool, depth: int = 0, *, may_be_undefined: bool = False
     ) -> Proof:
-        self.spend(depth)
-        if is_undefined(gap := write_out_short(region.apply(gap))):
-            if may_be_undefined and has_no_value(gap):
-                return (Undefined(),)
-            raise NoProof
-        on_part = partial(self.positive, gap, is_strict=is_strict, depth=depth + 1, may_be_undefined=may_be_undefined)
-        try:
-            return first_success(self._sign_attempts(gap, region, is_strict, depth, on_part))
-        except NoProof as failure:
-            return by_cases(failure.hints, gap, region, on_part)
+        attempts = partial(self._sign_attempts, is_strict)
+        return self.prove([gap], region, depth, attempts, may_be_undefined=may_be_undefined)
 
     def _sign_attempts(
-        self, gap: Expr, region: Region, is_strict: bool, depth: int, on_part: Callable[[Region], Proof]
+        self, is_strict: bool, gap: Expr, region: Region, depth: int, on_part: Callable[[Region], Proof]
     ) -> Iterator[Callable[[], Proof]]:
         def after(rules: tuple) -> Proof:
             change, (changed,) = restated([gap], region, rules)

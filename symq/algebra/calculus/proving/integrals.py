@@ -13,9 +13,9 @@ from symq.algebra.calculus.proving.certificates import Certificate, advanced, an
 from symq.algebra.calculus.proving.failure import NoProof, first_success
 from symq.algebra.calculus.proving.regularity import demand_regular, split_weight, tidied
 from symq.algebra.calculus.proving.sums import Steps
-from symq.algebra.calculus.proving.terms import absorbed, in_factorials, parts_of, product_form, separate_terms, within
+from symq.algebra.calculus.proving.terms import absorbed, in_factorials, product_form, separate_terms, within
 from symq.algebra.calculus.taylor import is_rational_in
-from symq.algebra.nodes import size
+from symq.algebra.nodes import parts_of, size
 from symq.algebra.normal_form import factored
 from symq.algebra.unevaluated import Integral
 from symq.algebra.zero_test import is_zero
@@ -46,7 +46,7 @@ def integral_relation(whole: Expr, variable: Expr, steps: Steps) -> Relation:
     if has_moving_ends and variable.is_integer:
         raise NoProof
     if variable not in integrand.free_symbols:
-        return Relation(whole, Operator(variable, (S.Zero, S.One)), _end_terms(integrand, whole, variable))
+        return Relation(whole, Operator(variable, (S.Zero, S.One)), end_terms(integrand, whole, variable))
     inside = within(whole, steps(0))
     integrand = in_factorials(integrand, inside)
     if len(terms := separate_terms(integrand, x)) > 1:
@@ -82,7 +82,7 @@ def _integrated(whole: Expr, function: Expr, weight: Expr, found: Certificate, r
         demand_regular(coefficient, region)
         if not variable.is_integer:  # Leibniz's rule, applied i times
             leibniz += coefficient * ends
-            ends = ends.diff(variable) + _end_terms(advanced(function, variable, i) * weight, whole, variable)
+            ends = ends.diff(variable) + end_terms(advanced(function, variable, i) * weight, whole, variable)
     demand_regular(leibniz, region)
     how = Telescoping(
         found.multiplier, found.primitive, weight, *parts_of(whole)[2:], boundary, tidied(leibniz, region)
@@ -90,7 +90,8 @@ def _integrated(whole: Expr, function: Expr, weight: Expr, found: Certificate, r
     return Relation(whole, found.operator, tidied(boundary + leibniz, region), how)
 
 
-def _end_terms(function: Expr, whole: Expr, variable: Expr) -> Expr:
+def end_terms(function: Expr, whole: Expr, variable: Expr) -> Expr:
+    """What the moving ends of an integral add to the derivative, by Leibniz's rule, if `function` is its integrand."""
     _, x, low, high = parts_of(whole)
     ends = [(end, side) for end, side in ((low, -1), (high, 1)) if variable in end.free_symbols]
     return Add(*(side * end.diff(variable) * function.xreplace({x: end}) for end, side in ends))

@@ -16,7 +16,6 @@ from symq.algebra.calculus.proving.terms import (
     in_factorials,
     is_no_pole,
     is_surely,
-    parts_of,
     product_form,
     ratio,
     separate_terms,
@@ -24,7 +23,7 @@ from symq.algebra.calculus.proving.terms import (
     without_zeros,
 )
 from symq.algebra.calculus.taylor import is_rational_in
-from symq.algebra.nodes import Special, is_undefined, size
+from symq.algebra.nodes import Special, is_undefined, parts_of, size
 from symq.algebra.roots import Root
 from symq.algebra.zero_test import is_zero
 

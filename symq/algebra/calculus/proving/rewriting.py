@@ -9,8 +9,8 @@ from symq.algebra.calculus.products import product
 from symq.algebra.calculus.proving.arguments import Rewriting
 from symq.algebra.calculus.proving.failure import NoProof, demand, demand_nonzero
 from symq.algebra.calculus.proving.regularity import demand_regular
-from symq.algebra.calculus.proving.terms import in_factorials, is_surely, parts_of, separate_terms, within
-from symq.algebra.nodes import unused_name
+from symq.algebra.calculus.proving.terms import in_factorials, is_surely, last_index, separate_terms, within
+from symq.algebra.nodes import parts_of, unused_name
 from symq.algebra.normal_form import canonical
 from symq.algebra.unevaluated import Integral, Sum
 
@@ -59,12 +59,9 @@ def terminated(whole: Expr, region: Region) -> Rewriting:
         raise NoProof
     term, index, low, _ = parts_of(whole)
     demand_regular(term, inside := within(whole, region))
-    for base, power in (part.as_base_exp() for part in Mul.make_args(in_factorials(term, inside))):
-        if isinstance(base, factorial) and power.is_negative:
-            last = base.args[0] + index
-            if last.is_integer and index not in last.free_symbols:
-                return Rewriting("terminating", whole, Sum(term, (index, low, last)))
-    raise NoProof
+    if (last := last_index(in_factorials(term, inside), index)) is None:
+        raise NoProof
+    return Rewriting("terminating", whole, Sum(term, (index, low, last)))
 
 
 def by_linearity(whole: Expr, region: Region) -> Rewriting:

@@ -23,9 +23,9 @@ from symq.algebra.calculus.proving.certificates import (
 )
 from symq.algebra.calculus.proving.failure import NoProof, demand, first_success
 from symq.algebra.calculus.proving.regularity import demand_decay, demand_regular, split_weight, tidied
-from symq.algebra.calculus.proving.terms import in_factorials, parts_of, within
+from symq.algebra.calculus.proving.terms import in_factorials, within
 from symq.algebra.calculus.taylor import is_rational_in
-from symq.algebra.nodes import at
+from symq.algebra.nodes import at, parts_of
 from symq.algebra.unevaluated import Sum
 
 _TRIMS = sorted(product(range(3), range(3)), key=sum)

@@ -11,16 +11,10 @@ from symq.algebra.assumptions.pieces import in_range
 from symq.algebra.assumptions.region import Region
 from symq.algebra.calculus.proving.failure import NoProof, demand
 from symq.algebra.calculus.taylor import is_rational_in
-from symq.algebra.nodes import WRITTEN_OUT
+from symq.algebra.nodes import WRITTEN_OUT, parts_of
 from symq.algebra.normal_form import canonical, factored
 
 _FARTHEST_SHIFT = 8
-
-
-def parts_of(whole: Expr) -> tuple[Expr, Expr, Expr, Expr]:
-    """The term, the index and the ends of a sum, a product or an integral, of which the outermost range is taken."""
-    *inner, (index, low, high) = whole.limits
-    return whole.func(whole.function, *inner) if inner else whole.function, index, low, high
 
 
 def within(whole: Expr, region: Region) -> Region:
@@ -189,6 +183,18 @@ def _next_absorption(rest: Expr, factorials: Counter[Expr]) -> tuple[Expr, int, 
             if len(line) == 1 and any(part == line[0][0] and power * side > 0 for part, power in factors):
                 return argument, steps, side
     return None
+
+
+def falling_factorials(kernel: Expr, index: Expr) -> list[Expr]:
+    """The arguments of the factorials in the denominator that fall as the index rises."""
+    below = (base for base, power in (part.as_base_exp() for part in Mul.make_args(kernel)) if power.is_negative)
+    return [base.args[0] for base in below if isinstance(base, factorial) and base.args[0].diff(index).is_negative]
+
+
+def last_index(kernel: Expr, index: Expr) -> Expr | None:
+    """A factor 1/(b − n)! with an integer b ends a series, whatever the ratio test says."""
+    ends = (argument + index for argument in falling_factorials(kernel, index))
+    return next((end for end in ends if end.is_integer and not end.has(index)), None)
 
 
 def ratio(numerator: Expr, denominator: Expr, index: Expr, region: Region) -> Expr:
