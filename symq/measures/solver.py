@@ -153,9 +153,11 @@ class Solver(ABC):
         return value
 
     def waiting(self, context: DerivationContext) -> Expr:
-        """Lq as a function of the state. A `fifo` model that does not define it has one server."""
+        """Lq as a function of the state. Undefined, a `fifo` model has one server, unless its rates show more."""
         if self.chain.waiting is not None:
             return self.chain.waiting
+        if (self.chain.fifo or len(self.chain.variables) == 1) and self.chain.beyond_servers is not None:
+            return self.chain.beyond_servers
         if self.chain.fifo:
             return sympy.Max(self.chain.size - 1, 0)
         raise InputError(

@@ -69,6 +69,20 @@ class Chain(StateSpace):
     def events(self) -> set[str]:
         return {transition.event for transition in self.transitions if transition.event}
 
+    @cached_property
+    def beyond_servers(self) -> Expr | None:
+        """max(L − c, 0), if each transition that lowers L has a rate min(L, c)·μ with the same c; else None."""
+        counts = set()
+        for transition in self.transitions:
+            if (self.at(self.size, transition.target) - self.size).is_negative:
+                busy = transition.rate.as_independent(*self.size.free_symbols, as_Add=False)[1]
+                is_minimum = isinstance(busy, sympy.Min) and len(busy.args) == 2 and self.size in busy.args
+                counts.add(Add(*busy.args) - self.size if is_minimum else S.Infinity if busy == self.size else None)
+        count = counts.pop() if len(counts) == 1 else None
+        if count is None or count.free_symbols & set(self.symbols):
+            return None
+        return S.Zero if count is S.Infinity else sympy.Max(self.size - count, 0)
+
     def event_rate(self, event: str) -> Expr:
         """The rate in each state of the transitions that are marked with an event."""
         return Add(*(If(t.guard, t.rate, 0) for t in self.transitions if t.event == event))

@@ -146,3 +146,29 @@ def test_a_normalising_constant_that_is_too_long_is_not_sought_state_by_state(mo
     monkeypatch.setattr(symq.limits, "POLYNOMIAL", 5)
     with pytest.raises(LimitReached, match=r"G\(N\) would have more terms"):
         symq.solve(symq.Network([[0, 1], [1, 0]], ["a", "b"], population=9))["E(L_1)"]
+
+
+TWO_SERVERS = 'birth = "2"\ndeath = "min(n, 2)*3/2"\nfifo = true'
+WITH_A_PHASE = """
+state = { n = "0..oo", e = "0..1" }
+fifo = true
+transitions = [
+  { to = { n = "n + 1" }, rate = "2" },
+  { when = "n > 0", to = { n = "n - 1" }, rate = "min(n, 2)*3/2" },
+  { to = { e = "1 - e" }, rate = "1" },
+]"""
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "waiting"),
+    [
+        (TWO_SERVERS, "birth-death", 16 / 15),
+        (TWO_SERVERS, "matrix-geometric", 16 / 15),
+        (TWO_SERVERS, "generating-function", 16 / 15),
+        (TWO_SERVERS + "\ncapacity = 5", "finite", 528 / 1087),
+        (WITH_A_PHASE, None, 16 / 15),
+    ],
+)
+def test_every_method_counts_those_beyond_the_servers(model, method, waiting):
+    solution = solved(model, method=method)
+    assert solution.value("E(Lq)") == pytest.approx(waiting) and solution.verify("E(Lq)")

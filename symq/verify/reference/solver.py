@@ -204,6 +204,8 @@ class NumericalSolver:
         """Lq as declared; else, in one dimension, the number in service is the death rate over its first value."""
         if self.chain.waiting is not None:
             return to_mpf(self.truncated.evaluator(state)(self.chain.waiting))
+        if len(state) > 1 and self.chain.beyond_servers is not None:
+            return to_mpf(self.truncated.evaluator(state)(self.chain.beyond_servers))
         if len(state) > 1 or state[0] == 0:
             return max(self._size(state) - 1, 0)
         here, first = (sum(rate for target, rate in self.truncated.moves(s) if target < s) for s in (state, (1,)))
