@@ -106,11 +106,11 @@ def counts_in(chain: Chain, others: Iterable[Basic]) -> set[str]:
     whole += [value for transition in chain.all_transitions for value in transition.target]
     exprs = [*whole, *others, *(part for t in chain.all_transitions for part in (t.guard, t.rate))]
     exprs += [timer.paused for timer in chain.timed.timers] if chain.timed else []
-    found = set().union(*map(counted, whole))
-    for expr in exprs:
+    found = set().union(*(counted(value) for value in whole if not value.is_Integer))
+    for expr in {expr for expr in exprs if any(not (part.is_Dummy or part.is_Number) for part in expr.args)}:
         found |= thresholds(comparisons(expr), chain.symbols) | summation_bounds(expr)
-    for transition in chain.all_transitions:
-        found |= populations(transition.rate, chain.symbols)
+    for rate in {transition.rate for transition in chain.all_transitions}:
+        found |= populations(rate, chain.symbols)
     return found
 
 

@@ -26,7 +26,7 @@ from symq.language.vocabulary import Notation, Vocabulary
 from symq.models.chain import Chain
 from symq.models.claims import Claim, read_claims
 from symq.models.distributions.general import General
-from symq.models.forms.reader import Reader, check_keys, typed
+from symq.models.forms.reader import Reader, Scanned, check_keys, typed
 from symq.models.forms.registry import form_of
 from symq.models.forms.typeset import with_matrices_read
 from symq.models.kinds import Kind, counted, counts_in
@@ -57,6 +57,7 @@ class Model(Displayable):
     def __init__(self, keys: Mapping[str, Any], file: str | None = None) -> None:
         self.file = file
         self.originals: Originals = {}
+        self._scanned: Scanned = {}
         self._instances: dict[frozenset[tuple[str, Basic]], Instance] = {}
         with located(file=file):
             self.keys = with_matrices_read(keys)
@@ -108,7 +109,7 @@ class Model(Displayable):
         }
         self._state_names = set(reader.fixed)
         moves = chain.all_transitions if chain else ()
-        in_rates = {s.name for t in moves for s in t.rate.free_symbols if not s.is_Dummy}
+        in_rates = {s.name for rate in {t.rate for t in moves} for s in rate.free_symbols if not s.is_Dummy}
         self._doubtful = in_rates - self._declared.keys()
         for name in sorted(self._doubtful):
             if name == "t":
@@ -143,7 +144,7 @@ class Model(Displayable):
 
     def _reader(self, scope: Scope) -> Reader:
         scope = replace(scope, written=self._definitions | dict(scope.written))
-        return Reader(self.keys, scope, self.originals, self._vocabulary)
+        return Reader(self.keys, scope, self.originals, self._vocabulary, self._scanned)
 
     def _read(self, reader: Reader) -> tuple[Chain | None, list[Basic]]:
         chain = self.form.read(reader) if self.form else None

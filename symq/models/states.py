@@ -65,6 +65,9 @@ def _in_whole_numbers(expr: Basic, place: dict[Expr, int]) -> Callable[[State], 
 
 def by_state(expr: Basic, chain: Chain, finish: Callable[[Basic], Basic]) -> _Reading:
     """`finish` of `expr` at a state, computed once for each value of the variables that `expr` uses."""
+    if expr.is_Rational:
+        constant = finish(expr)
+        return lambda _: constant
     used = [(i, symbol) for i, symbol in enumerate(chain.symbols) if expr.has(symbol)]
     known: dict[State, Basic] = {}
     counted = _in_whole_numbers(expr, {symbol: i for i, symbol in used})
@@ -96,11 +99,13 @@ class MoveFinder:
         self._positive: dict[Expr, bool] = {}
         self._rules: dict[State | None, list[_Rule]] = defaultdict(list)
         self._inside = [by_state(v.contains(v.symbol), chain, self._truth) for v in chain.variables]
+        # A matrix has the same few guards, targets and rates in many of its transitions.
+        only_state, reading = cache(self._only_state), cache(lambda expr: by_state(expr, chain, self._value))
         for transition in chain.transitions:
-            pinned = self._only_state(transition.guard)
+            pinned = only_state(transition.guard)
             guards = [] if pinned else [by_state(g, chain, self._truth) for g in conjuncts(transition.guard)]
-            targets = [by_state(target, chain, self._value) for target in transition.target]
-            self._rules[pinned].append((transition, guards, by_state(transition.rate, chain, self._value), targets))
+            targets = list(map(reading, transition.target))
+            self._rules[pinned].append((transition, guards, reading(transition.rate), targets))
 
     def _only_state(self, guard: Basic) -> State | None:
         """The state of a guard like n == 3, so that a matrix's entries need not all be tried at each state."""

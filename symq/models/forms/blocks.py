@@ -7,7 +7,7 @@ from symq.algebra.normal_form import canonical
 from symq.errors import InputError
 from symq.language.printing import to_unicode
 from symq.models.chain import Chain, Transition
-from symq.models.forms.matrix import Entries, adds_up, entries
+from symq.models.forms.matrix import Row, adds_up, entries
 from symq.models.forms.reader import Reader
 from symq.models.state_space import Variable
 
@@ -19,7 +19,7 @@ _LEVELS = {
 }
 
 
-def _blocks(reader: Reader) -> dict[str, Entries]:
+def _blocks(reader: Reader) -> dict[str, list[Row]]:
     blocks = {key: entries(reader, key, starred=key in _SQUARE) for key in ("up", "local", "down", "boundary_local")}
     for key in ("up", "down"):
         given = f"boundary_{key}" in reader.keys
@@ -28,8 +28,9 @@ def _blocks(reader: Reader) -> dict[str, Entries]:
     shapes = {"boundary_local": (first, first), "boundary_up": (first, m), "boundary_down": (m, first)}
     for key, rows in blocks.items():
         height, width = shapes.get(key, (m, m))
-        if (len(rows), len(rows[0])) != (height, width):
-            found = f"is {len(rows)} × {len(rows[0])}" if key in reader.keys else "is missing"
+        columns = reader.matrix(key if key in reader.keys else key.removeprefix("boundary_")).width
+        if (len(rows), columns) != (height, width):
+            found = f"is {len(rows)} × {columns}" if key in reader.keys else "is missing"
             raise InputError(f"this block must be {height} × {width}, but {found}", key=key)
     return blocks
 
@@ -54,8 +55,8 @@ def read(reader: Reader) -> Chain:
         )
         for key, (where, step) in places.items()
         for i, row in enumerate(blocks[key])
-        for j, rate in enumerate(row)
-        if rate is not None and rate != 0 and (step or i != j)
+        for j, rate in row.items()
+        if rate is not None and (step or i != j)
     )
     absent = sympy.Or(sympy.And(sympy.Eq(level, 0), phase >= first), sympy.And(level > 0, phase >= m))
     return Chain(variables, moves, reader.start(variables), reader.is_discrete(), keeps_all_states=True, absent=absent)
@@ -66,7 +67,7 @@ def check_rows(chain: Chain, reader: Reader) -> Chain:
     wanted = S(int(chain.discrete))
     for place, keys in _LEVELS.items():
         for i, parts in enumerate(zip(*(reader.matrices[key] for key in keys), strict=True)):
-            if not adds_up(row := [entry for part in parts for entry in part], wanted):
+            if not adds_up(row := [entry for part in parts for entry in part.values()], wanted):
                 total = to_unicode(canonical(Add(*row)))
                 raise InputError(f"at {place}, row {i + 1} adds up to {total}, not {wanted}", key=" + ".join(keys))
     return chain

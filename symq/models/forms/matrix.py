@@ -16,30 +16,40 @@ from symq.models.forms.reader import Reader, whole_number
 from symq.models.row_sums import is_rounding_of, rescaled
 from symq.models.state_space import Variable
 
-Entries = list[list[Expr | None]]
+Row = dict[int, Expr | None]
+"""The entries that are not zero, by their columns. None is a starred one."""
 _ROUNDED = sympy.Rational(1, 20)
 
 
-def entries(reader: Reader, key: str, *, starred: bool) -> Entries:
-    """The entries of a matrix. If `starred`, a diagonal entry may be "*", which is read as None."""
-    rows: Entries = []
-    known: dict[object, Expr] = {}
-    for i, row in enumerate(reader.matrix(key)):
-        rows.append([])
-        for j, raw in enumerate(row):
-            if raw is S.Zero or (type(raw) in (int, float, str) and raw in (0, "0")):  # most entries, in a large matrix
-                rows[-1].append(S.Zero)
-                continue
-            place = f"{key}, row {i + 1}, column {j + 1}"
-            if isinstance(raw, str) and raw.strip() == "*":
-                if i != j or not starred:
-                    raise InputError('"*" can only stand on the diagonal', key=place)
-                rows[-1].append(None)
-            elif isinstance(raw, str | sympy.Expr):
-                rows[-1].append(known[raw] if raw in known else known.setdefault(raw, reader.rate(raw, place)))
-            else:
-                rows[-1].append(reader.rate(raw, place))
-    return rows
+def entries(reader: Reader, key: str, *, starred: bool) -> list[Row]:
+    """The rows of a matrix. If `starred`, a diagonal entry may be "*"."""
+    known: dict[tuple[type, object], Expr] = {}
+
+    def entry(raw: object, i: int, j: int) -> Expr | None:
+        if isinstance(raw, str) and raw.strip() == "*":
+            if i != j or not starred:
+                raise InputError('"*" can only stand on the diagonal', key=_place(key, i, j))
+            return None
+        if not isinstance(raw, str | int | float | sympy.Expr):
+            return reader.rate(raw, _place(key, i, j))
+        if (seen := (type(raw), raw)) not in known:
+            known[seen] = reader.rate(raw, _place(key, i, j))
+        return known[seen]
+
+    rows = enumerate(reader.matrix(key).rows)
+    return [{j: x for j, raw in row.items() if (x := entry(raw, i, j)) is not S.Zero} for i, row in rows]
+
+
+def square_entries(reader: Reader, key: str, *, starred: bool) -> list[Row]:
+    """The same, for a matrix that must be square."""
+    width, rows = reader.matrix(key)
+    if len(rows) != width:
+        raise InputError(f"the matrix must be square, but has {len(rows)} rows and {width} columns", key=key)
+    return entries(reader, key, starred=starred)
+
+
+def _place(key: str, i: int, j: int) -> str:
+    return f"{key}, row {i + 1}, column {j + 1}"
 
 
 def _key(reader: Reader) -> str:
@@ -49,31 +59,23 @@ def _key(reader: Reader) -> str:
 def read(reader: Reader) -> Chain:
     """The chain of a `generator` or a `transition_matrix`."""
     key = _key(reader)
-    shape = len(reader.matrix(key)), len(reader.matrix(key)[0])
-    if shape[0] != shape[1]:
-        raise InputError(f"the matrix must be square, but has {shape[0]} rows and {shape[1]} columns", key=key)
     # A rate may well be called n, so the entries are read before that name goes to the state.
-    rows, discrete = entries(reader, key, starred=True), key == "transition_matrix"
+    rows, discrete = square_entries(reader, key, starred=True), key == "transition_matrix"
     rows = [with_total_one(row) for row in rows] if discrete else rows
-    used = {
-        s.name for row in rows for entry in row if entry is not None and entry is not S.Zero for s in entry.free_symbols
-    }
+    used = {s.name for entry in {x for row in rows for x in row.values()} - {None} for s in S(entry).free_symbols}
     n = sympy.Dummy("n", integer=True) if "n" in used else reader.symbol("n", key)
     variable = Variable(n, S.Zero, S(len(rows) - 1))
     if "states" in reader.keys:
         if len(labels := reader.get("states", list)) != len(rows):
             raise InputError(f"there are {len(labels)} labels for {len(rows)} rows", key="states")
         variable = _labelled(reader, n, labels, used)
+    states = list(map(sympy.Integer, variable.listing()))
+    guards = [sympy.Eq(n, state, evaluate=False) for state in states]
     moves = tuple(
-        Transition(
-            sympy.Eq(n, variable.listing()[i], evaluate=False),
-            (S(variable.listing()[j]),),
-            rate,
-            key=f"{key}, row {i + 1}, column {j + 1}",
-        )
+        Transition(guards[i], (states[j],), rate, key=_place(key, i, j))
         for i, row in enumerate(rows)
-        for j, rate in enumerate(row)
-        if rate is not S.Zero and i != j and rate is not None and rate != 0
+        for j, rate in row.items()
+        if i != j and rate is not None
     )
     reader.matrices[key] = rows
     if not isinstance(reader.keys.get("start"), list | tuple):
@@ -119,30 +121,33 @@ def check_rows(chain: Chain, reader: Reader) -> Chain:
     """The chain, if each row adds up to 0, or to 1 in discrete time."""
     key = _key(reader)
     rows, wanted = reader.matrices[key], S(int(chain.discrete))
-    for i, row in enumerate(rows):
+    for row in dict.fromkeys(lines := [tuple(row.values()) for row in rows]):
         if not adds_up(row, wanted):
-            flipped = all(adds_up(column, wanted) for column in zip(*rows, strict=True))
-            hint = "; the columns do, so transpose the matrix" if flipped else ""
-            total = canonical(Add(*row))
-            if (
-                not flipped
-                and all(x is not None and x.is_Rational for x in row)
-                and abs(total - wanted) <= _ROUNDED * max(abs(x or 0) for x in row)
-            ):
+            columns: list[list[Expr | None]] = [[] for _ in rows]
+            for j, entry in (item for line in rows for item in line.items()):
+                columns[j].append(entry)
+            total, hint = canonical(Add(*row)), ""
+            if all(adds_up(column, wanted) for column in columns):
+                hint = "; the columns do, so transpose the matrix"
+            elif all(S(x).is_Rational for x in row) and abs(total - wanted) <= _ROUNDED * _largest(row):
                 hint = '; if it was rounded, write fractions such as "1/3", or "*" on the diagonal for the rest'
-            raise InputError(f"row {i + 1} adds up to {to_unicode(total)}, not {wanted}{hint}", key=key)
+            raise InputError(f"row {lines.index(row) + 1} adds up to {to_unicode(total)}, not {wanted}{hint}", key=key)
     return chain
+
+
+def _largest(row: Sequence[Expr | None]) -> Expr:
+    return max((abs(entry) for entry in row if entry is not None), default=S.Zero)
 
 
 def adds_up(row: Sequence[Expr | None], wanted: Expr) -> bool:
     """Whether the row has this total, exactly or within rounding. A starred entry, None, takes up the rest."""
     if any(entry is None for entry in row):
         return True
-    total = Add(*(entry for entry in row if entry is not S.Zero))
+    total = Add(*row)
     return bool(total == wanted) or is_rounding_of(wanted, row) or is_zero(total - wanted)
 
 
-def with_total_one(row: list[Expr | None]) -> list[Expr | None]:
+def with_total_one(row: Row) -> Row:
     """Without the rounding error that a row of probabilities has if it was computed in floating point."""
-    scaled = iter(rescaled([entry for entry in row if entry is not None]))
-    return [None if entry is None else next(scaled) for entry in row]
+    scaled = iter(rescaled([entry for entry in row.values() if entry is not None]))
+    return {j: None if entry is None else next(scaled) for j, entry in row.items()}

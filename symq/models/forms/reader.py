@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 from sympy import Basic, Dummy, Expr, S
@@ -19,6 +19,7 @@ from symq.models.state_space import Variable
 from symq.models.written import Originals, as_written, name_of
 
 _TYPE_NAMES = {str: "text", bool: "true or false", list: "a list", dict: "a table"}
+_PLAIN_TYPES = frozenset({int, float, str, type(S.Zero)})
 
 
 def check_keys(table: Mapping[Any, Any], known: Collection[str], prefix: str = "") -> None:
@@ -37,16 +38,50 @@ def typed(value: Any, kind: type, key: str) -> Any:
     return value
 
 
+class Sparse(NamedTuple):
+    """A matrix as it was written, by the entries of each row that are not plainly zero."""
+
+    width: int
+    rows: list[dict[int, Any]]
+
+
+Scanned = dict[int, tuple[object, Sparse]]
+"""Matrices by their identity, since each class of a network has its own under one key."""
+
+
+def _sparse(matrix: Any, key: str) -> Sparse:
+    if hasattr(matrix, "todok") and len(matrix.shape) == 2:  # SymPy's matrices, and SciPy's sparse ones
+        found = Sparse(matrix.shape[1], [{} for _ in range(matrix.shape[0])])
+        for (i, j), raw in sorted(matrix.todok().items()):
+            found.rows[i][int(j)] = raw.item() if hasattr(raw, "item") else raw
+    else:
+        rows = [typed(row, list, f"{key}, row {i + 1}") for i, row in enumerate(typed(matrix, list, key))]
+        found = Sparse(len(rows[0]) if rows else 0, [])
+        for i, row in enumerate(rows):
+            if len(row) != found.width and found.width:
+                raise InputError(f"row {i + 1} has {len(row)} entries, but row 1 has {found.width}", key=key)
+            found.rows.append({j: x for j, x in enumerate(row) if type(x) not in _PLAIN_TYPES or x not in (0, "0")})
+    if not found.rows or not found.width:
+        raise InputError("the matrix is empty", key=key)
+    return found
+
+
 def whole_number(label: object) -> int | None:
     """A label such as "2" is the number, as a spreadsheet or a careful author writes it."""
     return int(str(label)) if re.fullmatch(r"\s*[+-]?[0-9]{1,18}\s*", str(label)) else None
 
 
 class Reader:
-    """Reads one declaration. A form declares its state variables and labels here before it reads expressions."""
+    """Reads one declaration. A form declares its state variables and labels here before it reads expressions.
 
-    def __init__(self, keys: Mapping[str, Any], scope: Scope, originals: Originals, vocabulary: Vocabulary) -> None:
+    All the readers of one model share `scanned`, so that a large matrix is searched for its entries only once.
+    """
+
+    def __init__(
+        self, keys: Mapping[str, Any], scope: Scope, originals: Originals, vocabulary: Vocabulary, scanned: Scanned
+    ) -> None:
         self.keys = keys
+        self._scanned = scanned
         self.vocabulary = vocabulary
         self.originals = originals
         self.fixed: dict[str, Expr] = {}
@@ -57,7 +92,7 @@ class Reader:
         # Names that a form offers for queries, where the model has no other use for them.
         self.aliases: dict[str, Basic] = {}
         # What a form keeps between reading and completing.
-        self.matrices: dict[str, list[list[Expr | None]]] = {}
+        self.matrices: dict[str, list[dict[int, Expr | None]]] = {}
         self.equations: list[Equation] = []
 
     def get(self, key: str, kind: type, default: Any = None) -> Any:
@@ -108,15 +143,13 @@ class Reader:
             raise InputError("expected an integer, a parameter or oo", key=key)
         return value
 
-    def matrix(self, key: str) -> list[list[Any]]:
-        """The rows of the matrix under a key."""
-        rows = [typed(row, list, f"{key}, row {i + 1}") for i, row in enumerate(self.get(key, list))]
-        if not rows or not rows[0]:
-            raise InputError("the matrix is empty", key=key)
-        for i, row in enumerate(rows):
-            if len(row) != len(rows[0]):
-                raise InputError(f"row {i + 1} has {len(row)} entries, but row 1 has {len(rows[0])}", key=key)
-        return rows
+    def matrix(self, key: str) -> Sparse:
+        """The matrix under a key."""
+        if key not in self.keys:
+            raise InputError("this key is missing", key=key)
+        if id(matrix := self.keys[key]) not in self._scanned:
+            self._scanned[id(matrix)] = matrix, _sparse(matrix, key)
+        return self._scanned[id(matrix)][1]
 
     def declare(self, name: str, meaning: Expr, key: str) -> None:
         if name in self.fixed or name in self.definitions:
