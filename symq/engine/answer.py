@@ -40,7 +40,7 @@ from symq.language.queries import AtTime, FirstPassage, Query
 from symq.models.kinds import Kind
 from symq.models.namespace import Resolved
 from symq.simplify.checking import checked_formula
-from symq.simplify.long_powers import UncancelledSimplifier, with_special_cases
+from symq.simplify.long_powers import UncancelledSimplifier, as_one_fraction, with_special_cases
 from symq.simplify.naming import Formula
 from symq.simplify.poles import without_removable_poles
 from symq.simplify.simplifier import Simplifier
@@ -262,7 +262,7 @@ class Answer:
         if others or large_fraction_symbols(value):
             return None if others else value
         is_long = isinstance(value, Expr) and not value.is_Matrix and long_powers(value) and not value.has(S.Infinity)
-        return value if is_long and large_fraction_symbols(value := canonical(value)) else None
+        return value if is_long and large_fraction_symbols(value := canonical(as_one_fraction(value))) else None
 
     @cached_property
     def expr(self) -> Basic:

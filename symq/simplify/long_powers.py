@@ -5,6 +5,7 @@ so the usual simplification applies. The price is a case of its own wherever a f
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 from sympy import Basic, Dummy, Expr, Mul, Rational, S, Tuple, multiplicity, primerange
 
@@ -48,8 +49,9 @@ def _opened(expr: Basic) -> tuple[Basic, dict[Expr, Expr]]:
     return expr.xreplace(changes), values
 
 
-def _uncancelled(expr: Basic) -> list[Expr] | None:
-    """The factors of the denominator that only the short form has. None if cancelling makes `expr` no longer."""
+@lru_cache(maxsize=16)
+def _short_fraction(expr: Basic) -> tuple[Expr, Expr, int] | None:
+    """The numerator and the denominator with the high powers left in, and their number of terms, if that is small."""
     if not isinstance(expr, Expr) or expr.is_Matrix or has_long_sum(expr, SMALL):
         return None
     if expr.has(S.Infinity, Packed, *BRANCHING) or not long_powers(expr):
@@ -58,8 +60,20 @@ def _uncancelled(expr: Basic) -> list[Expr] | None:
     ring, (short,) = normalize([opened])
     if len(short) > SMALL:
         return None
-    field, (long, below) = normalize([expr, ring.polynomial(short.den).xreplace(values)])
-    if len(long) < max(WRITTEN_OUT, 2 * len(short)):
+    return ring.polynomial(short.num).xreplace(values), ring.polynomial(short.den).xreplace(values), len(short)
+
+
+def as_one_fraction(expr: Expr) -> Expr:
+    """An equal form that is quick to cancel: adding its parts one by one would take gcds of long polynomials."""
+    return short[0] / short[1] if (short := _short_fraction(expr)) else expr
+
+
+def _uncancelled(expr: Basic) -> list[Expr] | None:
+    """The factors of the denominator that only the short form has. None if cancelling makes `expr` no longer."""
+    if (short := _short_fraction(expr)) is None:
+        return None
+    field, (above, below) = normalize(short[:2])
+    if len(long := above / below) < max(WRITTEN_OUT, 2 * short[2]):
         return None
     return [field.polynomial(part) for part, _ in irreducibles(Frac(below.num, long.den).num)[1]]
 
@@ -91,7 +105,7 @@ def with_special_cases(expr: Basic, region: Region) -> list[tuple[Basic, Leaf[Ba
 
 def _cancelled_on(expr: Expr, region: Region) -> Expr:
     """Cancelled first, and then with the region's equalities put in."""
-    field, (value, *images) = normalize([expr, *region.substitution.values()])
+    field, (value, *images) = normalize([as_one_fraction(expr), *region.substitution.values()])
     for symbol, image in zip(region.substitution, images, strict=True):
         if symbol in field.position:
             value = value.substitute(field.position[symbol], image)

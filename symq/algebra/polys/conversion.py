@@ -5,13 +5,18 @@ the same tree as they would, many times faster.
 """
 
 import gc
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cmp_to_key
 from operator import itemgetter
 from typing import Any
 
+from flint import fmpz
 from sympy import Add, Basic, Expr, Integer, Mul, Pow, S, Symbol
+
+_MOST_DIGITS = 600
+"""Python may refuse to read a longer integer."""
 
 
 def _node(kind: type[Expr], arguments: Iterable[Expr]) -> Expr:
@@ -32,31 +37,43 @@ def _without_collector() -> Iterator[None]:
             gc.enable()
 
 
+def _integer(value: int) -> Expr:
+    """SymPy's cache of integers costs more than it saves on coefficients that are all different."""
+    if -1 <= value <= 1:
+        return Integer(value)
+    node = Basic.__new__(Integer)
+    node.p = value
+    return node
+
+
 @_without_collector()
 def polynomial_in(symbols: Sequence[Expr], polynomial: Any) -> Expr:
     """For plain `Symbol`s, and two terms or more. SymPy orders products by their length, then factor by factor."""
     # flint prints a polynomial far faster than it hands over the exponents: "3*x0^2*x1 - x2".
-    terms = [term.split("*") for term in str(polynomial).removeprefix("-").replace(" - ", " + ").split(" + ")]
-    names = polynomial.context().names()
+    text = str(polynomial).replace(" - ", " + -").replace("-x", "-1*x")
+    names, powers = polynomial.context().names(), {}
+    for power in set(re.findall(r"x\d+(?:\^\d+)?", text)):
+        name, _, exponent = power.partition("^")
+        powers[power] = symbols[names.index(name)], int(exponent or 1)
     place = {symbol: i for i, symbol in enumerate(sorted(symbols, key=cmp_to_key(Basic.compare)))}
-    powers = {}
-    for text in {part for term in terms for part in term if part[0] == "x"}:
-        name, _, exponent = text.partition("^")
-        powers[text] = symbols[names.index(name)], int(exponent or 1)
-    order = sorted(powers, key=lambda text: (powers[text][1] > 1, place[powers[text][0]], powers[text][1]))
+    order = sorted(powers, key=lambda power: (powers[power][1] > 1, place[powers[power][0]], powers[power][1]))
     factors = [_node(Pow, (x, Integer(e))) if e > 1 else x for x, e in map(powers.__getitem__, order)]
-    rank = {text: i for i, text in enumerate(order)}
-    keyed = []
-    for term, coefficient in zip(terms, map(int, polynomial.coeffs()), strict=True):
-        used = sorted([rank[part] for part in term if part in rank])
-        parts = [factors[i] for i in used]
+    rank, factor = {power: i for i, power in enumerate(order)}.__getitem__, factors.__getitem__
+    terms, keyed = text.split(" + "), []
+    del text
+    while terms:
+        parts = terms.pop().split("*")
+        digits = "1" if parts[0][0] == "x" else parts.pop(0)
+        coefficient = int(digits if len(digits) < _MOST_DIGITS else fmpz(digits))
+        used = sorted(map(rank, parts))
         if coefficient == 1:
-            key: tuple[Any, ...] = (len(parts), 2, 0, used)
+            key, arguments = (len(used), 2, 0), tuple(map(factor, used))
         else:
-            parts.insert(0, Integer(coefficient))
-            key = (len(parts) if used else 0, int(coefficient != -1), coefficient, used)
-        keyed.append((key, _node(Mul, parts) if len(parts) > 1 else parts[0] if parts else S.One))
-    return _node(Add, (term for _, term in sorted(keyed, key=itemgetter(0))))
+            key = (len(used) + 1 if used else 0, int(coefficient != -1), coefficient)
+            arguments = (_integer(coefficient), *map(factor, used))
+        keyed.append((*key, *used, _node(Mul, arguments) if len(arguments) > 1 else (arguments or [S.One])[0]))
+    keyed.sort()
+    return _node(Add, map(itemgetter(-1), keyed))
 
 
 @_without_collector()

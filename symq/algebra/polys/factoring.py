@@ -1,7 +1,8 @@
-"""Greatest common divisors and irreducible factors of flint's polynomials, and factors of integers."""
+"""Products, greatest common divisors and irreducible factors of flint's polynomials, and factors of integers."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from math import prod
 from operator import methodcaller
 from typing import Any
 
@@ -23,8 +24,41 @@ def gcd(a: Polynomial, b: Polynomial) -> Polynomial:
     place = degrees.index(max(degrees))
     common = a.subs({place: 1}).gcd(b.subs({place: 1}))
     top = common.total_degree() + min(a.term_content().degrees()[place], b.term_content().degrees()[place])
-    common = a.context().from_dict({(*e[:place], top - sum(e), *e[place + 1 :]): c for e, c in common.terms()})
+    common = _homogenized(common, place, top)
     return common if common.leading_coefficient() > 0 else -common
+
+
+def product(a: Polynomial, b: Polynomial) -> Polynomial:
+    """With one generator at 1, long homogeneous polynomials are dense, and flint multiplies them by its FFT."""
+    if min(len(a), len(b)) < 2 * _LONG or not (is_homogeneous(a) and is_homogeneous(b)):
+        return a * b
+    degrees = [i + j for i, j in zip(a.degrees(), b.degrees(), strict=True)]
+    place = degrees.index(max(degrees))
+    if prod(degree + 1 for degree in degrees) // (degrees[place] + 1) > len(a) * len(b) // _LONG:
+        return a * b
+    return _homogenized(a.subs({place: 1}) * b.subs({place: 1}), place, a.total_degree() + b.total_degree())
+
+
+def quotient(a: Polynomial, b: Polynomial) -> Polynomial:
+    """For a `b` that divides `a`. In one generator flint has a fast division, and a homogeneous pair comes to that."""
+    if min(len(a), len(b)) < 2 * _LONG or a.context().nvars() != 2 or not (is_homogeneous(a) and is_homogeneous(b)):
+        return a / b
+    above, below = (_in_first_generator(polynomial) for polynomial in (a, b))
+    degree = a.total_degree() - b.total_degree()
+    return a.context().from_dict({(i, degree - i): c for i, c in enumerate((above / below).coeffs()) if c})
+
+
+def _in_first_generator(polynomial: Polynomial) -> flint.fmpz_poly:
+    coefficients = [0] * (int(polynomial.degrees()[0]) + 1)
+    for exponents, coefficient in polynomial.terms():
+        coefficients[exponents[0]] = coefficient
+    return flint.fmpz_poly(coefficients)
+
+
+def _homogenized(polynomial: Polynomial, place: int, degree: int) -> Polynomial:
+    """With the powers of the generator at `place` that bring each term to this degree."""
+    terms = {(*e[:place], degree - sum(e), *e[place + 1 :]): c for e, c in polynomial.terms()}
+    return polynomial.context().from_dict(terms)
 
 
 def is_homogeneous(polynomial: Polynomial) -> bool:

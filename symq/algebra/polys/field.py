@@ -14,7 +14,7 @@ from sympy import Add, Expr, Integer, Mul, Pow, Symbol
 from symq import limits
 from symq.algebra.nodes import Special
 from symq.algebra.polys.conversion import polynomial_in, polynomial_in_nodes, quotient_of
-from symq.algebra.polys.factoring import Polynomial, gcd, irreducibles, is_homogeneous
+from symq.algebra.polys.factoring import Polynomial, gcd, irreducibles, is_homogeneous, product, quotient
 from symq.errors import LimitReached
 
 Written = Mapping[Expr, Expr]
@@ -35,7 +35,7 @@ class Frac:
         elif not coprime and not den.is_one():
             common = gcd(num, den)
             if not common.is_one():
-                num, den = num / common, den / common
+                num, den = quotient(num, common), quotient(den, common)
         self.num, self.den = (-num, -den) if den.leading_coefficient() < 0 else (num, den)
 
     def _lift(self, other: Frac | int) -> Frac:
@@ -48,11 +48,11 @@ class Frac:
         if self.den == other.den:
             return Frac(self.num + other.num, self.den)
         common = gcd(self.den, other.den)
-        left, right = self.den / common, other.den / common
+        left, right = quotient(self.den, common), quotient(other.den, common)
         num = _times(self.num, right) + _times(other.num, left)
         # Only the shared part of the denominators can cancel (Henrici).
         cancelled = gcd(num, common)
-        return Frac(num / cancelled, left * (other.den / cancelled), coprime=True)
+        return Frac(quotient(num, cancelled), product(left, quotient(other.den, cancelled)), coprime=True)
 
     def __mul__(self, other: Frac | int) -> Frac:
         other = self._lift(other)
@@ -114,14 +114,14 @@ class Frac:
 def _power(polynomial: Polynomial, exponent: int) -> Polynomial:
     if exponent > 2 and len(polynomial) > 1:
         _check_expansion([polynomial], exponent, comb(exponent + len(polynomial) - 1, exponent))
-    return polynomial**exponent
+    return product(polynomial, polynomial) if exponent == 2 else polynomial**exponent
 
 
 def _times(a: Polynomial, b: Polynomial) -> Polynomial:
     # At low degrees the estimate is far too high, since many terms merge.
     if len(a) * len(b) > _MANY_PAIRS and a.total_degree() + b.total_degree() > _HIGH_DEGREE:
         _check_expansion([a, b], 1, len(a) * len(b))
-    return a * b
+    return product(a, b)
 
 
 def _check_expansion(factors: list[Polynomial], exponent: int, most_terms: int) -> None:
