@@ -14,6 +14,7 @@ from sympy import Basic, Expr, Symbol
 
 from symq import limits
 from symq.algebra.assumptions.cases import Leaf, end_at
+from symq.algebra.large_expressions import written_out
 from symq.algebra.numeric.estimates import Estimate, value_or_estimate
 from symq.algebra.numeric.evaluator import Real, holds_at
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
@@ -234,9 +235,10 @@ class Result:
     @cached_property
     def expr(self) -> Basic:
         """The formula, with every abbreviation written out."""
-        return self.solution.instance.names.in_own_symbols(
-            self.answer.expr if self.answer.large is not None else with_sympy_classes(self.answer.expr)
-        )
+        answer, names = self.answer, self.solution.instance.names
+        if answer.packed is not None:
+            return written_out(names.in_own_symbols(answer.packed))
+        return names.in_own_symbols(answer.expr if answer.large is not None else with_sympy_classes(answer.expr))
 
     @property
     def text(self) -> str:
@@ -266,10 +268,8 @@ class Result:
 
         Its values have at least ten right digits. It gives NaN where the model has no steady state or no value.
         """
-        try:
-            from symq.engine.arrays import array_function  # NumPy is optional
-        except ImportError:
-            raise Unsupported("a function on arrays needs NumPy: pip install numpy") from None
+        from symq.engine.arrays import array_function  # a short run should not wait for NumPy
+
         with located(key=self.query):
             return array_function(self.answer, tuple(map(name_of, names)), self._exactly)
 
@@ -346,9 +346,13 @@ class Result:
     def number(self) -> Number | None:
         """The value at `at`. Where the formula does not cover that point, it is derived again with the values bound."""
         if not self.at:
-            has_symbols = self.answer.large is not None or self.answer.in_parameters.free_symbols
+            is_large = self.answer.packed is None and self.answer.large is not None
             try:
-                return None if has_symbols else _evaluated(self.answer.in_parameters, {})
+                return (
+                    None
+                    if is_large or self.answer.to_evaluate.free_symbols
+                    else _evaluated(self.answer.to_evaluate, {})
+                )
             except ZeroDivisionError as error:
                 raise Undefined(f"the formula has no value: {error}") from None
         return self.bound.number if self._by_formula is None else self._by_formula
@@ -361,7 +365,9 @@ class Result:
 
     @property
     def is_inverted(self) -> bool:
-        return self.answer.large is None and self.answer.in_parameters.has(InverseLaplace)
+        return (
+            self.answer.packed is None and self.answer.large is None and self.answer.in_parameters.has(InverseLaplace)
+        )
 
     @property
     def unsolved(self) -> list[str]:
@@ -382,7 +388,7 @@ class Result:
     def number_at(self, point: dict[Expr, Expr]) -> Number | None:
         """The formula's value at these numbers; None where it does not apply, or cannot be computed."""
         try:
-            return _evaluated(self.answer.in_parameters, point) if self.covers(point) else None
+            return _evaluated(self.answer.to_evaluate, point) if self.covers(point) else None
         except (ZeroDivisionError, Unsupported):
             return None
 
@@ -420,9 +426,11 @@ class Result:
     def summary(self, explained: set[str]) -> str:
         """The formula and its value, for a terminal. What is in `explained` is not said again; the rest is added."""
         indent = " " * min(len(self.query.strip()) + 1, 12)
-        if self._is_long_number:
-            note = "the exact value is too long to show here; --format text gives it"
-            return f"{self.query.strip()} ≈ {number_text(self.number)}\n{indent}  {note}"
+        if why := self._why_withheld:
+            value = f"≈ {self.number.digits()}" if isinstance(self.number, Real) else "= …"
+            note = f"\n{indent}  {why}; --format text gives it" * (why not in explained)
+            explained.add(why)
+            return f"{self.query.strip()} {value}{note}"
         lines = formula_lines(self.answer, self.query.strip(), indent, explained)
         if self.is_inverted:
             lines.append(indent + "  the transform has no closed inverse, so values come from numerical inversion")
@@ -431,6 +439,15 @@ class Result:
         lines += [f"{indent}  {note}" for note in self.unsolved if note not in explained]
         explained.update(self.unsolved)
         return "\n".join([*lines, *(side_by_side([indent, *parts]) for parts in self._value_lines())])
+
+    @property
+    def _why_withheld(self) -> str | None:
+        """A deferred number may have been found after all, since its enclosure left a doubt."""
+        if why := self.answer.why_withheld:
+            is_found = isinstance(self.number, Real) and self.number.exact is not None and not self.answer.symbols
+            if not is_found:
+                return why
+        return "the exact value is too long to show here" if self._is_long_number else None
 
     @property
     def _is_long_number(self) -> bool:

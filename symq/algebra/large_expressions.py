@@ -2,27 +2,47 @@
 
 from sympy import Add, Basic, Dummy, Expr, Mul, Symbol
 
-from symq.algebra.normal_form import canonical
+from symq.algebra.nodes import LARGE
+from symq.algebra.normal_form import canonical, normalize
 from symq.algebra.polys.conversion import filled_in
 from symq.algebra.polys.field import LONG_DENOMINATOR
-from symq.algebra.polys.packed import Packed, unpacked
+from symq.algebra.polys.packed import Deferred, Packed, Packer, unpacked
 
 _MULTIPLIED_TERMS = 3000
 
 
-def expand_packed(expr: Basic) -> Basic:
-    """`expr` without packed polynomials. A rational function becomes one cancelled fraction, unless very long
-    polynomials would have to be multiplied: that makes a far longer formula, as in a variance.
+def cancel_packed(expr: Basic) -> Basic:
+    """`expr` with its deferred values written out, unless it is a rational function of them that is too long to read.
+
+    A rational function becomes one cancelled fraction, unless very long polynomials would have to be multiplied: that
+    makes a far longer formula, as in a variance.
     """
-    nodes = expr.atoms(Packed)
+    nodes = expr.atoms(Deferred)
     if not nodes or not isinstance(expr, Expr) or expr.is_Matrix:
         return unpacked(expr)
-    outline = expr.xreplace({node: Dummy(positive=True) for node in nodes})
-    if not outline.is_rational_function():
+    if not expr.xreplace({node: Dummy(positive=True) for node in nodes}).is_rational_function():
         return unpacked(expr)
-    if sum(len(node.polynomial) for node in nodes) <= _MULTIPLIED_TERMS or not _multiplies(expr):
-        return canonical(expr)
-    return filled_in(expr, {node: node.unpacked() for node in nodes})
+    if not all(isinstance(node, Packed) for node in nodes):
+        return canonical(expr) if expr.free_symbols else expr
+    if sum(len(node.polynomial) for node in nodes) > _MULTIPLIED_TERMS and _multiplies(expr):
+        return expr
+    field, (value,) = normalize([expr])
+    if not field.is_plain or len(value.den) <= LONG_DENOMINATOR or max(len(value.num), len(value.den)) <= LARGE:
+        return field.expr(value)
+    pack = Packer(field)
+    return pack(value.num) / pack(value.den)
+
+
+def written_out(cancelled: Basic) -> Basic:
+    """What `cancel_packed` gave, in plain SymPy."""
+    if nodes := cancelled.atoms(Packed):
+        return filled_in(cancelled, {node: node.unpacked() for node in nodes})
+    return unpacked(cancelled)
+
+
+def expand_packed(expr: Basic) -> Basic:
+    """`expr`, cancelled, without deferred values."""
+    return written_out(cancel_packed(expr)) if expr.has(Deferred) else expr
 
 
 def _multiplies(expr: Expr) -> bool:

@@ -40,7 +40,7 @@ from symq.algebra.guards import FINE_ROOT
 from symq.algebra.nodes import Binding, is_undefined
 from symq.algebra.polys.factoring import small_primes
 from symq.algebra.polys.field import Field, Frac, factor_fraction
-from symq.algebra.polys.packed import Packed, is_at_symbols
+from symq.algebra.polys.packed import Deferred, Packed, is_at_symbols
 from symq.algebra.roots import Root
 
 Positivity = Callable[[Expr], bool]
@@ -144,10 +144,10 @@ class _Normalizer:
                 self.scan(argument)
         elif expr.is_Pow and expr.exp.is_Integer:
             self.scan(expr.base)
-        elif isinstance(expr, Packed) and not is_at_symbols(expr):
-            self._rewrite(expr, expr.unpacked())
-        elif isinstance(expr, Packed):
+        elif isinstance(expr, Packed) and is_at_symbols(expr):
             self.plain.update(expr.values)
+        elif isinstance(expr, Deferred):
+            self._rewrite(expr, expr.unpacked())
         elif expr.is_Atom and not expr.is_finite:
             raise ZeroDivisionError(f"{expr} is not a finite number")
         elif expr.is_Pow or isinstance(expr, exp) or expr is S.Exp1:

@@ -179,6 +179,7 @@ def _solved_text(solution: Solution, results: list[Result], steps: bool) -> str:
     shown = {
         s.name
         for a in answers
+        if not a.why_withheld
         for case in a.cases
         for part in (case.formula.written_out(), case.condition, *a.conditions)
         for s in symbols_of(part)

@@ -25,11 +25,12 @@ from symq.algebra.assumptions.cases import (
 from symq.algebra.assumptions.conditions import ask, branch_on, simplified
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import is_admitted
-from symq.algebra.large_expressions import large_fraction_symbols, symbols_of
+from symq.algebra.large_expressions import large_fraction_symbols, symbols_of, written_out
 from symq.algebra.nodes import LARGE, If, by_name, conjuncts, has_long_sum, is_infinite, long_powers
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.estimates import value_or_estimate
 from symq.algebra.numeric.evaluator import Point, holds_at
+from symq.algebra.polys.packed import Deferred, Packed
 from symq.algebra.radicals import shortest_form
 from symq.derivation.steps import DerivationContext, Entry
 from symq.engine.engine import Derived, Engine, is_from_start
@@ -44,6 +45,8 @@ from symq.simplify.long_powers import UncancelledSimplifier, as_one_fraction, wi
 from symq.simplify.naming import Formula
 from symq.simplify.poles import without_removable_poles
 from symq.simplify.simplifier import Simplifier
+
+_MOST_SHOWN_TERMS = 50_000
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,10 @@ class Answer:
 
     def _derive(self, context: DerivationContext) -> Basic:
         value = self.engine.evaluate_packed(self.query, context)
+        if value.has(Deferred):
+            if context.region is self.region:  # there is no other branch
+                return value
+            value = written_out(value)
         if large_fraction_symbols(value):
             # A quotient of cancelled fractions may still cancel, but past some size that is not worth finding out.
             return value if has_long_sum(value, LARGE) else canonical(value)
@@ -252,12 +259,37 @@ class Answer:
     @cached_property
     def _is_huge(self) -> bool:
         """Whether simplifying would leave the value as it is, after a long look at it."""
+        if self.packed is not None:
+            return True
         (leaf, *others) = leaves(self.tree)
         return not others and self.large is leaf.value.value and has_long_sum(leaf.value.value, LARGE)
 
     @cached_property
+    def packed(self) -> Expr | None:
+        """The value, if it is so long that it is written out only for whoever wants the formula."""
+        value = leaves(self.tree)[0].value.value
+        return value if value.has(Deferred) else None
+
+    @property
+    def why_withheld(self) -> str | None:
+        """Why a terminal shows the formula only on request, if it does."""
+        if self.packed is None:
+            return None
+        if not self.packed.free_symbols:
+            return "the exact value takes longer to find"
+        terms = sum(len(node.polynomial) for node in self.packed.atoms(Packed))
+        return f"the formula has {terms:,} terms" if terms > _MOST_SHOWN_TERMS else None
+
+    @property
+    def to_evaluate(self) -> Basic:
+        """The form into which values are put."""
+        return self.in_parameters if self.packed is None else self.packed
+
+    @cached_property
     def large(self) -> Expr | None:
         """The value, if it is one large fraction, which simplifying would not make readable."""
+        if self.packed is not None:
+            return written_out(self.packed)
         value, *others = (leaf.value.value for leaf in leaves(self.tree))
         if others or large_fraction_symbols(value):
             return None if others else value
@@ -281,7 +313,7 @@ class Answer:
     @cached_property
     def symbols(self) -> set[Expr]:
         """Those of the formula and of its conditions."""
-        return set().union(*map(symbols_of, (self.in_parameters, self.domain, *self.engine.instance.conditions)))
+        return set().union(*map(symbols_of, (self.to_evaluate, self.domain, *self.engine.instance.conditions)))
 
     @cached_property
     def is_from_start(self) -> bool:

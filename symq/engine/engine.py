@@ -11,7 +11,7 @@ from sympy import Basic, Dummy, Expr, S
 from symq.algebra.assumptions.cases import Excluded, Tree, explore, require
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import typical_point
-from symq.algebra.large_expressions import expand_packed
+from symq.algebra.large_expressions import cancel_packed, expand_packed
 from symq.derivation.steps import DerivationContext
 from symq.errors import (
     CheckFailed,
@@ -154,10 +154,10 @@ class Engine:
         self.run(Problem.STEADY_STATE, self.chain, lambda solver, inner: solver.require_stable(inner), context)
 
     def evaluate_packed(self, expr: Basic, context: DerivationContext) -> Basic:
-        """Like `evaluate`, but plain arithmetic on queries is done before long polynomials are written out."""
+        """Like `evaluate`, but plain arithmetic on queries leaves a value that is too long to read deferred."""
         is_plain = isinstance(expr, Expr) and not expr.is_Matrix
         if is_plain and expr.xreplace({query: Dummy() for query in expr.atoms(Query)}).is_rational_function():
-            return expand_packed(Evaluation(self._ask, self.instance.chain)(expr, context))
+            return cancel_packed(Evaluation(self._ask, self.instance.chain)(expr, context))
         return self.evaluate(expr, context)
 
     def _ask(self, query: Query, context: DerivationContext) -> Basic:

@@ -126,6 +126,8 @@ class Chain(StateSpace):
                 busy = transition.rate.as_independent(*self.size.free_symbols, as_Add=False)[1]
                 is_minimum = isinstance(busy, sympy.Min) and len(busy.args) == 2 and self.size in busy.args
                 counts.add(Add(*busy.args) - self.size if is_minimum else S.Infinity if busy == self.size else None)
+                if None in counts:
+                    return None
         count = counts.pop() if len(counts) == 1 else None
         if count is None or count.free_symbols & set(self.symbols):
             return None

@@ -4,7 +4,7 @@ import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from math import prod
 from typing import Any, TypeVar
@@ -18,14 +18,14 @@ from symq.algebra.assumptions.conditions import Split, ask, branch_on, branch_on
 from symq.algebra.assumptions.fourier_motzkin import integer_form
 from symq.algebra.assumptions.region import Region
 from symq.algebra.linalg.graphs import reachable
-from symq.algebra.nodes import by_name, conjuncts, is_undefined, write_out_short
+from symq.algebra.nodes import If, by_name, conjuncts, is_undefined, write_out_short
 from symq.errors import InputError, LimitReached, NoSteadyState, Unsupported, located
 from symq.language.printing import to_unicode
 from symq.models.chain import Chain, Transition
 from symq.models.row_sums import rescaled
 from symq.models.state_space import State
 
-_SIZES_TRIED = 4
+_SIZES_TRIED, _MANY_TERMS = 4, 30
 Target = TypeVar("Target")
 
 
@@ -63,11 +63,33 @@ def _in_whole_numbers(expr: Basic, place: dict[Expr, int]) -> Callable[[State], 
     return lambda state: operation(*[part(state) for part in parts])
 
 
+def _only_state(guard: Basic, chain: Chain) -> State | None:
+    """The state of a guard like n == 3, so that a matrix's entries need not all be tried at each state."""
+    parts = conjuncts(guard)
+    values = {part.lhs: int(part.rhs) for part in parts if isinstance(part, sympy.Eq) and part.rhs.is_Integer}
+    complete = len(parts) == len(values) and values.keys() == set(chain.symbols)
+    return tuple(values[symbol] for symbol in chain.symbols) if complete else None
+
+
+def _terms_by_state(total: Expr, chain: Chain) -> dict[State, list[Expr]] | None:
+    """The terms of a sum, such as the rate of an event in a matrix, if each is zero in all states but one."""
+    table = defaultdict(list)
+    for term in total.args:
+        factor, choice = term.as_coeff_Mul()
+        if not isinstance(choice, If) or choice.args[2] != 0 or not (state := _only_state(choice.args[0], chain)):
+            return None
+        table[state].append(factor * choice.args[1])
+    return table
+
+
 def by_state(expr: Basic, chain: Chain, finish: Callable[[Basic], Basic]) -> _Reading:
     """`finish` of `expr` at a state, computed once for each value of the variables that `expr` uses."""
     if expr.is_Rational:
         constant = finish(expr)
         return lambda _: constant
+    if expr.is_Add and len(expr.args) > _MANY_TERMS and (table := _terms_by_state(expr, chain)):
+        reading = cache(lambda terms: by_state(Add(*terms), chain, finish))
+        return lambda state: reading(tuple(table.get(state, ())))(state)
     used = [(i, symbol) for i, symbol in enumerate(chain.symbols) if expr.has(symbol)]
     known: dict[State, Basic] = {}
     counted = _in_whole_numbers(expr, {symbol: i for i, symbol in used})
@@ -100,19 +122,15 @@ class MoveFinder:
         self._rules: dict[State | None, list[_Rule]] = defaultdict(list)
         self._inside = [by_state(v.contains(v.symbol), chain, self._truth) for v in chain.variables]
         # A matrix has the same few guards, targets and rates in many of its transitions.
-        only_state, reading = cache(self._only_state), cache(lambda expr: by_state(expr, chain, self._value))
+        only_state, reading = (
+            cache(partial(_only_state, chain=chain)),
+            cache(lambda expr: by_state(expr, chain, self._value)),
+        )
         for transition in chain.transitions:
             pinned = only_state(transition.guard)
             guards = [] if pinned else [by_state(g, chain, self._truth) for g in conjuncts(transition.guard)]
             targets = list(map(reading, transition.target))
             self._rules[pinned].append((transition, guards, reading(transition.rate), targets))
-
-    def _only_state(self, guard: Basic) -> State | None:
-        """The state of a guard like n == 3, so that a matrix's entries need not all be tried at each state."""
-        parts = conjuncts(guard)
-        values = {part.lhs: int(part.rhs) for part in parts if isinstance(part, sympy.Eq) and part.rhs.is_Integer}
-        complete = len(parts) == len(values) and values.keys() == set(self.chain.symbols)
-        return tuple(values[symbol] for symbol in self.chain.symbols) if complete else None
 
     def _truth(self, condition: Basic) -> bool:
         return branch_on(condition, self.region)

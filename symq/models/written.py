@@ -1,5 +1,6 @@
 """Whatever a user writes, text, number or SymPy object, as an expression in plain symbols."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -24,6 +25,7 @@ from symq.language.queries import Average, Query, StateProbability
 from symq.language.vocabulary import PLAIN, Vocabulary
 
 Originals = dict[str, Symbol]
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30}|/[1-9][0-9]{0,30})?")
 
 
 def name_of(key: object, originals: Originals | None = None) -> str:
@@ -38,16 +40,21 @@ def name_of(key: object, originals: Originals | None = None) -> str:
 def as_written(value: object, vocabulary: Vocabulary = PLAIN, originals: Originals | None = None) -> Basic:
     """`value` in plain symbols with canonical names. The caller's own symbols are noted in `originals`."""
     if isinstance(value, str):
-        return parse(value, vocabulary)
+        # The parser would read the same, but a large matrix has many thousands of these.
+        return _rational(Fraction(value)) if _PLAIN_NUMBER.fullmatch(value) else parse(value, vocabulary)
     if isinstance(value, Basic):
         return _from_sympy(value, {} if originals is None else originals)
     if isinstance(value, bool):
         return S(value)
     if isinstance(value, Integral | Fraction):
-        return sympy.Rational(int(value.numerator), int(value.denominator))
+        return _rational(value)
     if isinstance(value, float) and not isnan(value):
-        return parse(repr(float(value)))
+        return as_written(repr(float(value)))
     raise InputError(f"expected an expression or a number, not {_described(value)}")
+
+
+def _rational(value: Integral | Fraction) -> Expr:
+    return sympy.Rational(int(value.numerator), int(value.denominator))
 
 
 def _described(value: object) -> str:
@@ -63,7 +70,7 @@ def _from_sympy(expr: Basic, originals: Originals) -> Basic:
             raise InputError(f"two different SymPy symbols are both named {name}; give them the same assumptions")
         return Symbol(name)
     if expr.is_Float:
-        return parse(repr(float(expr)))
+        return as_written(repr(float(expr)))
     if isinstance(expr, sympy.Piecewise):
         result: Expr = S.Zero
         for value, condition in reversed(as_choices(expr)):

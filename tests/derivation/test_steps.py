@@ -29,6 +29,7 @@ transitions = [
 ]
 """
 LINEAR = 'state = { n = "0..2" }\nbalance = ["p(0) + p(1) + p(2) = 1", "p(0) = 1/4", "p(1) = a*p(2)"]'
+LONG_RING = 'state = { n = "0..200" }\ntransitions = [{ to = { n = "mod(n + 1, 201)" }, rate = "10^5 + n" }]'
 CLOSED = 'routing = [[0, 1], [1, 0]]\nservice_rates = ["a", "b"]\npopulation = '
 OPEN = 'routing = [[0, 1], [0, 0]]\nservice_rates = ["a", "b"]\narrival_rates = ["lambda", 0]'
 OVERLOADED = 'queue = "M/D/1-priority"\n[[class]]\narrival_rate = "mu_1/2"\n[[class]]\narrival_rate = "mu_2"'
@@ -73,6 +74,7 @@ CORPUS = [
     (MACHINE, None, ["E(n)", "limit(P(n(t) == 0), t, oo)", "P(n(oo) == 1)", "E(hit(n == 2))"]),
     ('generator = [["*", "a"], ["b", "*"]]', None, ["P(n(t) == 0)"]),
     (LINEAR, None, ["p(0)"]),
+    (LONG_RING, None, ["E(n)"]),
     (OPEN, None, ["E(L_1*L_2)", "E(W_1)"]),
     (CLOSED + "2", None, ["E(L_1)", "throughput_1"]),
     (CLOSED + "2", "mean-value", ["E(L_1)"]),

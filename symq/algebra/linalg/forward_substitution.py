@@ -36,7 +36,14 @@ def plan_substitution(equations: Sequence[Equation], most_free: int) -> Substitu
     return best
 
 
-def _plan_from(equations: Sequence[Equation], first: int | None, most_free: int) -> SubstitutionPlan | None:
+def plan_recurrence(equations: Sequence[Equation]) -> SubstitutionPlan | None:
+    """A plan with one free unknown, at one of the ends, whose pivots may be any polynomials."""
+    return _plan_from(equations, 0, 1, any_pivot=True) or _plan_from(equations, len(equations) - 1, 1, any_pivot=True)
+
+
+def _plan_from(
+    equations: Sequence[Equation], first: int | None, most_free: int, *, any_pivot: bool = False
+) -> SubstitutionPlan | None:
     """Each free unknown after the `first` is the one that leads furthest."""
     occurs: list[list[int]] = [[] for _ in equations]
     for row, equation in enumerate(equations):
@@ -48,7 +55,9 @@ def _plan_from(equations: Sequence[Equation], first: int | None, most_free: int)
         steps, found, queue = [], {choice}, [choice]
         for known in queue:
             for row in occurs[known]:
-                if len(rest := open_in[row] - found) == 1 and len(equations[row][unknown := rest.pop()]) == 1:
+                if len(rest := open_in[row] - found) == 1 and (
+                    len(equations[row][unknown := rest.pop()]) == 1 or any_pivot
+                ):
                     steps.append((row, unknown))
                     found.add(unknown)
                     queue.append(unknown)

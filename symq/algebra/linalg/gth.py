@@ -3,12 +3,14 @@
 import heapq
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 from symq.algebra.polys.factoring import Polynomial
 from symq.algebra.polys.field import Field, Frac, common_denominator
 
 Entries = list[dict[int, Any]]
+_FEW_LEFT = 60
 
 
 @dataclass(frozen=True)
@@ -19,14 +21,16 @@ class GTHStep:
     shares: dict[int, Any]
 
 
-def gth_eliminate(entries: Entries, one: Any, size: Callable[[Any], int]) -> list[GTHStep]:
-    """State reduction (Grassmann, Taksar and Heyman), cheapest state first.
+def gth_eliminate(
+    entries: Entries, one: Any, size: Callable[[Any], int], most_cost: float = inf
+) -> tuple[list[GTHStep], dict[int, dict[int, Any]]]:
+    """State reduction (Grassmann, Taksar and Heyman), cheapest state first, up to a cost; and the rows that are left.
 
     Removing s adds q(i, s)·q(s, j)/Σ_k q(s, k) to q(i, j), which leaves the others' weights in proportion. Nothing is
     subtracted, so no pivot can vanish.
 
     >>> gth_eliminate([{1: 1.0}, {0: 4.0}], 1.0, lambda entry: 1)
-    [GTHStep(state=1, shares={0: 0.25})]
+    ([GTHStep(state=1, shares={0: 0.25})], {0: {}})
     """
     out = [dict(row) for row in entries]
     into: list[set[int]] = [set() for _ in entries]
@@ -43,6 +47,8 @@ def gth_eliminate(entries: Entries, one: Any, size: Callable[[Any], int]) -> lis
         known, negated = heapq.heappop(heap)
         if (s := -negated) not in remaining or known != cost(s):
             continue
+        if known > most_cost and len(remaining) > _FEW_LEFT:
+            break
         remaining.remove(s)
         leaving = sum(out[s].values(), one * 0)
         shares = {i: out[i].pop(s) / leaving for i in sorted(into[s])}
@@ -55,7 +61,7 @@ def gth_eliminate(entries: Entries, one: Any, size: Callable[[Any], int]) -> lis
         removals.append(GTHStep(s, shares))
         for neighbour in {*shares, *out[s]}:
             heapq.heappush(heap, (cost(neighbour), -neighbour))
-    return removals
+    return removals, {s: out[s] for s in sorted(remaining)}
 
 
 def gth_weights(removals: list[GTHStep], field: Field) -> list[Polynomial]:

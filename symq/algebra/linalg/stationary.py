@@ -4,25 +4,33 @@ Q is given by its off-diagonal entries. Three algorithms serve, since none is be
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from math import isqrt
 from typing import NamedTuple
 
-from flint import fmpq
+from flint import fmpq, fmpq_mat, fmpz
 
+from symq import limits
 from symq.algebra.linalg.forward_substitution import (
     SubstitutionPlan,
     from_free_unknowns,
+    plan_recurrence,
     plan_substitution,
     remaining_equations,
 )
 from symq.algebra.linalg.fraction_free import Equation, bareiss, cramer
 from symq.algebra.linalg.gth import Entries, GTHStep, gth_eliminate, gth_weights
+from symq.algebra.linalg.recurrence import Recurrence
 from symq.algebra.polys.factoring import Polynomial, gcd
 from symq.algebra.polys.field import Field, Frac, common_denominator
+from symq.errors import LimitReached
 
 _DENSE_SIZE = 10
 _SHOWN_STEPS = 8
 _SUBSTITUTED_SYMBOLS = 6
+_MOST_FILL = 100
+_ENTRY_BYTES = 32
+_RECURRENCE_STATES, _RECURRENCE_SYMBOLS = 100, 3
 
 
 class StationaryWeights(NamedTuple):
@@ -54,8 +62,17 @@ def stationary_weights(entries: Entries, field: Field) -> StationaryWeights:
         equations, scales = _balance(entries, field)
         if plan := plan_substitution(equations, max(_DENSE_SIZE, 2 * isqrt(size))):
             return StationaryWeights(_scaled(_by_substitution(equations, plan, field), scales), plan=plan)
-    removals = gth_eliminate(entries, field.one, len)
+    removals, _ = gth_eliminate(entries, field.one, len)
     return StationaryWeights(_coprime(gth_weights(removals, field)), removals)
+
+
+def stationary_recurrence(entries: Entries, field: Field) -> Recurrence | None:
+    """The weights as a recurrence, for a large chain with several symbols in which one weight gives the rest."""
+    if len(entries) <= _RECURRENCE_STATES or len(field.generators) < _RECURRENCE_SYMBOLS or not field.is_plain:
+        return None
+    equations, scales = _balance(entries, field)
+    plan = plan_recurrence(equations)
+    return Recurrence(equations, plan, scales) if plan else None
 
 
 def stationary_distribution(entries: Entries, members: Sequence[int], field: Field) -> dict[int, Frac]:
@@ -84,15 +101,35 @@ def _in_numbers(entries: Entries, field: Field) -> StationaryWeights:
         {j: fmpq(*(part.leading_coefficient() for part in (rate.num, rate.den))) for j, rate in row.items()}
         for row in entries
     ]
-    removals, values = gth_eliminate(numbers, fmpq(1), lambda _: 1), [fmpq(1)] * len(entries)
+    removals, core = gth_eliminate(numbers, fmpq(1), lambda _: 1, _MOST_FILL)
+    values = _dense(core)
+    scale = reduce(fmpz.lcm, (value.q for value in values.values()))
+    values = {i: value * scale for i, value in values.items()}
     for removal in reversed(removals):
         values[removal.state] = sum((values[i] * share for i, share in removal.shares.items()), fmpq(0))
-    weights = [field.constant(value.p, value.q) for value in values]
-    scale = common_denominator(weights)
+    scale = reduce(fmpz.lcm, (value.q for value in values.values()))
     return StationaryWeights(
-        _coprime([weight.num * (scale / weight.den) for weight in weights]),
+        _coprime([field.ring.constant(values[i].p * (scale // values[i].q)) for i in range(len(entries))]),
         [GTHStep(r.state, {i: field.constant(x.p, x.q) for i, x in r.shares.items()}) for r in removals],
     )
+
+
+def _dense(rates: dict[int, dict[int, fmpq]]) -> dict[int, fmpq]:
+    """The weights, with 1 for the first, by flint's p-adic lifting. Its cost does not suffer from fill-in."""
+    first, *others = rates
+    if len(others) ** 2 * _ENTRY_BYTES > limits.EXPANSION:
+        raise LimitReached(f"the equations are too many to solve exactly (limit: {limits.EXPANSION} bytes)")
+    if not others:
+        return {first: fmpq(1)}
+    place, scales = {state: k for k, state in enumerate(others)}, {}
+    matrix = fmpq_mat(len(others), len(others))
+    for i, k in place.items():
+        scales[i] = reduce(fmpz.lcm, (rate.q for rate in rates[i].values()))
+        matrix[k, k] = sum(rates[i].values()) * scales[i]
+        for j in rates[i].keys() - {first}:
+            matrix[place[j], k] = -rates[i][j] * scales[i]
+    solution = matrix.solve(fmpq_mat([[rates[first].get(j, 0)] for j in others]), algorithm="dixon")
+    return {first: fmpq(1)} | {i: solution[k, 0] * scales[i] for i, k in place.items()}
 
 
 def _balance(entries: Entries, field: Field) -> tuple[list[Equation], list[Polynomial]]:

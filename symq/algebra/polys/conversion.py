@@ -93,29 +93,39 @@ def polynomial_in_nodes(generators: Sequence[Expr], polynomial: Any) -> Expr:
     return _node(Add, [*(Integer(c) for c, powers in terms if not powers), *ordered])
 
 
+def _sorted(kind: type[Expr], parts: Iterable[Expr]) -> Expr:
+    """A sum or a product of parts that do not merge, in SymPy's order."""
+    ordered = sorted(parts, key=cmp_to_key(Basic.compare))
+    return kind._from_args(sorted(ordered, key=lambda part: not part.is_Number), is_commutative=True)
+
+
 def quotient_of(numerator: Expr, denominator: Expr) -> Expr:
     """The quotient of two coprime polynomials, of which the denominator is a sum."""
-    parts = [*(Mul.make_args(numerator) if numerator is not S.One else ()), _node(Pow, (denominator, S.NegativeOne))]
-    number = [parts.pop(0)] if parts[0].is_Number else []
-    return Mul._from_args([*number, *sorted(parts, key=cmp_to_key(Basic.compare))], is_commutative=True)
+    above = Mul.make_args(numerator) if numerator is not S.One else ()
+    return _sorted(Mul, [*above, _node(Pow, (denominator, S.NegativeOne))])
 
 
 def filled_in(outline: Expr, parts: Mapping[Expr, Expr]) -> Expr:
     """A rational function with long polynomials in place of some nodes, and nothing multiplied out or cancelled."""
-    if outline in parts or outline.is_Atom:
+    if outline in parts or not outline.has(*parts):
         return parts.get(outline, outline)
     arguments = [filled_in(argument, parts) for argument in outline.args]
-    if not outline.is_Pow:
-        arguments = [part for argument in arguments for part in outline.func.make_args(argument)]
-    return _node(outline.func, arguments)
+    if outline.is_Pow:
+        return _node(Pow, arguments)
+    return _sorted(outline.func, (part for argument in arguments for part in outline.func.make_args(argument)))
+
+
+def are_plain(symbols: Sequence[Expr]) -> bool:
+    """Whether these are different symbols, with which SymPy does no arithmetic."""
+    are_symbols = all(type(symbol) is Symbol and symbol.is_commutative and not symbol.is_zero for symbol in symbols)
+    return are_symbols and len(set(symbols)) == len(symbols)
 
 
 @_without_collector()
 def renamed(fraction: Expr, symbols: Mapping[Expr, Expr]) -> Expr | None:
     """A rational function with these for all its symbols. None if SymPy would order them otherwise."""
-    old, new = sorted(symbols, key=cmp_to_key(Basic.compare)), set(symbols.values())
-    is_plain = all(type(symbol) is Symbol and symbol.is_commutative and not symbol.is_zero for symbol in new)
-    if not is_plain or [symbols[symbol] for symbol in old] != sorted(new, key=cmp_to_key(Basic.compare)):
+    new = [symbols[symbol] for symbol in sorted(symbols, key=cmp_to_key(Basic.compare))]
+    if not are_plain(new) or new != sorted(new, key=cmp_to_key(Basic.compare)):
         return None
     known = {id(symbol): value for symbol, value in symbols.items()}  # hashing each node would double the time
 

@@ -1,4 +1,4 @@
-"""A long polynomial as one node, so that a derivation can compute with it without SymPy walking its terms."""
+"""A long polynomial or number as one node, so that a derivation can compute with it without writing it out."""
 
 from functools import cached_property
 from itertools import count
@@ -8,6 +8,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Atom, Basic, Expr, Symbol
 
 from symq.algebra.nodes import Special, named_argument
+from symq.algebra.polys.conversion import are_plain, polynomial_in
 from symq.algebra.polys.factoring import Polynomial
 from symq.algebra.polys.field import Field, Frac
 
@@ -15,17 +16,39 @@ _SHORT = 10
 _serials = count()
 
 
-class _Terms(Atom):
-    """A polynomial of `field`, as an argument of a node."""
+class Handle(Atom):
+    """Any data as an argument of a node. It equals only itself."""
 
-    def __init__(self, polynomial: Polynomial, field: Field) -> None:
-        self.polynomial, self.field, self.serial = polynomial, field, next(_serials)
+    def __init__(self) -> None:
+        self.serial = next(_serials)
 
     def __new__(cls, *_: Any) -> Any:
         return Atom.__new__(cls)
 
     def _hashable_content(self) -> tuple[int]:
         return (self.serial,)
+
+    def _sympystr(self, _printer: Any) -> str:
+        return f"<{self.serial}>"
+
+
+class Deferred(Special):
+    """A value that is costly to write out."""
+
+    def unpacked(self) -> Expr:
+        """The value in plain SymPy."""
+        raise NotImplementedError
+
+    def notation(self) -> Basic:
+        return self.unpacked()
+
+
+class _Terms(Handle):
+    """A polynomial of `field`."""
+
+    def __init__(self, polynomial: Polynomial, field: Field) -> None:
+        super().__init__()
+        self.polynomial, self.field = polynomial, field
 
     def _sympystr(self, _printer: Any) -> str:
         return f"<{len(self.polynomial)} terms>"
@@ -35,7 +58,7 @@ class _Terms(Atom):
         return self.field.polynomial(self.polynomial)
 
 
-class Packed(Special):
+class Packed(Deferred):
     """Packed(terms, *values): the polynomial at these values of its generators."""
 
     @property
@@ -47,15 +70,14 @@ class Packed(Special):
     def unpacked(self) -> Expr:
         """The polynomial, expanded."""
         changes = {g: x for g, x in zip(self.args[0].field.generators, self.values, strict=True) if g != x}
+        if changes and are_plain(self.values):
+            return polynomial_in(self.values, self.polynomial)
         return self.args[0].expr.xreplace(changes) if changes else self.args[0].expr
 
     def in_field(self, field: Field) -> Frac:
         """For values that are generators of `field`."""
         places = {i: field.position[symbol] for i, symbol in enumerate(self.values)}
         return Frac(self.polynomial.project_to_context(field.ring, mapping=places))
-
-    def notation(self) -> Basic:
-        return self.unpacked()
 
     def enclosure(self, evaluate: Any) -> Any:
         numbers = [evaluate(value) for value in self.values]
@@ -86,8 +108,8 @@ class Packer:
 
 
 def unpacked(expr: Basic) -> Basic:
-    """The expression with each packed polynomial expanded into SymPy terms."""
-    nodes = expr.atoms(Packed)
+    """The expression with each deferred value written out."""
+    nodes = expr.atoms(Deferred)
     return expr.xreplace({node: node.unpacked() for node in nodes}) if nodes else expr
 
 

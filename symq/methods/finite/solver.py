@@ -1,14 +1,12 @@
 """The stationary distribution of a finite chain, as polynomial weights."""
 
-from collections import defaultdict
-
 from sympy import Basic, Expr, S
 
 from symq.algebra.assumptions.conditions import split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.linalg.graphs import communicating_classes, period
 from symq.algebra.linalg.matrices import Matrices
-from symq.algebra.linalg.stationary import stationary_weights
+from symq.algebra.linalg.stationary import stationary_recurrence, stationary_weights
 from symq.algebra.nodes import LARGE, SMALL
 from symq.algebra.normal_form import normalize, normalize_rows
 from symq.algebra.polys.field import common_denominator
@@ -17,9 +15,14 @@ from symq.errors import InputError, Unsupported
 from symq.measures.solver import Delay, Solver
 from symq.measures.tagged_customer import FiniteDelay
 from symq.measures.usual_queries import state_queries
+from symq.methods.finite.on_demand import LongSum, NumericChain, StationaryMean, is_long
 from symq.methods.finite.steps import Classes, Elimination, LinearSolution, WeightedSum, Weights
 from symq.models.chain import Chain, EquationChain
+from symq.models.state_space import State
 from symq.models.states import StateGraph, by_state, several_classes
+
+_HELD_TERMS = 2_000_000
+"""The most terms, by an estimate, that all the weights together are given if they need not be held at once."""
 
 
 class FiniteSolver(Solver):
@@ -57,13 +60,28 @@ class FiniteSolver(Solver):
         context.record(step)
         return step
 
-    def _eliminate(self, context: DerivationContext) -> Elimination:
+    def _closed_class(self, context: DerivationContext) -> tuple[list[State], list[dict[int, Expr]]]:
+        """Its states, and the rates between them by position."""
         found = context.once((self, "classes"), self._classes)
         position = {i: place for place, i in enumerate(found.closed[0])}
         rows = [{position[j]: rate for j, rate in found.graph.rates[i].items()} for i in position]
+        return [found.graph.states[i] for i in position], rows
+
+    def _eliminate(self, context: DerivationContext) -> Elimination:
+        states, rows = self._closed_class(context)
         field, rates, _ = normalize_rows(rows, context.region.is_positive)
+        if recurrence := stationary_recurrence(rates, field):
+            step = Elimination(states, field, recurrence, rates, None, recurrence.plan)
+            if len(step.total) * len(states) > _HELD_TERMS:
+                return step
         polynomials, removals, plan = stationary_weights(rates, field)
-        return Elimination([found.graph.states[i] for i in position], field, polynomials, rates, removals, plan)
+        return Elimination(states, field, polynomials, rates, removals, plan)
+
+    def _numeric_chain(self, context: DerivationContext) -> NumericChain | None:
+        """The chain, if its weights are to be found only on demand."""
+        if self.graph is None or not is_long((found := self._closed_class(context))[1]):
+            return None
+        return NumericChain(*found, lambda: context.on(context.region).once((self, "weights"), self._weights))
 
     def distribution_queries(self, index: str, z: str, context: DerivationContext) -> list[str]:
         if self.chain.queue:
@@ -71,15 +89,16 @@ class FiniteSolver(Solver):
         return state_queries(self.chain, (self.graph or context.once((self, "weights"), self._weights)).states)
 
     def mean(self, function: Expr, subject: Basic, context: DerivationContext) -> Expr:
-        weights = context.once((self, "weights"), self._weights)
+        numeric = context.once((self, "numbers"), self._numeric_chain)
         value_at = by_state(function, self.chain, lambda value: split_cases(value, context.region))
-        groups: dict[Expr, list[int]] = defaultdict(list)
-        for i, state in enumerate(weights.states):
+        groups: dict[Expr, list[int]] = {}
+        for i, state in enumerate((numeric or context.once((self, "weights"), self._weights)).states):
             if (value := value_at(state)) != 0:
-                groups[value].append(i)
-        result = weights.mean(groups)
-        context.record(WeightedSum(subject, weights, dict(groups), result))
-        return result
+                groups.setdefault(value, []).append(i)
+        if numeric and all(value.is_Rational for value in groups):
+            return context.record(LongSum(subject, numeric, groups, StationaryMean.of(numeric, groups))).result
+        weights = context.once((self, "weights"), self._weights)
+        return context.record(WeightedSum(subject, weights, groups, weights.mean(groups))).result
 
     def delay(self, in_queue: bool, weight: Expr, context: DerivationContext) -> Delay:
         weights = context.once((self, "weights"), self._weights)

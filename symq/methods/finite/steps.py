@@ -1,9 +1,11 @@
 """The steps that solve a finite chain."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from math import lcm
 
 from flint import fmpq
-from sympy import Add, Basic, Expr, S, Tuple
+from sympy import Add, Basic, Expr, Rational, S, Tuple
 
 from symq.algebra.assumptions.region import Region
 from symq.algebra.linalg.forward_substitution import SubstitutionPlan
@@ -11,6 +13,7 @@ from symq.algebra.linalg.graphs import predecessors, reachable
 from symq.algebra.linalg.gth import GTHStep
 from symq.algebra.linalg.matrices import Matrices
 from symq.algebra.linalg.mixed import InField
+from symq.algebra.linalg.recurrence import Recurrence
 from symq.algebra.nodes import LARGE, by_name
 from symq.algebra.numeric.evaluator import Evaluator
 from symq.algebra.polys.factoring import Polynomial
@@ -67,7 +70,7 @@ class Weights(Step, foundation=True):
 
     states: list[State]
     field: Field
-    polynomials: list[Polynomial]
+    polynomials: Sequence[Polynomial]
 
     results = ("polynomials",)
 
@@ -89,9 +92,22 @@ class Weights(Step, foundation=True):
     def weight(self, position: int) -> Expr:
         return self.field.polynomial(self.polynomials[position])
 
+    def weighted(self, coefficients: Mapping[int, int]) -> Polynomial:
+        """Σ coefficient·weight, by position."""
+        if isinstance(self.polynomials, Recurrence):
+            return self.polynomials.weighted(coefficients)
+        parts = (self.polynomials[i] if c == 1 else self.polynomials[i] * c for i, c in coefficients.items())
+        return sum(parts, self.field.zero.num)
+
+    def at(self, point: Sequence[int]) -> list[fmpq]:
+        """The weights at values of the generators."""
+        if isinstance(self.polynomials, Recurrence):
+            return self.polynomials.at(point)
+        return [fmpq(polynomial(*point)) for polynomial in self.polynomials]
+
     @cached_property
     def total(self) -> Polynomial:
-        return sum(self.polynomials[1:], self.polynomials[0])
+        return self.weighted(dict.fromkeys(range(len(self.states)), 1))
 
     @cached_property
     def total_expr(self) -> Expr:
@@ -103,13 +119,13 @@ class Weights(Step, foundation=True):
 
     def mean(self, groups: dict[Expr, list[int]]) -> Expr:
         """Σ value·weight over the states of each group, over the total. Long polynomials stay packed."""
-        field = self.field
-        sums = {value: field.total(Frac(self.polynomials[i]) for i in members) for value, members in groups.items()}
+        field, scale = self.field, lcm(*(value.q for value in groups if value.is_Rational))
+        numbers = {i: v.p * (scale // v.q) for v, members in groups.items() if v.is_Rational for i in members}
+        sums = {v: self.weighted(dict.fromkeys(members, 1)) for v, members in groups.items() if not v.is_Rational}
+        sums[Rational(1, scale)] = self.weighted(numbers)
         if len(self.total) <= LARGE or not field.is_plain:
-            return weighted_total(sums, Frac(self.total), field)
-        exact = field.total(mass * field.constant(v.p, v.q) for v, mass in sums.items() if v.is_Rational)
-        others = (value * self._packed(mass.num) for value, mass in sums.items() if not value.is_Rational)
-        return Add(self._packed(exact.num) / field.polynomial(exact.den), *others) / self._packed(self.total)
+            return weighted_total({value: Frac(mass) for value, mass in sums.items()}, Frac(self.total), field)
+        return Add(*(value * self._packed(mass) for value, mass in sums.items())) / self._packed(self.total)
 
 
 class Elimination(Weights, rule="elimination"):
@@ -139,7 +155,21 @@ class Elimination(Weights, rule="elimination"):
             return [Equal(self.named(i), add(terms)) for i, terms in shares]
 
         working = {"equations": equations, "removals": removals} if len(self.states) <= WRITTEN_STATES else {}
-        return self._solution(self._is_balanced()) | working
+        is_held = not isinstance(self.polynomials, Recurrence)
+        return self._solution(self._is_balanced() if is_held else Sampled(self._is_balanced_at_a_point)) | working
+
+    def _is_balanced_at_a_point(self) -> bool | None:
+        point = _sample(self.field.ring.nvars())
+        try:
+            weights = self.at(point)
+            rates = [{j: fmpq(x.num(*point), x.den(*point)) for j, x in row.items()} for row in self.rates]
+        except ZeroDivisionError:
+            return None
+        net = [-weight * sum(row.values()) for weight, row in zip(weights, rates, strict=True)]
+        for weight, row in zip(weights, rates, strict=True):
+            for j, rate in row.items():
+                net[j] += weight * rate
+        return not any(net) and sum(weights) == self.total(*point)
 
     def _is_balanced(self) -> bool:
         """Whether the weights satisfy every balance equation, as an identity of polynomials."""
@@ -193,10 +223,15 @@ class WeightedSum(Step, rule="weighted_sum"):
 
     def _agrees_at_a_point(self) -> bool:
         """Adding state by state, in exact arithmetic at one point, gives the same as adding by groups."""
-        field, polynomials = self.weights.field, self.weights.polynomials
+        field = self.weights.field
         others = by_name(Tuple(*self.groups).free_symbols - set(field.generators))
-        numbers = [101 + 7 * i * i for i in range(field.ring.nvars() + len(others))]
+        numbers = _sample(field.ring.nvars() + len(others))
         point = numbers[: field.ring.nvars()]
         at = Evaluator(dict(zip((*field.generators, *others), map(fmpq, numbers), strict=False)))
-        wanted = sum(at(value) * polynomials[i](*point) for value, members in self.groups.items() for i in members)
-        return bool(at(self.result) * self.weights.total(*point) == wanted)
+        weights = self.weights.at(point)
+        wanted = sum(at(value) * weights[i] for value, members in self.groups.items() for i in members)
+        return bool(at(self.result) * sum(weights) == wanted)
+
+
+def _sample(count: int) -> list[int]:
+    return [101 + 7 * i * i for i in range(count)]

@@ -3,6 +3,7 @@
 import csv
 import re
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -42,9 +43,13 @@ def pasted_rows(text: str) -> list[list[str]]:
     body = ((match[1] or match[2] or "") if match else text).strip().replace("{", "[").replace("}", "]")
     if "..." in body:
         raise InputError("the matrix was printed with entries left out; print it in full")
+    if re.match(rf"{_NUMBER}\s*\*[ \t]*\n", body):
+        raise InputError("Matlab has taken a common factor out of the entries; print the matrix after format long g")
+    if re.search(r"[\])]\s*(\.?'|\.T)$", body):
+        raise InputError("the matrix is followed by a transpose; give the transposed matrix itself")
     if re.match(r"\[\s*\[", body):
         if not re.fullmatch(r"\[(\s*\[[^\[\]]*\]\s*[,;]?)+\s*\]", body):
-            raise InputError("expected only rows in brackets; put a factor or a transpose into the entries")
+            raise InputError("expected only rows in brackets; put a factor into the entries")
         rows = [" ".join(row.split()) for row in re.findall(r"\[([^\[\]]*)\]", body)]
     else:
         rows = re.split(r"[;\n]", body[1:-1] if body.startswith("[") and body.endswith("]") else body)
@@ -53,6 +58,7 @@ def pasted_rows(text: str) -> list[list[str]]:
     return found
 
 
+@lru_cache(maxsize=1024)  # most cells of a large table are 0
 def _value(cell: str) -> Fraction | None:
     try:
         return Fraction(cell)
@@ -60,6 +66,7 @@ def _value(cell: str) -> Fraction | None:
         return None
 
 
+@lru_cache(maxsize=1024)
 def _spelt(cell: str, delimiter: str) -> str:
     """Without a spreadsheet's spellings. A comma in a number is a decimal comma, if it does not separate the cells."""
     cell = cell.strip().replace("−", "-").replace("\xa0", " ").removeprefix("'")
@@ -113,11 +120,11 @@ def _without_labels(rows: list[list[str]]) -> tuple[list[list[str]], list[str] |
         own = (above[1:], beside[1:]) if len(set(names)) < len(names) else (columns, names)
         order = [1 + own[0].index(label) for label in own[1] if label in own[0]]
         return [[row[j] for j in order] for row in rows[1:]], beside[1:]
-    numbers = [sum(_value(cell) is not None for cell in row) for row in rows]
+    numbers = (sum(_value(cell) is not None for cell in row) for row in rows)
     if (
         len(rows) == len(above) > 2
-        and not numbers[0]
-        and all(count == len(row) - 1 for count, row in zip(numbers[1:], rows[1:], strict=True))
+        and not next(numbers)
+        and all(count == len(above) - 1 for count in numbers)
         and _are_words(above)
     ):
         raise InputError(
@@ -138,7 +145,8 @@ def keys_of_table(text: str) -> dict[str, Any]:
         raise InputError(f"not a valid table: {error}") from None
     rows, labels = _without_labels(rows)
     rows = [[cell or "0" for cell in row] for row in rows]
-    totals = [sum(filter(None, values), Fraction()) for row in rows if None not in (values := list(map(_value, row)))]
+    values = ([_value(cell) for cell in row if cell != "0"] for row in rows)
+    totals = [sum(filter(None, row), Fraction()) for row in values if None not in row]
     has_minus = any(row[i].startswith("-") for i, row in enumerate(rows))
     if has_minus or (totals and all(abs(total) < _NEAR for total in totals)):
         key = "generator"

@@ -19,8 +19,9 @@ def read(reader: Reader) -> Chain:
     variables = reader.variables()
     conditions: list[Basic] = []
     timers = read_timers(reader, conditions)
+    guards: dict[str, Basic] = {}  # in a long list, many transitions leave one state
     found = tuple(
-        _transition(raw, f"transitions[{number}]", variables, timers, reader)
+        _transition(raw, f"transitions[{number}]", variables, timers, guards, reader)
         for number, raw in enumerate(reader.get("transitions", list), 1)
     )
     start = reader.start(variables)
@@ -35,7 +36,12 @@ def read(reader: Reader) -> Chain:
 
 
 def _transition(
-    raw: Any, key: str, variables: tuple[Variable, ...], timers: dict[str, Timer], reader: Reader
+    raw: Any,
+    key: str,
+    variables: tuple[Variable, ...],
+    timers: dict[str, Timer],
+    guards: dict[str, Basic],
+    reader: Reader,
 ) -> Transition:
     check_keys(typed(raw, dict, key), ("when", "to", "rate", "after", "probability", "event"), f"{key}.")
     if "rate" in raw and "after" in raw:
@@ -46,7 +52,10 @@ def _transition(
         if needed not in raw:
             raise InputError("this key is missing", key=f"{key}.{needed}")
     changes = reader.assignment(raw["to"], variables, f"{key}.to")
-    guard, speed = reader.condition(raw.get("when", True), f"{key}.when"), "probability" if "after" in raw else "rate"
+    when, speed = raw.get("when", True), "probability" if "after" in raw else "rate"
+    if isinstance(when, str) and when not in guards:
+        guards[when] = reader.condition(when, f"{key}.when")
+    guard = guards[when] if isinstance(when, str) else reader.condition(when, f"{key}.when")
     if (rate := reader.rate(raw.get(speed, 1), f"{key}.{speed}")).is_number and "after" in raw and not 0 <= rate <= 1:
         raise InputError("a probability lies between 0 and 1", key=f"{key}.probability")
     return Transition(
