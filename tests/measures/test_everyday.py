@@ -4,6 +4,7 @@ from math import exp, factorial, log, sqrt
 
 import numpy as np
 import pytest
+from support import numerical_value
 
 import symq
 
@@ -210,3 +211,26 @@ def test_utilization_needs_only_moments_and_guesses_no_phases():
     moves = [{"to": {"j": "1 - j"}, "rate": 1}, {"to": {"n": "1 - n"}, "rate": 1}]
     with pytest.raises(symq.Unsupported, match="which phases"):
         symq.solve(symq.Model({"state": {"n": "0..1", "j": "0..1"}, "transitions": moves}))["utilization"]
+
+
+def test_the_fewest_servers_for_a_percentile_without_a_closed_form():
+    solution = symq.solve("M/M/c", set={"lambda": 7, "mu": 3})
+    tails = [numerical_value(solution.model, "P(W > 9/10)", {"lambda": 7, "mu": 3, "c": c}) for c in (3, 4)]
+    assert tails[0] > 0.1 > tails[1] and solution["least(c, quantile(W, 0.9) <= 0.9)"] == 4
+    with pytest.raises(symq.Unsupported, match="or bound the percentile"):
+        solution["least(c, quantile(W, 0.9) < 0.9)"]
+
+
+@pytest.mark.parametrize(
+    ("model", "query", "value"),
+    [
+        ("M/M/1", "quantile(W, 0.9)", log(10) / 2),
+        ("M/M/1", "quantile(Wq, 0.5)", 0),
+        ("M/M/1", "quantile(L, 0.99)", 4),
+        ("M/M/1+M", "P(abandons)", 1 - 3 * (1 - 1 / (2 * (exp(1) - 2)))),
+    ],
+)
+def test_the_numerical_solver_gives_percentiles_and_abandonment(model, query, value):
+    values = {"lambda": 1, "mu": 3} | ({"theta": 1} if "+" in model else {})
+    assert numerical_value(symq.Queue(model), query, values) == pytest.approx(value, rel=1e-12)
+    assert symq.solve(model).verify(query, values).confirmed

@@ -122,7 +122,7 @@ def optimum(query: ArgMin | ArgMax, evaluate: Evaluate, context: DerivationConte
     """Over the admissible values at which the model is stable, ends included. Proved ties are listed in a row."""
     (function, x), region = query.args, context.region
     side = -1 if isinstance(query, ArgMax) else 1
-    if not (parts := list(branches(side * function, x, evaluate, context))) or not any(p.value.has(x) for p in parts):
+    if not (parts := branches(side * function, x, evaluate, context)) or not any(p.value.has(x) for p in parts):
         raise Excluded(Undefined(f"this does not depend on {x.name}, or the model is stable at none of its values"))
     if x.is_integer:
         candidates, is_proved = _over_counts(parts, x, region)

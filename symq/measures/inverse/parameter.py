@@ -8,16 +8,15 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr, S
 
-from symq import limits
-from symq.algebra.assumptions.cases import Excluded, Reason
-from symq.algebra.assumptions.conditions import Split, branch_on
+from symq.algebra.assumptions.cases import Excluded, Reason, explore, leaves
+from symq.algebra.assumptions.conditions import branch_on
 from symq.algebra.assumptions.region import Contradiction, Fact, Region
 from symq.algebra.assumptions.signs import NEGATIVE, POSITIVE
 from symq.algebra.normal_form import canonical, factored
 from symq.algebra.numeric.estimates import value_or_estimate
 from symq.algebra.radicals import quadratic_roots
 from symq.derivation.steps import DerivationContext
-from symq.errors import InputError, LimitReached, NoSteadyState, Unsupported
+from symq.errors import InputError, NoSteadyState, Unsupported
 
 Evaluate = Callable[[Basic, DerivationContext], Basic]
 COUNTS_TRIED = 1500
@@ -55,16 +54,19 @@ class Branch:
         return low, high
 
     def require_numbers(self, region: Region) -> None:
-        """Refuse a search while other symbols remain."""
-        symbols = region.apply(sympy.Tuple(self.value, *(fact.expr for fact in self.facts))).free_symbols - {self.x}
-        if symbols:
-            raise Unsupported(f"this has no closed form; give {', '.join(sorted(s.name for s in symbols))} a value")
+        require_numbers(region.apply(sympy.Tuple(self.value, *(fact.expr for fact in self.facts))), besides=self.x)
 
     def number(self, function: Expr, point: Expr) -> Any:
         """None where the function has no value."""
         with suppress(ZeroDivisionError, Unsupported):
             return value_or_estimate(function, {self.x: point}).approximate
         return None
+
+
+def require_numbers(*exprs: Basic, besides: Expr) -> None:
+    """Refuse a search while other symbols remain."""
+    if symbols := sympy.Tuple(*exprs).free_symbols - {besides}:
+        raise Unsupported(f"this has no closed form; give {', '.join(sorted(s.name for s in symbols))} a value")
 
 
 def holds(fact: Fact, region: Region) -> bool:
@@ -89,33 +91,27 @@ def holds(fact: Fact, region: Region) -> bool:
     return branch_on(Fact(canonical(a**2 * r**2 - b**2 * s**2), signs).relation(), region)
 
 
-def branches(body: Basic, x: Expr, evaluate: Evaluate, context: DerivationContext) -> Iterator[Branch]:
+def branches(body: Basic, x: Expr, evaluate: Evaluate, context: DerivationContext) -> list[Branch]:
     """A Split on other parameters is passed on. A part that has no formula spoils the whole."""
     if not x.is_Symbol or x in context.region.substitution:
         raise InputError("the unknown must be a parameter without a value, and no abbreviation such as rho")
-    waiting, runs = [context.region], 0
-    while waiting:
-        if (part := waiting.pop()).empty:
-            continue
-        if (runs := runs + 1) > limits.CASES:
-            raise LimitReached(f"the formula has more branches than the limit of {limits.CASES}")
+
+    def on(part: Region) -> Branch | None:
         try:
             value = evaluate(body, inner := context.on(part))
-        except Split as split:
-            if x not in split.fact.expr.free_symbols:
-                raise
-            waiting += [part.with_fact(split.fact.negated()), part.with_fact(split.fact)]
         except Excluded as why:
             if why.reason is Reason.UNSOLVED:
                 raise
+            return None
         except (NoSteadyState, Contradiction):
-            continue
-        else:
-            if not x.is_integer and any(node.has(x) for node in value.atoms(sympy.floor, sympy.ceiling, sympy.Mod)):
-                raise Unsupported(f"this jumps as {x.name} changes, and symq searches only continuous functions")
-            facts = tuple(Fact(context.region.apply(f.expr), f.signs) for f in part.facts if f.expr.has(x))
-            edges = (root for fact in facts if fact.signs == {0} for root in zeros(fact.expr, x, context.region) or ())
-            yield Branch(x, facts, value, part.substitution.get(x, next(edges, None)), inner)
+            return None
+        if not x.is_integer and any(node.has(x) for node in value.atoms(sympy.floor, sympy.ceiling, sympy.Mod)):
+            raise Unsupported(f"this jumps as {x.name} changes, and symq searches only continuous functions")
+        facts = tuple(Fact(context.region.apply(f.expr), f.signs) for f in part.facts if f.expr.has(x))
+        edges = (root for fact in facts if fact.signs == {0} for root in zeros(fact.expr, x, context.region) or ())
+        return Branch(x, facts, value, part.substitution.get(x, next(edges, None)), inner)
+
+    return [leaf.value for leaf in leaves(explore(on, context.region, only=x)) if leaf.value]
 
 
 def counts_from(parts: list[Branch], x: Expr, region: Region) -> Iterator[Expr]:

@@ -21,7 +21,7 @@ from symq.derivation.steps import ByFormula, DerivationContext
 from symq.derivation.terms import Value
 from symq.errors import InputError, LimitReached, Unsupported
 from symq.language.queries import FirstPassage, Probability, Quantile
-from symq.measures.inverse.parameter import Evaluate, logarithm
+from symq.measures.inverse.parameter import Evaluate, logarithm, require_numbers
 
 _DOUBLINGS = 60
 
@@ -42,13 +42,6 @@ def _tail(query: Quantile, x: Expr, evaluate: Evaluate, context: DerivationConte
     return function_of(x, on, context.region)
 
 
-def _require_numbers(*exprs: Expr, besides: Expr) -> None:
-    if symbols := sympy.Tuple(*exprs).free_symbols - {besides}:
-        raise Unsupported(
-            f"this percentile has no closed form in {', '.join(sorted(s.name for s in symbols))}; it needs numbers"
-        )
-
-
 def _first_where(holds: Callable[[Expr], bool]) -> tuple[Expr, Expr]:
     """A power of 2 at which a test passes, and the one before it or 0."""
     if (top := next((S(2) ** k for k in range(_DOUBLINGS) if holds(S(2) ** k)), None)) is None:
@@ -64,7 +57,7 @@ def _of_time(query: Quantile, level: Expr, evaluate: Evaluate, context: Derivati
     if not tail.has(If, sympy.Sum, sympy.Integral) and not (rate := canonical(-tail.diff(x) / tail)).has(x):
         result = logarithm(tail.xreplace({x: S.Zero}) / level, region) / rate
     else:
-        _require_numbers(tail, level, besides=x)
+        require_numbers(tail, level, besides=x)
 
         def holds(point: Expr) -> bool:
             return bool(value_or_estimate(tail - level + 1, {x: point}).approximate <= 1)
@@ -90,7 +83,7 @@ def _of_count(query: Quantile, level: Expr, low: Expr, evaluate: Evaluate, conte
                 is_zero = branch_on(first <= level, region)
                 result = S.Zero if is_zero else ceiling(sympy.log(level / first) / sympy.log(ratio))
                 return Percentile(query, Value(result), definition(), result, k, formula)
-        _require_numbers(first, level, besides=k)
+        require_numbers(first, level, besides=k)
 
     def holds(offset: Expr) -> bool:
         try:

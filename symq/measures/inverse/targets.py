@@ -13,7 +13,7 @@ from symq.derivation.chains import Equal, definition
 from symq.derivation.steps import ByFormula, DerivationContext
 from symq.derivation.terms import Value
 from symq.errors import InputError, LimitReached, Undefined, Unsupported
-from symq.language.queries import Least, Solve
+from symq.language.queries import Least, Probability, Quantile, Solve
 from symq.measures.inverse.parameter import COUNTS_TRIED, Branch, Evaluate, branches, counts_from, zeros
 
 
@@ -67,12 +67,28 @@ def _holds_at(branch: Branch, value: Expr, region: Region) -> bool:
         return False
 
 
+def _bounds_percentile(condition: Basic) -> bool:
+    if not isinstance(condition, sympy.Le | sympy.Ge) or not isinstance(percentile := condition.lts, Quantile):
+        return False
+    return bool(percentile.point.is_Rational and 0 < percentile.point < 1 and condition.gts.is_Rational)
+
+
+def _as_probability(bound: Basic) -> Basic:
+    """quantile(X, q) ≤ t exactly when P(X > t) ≤ 1 − q, which needs no closed form of the percentile."""
+    return sympy.Le(Probability(bound.lts.variable > bound.gts), 1 - bound.lts.point, evaluate=False)
+
+
 def least(query: Least, evaluate: Evaluate, context: DerivationContext) -> Expr:
     """Each whole number is tried in turn, and decided exactly."""
     (x, condition), region = query.args, context.region
     if x.is_Symbol and not x.is_integer:
         raise InputError(f'least needs a count; declare {x.name} "integer", or use solve')
-    parts = list(branches(condition, x, evaluate, context))
+    condition = condition.replace(_bounds_percentile, _as_probability)
+    try:
+        parts = branches(condition, x, evaluate, context)
+    except Unsupported as error:
+        error.cause += "; or bound the percentile as in quantile(W, 0.9) <= 2" * condition.has(Quantile)
+        raise
     for branch in parts:
         branch.require_numbers(region)
     for value in counts_from(parts, x, region) if parts else ():

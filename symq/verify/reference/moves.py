@@ -6,12 +6,12 @@ from typing import Any
 
 import mpmath
 from flint import acb, arb, fmpq
-from sympy import S
+from sympy import Eq, S
 
 from symq.algebra.numeric.balls import to_mpf
 from symq.algebra.numeric.evaluator import Evaluator
 from symq.errors import Unsupported
-from symq.models.chain import Chain
+from symq.models.chain import Chain, Transition
 from symq.models.queueing import BATCH
 from symq.models.state_space import State
 
@@ -30,6 +30,11 @@ class Walker:
             raise Unsupported("the numerical solver needs rates for this, or times that are phase-type")
         self.chain = chain
         self._moves: dict[State, Moves] = {}
+        # A matrix has a transition for each entry, and trying them all at each state would take long.
+        self._by_row: dict[State | None, list[Transition]] = {None: []}
+        for t in chain.transitions:
+            is_row = isinstance(t.guard, Eq) and (t.guard.lhs,) == chain.symbols and t.guard.rhs.is_Integer
+            self._by_row.setdefault((int(t.guard.rhs),) if is_row else None, []).append(t)
 
     def evaluator(self, state: State) -> Evaluator:
         return Evaluator({symbol: fmpq(value) for symbol, value in zip(self.chain.symbols, state, strict=True)})
@@ -38,7 +43,8 @@ class Walker:
         """The targets and the rates of the transitions out of a state."""
         if state not in self._moves:
             at = self.evaluator(state)
-            found = [(t, to_mpf(at(t.rate))) for t in self.chain.transitions if at.truth(t.guard)]
+            enabled = [*self._by_row.get(state, ()), *(t for t in self._by_row[None] if at.truth(t.guard))]
+            found = [(t, to_mpf(at(t.rate))) for t in enabled]
             if any(rate < 0 for _, rate in found):
                 raise Unsupported("a rate is negative at these values")
             self._moves[state] = [

@@ -29,6 +29,7 @@ from symq.verify.reference.customer import Customer
 from symq.verify.reference.embedded import EmbeddedChain
 from symq.verify.reference.moves import DIGITS, Real
 from symq.verify.reference.paths import path_mean
+from symq.verify.reference.percentiles import percentile
 from symq.verify.reference.periods import Period
 from symq.verify.reference.regenerative import RegenerativeChain
 from symq.verify.reference.stability import is_stable
@@ -162,6 +163,12 @@ class NumericalSolver:
             )
         if isinstance(query, queries.LaplaceTransform):
             return self._mean(sympy.exp(-query.point * query.variable))
+        if isinstance(query, queries.Quantile):
+            variable = query.variable
+            is_time = variable.has(*times_of(self.chain), queries.FirstPassage) and not self.chain.discrete
+            return percentile(
+                lambda x: self._mean(indicator(variable > x)), 1 - self._number(query.point), is_time=is_time
+            )
         if isinstance(query, queries.Density):
             step = S(10) ** -9
             inside = sympy.And(query.variable > query.point + step, query.variable <= query.point + 3 * step)
@@ -251,6 +258,9 @@ class NumericalSolver:
                 return self._mean(station.size if function is station.stay else station.waiting) / self._completions(
                     station
                 )
+        if function in (ABANDONS, indicator(sympy.Eq(ABANDONS, 1))) and (queue := self.chain.queue) and queue.patience:
+            leaving = self._mean(WAITING) * self._number(queue.patience)
+            return leaving / self._answer(queries.Quantity(sympy.Symbol("throughput")))
         if function.has(ABANDONS):
             raise Unsupported("the numerical solver does not follow a customer who may leave")
         if function.has(*self.chain.laws):
