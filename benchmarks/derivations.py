@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import tomllib
 from pathlib import Path
 from statistics import median
 
 ROOT = Path(__file__).resolve().parent.parent
+BARE = ["-c", "import sympy"]
 
 
 def one_run(arguments):
@@ -36,18 +38,24 @@ def has_model(path):
 
 def main():
     # Side by side, since the speed of a machine drifts.
-    pairs = [(one_run(["-c", "import sympy"])[0], one_run(["-m", "symq", "solve", "M/M/1"])[0]) for _ in range(15)]
+    pairs = [(one_run(BARE)[0], one_run(["-m", "symq", "solve", "M/M/1"])[0]) for _ in range(15)]
     bare, own, ratio = map(median, (*zip(*pairs, strict=True), (b / a for a, b in pairs)))
     print(f"symq solve M/M/1: {own:.2f} s; import sympy: {bare:.2f} s; ratio {ratio:.2f}\n")
-    print("| Model | Seconds | MB |\n|---|---|---|")
     runs = {}
     for path in filter(has_model, sorted((ROOT / "derivations").rglob("*.toml"))):
         runs[path.relative_to(ROOT / "derivations").as_posix()] = ["-m", "symq", "solve", str(path)]
     # In rounds, so that a busy minute on the machine does not fall on all the runs of one model.
-    rounds = [[one_run(arguments) for arguments in runs.values()] for _ in range(3)]
+    rounds = [[(*one_run(arguments), one_run(BARE)[0]) for arguments in runs.values()] for _ in range(3)]
+    print("| Model | Seconds | MB |\n|---|---|---|")
+    ratios = []
     for name, *measured in zip(runs, *rounds, strict=True):
-        seconds, megabytes = sorted(measured)[1]
+        seconds, megabytes, _ = sorted(measured)[1]
+        ratios.append(median(own / bare for own, _, bare in measured))
         print(f"| {name} | {seconds:.2f} | {megabytes:.0f} |")
+    print(f"\nTimes import sympy: {median(ratios):.2f} in the median, and at most {max(ratios):.2f}")
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, _ = one_run(["-m", "symq", "report", str(ROOT / "derivations"), "-o", f"{folder}/all.html"])
+    print(f"The report on all: {seconds:.0f} s, or {seconds / len(runs):.2f} s a model")
 
 
 if __name__ == "__main__":

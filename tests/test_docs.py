@@ -96,3 +96,10 @@ def test_the_table_of_theorems_is_the_list():
     )
     rows = "".join(f"| {' | '.join(row)} |\n" for row in cells)
     assert (ROOT / "docs" / "proofs.md").read_text("utf-8").endswith(f"|---|\n{rows}")
+
+
+def test_the_model_in_the_readme_is_the_one_that_it_solves():
+    path = ROOT / "docs" / "examples" / "two-modes.toml"
+    assert path.read_text("utf-8") in PAGES[0].read_text("utf-8")
+    working = str(symq.solve(path).derivation("E(L)"))
+    assert working.count("ρ = λ·E(S)") == 1 and "ρ = ρ\n" not in working

@@ -75,7 +75,8 @@ class SimplifyingPrinter(NotationPrinter):
             return Formula(simplifier.condition(expr))
         if named := [a.symbol for a in simplifier.abbreviations if a.is_generated and a.meaning == expr]:
             meaning = simplifier.formula(named[0])
-            return Formula(named[0], ((named[0], meaning.expr), *meaning.where))
+            is_kept = meaning.expr == named[0]  # a usual name, such as ρ, is not written out
+            return meaning if is_kept else Formula(named[0], ((named[0], meaning.expr), *meaning.where))
         is_short = expr.is_Matrix or is_infinite(expr)
         return checked_formula(expr if is_short else shortest_form(expr, self.region.is_positive), simplifier)
 

@@ -99,3 +99,12 @@ def test_values_can_be_expressions_or_abbreviations():
     assert solved("M/M/1", set={"mu": "2*lambda"})["E(L)"] == 1
     assert solved("M/M/2", set={"rho": Rational(1, 2)})["P(L >= 2)"] == Rational(1, 3)
     assert same(solved("M/M/1/K", set={"K": "oo"})["E(L)"], solved("M/M/1")["E(L)"])
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [("1.0e+03 *\n\n  -1.0  1.0\n   2.0 -2.0", "common factor"), ("[-1 2; 1 -2]'", "followed by a transpose")],
+)
+def test_a_pasted_matrix_that_is_more_than_its_entries_is_refused(text, advice):
+    with pytest.raises(symq.InputError, match=advice):
+        symq.Generator(text)
