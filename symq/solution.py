@@ -14,7 +14,7 @@ from sympy import Basic, Expr, Symbol
 
 from symq import limits
 from symq.algebra.assumptions.cases import Leaf, end_at
-from symq.algebra.large_expressions import written_out
+from symq.algebra.large_expressions import expand_cancelled
 from symq.algebra.numeric.estimates import Estimate, value_or_estimate
 from symq.algebra.numeric.evaluator import Real, holds_at
 from symq.algebra.numeric.inverse_laplace import InverseLaplace
@@ -236,8 +236,8 @@ class Result:
     def expr(self) -> Basic:
         """The formula, with every abbreviation written out."""
         answer, names = self.answer, self.solution.instance.names
-        if answer.packed is not None:
-            return written_out(names.in_own_symbols(answer.packed))
+        if answer.deferred is not None:
+            return expand_cancelled(names.in_own_symbols(answer.deferred))
         return names.in_own_symbols(answer.expr if answer.large is not None else with_sympy_classes(answer.expr))
 
     @property
@@ -346,7 +346,7 @@ class Result:
     def number(self) -> Number | None:
         """The value at `at`. Where the formula does not cover that point, it is derived again with the values bound."""
         if not self.at:
-            is_large = self.answer.packed is None and self.answer.large is not None
+            is_large = self.answer.deferred is None and self.answer.large is not None
             try:
                 return (
                     None
@@ -366,7 +366,7 @@ class Result:
     @property
     def is_inverted(self) -> bool:
         return (
-            self.answer.packed is None and self.answer.large is None and self.answer.in_parameters.has(InverseLaplace)
+            self.answer.deferred is None and self.answer.large is None and self.answer.in_parameters.has(InverseLaplace)
         )
 
     @property
@@ -427,10 +427,7 @@ class Result:
         """The formula and its value, for a terminal. What is in `explained` is not said again; the rest is added."""
         indent = " " * min(len(self.query.strip()) + 1, 12)
         if why := self._why_withheld:
-            value = f"≈ {self.number.digits()}" if isinstance(self.number, Real) else "= …"
-            note = f"\n{indent}  {why}; --format text gives it" * (why not in explained)
-            explained.add(why)
-            return f"{self.query.strip()} {value}{note}"
+            return self._without_formula(why, indent, explained)
         lines = formula_lines(self.answer, self.query.strip(), indent, explained)
         if self.is_inverted:
             lines.append(indent + "  the transform has no closed inverse, so values come from numerical inversion")
@@ -439,6 +436,14 @@ class Result:
         lines += [f"{indent}  {note}" for note in self.unsolved if note not in explained]
         explained.update(self.unsolved)
         return "\n".join([*lines, *(side_by_side([indent, *parts]) for parts in self._value_lines())])
+
+    def _without_formula(self, why: str, indent: str, explained: set[str]) -> str:
+        if self.at and self.number is None and not self.bound.answer.why_withheld:
+            return f"{self.bound.summary(explained)}\n{indent}  at the given values; without them {why}"
+        value = f"≈ {self.number.digits()}{_OUTSIDE * self.is_rederived}" if isinstance(self.number, Real) else "= …"
+        note = f"\n{indent}  {why}; --format text gives it" * (why not in explained)
+        explained.add(why)
+        return f"{self.query.strip()} {value}{note}"
 
     @property
     def _why_withheld(self) -> str | None:

@@ -11,7 +11,7 @@ from symq.algebra.polys.packed import Deferred, Packed, Packer, unpacked
 _MULTIPLIED_TERMS = 3000
 
 
-def cancel_packed(expr: Basic) -> Basic:
+def cancel_deferred(expr: Basic) -> Basic:
     """`expr` with its deferred values written out, unless it is a rational function of them that is too long to read.
 
     A rational function becomes one cancelled fraction, unless very long polynomials would have to be multiplied: that
@@ -33,16 +33,16 @@ def cancel_packed(expr: Basic) -> Basic:
     return pack(value.num) / pack(value.den)
 
 
-def written_out(cancelled: Basic) -> Basic:
-    """What `cancel_packed` gave, in plain SymPy."""
+def expand_cancelled(cancelled: Basic) -> Basic:
+    """What `cancel_deferred` gave, in plain SymPy."""
     if nodes := cancelled.atoms(Packed):
         return filled_in(cancelled, {node: node.unpacked() for node in nodes})
     return unpacked(cancelled)
 
 
-def expand_packed(expr: Basic) -> Basic:
+def expand_deferred(expr: Basic) -> Basic:
     """`expr`, cancelled, without deferred values."""
-    return written_out(cancel_packed(expr)) if expr.has(Deferred) else expr
+    return expand_cancelled(cancel_deferred(expr)) if expr.has(Deferred) else expr
 
 
 def _multiplies(expr: Expr) -> bool:

@@ -27,11 +27,13 @@ from symq.simplify.simplifier import Simplifier
 from symq.solution import Result, Solution
 from symq.verify.verification import Verification
 
+_NEXT_PAIR = re.compile(r",\s*(?=(?:[^\s,=()]+|(?:E|Var)\([^(),=]+\))\s*=)")
+
 
 def _assignments(options: list[str], flag: str) -> dict[str, str]:
     """NAME=VALUE pairs, from one option each or joined by commas."""
     values: dict[str, str] = {}
-    for pair in (pair for option in options for pair in re.split(r",\s*(?=(?:[^\s,=()]+|E\([^(),=]+\))\s*=)", option)):
+    for pair in (pair for option in options for pair in _NEXT_PAIR.split(option)):
         name, mark, value = pair.partition("=")
         name = name.strip().replace("²", "^2").replace("³", "^3")
         if not mark or not (is_name(re.sub(r"^E\((.*)\)$", r"\1", name)) or HIGHER_MOMENT.fullmatch(name)):

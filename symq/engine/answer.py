@@ -25,7 +25,7 @@ from symq.algebra.assumptions.cases import (
 from symq.algebra.assumptions.conditions import ask, branch_on, simplified
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import is_admitted
-from symq.algebra.large_expressions import large_fraction_symbols, symbols_of, written_out
+from symq.algebra.large_expressions import expand_cancelled, large_fraction_symbols, symbols_of
 from symq.algebra.nodes import LARGE, If, by_name, conjuncts, has_long_sum, is_infinite, long_powers
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.estimates import value_or_estimate
@@ -118,11 +118,11 @@ class Answer:
         return value
 
     def _derive(self, context: DerivationContext) -> Basic:
-        value = self.engine.evaluate_packed(self.query, context)
+        value = self.engine.evaluate_deferred(self.query, context)
         if value.has(Deferred):
             if context.region is self.region:  # there is no other branch
                 return value
-            value = written_out(value)
+            value = expand_cancelled(value)
         if large_fraction_symbols(value):
             # A quotient of cancelled fractions may still cancel, but past some size that is not worth finding out.
             return value if has_long_sum(value, LARGE) else canonical(value)
@@ -259,13 +259,13 @@ class Answer:
     @cached_property
     def _is_huge(self) -> bool:
         """Whether simplifying would leave the value as it is, after a long look at it."""
-        if self.packed is not None:
+        if self.deferred is not None:
             return True
         (leaf, *others) = leaves(self.tree)
         return not others and self.large is leaf.value.value and has_long_sum(leaf.value.value, LARGE)
 
     @cached_property
-    def packed(self) -> Expr | None:
+    def deferred(self) -> Expr | None:
         """The value, if it is so long that it is written out only for whoever wants the formula."""
         value = leaves(self.tree)[0].value.value
         return value if value.has(Deferred) else None
@@ -273,23 +273,23 @@ class Answer:
     @property
     def why_withheld(self) -> str | None:
         """Why a terminal shows the formula only on request, if it does."""
-        if self.packed is None:
+        if self.deferred is None:
             return None
-        if not self.packed.free_symbols:
+        if not self.deferred.free_symbols:
             return "the exact value takes longer to find"
-        terms = sum(len(node.polynomial) for node in self.packed.atoms(Packed))
+        terms = sum(len(node.polynomial) for node in self.deferred.atoms(Packed))
         return f"the formula has {terms:,} terms" if terms > _MOST_SHOWN_TERMS else None
 
     @property
     def to_evaluate(self) -> Basic:
         """The form into which values are put."""
-        return self.in_parameters if self.packed is None else self.packed
+        return self.in_parameters if self.deferred is None else self.deferred
 
     @cached_property
     def large(self) -> Expr | None:
         """The value, if it is one large fraction, which simplifying would not make readable."""
-        if self.packed is not None:
-            return written_out(self.packed)
+        if self.deferred is not None:
+            return expand_cancelled(self.deferred)
         value, *others = (leaf.value.value for leaf in leaves(self.tree))
         if others or large_fraction_symbols(value):
             return None if others else value

@@ -11,7 +11,7 @@ from sympy import Basic, Dummy, Expr, S
 from symq.algebra.assumptions.cases import Excluded, Tree, explore, require
 from symq.algebra.assumptions.region import Region
 from symq.algebra.assumptions.sampling import typical_point
-from symq.algebra.large_expressions import cancel_packed, expand_packed
+from symq.algebra.large_expressions import cancel_deferred, expand_deferred
 from symq.derivation.steps import DerivationContext
 from symq.errors import (
     CheckFailed,
@@ -28,7 +28,7 @@ from symq.errors import (
 from symq.language.queries import AtTime, Conditional, FirstPassage, Quantity, Query, Transform
 from symq.measures.classification import communicating
 from symq.measures.dispatch import Measures
-from symq.measures.evaluation import Evaluation
+from symq.measures.evaluation import NO_VALUE, Evaluation, undefined
 from symq.measures.inputs import Inputs, is_about_inputs
 from symq.measures.paths import FromStart, restarted
 from symq.measures.solver import Problem, Solver
@@ -73,7 +73,7 @@ class Engine:
     def __init__(self, instance: Instance, method: str | None = None, *, falls_back: bool = True) -> None:
         self.instance, self.falls_back = instance, falls_back
         self.forced = method_name(method)
-        self.evaluate = Evaluation(lambda query, context: expand_packed(self._ask(query, context)), instance.chain)
+        self.evaluate = Evaluation(lambda query, context: expand_deferred(self._ask(query, context)), instance.chain)
         self.used: list[Use] = []
 
     @property
@@ -153,11 +153,15 @@ class Engine:
         """Restrict the derivation to where the chain has a steady state."""
         self.run(Problem.STEADY_STATE, self.chain, lambda solver, inner: solver.require_stable(inner), context)
 
-    def evaluate_packed(self, expr: Basic, context: DerivationContext) -> Basic:
+    def evaluate_deferred(self, expr: Basic, context: DerivationContext) -> Basic:
         """Like `evaluate`, but plain arithmetic on queries leaves a value that is too long to read deferred."""
         is_plain = isinstance(expr, Expr) and not expr.is_Matrix
         if is_plain and expr.xreplace({query: Dummy() for query in expr.atoms(Query)}).is_rational_function():
-            return cancel_packed(Evaluation(self._ask, self.instance.chain)(expr, context))
+            value = Evaluation(self._ask, self.instance.chain)(expr, context)
+            try:
+                return cancel_deferred(value)
+            except ZeroDivisionError:
+                raise undefined(NO_VALUE) from None
         return self.evaluate(expr, context)
 
     def _ask(self, query: Query, context: DerivationContext) -> Basic:

@@ -25,8 +25,8 @@ _SPELLED = str.maketrans(
 _VARIANTS = {"varphi": "phi", "varepsilon": "epsilon", "vartheta": "theta", "varrho": "rho"}
 
 
-HIGHER_MOMENT = re.compile(r"E\((\w+) ?(?:\^|\*\*) ?([2-9])\)")
-"""How the value of a moment of a general law is named, as in --at "E(S^2)=13"."""
+HIGHER_MOMENT = re.compile(r"E\((\w+) ?(?:\^|\*\*) ?([2-9])\)|Var\((\w+)\)")
+"""How the value of a moment of a general law is named, as in --at "E(S^2)=13" or "Var(S)=4"."""
 
 
 @lru_cache(maxsize=4096)

@@ -17,6 +17,7 @@ from symq.algebra.calculus.products import product
 from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined, parts_of, write_out_short
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
+from symq.algebra.polys.packed import Deferred
 from symq.algebra.unevaluated import Product
 from symq.algebra.zero_test import is_zero
 from symq.derivation.chains import definition
@@ -48,6 +49,7 @@ from symq.models.distributions.partial import average, knots
 from symq.models.namespace import L_AT_ARRIVAL, SIZE, WAITING
 
 Ask = Callable[[Query, DerivationContext], Basic]
+NO_VALUE = "the expression is not defined: it divides by zero, or subtracts infinite values"
 _PENDING = (Query, MatrixOperation, PendingDerivative, PendingLimit, Average, *BINDING, *BRANCHING)
 
 
@@ -94,7 +96,7 @@ class Evaluation:
         except ZeroDivisionError:
             result = S.NaN
         if is_undefined(result):
-            raise undefined("the expression is not defined: it divides by zero, or subtracts infinite values")
+            raise undefined(NO_VALUE)
         return result
 
     def _evaluate(self, expr: Basic, context: DerivationContext) -> Basic:
@@ -138,7 +140,9 @@ class Evaluation:
             signs = context.region.signs(sympy.Mul(*(a for a in arguments if not is_infinite(a))))
             return sympy.Mul(*(a for a in arguments if is_infinite(a)), sum(signs)) if len(signs) == 1 else S.NaN
         if expr.is_Pow and expr.exp.is_negative and not is_infinite(arguments[0]):
-            context.divisors.append(arguments[0])
+            context.divisors.append(divisor := arguments[0])
+            if divisor.has(Deferred) and not divisor.free_symbols and context.region.signs(divisor) == {0}:
+                raise ZeroDivisionError  # SymPy would not see it
         return expr.func(*arguments)
 
     def _where_stable(self, expr: Basic, context: DerivationContext) -> Basic:

@@ -107,6 +107,7 @@ def counts_in(chain: Chain, others: Iterable[Basic]) -> set[str]:
     exprs = [*whole, *others, *(part for t in chain.all_transitions for part in (t.guard, t.rate))]
     exprs += [timer.paused for timer in chain.timed.timers] if chain.timed else []
     found = set().union(*(counted(value) for value in whole if not value.is_Integer))
+    # A matrix has a guard such as n == 3 for each row, in which no parameter can be.
     for expr in {expr for expr in exprs if any(not (part.is_Dummy or part.is_Number) for part in expr.args)}:
         found |= thresholds(comparisons(expr), chain.symbols) | summation_bounds(expr)
     for rate in {transition.rate for transition in chain.all_transitions}:

@@ -26,7 +26,7 @@ from symq.language.vocabulary import Notation, Vocabulary
 from symq.models.chain import Chain
 from symq.models.claims import Claim, read_claims
 from symq.models.distributions.general import General
-from symq.models.forms.reader import Reader, Scanned, check_keys, typed
+from symq.models.forms.reader import Reader, check_keys, typed
 from symq.models.forms.registry import form_of
 from symq.models.forms.typeset import with_matrices_read
 from symq.models.kinds import Kind, counted, counts_in
@@ -57,7 +57,6 @@ class Model(Displayable):
     def __init__(self, keys: Mapping[str, Any], file: str | None = None) -> None:
         self.file = file
         self.originals: Originals = {}
-        self._scanned: Scanned = {}
         self._instances: dict[frozenset[tuple[str, Basic]], Instance] = {}
         with located(file=file):
             self.keys = with_matrices_read(keys)
@@ -144,7 +143,7 @@ class Model(Displayable):
 
     def _reader(self, scope: Scope) -> Reader:
         scope = replace(scope, written=self._definitions | dict(scope.written))
-        return Reader(self.keys, scope, self.originals, self._vocabulary, self._scanned)
+        return Reader(self.keys, scope, self.originals, self._vocabulary)
 
     def _read(self, reader: Reader) -> tuple[Chain | None, list[Basic]]:
         chain = self.form.read(reader) if self.form else None
@@ -186,9 +185,9 @@ class Model(Displayable):
         return self.with_keys({"timers": timers | {name: timers[name] | {"law": law} for name, law in laws.items()}})
 
     def with_moments(self, values: Values) -> tuple[Model, dict[str, Any]]:
-        """If E(S^2) or a higher moment of a general law has a value: that law as `Moments`, and the other values."""
+        """If Var(S), E(S^2) or a higher moment of a general law has a value: that law as `Moments`, and the rest."""
         rest, laws = {name_of(name): value for name, value in values.items()}, dict[str, str]()
-        asked = [(m[1], int(m[2]), name) for name in rest if (m := HIGHER_MOMENT.fullmatch(name))]
+        asked = [(m[1] or m[3], int(m[2] or 2), name) for name in rest if (m := HIGHER_MOMENT.fullmatch(name))]
         chain = self.build().chain if asked else None
         general = {law.name for law in chain.laws.values() if isinstance(law, General)} if chain else set()
         for law in dict.fromkeys(law for law, _, _ in asked):
@@ -197,8 +196,11 @@ class Model(Displayable):
                 raise InputError(f"the model has no general law {law}", file=self.file, key=given[max(given)])
             if not all(given.get(order) in rest for order in range(1, max(given) + 1)):
                 raise InputError(f"give all lower moments too, from E({law}) on", file=self.file, key=given[max(given)])
-            moments = (to_text(as_value(as_written(rest.pop(given[order])))) for order in sorted(given))
-            laws[law] = f"Moments({', '.join(moments)})"
+            if len(given) <= sum(own == law for own, _, _ in asked):
+                raise InputError(f"a moment of {law} is given twice", file=self.file, key=given[2])
+            moments = [as_value(as_written(rest.pop(given[order]))) for order in sorted(given)]
+            moments[1] += moments[0] ** 2 if given[2].startswith("Var") else 0
+            laws[law] = f"Moments({', '.join(map(to_text, moments))})"
         return self.with_laws(laws) if laws else self, rest
 
     def owns(self, name: str) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sympy import Basic
 
-from symq.algebra.large_expressions import expand_packed
+from symq.algebra.large_expressions import expand_deferred
 from symq.algebra.unevaluated import with_sympy_classes
 from symq.derivation.steps import Entry
 from symq.models.namespace import Namespace
@@ -21,7 +21,7 @@ def steps_as_json(entries: Sequence[Entry], names: Namespace, srepr: Callable[[B
         expr = printed.expr
         return {
             "latex": printed.latex,
-            "srepr": None if expr is None else srepr(with_sympy_classes(expand_packed(expr))),
+            "srepr": None if expr is None else srepr(with_sympy_classes(expand_deferred(expr))),
         }
 
     pen, steps = TemplateContext(Markdown(), names), []

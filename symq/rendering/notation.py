@@ -12,10 +12,11 @@ from sympy import Basic, Expr, S
 from symq.algebra.assumptions.pieces import Piece
 from symq.algebra.nodes import size, unused_name
 from symq.language.names import canonical_name
+from symq.language.nodes import Words
 from symq.language.parser import Statement
 from symq.language.printing import to_text
 from symq.language.queries import AtTime, Conditional, Mean, StateProbability, Transform
-from symq.models.namespace import BLOCKS, Namespace
+from symq.models.namespace import ABANDONS, BLOCKS, Namespace
 from symq.models.state_space import State, Variable
 from symq.rendering.escaping import Tex
 from symq.rendering.latex import to_latex
@@ -96,7 +97,7 @@ class NotationPrinter:
         return self.medium.math(printer(self._in_notation(expr)))
 
     def _in_notation(self, expr: Basic) -> Basic:
-        """Labels for their codes, and a letter of its own for the state of a queue."""
+        """Labels and a customer's fate for their codes, and a letter of its own for the state of a queue."""
         if self.chain is None or isinstance(expr, sympy.MatrixBase):
             return expr
         changes = (
@@ -109,6 +110,8 @@ class NotationPrinter:
                     changes[relation] = relation.func(
                         relation.lhs, sympy.Symbol(variable.label(relation.rhs)), evaluate=False
                     )
+        for fate in (r for r in expr.atoms(sympy.Eq, sympy.Ne) if r.lhs is ABANDONS and r.rhs in (0, 1)):
+            changes[fate] = Words("abandons" if fate.xreplace({ABANDONS: S.One}) else "is served")
         if any(v.labels for v in self.chain.variables):
             changes |= {p: StateProbability(*self.labelled(p.args)) for p in expr.atoms(StateProbability)}
         return substitute(expr, changes) if changes else expr

@@ -9,7 +9,7 @@ from math import prod
 from sympy import Basic, Expr, ImmutableMatrix, Mul, Pow, S, Tuple, sqrt
 
 from symq.algebra.assumptions.region import Region
-from symq.algebra.large_expressions import expand_packed
+from symq.algebra.large_expressions import expand_deferred
 from symq.algebra.nodes import size
 from symq.algebra.normal_form import canonical, normalize, plainly_positive
 from symq.algebra.polys.factoring import Polynomial, irreducibles
@@ -79,7 +79,7 @@ class Recaster:
         return self._found[key]
 
     def _shorter(self, expr: Basic, first: Formula, bar: float) -> Formula | None:
-        entries = [self.region.apply(expand_packed(entry).xreplace(self._meanings)) for entry in _entries(expr)]
+        entries = [self.region.apply(expand_deferred(entry).xreplace(self._meanings)) for entry in _entries(expr)]
         atoms = radicals(Tuple(*entries))
         root = self._root(*atoms) if len(atoms) == 1 else None
         if (atoms and root is None) or not all(map(_is_elementary, entries)):

@@ -17,7 +17,7 @@ from symq.algebra.assumptions.fourier_motzkin import integer_form
 from symq.algebra.assumptions.region import Fact, Region
 from symq.algebra.assumptions.sampling import points
 from symq.algebra.assumptions.signs import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, times
-from symq.algebra.large_expressions import expand_packed, large_fraction_symbols
+from symq.algebra.large_expressions import expand_deferred, large_fraction_symbols
 from symq.algebra.nodes import LARGE, Special, by_name, has_long_sum, is_infinite, is_undefined, size
 from symq.algebra.normal_form import canonical, normalize
 from symq.algebra.numeric.evaluator import sign_at
@@ -172,7 +172,7 @@ class Simplifier:
             return sympy.ImmutableMatrix(expr.applyfunc(self.expression))
         if not isinstance(expr, Expr):
             return self.condition(expr)
-        expr = expand_packed(expr)
+        expr = expand_deferred(expr)
         if expr.is_Atom or _is_huge_fraction(expr) or expr.has(*BRANCHING) or is_infinite(expr):
             return expr
         return _without_negated_logarithm(self._shortest(self.region.apply(expr), self.abbreviations))

@@ -234,3 +234,15 @@ def test_the_numerical_solver_gives_percentiles_and_abandonment(model, query, va
     values = {"lambda": 1, "mu": 3} | ({"theta": 1} if "+" in model else {})
     assert numerical_value(symq.Queue(model), query, values) == pytest.approx(value, rel=1e-12)
     assert symq.solve(model).verify(query, values).confirmed
+
+
+def test_a_variance_gives_the_second_moment():
+    solution, values = symq.solve("M/G/1"), {"lambda": 0.1, "E(S)": 3, "Var(S)": 4}
+    assert solution.value("E(Wq)", values) == pytest.approx(0.1 * 13 / (2 * 0.7))
+    with pytest.raises(symq.InputError, match="given twice"):
+        solution.value("E(Wq)", values | {"E(S^2)": 13})
+
+
+def test_the_working_names_a_customers_fate():
+    working = str(symq.solve("M/M/2+M").derivation("P(Wq <= t and not abandons)"))
+    assert "P(abandons) = " in working and "P(is served and Wq > t)" in working and "abandons =" not in working

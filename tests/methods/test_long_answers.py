@@ -37,6 +37,7 @@ def numerical_law(matrix):
 
 MATRIX = random_generator(300, targets=5)
 LAW, STATES = numerical_law(MATRIX), numpy.arange(300)
+SOLUTION = symq.solve(symq.Generator(MATRIX))
 
 
 @pytest.mark.parametrize("matrix", [MATRIX, scipy.sparse.csr_array(MATRIX), MATRIX / 7])
@@ -63,8 +64,6 @@ def test_the_exact_value_comes_on_request():
 def test_a_tie_is_settled_exactly():
     solution = symq.solve(symq.Generator(MATRIX))
     assert str(solution.result("P(n < 5) + P(n >= 5) - 1")) == "P(n < 5) + P(n >= 5) - 1 = 0"
-    with pytest.raises(symq.InputError):
-        solution.value("1/(P(n < 5) + P(n >= 5) - 1)")
     claims = ["P(n < 5) + P(n >= 5) = 1", "P(n < 5) + P(n >= 5) = 1 + 10^(-400)"]
     assert [claim.verdict for claim in symq.check(symq.Generator(MATRIX), claims=claims)] == ["proved", "refuted"]
 
@@ -154,3 +153,25 @@ def test_long_homogeneous_polynomials_against_flints_own_arithmetic(choose, shif
     )
     assert product(a, b) == a * b and product(a, b + 1) == a * (b + 1)
     assert quotient(a * b, b) == a
+
+
+@pytest.mark.parametrize("query", ["1/Z", "1/(1/Z + 1)", "E(n)/(E(n) + 1/Z)", "x/Z", "1/(x*Z + Z^2)", "P(n > 300)/Z"])
+def test_a_division_by_a_hidden_zero_has_no_value(query):
+    with pytest.raises(symq.InputError, match="divides by zero"):
+        SOLUTION[query.replace("Z", "(P(n < 5) + P(n >= 5) - 1)")]
+
+
+def test_pivots_that_cancel_are_not_multiplied_out():
+    moves = [
+        {"when": "n > 0", "to": {"n": "n - 1"}, "rate": "a + b + c"},
+        {"when": "n == 0", "to": {"n": 500}, "rate": "mu"},
+    ]
+    solution = symq.solve(symq.Transitions(moves, {"n": (0, 500)}))
+    assert solution.value("p(0)", a=1, b=2, c=3, mu=4) == pytest.approx((1 / 4) / (1 / 4 + 500 / 6))
+    assert isinstance(solution.derivation("p(0)").steps[1].polynomials, list)
+
+
+def test_a_withheld_formula_is_shown_once_values_make_it_short(monkeypatch):
+    monkeypatch.setattr(answer, "_MOST_SHOWN_TERMS", 100)
+    text = str(solved(UNRELIABLE).result("E(n)", at={"lambda": 1, "mu": 2, "eta": 3}))
+    assert "θ" in text and "μ" not in text and "at the given values" in text

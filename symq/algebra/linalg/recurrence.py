@@ -1,9 +1,11 @@
 """The solution of sparse equations in which one free unknown gives all the others, without holding it all at once."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
-from flint import fmpq
+from flint import fmpq, fmpz
+from sympy import nextprime
 
 from symq.algebra.linalg.forward_substitution import SubstitutionPlan
 from symq.algebra.linalg.fraction_free import Equation
@@ -18,7 +20,7 @@ class Recurrence(Sequence[Polynomial]):
 
     def __init__(self, equations: Sequence[Equation], plan: SubstitutionPlan, scales: Sequence[Polynomial]) -> None:
         self.equations, self.plan, self.scales = equations, plan, scales
-        (self._first,) = plan.free
+        (self._first,), self._symbols = plan.free, scales[0].context().nvars()
         self._last_use = {unknown: turn for turn, (row, _) in enumerate(plan.steps) for unknown in equations[row]}
 
     def __len__(self) -> int:
@@ -46,6 +48,14 @@ class Recurrence(Sequence[Polynomial]):
                 left.remove(unknown)
                 total += found if (factor := self.scales[unknown] * coefficients[unknown]).is_one() else found * factor
         return total
+
+    def is_nearly_coprime(self) -> bool:
+        """Whether little of the pivots would cancel, as seen from the common divisor of the values at large primes."""
+        try:
+            values = [value.p for value in self.at([nextprime(3**i << 60) for i in range(self._symbols)])]
+        except ZeroDivisionError:
+            return False
+        return bool(10 * reduce(fmpz.gcd, values).bit_length() < max(value.bit_length() for value in values))
 
     def at(self, point: Sequence[int]) -> list[fmpq]:
         """Their values, for a point at which no pivot is zero."""

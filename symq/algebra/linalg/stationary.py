@@ -67,12 +67,15 @@ def stationary_weights(entries: Entries, field: Field) -> StationaryWeights:
 
 
 def stationary_recurrence(entries: Entries, field: Field) -> Recurrence | None:
-    """The weights as a recurrence, for a large chain with several symbols in which one weight gives the rest."""
+    """The weights as a recurrence, for a large chain with several symbols in which one weight gives the rest.
+
+    A recurrence cancels nothing, so it is not taken where the other algorithms would find far shorter weights.
+    """
     if len(entries) <= _RECURRENCE_STATES or len(field.generators) < _RECURRENCE_SYMBOLS or not field.is_plain:
         return None
     equations, scales = _balance(entries, field)
     plan = plan_recurrence(equations)
-    return Recurrence(equations, plan, scales) if plan else None
+    return found if plan and (found := Recurrence(equations, plan, scales)).is_nearly_coprime() else None
 
 
 def stationary_distribution(entries: Entries, members: Sequence[int], field: Field) -> dict[int, Frac]:

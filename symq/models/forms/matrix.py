@@ -21,8 +21,11 @@ Row = dict[int, Expr | None]
 _ROUNDED = sympy.Rational(1, 20)
 
 
-def entries(reader: Reader, key: str, *, starred: bool) -> list[Row]:
+def entries(reader: Reader, key: str, *, starred: bool, square: bool = False) -> list[Row]:
     """The rows of a matrix. If `starred`, a diagonal entry may be "*"."""
+    width, rows = reader.matrix(key)
+    if square and len(rows) != width:
+        raise InputError(f"the matrix must be square, but has {len(rows)} rows and {width} columns", key=key)
     known: dict[tuple[type, object], Expr] = {}
 
     def entry(raw: object, i: int, j: int) -> Expr | None:
@@ -36,16 +39,7 @@ def entries(reader: Reader, key: str, *, starred: bool) -> list[Row]:
             known[seen] = reader.rate(raw, _place(key, i, j))
         return known[seen]
 
-    rows = enumerate(reader.matrix(key).rows)
-    return [{j: x for j, raw in row.items() if (x := entry(raw, i, j)) is not S.Zero} for i, row in rows]
-
-
-def square_entries(reader: Reader, key: str, *, starred: bool) -> list[Row]:
-    """The same, for a matrix that must be square."""
-    width, rows = reader.matrix(key)
-    if len(rows) != width:
-        raise InputError(f"the matrix must be square, but has {len(rows)} rows and {width} columns", key=key)
-    return entries(reader, key, starred=starred)
+    return [{j: x for j, raw in row.items() if (x := entry(raw, i, j)) is not S.Zero} for i, row in enumerate(rows)]
 
 
 def _place(key: str, i: int, j: int) -> str:
@@ -60,7 +54,7 @@ def read(reader: Reader) -> Chain:
     """The chain of a `generator` or a `transition_matrix`."""
     key = _key(reader)
     # A rate may well be called n, so the entries are read before that name goes to the state.
-    rows, discrete = square_entries(reader, key, starred=True), key == "transition_matrix"
+    rows, discrete = entries(reader, key, starred=True, square=True), key == "transition_matrix"
     rows = [with_total_one(row) for row in rows] if discrete else rows
     used = {s.name for entry in {x for row in rows for x in row.values()} - {None} for s in S(entry).free_symbols}
     n = sympy.Dummy("n", integer=True) if "n" in used else reader.symbol("n", key)

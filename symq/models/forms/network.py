@@ -15,7 +15,7 @@ from symq.language.printing import to_unicode
 from symq.language.queries import Quantity
 from symq.models.chain import Chain, NetworkChain, Transition
 from symq.models.disciplines import FCFS, LCFS_PR, PS, Discipline, discipline_named
-from symq.models.forms.matrix import square_entries, with_total_one
+from symq.models.forms.matrix import entries, with_total_one
 from symq.models.forms.reader import Reader, typed
 from symq.models.network import Network, Station, traffic
 from symq.models.state_space import Variable
@@ -75,7 +75,7 @@ def read(reader: Reader) -> Chain:
 
 def read_routing(reader: Reader) -> ImmutableMatrix:
     """The square matrix under `routing`."""
-    rows = [with_total_one(row) for row in square_entries(reader, "routing", starred=False)]
+    rows = [with_total_one(row) for row in entries(reader, "routing", starred=False, square=True)]
     return ImmutableMatrix(len(rows), len(rows), lambda i, j: rows[i].get(j, S.Zero))
 
 

@@ -45,10 +45,6 @@ class Sparse(NamedTuple):
     rows: list[dict[int, Any]]
 
 
-Scanned = dict[int, tuple[object, Sparse]]
-"""Matrices by their identity, since each class of a network has its own under one key."""
-
-
 def _sparse(matrix: Any, key: str) -> Sparse:
     if hasattr(matrix, "todok") and len(matrix.shape) == 2:  # SymPy's matrices, and SciPy's sparse ones
         found = Sparse(matrix.shape[1], [{} for _ in range(matrix.shape[0])])
@@ -72,16 +68,10 @@ def whole_number(label: object) -> int | None:
 
 
 class Reader:
-    """Reads one declaration. A form declares its state variables and labels here before it reads expressions.
+    """Reads one declaration. A form declares its state variables and labels here before it reads expressions."""
 
-    All the readers of one model share `scanned`, so that a large matrix is searched for its entries only once.
-    """
-
-    def __init__(
-        self, keys: Mapping[str, Any], scope: Scope, originals: Originals, vocabulary: Vocabulary, scanned: Scanned
-    ) -> None:
+    def __init__(self, keys: Mapping[str, Any], scope: Scope, originals: Originals, vocabulary: Vocabulary) -> None:
         self.keys = keys
-        self._scanned = scanned
         self.vocabulary = vocabulary
         self.originals = originals
         self.fixed: dict[str, Expr] = {}
@@ -147,9 +137,7 @@ class Reader:
         """The matrix under a key."""
         if key not in self.keys:
             raise InputError("this key is missing", key=key)
-        if id(matrix := self.keys[key]) not in self._scanned:
-            self._scanned[id(matrix)] = matrix, _sparse(matrix, key)
-        return self._scanned[id(matrix)][1]
+        return _sparse(self.keys[key], key)
 
     def declare(self, name: str, meaning: Expr, key: str) -> None:
         if name in self.fixed or name in self.definitions:

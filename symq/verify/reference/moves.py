@@ -31,6 +31,7 @@ class Walker:
         self.chain = chain
         self._moves: dict[State, Moves] = {}
         # A matrix has a transition for each entry, and trying them all at each state would take long.
+        # The methods' own index of them is not used, so that a fault in it can be seen.
         self._by_row: dict[State | None, list[Transition]] = {None: []}
         for t in chain.transitions:
             is_row = isinstance(t.guard, Eq) and (t.guard.lhs,) == chain.symbols and t.guard.rhs.is_Integer

@@ -91,7 +91,7 @@ def stationary_law(rates: Rates, *, truncated: bool) -> dict[State, Real]:
 
 
 def _weights(out: list[dict[int, arb]]) -> list[arb]:
-    """The states go from the last to the second, each leaving its shares of the flow that came to it."""
+    """The stationary weights, by removing the states from the last to the second. It overwrites the rates `out`."""
     sources, shares, work = [set(each) for each in predecessors(out)], [], 0
     for state in range(len(out) - 1, 0, -1):
         onward, leaving = out[state], sum(out[state].values())
