@@ -95,7 +95,7 @@ class Solution(Displayable):
             return result.expr
 
     def result(self, query: str | Basic, *, set: Values | None = None, at: Values | None = None) -> Result:
-        """The answer with its conditions and forms. `set` binds free variables; `at` evaluates the formula."""
+        """The answer with its conditions and forms. `set` binds names before deriving; `at` evaluates the formula."""
         result = self._result(query, set, at)
         with located(file=self.model.file, key=result.query):
             result.number  # noqa: B018 (bad values should fail here, not on a later look)
@@ -103,6 +103,9 @@ class Solution(Displayable):
 
     def _result(self, query: str | Basic, set: Values | None, at: Values | None) -> Result:
         label = query if isinstance(query, str) else to_text(query)
+        free = {name_of(name): value for name, value in (set or {}).items()}
+        if own := {n: free.pop(n) for n in list(free) if self.model.owns(n) or HIGHER_MOMENT.fullmatch(n)}:
+            return Solution(self.model, self.values | own, self.engine.forced)._result(query, free, at)
         model, rest = self.model.with_moments({**self.values, **(at or {})})
         if model is not self.model:
             bound = {name: rest.pop(name) for name in self.values if name in rest}
@@ -270,8 +273,18 @@ class Result:
         """
         from symq.engine.arrays import array_function  # a short run should not wait for NumPy
 
+        solution, model, names = self.solution, self.solution.model, tuple(map(name_of, names))
+        defaults = {name_of(name): value for name, value in model.keys.get("set", {}).items()}
+        if defaults.keys() & {*names} - solution.values.keys():  # the file's own `set` gives way
+            model = model.with_keys({"set": {name: value for name, value in defaults.items() if name not in names}})
+            again = Solution(model, solution.values, solution.engine.forced)
+            return again.result(self.query, set=self.given).function(*names)
         with located(key=self.query):
-            return array_function(self.answer, tuple(map(name_of, names)), self._exactly)
+            for name in sorted({*names} - solution.symbols.keys() - {symbol.name for symbol in self.answer.free}):
+                if model.owns(name) or name in self.given:
+                    raise InputError(f"{name} has a value or is an abbreviation, so it cannot be an argument")
+                warn(f"the query does not use {name}")
+            return array_function(self.answer, names, self._exactly)
 
     def _exactly(self, floats: Mapping[Expr, float]) -> float:
         """A float stands for the shortest decimal that gives it, so 0.1 is one tenth."""

@@ -12,7 +12,7 @@ _MULTIPLIED_TERMS = 3000
 
 
 def cancel_deferred(expr: Basic) -> Basic:
-    """`expr` with its deferred values written out, unless it is a rational function of them that is too long to read.
+    """`expr` with its deferred values written out, unless it is a number, or a rational function too long to read.
 
     A rational function becomes one cancelled fraction, unless very long polynomials would have to be multiplied: that
     makes a far longer formula, as in a variance.
@@ -20,10 +20,12 @@ def cancel_deferred(expr: Basic) -> Basic:
     nodes = expr.atoms(Deferred)
     if not nodes or not isinstance(expr, Expr) or expr.is_Matrix:
         return unpacked(expr)
+    if not expr.free_symbols:
+        return expr
     if not expr.xreplace({node: Dummy(positive=True) for node in nodes}).is_rational_function():
         return unpacked(expr)
     if not all(isinstance(node, Packed) for node in nodes):
-        return canonical(expr) if expr.free_symbols else expr
+        return canonical(expr)
     if sum(len(node.polynomial) for node in nodes) > _MULTIPLIED_TERMS and _multiplies(expr):
         return expr
     field, (value,) = normalize([expr])

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 import sympy
-from sympy import Basic, Dummy, Expr, S
+from sympy import Basic, Dummy, Expr, S, preorder_traversal
 
 from symq.algebra.assumptions.cases import Excluded, Tree, explore, require
 from symq.algebra.assumptions.region import Region
@@ -155,14 +155,22 @@ class Engine:
 
     def evaluate_deferred(self, expr: Basic, context: DerivationContext) -> Basic:
         """Like `evaluate`, but plain arithmetic on queries leaves a value that is too long to read deferred."""
-        is_plain = isinstance(expr, Expr) and not expr.is_Matrix
-        if is_plain and expr.xreplace({query: Dummy() for query in expr.atoms(Query)}).is_rational_function():
-            value = Evaluation(self._ask, self.instance.chain)(expr, context)
-            try:
-                return cancel_deferred(value)
-            except ZeroDivisionError:
-                raise undefined(NO_VALUE) from None
-        return self.evaluate(expr, context)
+        if not isinstance(expr, Expr) or expr.is_Matrix:
+            return self.evaluate(expr, context)
+        outline = expr.xreplace({query: Dummy() for query in expr.atoms(Query)})
+        is_rational = outline.is_rational_function()
+        if not is_rational and not _is_radical(outline):
+            return self.evaluate(expr, context)
+
+        def ask(query: Query, inner: DerivationContext) -> Basic:
+            value = self._ask(query, inner)
+            return value if is_rational or not value.free_symbols else expand_deferred(value)
+
+        value = Evaluation(ask, self.instance.chain)(expr, context)
+        try:
+            return cancel_deferred(value)
+        except ZeroDivisionError:
+            raise undefined(NO_VALUE) from None
 
     def _ask(self, query: Query, context: DerivationContext) -> Basic:
         def answer(solver: Solver, inner: DerivationContext) -> Basic:
@@ -223,3 +231,8 @@ class Engine:
 def _own_quantity(query: Query) -> str | None:
     """The name of what the query asks for, if only some methods give that."""
     return query.label if any(query.label in method.quantities for method in METHODS) else None
+
+
+def _is_radical(expr: Expr) -> bool:
+    """Whether it is made of arithmetic and roots alone, as a standard deviation is."""
+    return all(e.is_Atom or e.is_Add or e.is_Mul or (e.is_Pow and e.exp.is_Rational) for e in preorder_traversal(expr))

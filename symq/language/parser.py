@@ -143,6 +143,8 @@ def _syntax_message(text: str, error: Any) -> str:
     if getattr(error, "token", None) is not None and error.token.type == "$END":
         return f'"{shown}" ends too early' if text.strip() else "the expression is empty"
     position = error.pos_in_stream or 0
+    if re.search(r"\bquantile\s*\([^(),]*\|", text):
+        return f'cannot read "{shown}": a percentile takes no condition'
     if re.search(r"\d,\d", text[max(0, position - 1) : position + 2]):
         return f'cannot read "{shown}": write a decimal point, not a decimal comma'
     if re.search(r"[A-Za-z]\.", text[max(0, position - 1) : position + 1]):

@@ -17,7 +17,7 @@ from symq.algebra.calculus.products import product
 from symq.algebra.nodes import WRITTEN_OUT, If, is_infinite, is_undefined, parts_of, write_out_short
 from symq.algebra.normal_form import canonical
 from symq.algebra.numeric.fixed_point import FixedPoint
-from symq.algebra.polys.packed import Deferred
+from symq.algebra.polys.packed import Deferred, power_or_long_root
 from symq.algebra.unevaluated import Product
 from symq.algebra.zero_test import is_zero
 from symq.derivation.chains import definition
@@ -143,7 +143,7 @@ class Evaluation:
             context.divisors.append(divisor := arguments[0])
             if divisor.has(Deferred) and not divisor.free_symbols and context.region.signs(divisor) == {0}:
                 raise ZeroDivisionError  # SymPy would not see it
-        return expr.func(*arguments)
+        return power_or_long_root(*arguments) if expr.is_Pow else expr.func(*arguments)
 
     def _where_stable(self, expr: Basic, context: DerivationContext) -> Basic:
         """The value, where a question about the steady state has one."""

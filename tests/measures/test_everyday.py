@@ -217,8 +217,49 @@ def test_the_fewest_servers_for_a_percentile_without_a_closed_form():
     solution = symq.solve("M/M/c", set={"lambda": 7, "mu": 3})
     tails = [numerical_value(solution.model, "P(W > 9/10)", {"lambda": 7, "mu": 3, "c": c}) for c in (3, 4)]
     assert tails[0] > 0.1 > tails[1] and solution["least(c, quantile(W, 0.9) <= 0.9)"] == 4
-    with pytest.raises(symq.Unsupported, match="or bound the percentile"):
+    assert solution["least(c, 60*quantile(W, 0.9) <= 54)"] == solution["least(c, quantile(W, 0.9) <= 2.7*E(S))"] == 4
+    tails = [numerical_value(solution.model, "P(Lq > 1)", {"lambda": 7, "mu": 3, "c": c}) for c in (3, 4)]
+    assert tails[0] > 0.1 > tails[1] and solution["least(c, quantile(Lq, 0.9) <= 1.5)"] == 4
+    with pytest.raises(symq.Unsupported, match="bound it as in"):
         solution["least(c, quantile(W, 0.9) < 0.9)"]
+
+
+@pytest.mark.parametrize(
+    ("query", "cause"),
+    [
+        ("least(c, quantile(W, 90) <= 3)", "between 0 and 1"),
+        ("solve(E(L) == 1, lambda)", "without a value"),
+        ("quantile(W|Wq>0,0.9)", "takes no condition"),
+    ],
+)
+def test_a_question_that_is_wrongly_put_is_told_why(query, cause):
+    with pytest.raises(symq.InputError, match=cause):
+        symq.solve("M/M/c", set=RATES)[query]
+
+
+WITH_VALUES = 'queue = "M/M/1"\nset = { lambda = 1, mu = 4 }'
+
+
+def test_a_value_for_one_result_binds_a_parameter():
+    assert symq.solve(symq.loads(WITH_VALUES)).result("E(L)", set={"lambda": 2}).value == 1
+    assert symq.solve("M/M/1").result("P(L > k)", set={"lambda": 2, "mu": 4, "k": 1}).value == 0.25
+
+
+def test_the_argument_of_a_function_is_never_ignored():
+    result = symq.solve(symq.loads(WITH_VALUES)).result("E(L)")
+    assert list(result.function("lambda")([1, 2, 3])) == pytest.approx([1 / 3, 1, 3])
+    with pytest.raises(symq.InputError, match="rho has a value or is an abbreviation"):
+        result.function("rho")
+    with pytest.raises(symq.InputError, match="mu has a value"):
+        symq.solve("M/M/1", set={"mu": 4}).result("E(L)").function("lambda", "mu")
+    with pytest.warns(symq.SymqWarning, match="does not use zz"):
+        result.function("zz")
+
+
+@pytest.mark.parametrize("query", ["floor(7*p(0) + 7*p(1) + 7*P(L > 1))", "log(1 - throughput)"])
+def test_rounding_in_the_numerical_solver_is_no_disagreement(query):
+    verification = symq.solve("M/M/1/80", set={"lambda": 1, "mu": 3}).verify(query)
+    assert not verification.confirmed and "finds no value" in verification.reason
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ def test_values_need_no_exact_solution(matrix, monkeypatch):
     monkeypatch.setattr(solver, "stationary_weights", None)
     solution, mean = symq.solve(symq.Generator(matrix)), LAW @ STATES
     wanted = {"E(n)": mean, "Var(n)": LAW @ (STATES - mean) ** 2, "P(n == 3 | n < 10)": LAW[3] / LAW[:10].sum()}
+    wanted["sqrt(Var(n))/E(n)"] = wanted["Var(n)"] ** 0.5 / mean
     assert {query: solution.value(query) for query in wanted} == pytest.approx(wanted, rel=1e-11)
     assert not solution.result("E(n)").is_numerical
     assert str(solution.result("E(n)")).endswith("the exact value takes longer to find; --format text gives it")
@@ -175,3 +176,17 @@ def test_a_withheld_formula_is_shown_once_values_make_it_short(monkeypatch):
     monkeypatch.setattr(answer, "_MOST_SHOWN_TERMS", 100)
     text = str(solved(UNRELIABLE).result("E(n)", at={"lambda": 1, "mu": 2, "eta": 3}))
     assert "θ" in text and "μ" not in text and "at the given values" in text
+
+
+def test_a_root_of_a_long_number_has_a_value():
+    long = symq.Generator([["*", "3^10000 + 2"], ["7^5645 + 4", "*"]])
+    assert symq.solve(long).value("sqrt(E(n))") == pytest.approx(Fraction(3**10000, 3**10000 + 7**5645) ** 0.5)
+    assert symq.solve(long).result("sqrt(E(n))").text.startswith("sqrt(")
+
+
+def test_a_free_index_is_given_its_value_first():
+    matrix = random_generator(320)
+    solution = symq.solve(symq.Generator(matrix))
+    assert solution.value("P(n < k)", k=10) == pytest.approx(numerical_law(matrix)[:10].sum(), rel=1e-11)
+    with pytest.raises(symq.LimitReached, match="give k a value"):
+        solution["p(k)"]

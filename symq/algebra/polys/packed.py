@@ -5,14 +5,14 @@ from itertools import count
 from typing import Any
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
-from sympy import Atom, Basic, Expr, Symbol
+from sympy import Atom, Basic, Expr, Pow, Symbol
 
 from symq.algebra.nodes import Special, named_argument
 from symq.algebra.polys.conversion import are_plain, polynomial_in
 from symq.algebra.polys.factoring import Polynomial
 from symq.algebra.polys.field import Field, Frac
 
-_SHORT = 10
+_SHORT, _LONG_BITS = 10, 6000
 _serials = count()
 
 
@@ -41,6 +41,25 @@ class Deferred(Special):
 
     def notation(self) -> Basic:
         return self.unpacked()
+
+
+class LongRoot(Deferred):
+    """A fractional power of a long positive fraction. SymPy would spend minutes on looking for its factors."""
+
+    def unpacked(self) -> Expr:
+        return Pow(*self.args, evaluate=False)
+
+    def enclosure(self, evaluate: Any) -> Any:
+        return evaluate(self.unpacked())
+
+    def _eval_is_positive(self) -> bool:
+        return True
+
+
+def power_or_long_root(base: Expr, exponent: Expr) -> Expr:
+    """`base**exponent`, deferred if it is a root of a number with thousands of digits."""
+    is_long = base.is_Rational and base > 0 and max(base.p, base.q).bit_length() > _LONG_BITS
+    return LongRoot(base, exponent) if is_long and exponent.is_Rational and exponent.q > 1 else base**exponent
 
 
 class _Terms(Handle):

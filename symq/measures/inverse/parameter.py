@@ -17,9 +17,11 @@ from symq.algebra.numeric.estimates import value_or_estimate
 from symq.algebra.radicals import quadratic_roots
 from symq.derivation.steps import DerivationContext
 from symq.errors import InputError, NoSteadyState, Unsupported
+from symq.language.queries import Quantile
 
 Evaluate = Callable[[Basic, DerivationContext], Basic]
 COUNTS_TRIED = 1500
+WRONG_LEVEL = "a percentile needs a q between 0 and 1, such as 0.95"
 
 
 @dataclass(frozen=True)
@@ -91,10 +93,22 @@ def holds(fact: Fact, region: Region) -> bool:
     return branch_on(Fact(canonical(a**2 * r**2 - b**2 * s**2), signs).relation(), region)
 
 
+def require_unknown(x: Expr, region: Region) -> None:
+    """Refuse what cannot be varied."""
+    if not x.is_Symbol or x in region.substitution:
+        raise InputError("the unknown must be a parameter without a value, and no abbreviation such as rho")
+
+
+def require_levels(body: Basic) -> None:
+    """Refuse a percentile with a wrong q, which a search would take for a value that is not admissible."""
+    if any(each.point.is_Rational and not 0 < each.point < 1 for each in body.atoms(Quantile)):
+        raise InputError(WRONG_LEVEL)
+
+
 def branches(body: Basic, x: Expr, evaluate: Evaluate, context: DerivationContext) -> list[Branch]:
     """A Split on other parameters is passed on. A part that has no formula spoils the whole."""
-    if not x.is_Symbol or x in context.region.substitution:
-        raise InputError("the unknown must be a parameter without a value, and no abbreviation such as rho")
+    require_unknown(x, context.region)
+    require_levels(body)
 
     def on(part: Region) -> Branch | None:
         try:

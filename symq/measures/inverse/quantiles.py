@@ -21,7 +21,7 @@ from symq.derivation.steps import ByFormula, DerivationContext
 from symq.derivation.terms import Value
 from symq.errors import InputError, LimitReached, Unsupported
 from symq.language.queries import FirstPassage, Probability, Quantile
-from symq.measures.inverse.parameter import Evaluate, logarithm, require_numbers
+from symq.measures.inverse.parameter import WRONG_LEVEL, Evaluate, logarithm, require_numbers
 
 _DOUBLINGS = 60
 
@@ -103,7 +103,7 @@ def _of_count(query: Quantile, level: Expr, low: Expr, evaluate: Evaluate, conte
 def quantile(query: Quantile, low: Expr | None, evaluate: Evaluate, context: DerivationContext) -> Expr:
     """`low` is at most the least value of a count, and None for a time."""
     q = evaluate(query.point, context)
-    require(sympy.And(q > 0, q < 1), context.region, InputError("a percentile needs a q between 0 and 1, such as 0.95"))
+    require(sympy.And(q > 0, q < 1), context.region, InputError(WRONG_LEVEL))
     if isinstance(query.variable, FirstPassage):
         ever = evaluate(Probability(sympy.Lt(query.variable, S.Infinity, evaluate=False)), context)
         if branch_on(ever < q, context.region):

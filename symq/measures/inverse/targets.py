@@ -1,5 +1,7 @@
 """The value of a parameter that meets a target: `solve` for an equation, and `least` for a condition on a count."""
 
+from contextlib import suppress
+
 import sympy
 from sympy import Basic, Expr, S
 
@@ -14,7 +16,16 @@ from symq.derivation.steps import ByFormula, DerivationContext
 from symq.derivation.terms import Value
 from symq.errors import InputError, LimitReached, Undefined, Unsupported
 from symq.language.queries import Least, Probability, Quantile, Solve
-from symq.measures.inverse.parameter import COUNTS_TRIED, Branch, Evaluate, branches, counts_from, zeros
+from symq.measures.inverse.parameter import (
+    COUNTS_TRIED,
+    Branch,
+    Evaluate,
+    branches,
+    counts_from,
+    require_levels,
+    require_unknown,
+    zeros,
+)
 
 
 class Target(ByFormula, rule="target"):
@@ -41,6 +52,7 @@ def _roots(branch: Branch, region: Region) -> list[Expr] | None:
 def solve(query: Solve, evaluate: Evaluate, context: DerivationContext) -> Basic:
     """The admissible solutions: one by itself, and several as a row."""
     (equation, x), found = query.args, []
+    require_unknown(x, context.region)
     if not (isinstance(equation, sympy.Eq) or equation is S.false) or x.is_integer:
         raise InputError(
             "solve needs an equation and a real parameter, as in solve(E(W) == 2, mu); for a count use least"
@@ -67,15 +79,28 @@ def _holds_at(branch: Branch, value: Expr, region: Region) -> bool:
         return False
 
 
-def _bounds_percentile(condition: Basic) -> bool:
-    if not isinstance(condition, sympy.Le | sympy.Ge) or not isinstance(percentile := condition.lts, Quantile):
-        return False
-    return bool(percentile.point.is_Rational and 0 < percentile.point < 1 and condition.gts.is_Rational)
-
-
 def _as_probability(bound: Basic) -> Basic:
     """quantile(X, q) ≤ t exactly when P(X > t) ≤ 1 − q, which needs no closed form of the percentile."""
-    return sympy.Le(Probability(bound.lts.variable > bound.gts), 1 - bound.lts.point, evaluate=False)
+    scale, percentile = bound.lts.as_coeff_Mul()
+    if not (isinstance(percentile, Quantile) and scale > 0 and percentile.point.is_Rational) or bound.gts.has(Quantile):
+        return bound
+    variable, top = percentile.variable, bound.gts / scale
+    top = sympy.floor(top) if variable.is_integer and top.is_Rational else top
+    return sympy.Le(Probability(variable > top), 1 - percentile.point, evaluate=False)
+
+
+def _condition_by_count(condition: Basic, x: Expr, evaluate: Evaluate, context: DerivationContext) -> list[Branch]:
+    without = condition.replace(lambda part: isinstance(part, sympy.Le | sympy.Ge), _as_probability)
+    with suppress(Unsupported):
+        if without != condition:
+            require_levels(condition)
+            return branches(without, x, evaluate, context)
+    try:
+        return branches(condition, x, evaluate, context)
+    except Unsupported as error:
+        if without == condition and condition.has(Quantile):
+            error.cause = f"a percentile here has no formula in {x.name}; bound it as in quantile(W, 0.9) <= 2"
+        raise
 
 
 def least(query: Least, evaluate: Evaluate, context: DerivationContext) -> Expr:
@@ -83,12 +108,7 @@ def least(query: Least, evaluate: Evaluate, context: DerivationContext) -> Expr:
     (x, condition), region = query.args, context.region
     if x.is_Symbol and not x.is_integer:
         raise InputError(f'least needs a count; declare {x.name} "integer", or use solve')
-    condition = condition.replace(_bounds_percentile, _as_probability)
-    try:
-        parts = branches(condition, x, evaluate, context)
-    except Unsupported as error:
-        error.cause += "; or bound the percentile as in quantile(W, 0.9) <= 2" * condition.has(Quantile)
-        raise
+    parts = _condition_by_count(condition, x, evaluate, context)
     for branch in parts:
         branch.require_numbers(region)
     for value in counts_from(parts, x, region) if parts else ():

@@ -1,17 +1,20 @@
 """The stationary distribution of a finite chain, as polynomial weights."""
 
-from sympy import Basic, Expr, S
+from collections.abc import Callable
 
-from symq.algebra.assumptions.conditions import split_cases
+from sympy import Basic, Expr, S, Tuple
+
+from symq import limits
+from symq.algebra.assumptions.conditions import Split, split_cases
 from symq.algebra.assumptions.region import Region
 from symq.algebra.linalg.graphs import communicating_classes, period
 from symq.algebra.linalg.matrices import Matrices
 from symq.algebra.linalg.stationary import stationary_recurrence, stationary_weights
-from symq.algebra.nodes import LARGE, SMALL
+from symq.algebra.nodes import LARGE, SMALL, by_name
 from symq.algebra.normal_form import normalize, normalize_rows
 from symq.algebra.polys.field import common_denominator
 from symq.derivation.steps import DerivationContext
-from symq.errors import InputError, Unsupported
+from symq.errors import InputError, QueryTooLarge, Unsupported
 from symq.measures.solver import Delay, Solver
 from symq.measures.tagged_customer import FiniteDelay
 from symq.measures.usual_queries import state_queries
@@ -92,7 +95,9 @@ class FiniteSolver(Solver):
         numeric = context.once((self, "numbers"), self._numeric_chain)
         value_at = by_state(function, self.chain, lambda value: split_cases(value, context.region))
         groups: dict[Expr, list[int]] = {}
-        for i, state in enumerate((numeric or context.once((self, "weights"), self._weights)).states):
+        states = (numeric or context.once((self, "weights"), self._weights)).states
+        _refuse_many_cases(value_at, states)
+        for i, state in enumerate(states):
             if (value := value_at(state)) != 0:
                 groups.setdefault(value, []).append(i)
         if numeric and all(value.is_Rational for value in groups):
@@ -104,6 +109,19 @@ class FiniteSolver(Solver):
         weights = context.once((self, "weights"), self._weights)
         law = {state: weights.weight(i) / weights.total_expr for i, state in enumerate(weights.states)}
         return FiniteDelay(self, law, in_queue, weight, context)
+
+
+def _refuse_many_cases(value_at: Callable[[State], Basic], states: list[State]) -> None:
+    """As in P(n < k). The branches would reach their limit too, but only after many minutes."""
+    questions, most = set(), limits.CASES // 2
+    for state in states if len(states) > most else ():
+        try:
+            value_at(state)
+        except Split as split:
+            questions.add(split.fact.expr)
+        if len(questions) > most:
+            names = ", ".join(symbol.name for symbol in by_name(Tuple(*questions).free_symbols))
+            raise QueryTooLarge(f"the formula would have more than {most} branches; give {names} a value")
 
 
 def _solve_system(system: EquationChain, region: Region) -> LinearSolution:

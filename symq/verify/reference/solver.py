@@ -35,7 +35,7 @@ from symq.verify.reference.regenerative import RegenerativeChain
 from symq.verify.reference.stability import is_stable
 from symq.verify.reference.stationary import TruncatedChain
 
-ACCURACY = 1e-13
+ACCURACY, _ROUNDING = 1e-13, 1e-36
 
 
 class _Time(Protocol):
@@ -87,7 +87,12 @@ class NumericalSolver:
             raise Unsupported("the numerical solver does not integrate over time")
         with mpmath.workdps(DIGITS), flint.ctx.workprec(160):
             try:
-                return to_mpf(_WithQueries({}, self._hook)(expr))
+                value = _WithQueries({}, self._hook)(expr)
+                if (ball := acb(value)).rad() > ACCURACY * (1 + ball.abs_lower()) and not expr.has(
+                    sympy.Sum, sympy.Integral
+                ):
+                    raise Imprecise
+                return to_mpf(value)
             except (Imprecise, ZeroDivisionError):
                 raise Unsupported("the numerical solver finds no value here") from None
 
@@ -142,7 +147,8 @@ class NumericalSolver:
         )
         if node not in self._known:
             self._known[node] = self._answer(node)
-        return acb(arb(self._known[node]))
+        # With its rounding error, so that a jump or a cancellation in the expression does not pass for a value.
+        return acb(arb(self._known[node]) * arb(1, _ROUNDING))
 
     def _answer(self, query: queries.Query) -> Real:
         if isinstance(query, queries.Conditional) and (start := self._given_start(query.given)):
