@@ -22,6 +22,7 @@ from symq.simplify.simplifier import Simplifier
 
 _NEAR = 8
 """Exponents this close to each other share a symbol."""
+_COSTLY_DEGREE = 500
 _PRIMES = tuple(primerange(50))
 
 
@@ -65,7 +66,8 @@ def _short_fraction(expr: Basic) -> tuple[Expr, Expr, int] | None:
 
 def as_one_fraction(expr: Expr) -> Expr:
     """An equal form that is quick to cancel: adding its parts one by one would take gcds of long polynomials."""
-    return short[0] / short[1] if (short := _short_fraction(expr)) else expr
+    is_costly = any(abs(power.exp) > _COSTLY_DEGREE for power in long_powers(expr))
+    return short[0] / short[1] if is_costly and (short := _short_fraction(expr)) else expr
 
 
 def _uncancelled(expr: Basic) -> list[Expr] | None:

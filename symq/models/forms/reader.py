@@ -110,7 +110,9 @@ class Reader:
     def rate(self, raw: object, key: str) -> Expr:
         """An expression that must be a rate."""
         rate = self.value(raw, key)
-        if (rate.has(S.Infinity, S.NegativeInfinity) and not rate.has(sympy.Sum)) or rate.is_extended_real is False:
+        # SymPy's test is slow, and a polynomial in the parameters passes it.
+        is_complex = rate.has(S.ImaginaryUnit, sympy.Pow, sympy.Function) and rate.is_extended_real is False
+        if is_complex or (rate.has(S.Infinity, S.NegativeInfinity) and not rate.has(sympy.Sum)):
             raise InputError("a rate must be a finite real number", key=key)
         return rate
 
