@@ -37,6 +37,7 @@ from symq.models.written import as_written, name_of
 from symq.rendering.as_json import steps_as_json
 from symq.rendering.code import code_of
 from symq.rendering.latex import to_latex
+from symq.rendering.notation import LONGEST_BITS
 from symq.rendering.results import formula_lines, latex_of, number_text, to_grid
 from symq.rendering.terminal import side_by_side
 from symq.rendering.working import as_markdown, as_text
@@ -51,7 +52,6 @@ def solve(model: Source, *, set: Values | None = None, method: str | None = None
     return Solution(as_model(model, set or ()), set or {}, method)
 
 
-_LONGEST_BITS = 500  # about two lines of digits
 _OUTSIDE = "   (outside the formula's conditions, so derived for these values)"
 
 
@@ -474,7 +474,7 @@ class Result:
         if self.answer.cases[1:] or formula.where or formula.expr.free_symbols or not isinstance(self.number, Real):
             return False
         bits = sum(part.p.bit_length() + part.q.bit_length() for part in formula.expr.atoms(sympy.Rational))
-        return bool(bits > _LONGEST_BITS) and not self.is_numerical
+        return bool(bits > LONGEST_BITS) and not self.is_numerical
 
     def _value_lines(self) -> list[list[str]]:
         """What the formula comes to at the given values, unless it is that already."""

@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from decimal import Decimal
+from decimal import ROUND_DOWN, Context, Decimal
 from typing import Any
 
 import sympy
@@ -25,6 +25,8 @@ from symq.rendering.templates import rendered
 from symq.simplify.naming import substitute
 
 _LONGEST = 700
+LONGEST_BITS = 500
+"""Of a fraction that is shown in full: about two lines of digits."""
 _OTHER_LETTERS = {
     "alpha": ("psi", "omega"), "beta": ("chi", "zeta"), "gamma": ("kappa", "upsilon"), "b": ("u", "B"), "d": ("v", "V"),
     "kappa": ("chi", "psi"), "tau": ("omega", "upsilon"), "nu": ("phi", "upsilon"), "delta": ("epsilon", "iota"),
@@ -98,6 +100,8 @@ class NotationPrinter:
 
     def _in_notation(self, expr: Basic) -> Basic:
         """Labels and a customer's fate for their codes, and a letter of its own for the state of a queue."""
+        if isinstance(expr, sympy.Rational) and expr.p.bit_length() + expr.q.bit_length() > LONGEST_BITS:
+            return _first_digits(expr)
         if self.chain is None or isinstance(expr, sympy.MatrixBase):
             return expr
         changes = (
@@ -110,8 +114,9 @@ class NotationPrinter:
                     changes[relation] = relation.func(
                         relation.lhs, sympy.Symbol(variable.label(relation.rhs)), evaluate=False
                     )
-        for fate in (r for r in expr.atoms(sympy.Eq, sympy.Ne) if r.lhs is ABANDONS and r.rhs in (0, 1)):
-            changes[fate] = Words("abandons" if fate.xreplace({ABANDONS: S.One}) else "is served")
+        fates = (ABANDONS, sympy.Symbol(ABANDONS.name)) if self.chain.queue and self.chain.queue.patience else ()
+        for fate in (r for r in expr.atoms(sympy.Eq, sympy.Ne) if r.lhs in fates and r.rhs in (0, 1)):
+            changes[fate] = Words("abandons" if fate.xreplace({fate.lhs: S.One}) else "is served")
         if any(v.labels for v in self.chain.variables):
             changes |= {p: StateProbability(*self.labelled(p.args)) for p in expr.atoms(StateProbability)}
         return substitute(expr, changes) if changes else expr
@@ -235,6 +240,11 @@ _SHAPES = {
     "state": r"p\([\w, ]*\)",
     **{transform: rf"{transform}\({_NAME}, [a-z]\)" for transform in ("pgf", "lst", "pdf")},
 }
+
+
+def _first_digits(number: Expr) -> Expr:
+    digits, mark, exponent = f"{Context(10, ROUND_DOWN).divide(number.p, number.q):g}".partition("e")
+    return Words(f"{digits}…{mark}{exponent}")
 
 
 def topic(query: Basic) -> tuple[str, str, str]:

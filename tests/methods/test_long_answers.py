@@ -57,6 +57,7 @@ def test_the_exact_value_comes_on_request():
     result = solution.result("E(n)")
     assert result.expr.is_Rational and float(result.expr) == result.value == pytest.approx(LAW @ STATES, rel=1e-11)
     assert result.derivation.check() and "Solving them exactly" in " ".join(str(result.derivation).split())
+    assert f"E(n) = {str(result.value)[:11]}…" in str(result.derivation)
     assert solution["x*E(n)"].as_coeff_Mul()[0] == result.expr
     assert solution.value("x*E(n)", x=2) == 2 * result.value
     assert "leaves the equations of" in " ".join(str(solution.derivation("pgf(mod(n, 2), z)")).split())
